@@ -1,0 +1,1 @@
+"""Wind power ramp alerts for grid operators."""

@@ -1,0 +1,1 @@
+"""From power paths to ramp alerts."""

@@ -1,0 +1,26 @@
+"""The settings in `ramp.toml`."""
+
+from ramp_pipeline.config.base import Duration, Section, format_duration, parse_duration, parse_section
+from ramp_pipeline.config.loading import load_config
+from ramp_pipeline.config.project import MAIN_RULE, TOTAL, Config, Farm
+from ramp_pipeline.config.quality import Cleaning, Validation
+from ramp_pipeline.config.rules import RampRule
+from ramp_pipeline.config.sources import PowerSource, WeatherSource
+
+__all__ = [
+    "MAIN_RULE",
+    "TOTAL",
+    "Cleaning",
+    "Config",
+    "Duration",
+    "Farm",
+    "PowerSource",
+    "RampRule",
+    "Section",
+    "Validation",
+    "WeatherSource",
+    "format_duration",
+    "load_config",
+    "parse_duration",
+    "parse_section",
+]

@@ -1,0 +1,34 @@
+"""Read `ramp.toml`."""
+
+import codecs
+import tomllib
+from pathlib import Path
+
+from ramp_pipeline.config.base import parse_section
+from ramp_pipeline.config.project import Config
+from ramp_pipeline.errors import ConfigError
+
+MAX_BYTES = 1_000_000
+
+
+def load_config(path: Path) -> Config:
+    """Read and validate a `ramp.toml`, saved as UTF-8 or, with a byte-order mark, UTF-16."""
+    if not path.is_file():
+        raise ConfigError(
+            f"There is no {path.name} in {path.parent}. "
+            "Go to a project's folder, pass --project DIR, or try `ramp demo`."
+        )
+    if path.stat().st_size > MAX_BYTES:
+        raise ConfigError(f"{path.name} is over the limit of {MAX_BYTES:,} bytes. Is it the right file?")
+    content = path.read_bytes()
+    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        table = tomllib.loads("\n".join(content.decode(encoding).splitlines()))
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise ConfigError(f"{path.name}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(
+            f'{path.name} is not valid TOML: {error}. Put text in straight quotes ("), and write paths with /.'
+        ) from None
+    return parse_section(Config, table, file=path.name)

@@ -1,0 +1,32 @@
+"""Errors that a user can mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RampError(Exception):
+    """A message that names the cause and the remedy. `ramp` prints it and exits 2."""
+
+
+class ConfigError(RampError):
+    """Something is wrong in `ramp.toml` or in a command's options."""
+
+
+class InputError(RampError):
+    """A power or weather file cannot be read, or cannot be right."""
+
+
+class TrainingError(RampError):
+    """The data is readable but too poor to learn from."""
+
+
+class StorageError(RampError):
+    """Something stored is absent, damaged or out of reach."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    by_lower_case = {name.lower(): name for name in known}
+    if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_lower_case.values())}."

@@ -1,0 +1,124 @@
+"""A fleet's cleaned past: all that a method may learn or forecast from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.ramps.labels import label_ramps
+
+# An estimate of the total from fewer farms than this misleads more than a gap does.
+_FEATURE_COVERAGE = 0.5
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Every run of one source for one farm.
+
+    `runs` has `issue_time`, `valid_time` and a float column for each variable, sorted by the two times.
+    It may be empty, and then may lack the variables.
+    """
+
+    farm: str
+    source: str
+    delay: timedelta
+    runs: pd.DataFrame
+
+    @property
+    def variables(self) -> list[str]:
+        return [name for name in self.runs if name not in ("issue_time", "valid_time")]
+
+
+@dataclass(frozen=True)
+class History:
+    """Frames on one regular UTC grid of interval ends, with a column for each farm and for `total`.
+
+    Power is a fraction of capacity, and NaN where unknown.
+    """
+
+    step: timedelta
+    measured: pd.DataFrame
+    """The truth, for targets, labels and scores."""
+    power: pd.DataFrame
+    """Cleaned causally, for features."""
+    capacity_mw: pd.DataFrame
+    weather: tuple[Weather, ...]
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return self.measured.index
+
+    def until(self, time: pd.Timestamp) -> "History":
+        """What had been measured, and what had arrived, at `time`."""
+        return History(
+            self.step,
+            self.measured.loc[:time],
+            self.power.loc[:time],
+            self.capacity_mw.loc[:time],
+            tuple(replace(feed, runs=feed.runs[feed.runs["issue_time"] <= time - feed.delay]) for feed in self.weather),
+        )
+
+    def positions(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """The rows that hold `times`, which must lie on the grid."""
+        rows = self.times.get_indexer(times)
+        if (rows < 0).any():
+            raise ValueError(f"{times[rows < 0][0]} is not on the history's grid")
+        return rows
+
+
+Labels = Mapping[str, Mapping[str, pd.DataFrame]]
+"""By target, then by rule name: `up` and `down` on a history's grid, as 1, 0 or NaN."""
+
+
+def label_history(history: History, config: Config) -> Labels:
+    return {
+        target: {
+            name: label_ramps(history.measured[target], rule, history.step, history.capacity_mw[target])
+            for name, rule in config.rules.items()
+        }
+        for target in history.measured
+    }
+
+
+def build_history(
+    config: Config,
+    clean_power: Mapping[str, pd.DataFrame],
+    clean_weather: Mapping[tuple[str, str], pd.DataFrame],
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+) -> History:
+    """Put cleaned tables on the grid from `start` to `end`, and add the total.
+
+    `clean_power` holds, by farm, a frame indexed by time with `measured`, `power` and `capacity_mw`.
+    `clean_weather` holds runs by farm and source. Either may lack any farm.
+    """
+    grid = pd.date_range(start.ceil(config.step), end.floor(config.step), freq=config.step, name="time", unit="us")
+
+    def across_farms(column: str) -> pd.DataFrame:
+        columns = {farm: table[column].reindex(grid) for farm, table in clean_power.items()}
+        return pd.DataFrame(columns, index=grid, columns=[farm.name for farm in config.farms], dtype=float)
+
+    capacity_mw = across_farms("capacity_mw").ffill().fillna({farm.name: farm.capacity_mw for farm in config.farms})
+    no_runs = pd.DataFrame({"issue_time": grid[:0], "valid_time": grid[:0]})
+    weather = tuple(
+        Weather(farm.name, name, source.delay, clean_weather.get((farm.name, name), no_runs))
+        for farm in config.farms
+        for name, source in farm.sources.items()
+    )
+    return History(
+        config.step,
+        _with_total(across_farms("measured"), capacity_mw, config.min_coverage),
+        _with_total(across_farms("power"), capacity_mw, min(_FEATURE_COVERAGE, config.min_coverage)),
+        capacity_mw.assign(**{TOTAL: capacity_mw.sum(axis=1)}),
+        weather,
+    )
+
+
+def _with_total(power: pd.DataFrame, capacity_mw: pd.DataFrame, min_coverage: float) -> pd.DataFrame:
+    """Add the capacity-weighted mean of the farms that report, where they are enough of the fleet."""
+    reporting_mw = capacity_mw.where(power.notna()).sum(axis=1)
+    enough = reporting_mw >= min_coverage * capacity_mw.sum(axis=1) - 1e-9
+    return power.assign(**{TOTAL: (power * capacity_mw).sum(axis=1) / reporting_mw.where(enough)})

@@ -1,0 +1,1 @@
+"""Forecasting methods, each composed in one module."""

@@ -1,0 +1,103 @@
+"""What a method must offer to run through the assets, the backtests and the registry."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.config import Config, Section, parse_section
+from ramp_pipeline.history import History
+from ramp_pipeline.ramps.rules import Direction
+
+Model = TypeVar("Model")
+Settings = TypeVar("Settings", bound=Section)
+
+
+@dataclass(frozen=True)
+class Fitted(Generic[Model]):
+    """One stage's result for one target.
+
+    `model` is a dataclass made of NumPy arrays, numbers, text, None, further dataclasses, and lists,
+    tuples and text-keyed dicts of these. Its annotations say how to read it back, so no pickle is needed.
+    """
+
+    model: Model
+    out_of_fold: dict[str, np.ndarray] = field(default_factory=dict)
+    """What the next stage learns from. It is not part of the registered model."""
+    metrics: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Stages:
+    """One target's three models."""
+
+    hourly: Any
+    step: Any
+    classifier: Any
+
+
+@dataclass(frozen=True)
+class RampForecast:
+    probability: np.ndarray
+    alert: np.ndarray
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One target's forecast. Each array has a row for each issue time and a column for each lead, and no NaN."""
+
+    power: np.ndarray
+    ramps: dict[str, dict[Direction, RampForecast]]
+    """By rule name, then direction."""
+    quantiles: dict[float, np.ndarray] = field(default_factory=dict)
+
+
+class Method(ABC, Generic[Settings]):
+    """Three stages, fitted target by target. Each may read every target's previous stage.
+
+    A method holds settings only. Fitting returns the models, and predicting takes them. In a training
+    history, `measured` and the labels are NaN wherever a target is unfit or held out.
+    """
+
+    settings_type: type[Settings]
+    model_types: ClassVar[tuple[type, type, type]]
+    """The dataclasses that the three stages return."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.settings = parse_section(
+            self.settings_type, config.methods.get(config.method, {}), "methods", config.method
+        )
+
+    @property
+    @abstractmethod
+    def lookback(self) -> timedelta:
+        """How far before an issue time `predict` reads power, and the valid times of weather."""
+
+    @abstractmethod
+    def fit_hourly(self, history: History, target: str) -> Fitted[Any]:
+        """Learn power from weather."""
+
+    @abstractmethod
+    def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[Any]:
+        """Learn the path ahead from recent measurements and the hourly predictors' output."""
+
+    @abstractmethod
+    def fit_classifier(
+        self, history: History, target: str, step: Mapping[str, Fitted[Any]], labels: Mapping[str, pd.DataFrame]
+    ) -> Fitted[Any]:
+        """Learn ramps from the step predictors' output. `labels` are this target's, by rule name."""
+
+    @abstractmethod
+    def predict(
+        self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> dict[str, Forecast]:
+        """Forecast `targets` at each issue time, from what was known at that time.
+
+        The history's grid covers `lookback` before the first issue time and runs at least to the last.
+        It holds later data too, which must not be read, and any of its data may be missing.
+        """

@@ -1,0 +1,1 @@
+"""Ramp rules and labels."""

@@ -1,0 +1,1 @@
+"""Parquet tables, model files and MLflow."""

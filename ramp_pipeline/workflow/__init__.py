@@ -1,0 +1,1 @@
+"""What each asset and command does to a project, free of Dagster."""
