@@ -1,0 +1,111 @@
+"""Clean one farm's power. No step reads ahead, and none reads further back than `lookback`."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.config import Cleaning
+from ramp_pipeline.quality.emd import denoise_causally
+from ramp_pipeline.quality.ranges import check_power
+from ramp_pipeline.quality.spikes import find_outliers, hold
+
+FLAGS = ("missing", "out_of_range", "filled", "outlier", "smoothed", "denoised")
+_MIN_COVERAGE = 0.5 - 1e-9
+
+
+def lookback(step: timedelta, settings: Cleaning) -> timedelta:
+    """The cleaned row at t depends only on raw rows in `(t - lookback, t]`, bit for bit."""
+    gap = settings.max_gap // step
+    steps = 1 + gap
+    if settings.outliers:
+        # Back to the reading before, and from there to its own window or its own reading before.
+        steps += gap + 1 + max(settings.outlier_window // step, gap + 1)
+    steps += max(settings.moving_average // step - 1, 0)
+    if settings.emd:
+        steps += settings.emd_window // step - 1
+    return steps * step
+
+
+def clean_power(
+    raw: pd.DataFrame,
+    step: timedelta,
+    settings: Cleaning,
+    *,
+    start: pd.Timestamp | None = None,
+    end: pd.Timestamp | None = None,
+) -> pd.DataFrame:
+    """Put readings on the grid of `step`, and clean them.
+
+    `raw` has `time` (UTC interval ends, sorted and unique), `interval_s`, `power_mw` and `capacity_mw`.
+    The result runs from `start` to `end`, both included; by default, from the first reading to the last.
+    Rows before `start` are only context, and rows after `end` are not read.
+
+    `measured` is the truth and `power` is for features; both are fractions of capacity. `capacity_mw`
+    is NaN in a step with no row. Each of `FLAGS` says where its step of the cleaning acted.
+    """
+    grid = _grid(raw, step, start, end, context=lookback(step, settings))
+    table = _average(raw, grid, step, settings)
+    first_row = 0 if start is None else int(grid.searchsorted(start))
+    measured, gap = table["measured"], settings.max_gap // step
+
+    outlier = find_outliers(measured, step, settings)
+    held = hold(measured.mask(outlier, hold(measured, gap).shift()), gap).to_numpy()
+    smooth = _moving_average(held, settings.moving_average // step)
+    power = smooth
+    if settings.emd:
+        width = settings.emd_window // step
+        power = denoise_causally(smooth, width, settings.emd_noise, settings.emd_confidence, first_row).clip(0, 1)
+
+    known = ~np.isnan(held)
+    table = table.assign(
+        power=power,
+        missing=measured.isna(),
+        filled=measured.isna() & known,
+        outlier=outlier,
+        smoothed=known & (smooth != held),
+        denoised=known & (power != smooth),
+    )
+    return table.iloc[first_row:][["measured", "power", "capacity_mw", *FLAGS]]
+
+
+def _grid(
+    raw: pd.DataFrame, step: timedelta, start: pd.Timestamp | None, end: pd.Timestamp | None, context: timedelta
+) -> pd.DatetimeIndex:
+    first, last = (None, None) if raw.empty else (raw["time"].iloc[row].ceil(step) for row in (0, -1))
+    if start is not None:
+        first = start.tz_convert("UTC").ceil(step) - context
+    if end is not None:
+        last = end.tz_convert("UTC").floor(step)
+    if first is None or last is None or first > last:
+        return pd.DatetimeIndex([], dtype="datetime64[us, UTC]", name="time")
+    return pd.date_range(first, last, freq=step, name="time", unit="us").tz_convert("UTC")
+
+
+def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, settings: Cleaning) -> pd.DataFrame:
+    """The mean of each step's sound readings, where they cover at least half of it."""
+    measured, capacity_mw = np.full((2, len(grid)), np.nan)
+    out_of_range = np.zeros(len(grid), bool)
+    if len(grid) and len(raw):
+        raw = raw[raw["time"].between(grid[0] - step, grid[-1], inclusive="right")]
+        rows = ((raw["time"].dt.ceil(step) - grid[0]) // step).to_numpy(int)
+        fraction, wild = check_power(raw, settings)
+        weight = np.where(np.isnan(fraction), 0, raw["interval_s"].to_numpy(float) / step.total_seconds())
+        covered = np.bincount(rows, weight, len(grid))
+        total = np.bincount(rows, weight * np.nan_to_num(fraction), len(grid))
+        np.divide(total, covered, out=measured, where=covered >= _MIN_COVERAGE)
+        last_of_step = np.diff(rows, append=len(grid)) > 0
+        capacity_mw[rows[last_of_step]] = raw["capacity_mw"].to_numpy(float)[last_of_step]
+        out_of_range[rows[wild]] = True
+    return pd.DataFrame({"measured": measured, "capacity_mw": capacity_mw, "out_of_range": out_of_range}, index=grid)
+
+
+def _moving_average(power: np.ndarray, width: int) -> np.ndarray:
+    """The mean of the known points among the last `width`. A gap stays a gap."""
+    # Each window is summed afresh: a running sum's rounding would depend on where the series starts.
+    offset, count = np.zeros(len(power)), np.ones(len(power))
+    for lag in range(1, min(width, len(power))):
+        difference = power[:-lag] - power[lag:]
+        offset[lag:] += np.nan_to_num(difference)
+        count[lag:] += ~np.isnan(difference)
+    return (power + offset / count).clip(0, 1)

@@ -1,0 +1,66 @@
+"""Spikes, by the rolling median absolute deviation (MAD; Ren et al., eq. 4).
+
+The MAD test alone would call the start of most ramps an outlier, and any change at all after a calm,
+when the MAD is 0. So a spike must also jump by more than `outlier_jump` in one step.
+"""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.config import Cleaning
+
+_MAD_TO_SD = 1.4826
+_MIN_READINGS = 3
+
+
+def find_outliers(measured: pd.Series, step: timedelta, settings: Cleaning) -> pd.Series:
+    """The causal form: readings that jump away from the last one, and from the window before them.
+
+    The first step of a steep ramp looks the same, so two readings in a row are never both outliers:
+    a real ramp is held back by one step at most.
+    """
+    if not settings.outliers:
+        return pd.Series(False, index=measured.index)
+    gap = settings.max_gap // step
+    jumped = (measured - hold(measured, gap).shift()).abs() > settings.outlier_jump
+    suspect = _confirm(measured, jumped, np.arange(-(settings.outlier_window // step), 0), settings)
+    follows_suspect = hold(suspect.astype(float).where(measured.notna()), gap).shift().eq(1)
+    return suspect & ~follows_suspect
+
+
+def mark_spikes(measured: pd.Series, step: timedelta, settings: Cleaning) -> pd.Series:
+    """The two-sided form: lone readings that jump away from both neighbours, and from the window around them.
+
+    It reads ahead, so it may only mark training targets as unfit. `measured` is on a regular grid of `step`.
+    """
+    if not settings.outliers:
+        return pd.Series(False, index=measured.index)
+    rise, fall = measured.diff(), measured.diff(-1)
+    jump = settings.outlier_jump
+    jumped = ((rise > jump) & (fall > jump)) | ((rise < -jump) & (fall < -jump))
+    half = max(settings.outlier_window // step // 2, 2)
+    return _confirm(measured, jumped, np.arange(-half, half + 1), settings)
+
+
+def hold(power: pd.Series, steps: int) -> pd.Series:
+    """Carry the last reading through the first `steps` of each gap."""
+    return power.ffill(limit=steps) if steps else power
+
+
+def _confirm(measured: pd.Series, jumped: pd.Series, offsets: np.ndarray, settings: Cleaning) -> pd.Series:
+    """Which jumps also fail the MAD test against the readings at `offsets`. Jumps are few, so this is fast."""
+    reach = np.abs(offsets).max()
+    values = measured.to_numpy(float)
+    rows = np.flatnonzero(jumped)
+    windows = np.pad(values, reach, constant_values=np.nan)[rows[:, None] + reach + offsets]
+    enough = np.isfinite(windows).sum(axis=1) >= _MIN_READINGS
+    rows, windows = rows[enough], windows[enough]
+    confirmed = np.zeros(len(values), bool)
+    if len(rows):
+        median = np.nanmedian(windows, axis=1)
+        mad = np.nanmedian(np.abs(windows - median[:, None]), axis=1)
+        limit = np.maximum(settings.outlier_threshold * _MAD_TO_SD * mad, settings.outlier_jump)
+        confirmed[rows] = np.abs(values[rows] - median) > limit
+    return pd.Series(confirmed, index=measured.index)
