@@ -1,0 +1,115 @@
+"""Random forests: grown by scikit-learn, then kept and applied as plain arrays."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+# Walks down a tree taken together: few enough to stay in the processor's cache.
+_WALKS = 1 << 15
+_LEVELS_BETWEEN_CHECKS = 4
+
+
+@dataclass(frozen=True)
+class Forest:
+    """The nodes of all trees, depth first, so that a node's left child follows it."""
+
+    roots: np.ndarray
+    feature: np.ndarray
+    """The column that a node tests, counted from 1; 0 at a leaf."""
+    value: np.ndarray
+    """The largest float32 that goes left; at a leaf, its output."""
+    right: np.ndarray
+    """The right child; at a leaf, the leaf itself."""
+
+    @classmethod
+    def constant(cls, value: float) -> Self:
+        """A forest of one leaf, for when there is nothing to learn from."""
+        return cls(np.zeros(1, np.int32), np.zeros(1, np.uint8), np.full(1, value, np.float32), np.zeros(1, np.int32))
+
+    def predict(self, features: np.ndarray) -> np.ndarray:
+        """The mean over the trees. A row's result does not depend on the other rows, to the last bit."""
+        total = np.zeros(len(features))
+        size = max(_WALKS // len(self.roots), 1)
+        for start in range(0, len(features), size):
+            # A running sum adds in one order, where `sum` picks its order by the array's shape.
+            total[start : start + size] = self._leaves(features[start : start + size]).cumsum(axis=0, dtype=float)[-1]
+        return total / len(self.roots)
+
+    def _leaves(self, features: np.ndarray) -> np.ndarray:
+        """Each tree's output for each row."""
+        n_rows, n_trees = len(features), len(self.roots)
+        # Leaves test column 0, whose infinity sends a walk right: back to the same leaf.
+        table = np.full((n_rows, features.shape[1] + 1), np.inf, np.float32)
+        table[:, 1:] = features
+        node = np.repeat(self.roots, n_rows)
+        row_start = np.tile(np.arange(n_rows) * table.shape[1], n_trees)
+        walk = np.arange(len(node))
+        output = np.empty(len(node), np.float32)
+        while len(walk):
+            for _ in range(_LEVELS_BETWEEN_CHECKS):
+                here = node.astype(np.intp)
+                left = table.take(row_start + self.feature.take(here)) <= self.value.take(here)
+                right = self.right.take(here)
+                node = right + left * (node + 1 - right)
+            output[walk] = self.value.take(node)
+            going = np.flatnonzero(self.feature.take(node))
+            walk, node, row_start = walk.take(going), node.take(going), row_start.take(going)
+        return output.reshape(n_trees, n_rows)
+
+
+def pack_trees(trees: Iterable[Any], vote: bool = False) -> Forest:
+    """Keep fitted scikit-learn regression trees as arrays. With `vote`, a leaf gives 1 if its mean is over a half."""
+    roots, features, values, rights = [0], [], [], []
+    for estimator in trees:
+        tree = estimator.tree_
+        leaf = tree.children_left < 0
+        nodes = np.arange(tree.node_count)
+        if (tree.children_left != nodes + 1)[~leaf].any():
+            raise ValueError("only trees grown depth first can be packed; leave max_leaf_nodes unset")
+        # Rounding a threshold up would send the float32 just above it the wrong way.
+        threshold = tree.threshold.astype(np.float32)
+        threshold = np.where(threshold > tree.threshold, np.nextafter(threshold, np.float32(-np.inf)), threshold)
+        mean = tree.value[:, 0, 0]
+        features.append(np.where(leaf, 0, tree.feature + 1).astype(np.min_scalar_type(tree.n_features)))
+        values.append(np.where(leaf, mean > 0.5 if vote else mean, threshold).astype(np.float32))
+        rights.append((np.where(leaf, nodes, tree.children_right) + roots[-1]).astype(np.int32))
+        roots.append(roots[-1] + tree.node_count)
+    return Forest(np.array(roots[:-1], np.int32), *map(np.concatenate, (features, values, rights)))
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How to grow a forest."""
+
+    trees: int
+    min_leaf: int = 1
+    max_features: float | str = "sqrt"
+    max_rows: int | None = None
+    """The size of each tree's bootstrap sample, if less than the number of rows."""
+
+
+def grow_forest(features: np.ndarray, targets: np.ndarray, growth: Growth, seed: int) -> Forest:
+    """Breiman's random forest on finite features. For boolean targets it gives the share of trees that vote true.
+
+    On 0 and 1 the squared error picks the same splits as the Gini index, so one kind of tree serves both.
+    """
+    # Imported here so that forecasting does not wait for scikit-learn to load.
+    from sklearn.tree import DecisionTreeRegressor
+
+    if not len(targets) or (targets == targets[0]).all():
+        return Forest.constant(targets[0] if len(targets) else 0)
+    features = np.asarray(features, np.float32)
+    random = np.random.RandomState(seed)
+    n_draws = min(len(targets), growth.max_rows or len(targets))
+
+    # scikit-learn's own forests reset the warning filters for each tree, which is unsafe in threads.
+    def grow_tree() -> DecisionTreeRegressor:
+        rows, counts = np.unique(random.randint(len(targets), size=n_draws), return_counts=True)
+        tree = DecisionTreeRegressor(
+            min_samples_leaf=growth.min_leaf, max_features=growth.max_features, random_state=random
+        )
+        return tree.fit(features[rows], targets[rows].astype(float), counts.astype(float), check_input=False)
+
+    return pack_trees((grow_tree() for _ in range(growth.trees)), vote=targets.dtype == bool)

@@ -1,0 +1,29 @@
+"""Times as step numbers: whole steps since 1970, which do not depend on where a history starts."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+MICROSECOND = timedelta(microseconds=1)
+
+
+def microseconds(times: pd.DatetimeIndex | pd.Series) -> np.ndarray:
+    """Microseconds since 1970 in UTC, whatever the unit of `times`."""
+    return pd.DatetimeIndex(times).as_unit("us").asi8
+
+
+def step_numbers(times: pd.DatetimeIndex | pd.Series, step: timedelta) -> np.ndarray:
+    """The step number of the last grid point at or before each time."""
+    return microseconds(times) // (step // MICROSECOND)
+
+
+def hour_of_day(steps: np.ndarray, step: timedelta) -> np.ndarray:
+    """The UTC hour of each step number, with its fraction."""
+    return steps % (timedelta(days=1) // step) * (step / timedelta(hours=1))
+
+
+def windows(values: np.ndarray, rows: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """`values[row + offset]` with a line for each row and a column for each offset; NaN beyond either end."""
+    padded = np.pad(values, 1, constant_values=np.nan)
+    return padded.take(rows[:, None] + offsets + 1, mode="clip")
