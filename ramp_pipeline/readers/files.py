@@ -1,0 +1,61 @@
+"""From the `files` key to the files that it means."""
+
+import glob
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.formats import FORMATS
+
+_LITTER_PREFIXES = (".", "~$", "__macosx")
+_LITTER_SUFFIXES = ("~", "#", ".tmp", ".temp", ".lock", ".swp", ".bak", ".part", ".partial", ".filepart", ".crdownload")
+
+
+def find_files(root: Path, files: str | Sequence[str]) -> list[Path]:
+    """The files that each pattern names, in natural order within it, so that `9.csv` precedes `10.csv`.
+
+    A pattern is a file, a folder or a glob, absolute or relative to `root`.
+    A file that matches twice takes its later place.
+    """
+    found: list[Path] = []
+    for pattern in [files] if isinstance(files, str) else files:
+        matches = _match(root, pattern.replace("\\", "/"))
+        if not matches:
+            raise InputError(
+                f"No file matches '{pattern}' from {root}. Put the files there, or correct `files` in ramp.toml. "
+                f"A folder is searched for {', '.join(FORMATS)}; hidden and temporary files are skipped."
+            )
+        found += sorted(matches, key=_natural_order)
+    return list(dict.fromkeys(reversed(found)))[::-1]
+
+
+def _match(root: Path, pattern: str) -> set[Path]:
+    named = root / Path(pattern).expanduser() if pattern.startswith("~/") else root / pattern
+    if named.is_file():
+        return {named}
+    if named.is_dir():
+        return _files_in(named)
+    # Path.glob takes no absolute pattern, and descends into hidden folders.
+    names = glob.glob(str(named) if pattern.startswith("~/") else pattern, root_dir=root, recursive=True)  # noqa: PTH207
+    paths = [root / name for name in names if not _is_litter(Path(name).name)]
+    return {path for path in paths if path.is_file()}.union(*(_files_in(path) for path in paths if path.is_dir()))
+
+
+def _files_in(folder: Path) -> set[Path]:
+    return {
+        path
+        for path in folder.rglob("*")
+        if path.suffix.lower() in FORMATS
+        and path.is_file()
+        and not any(map(_is_litter, path.relative_to(folder).parts))
+    }
+
+
+def _is_litter(name: str) -> bool:
+    return name.lower().startswith(_LITTER_PREFIXES) or name.lower().endswith(_LITTER_SUFFIXES)
+
+
+def _natural_order(path: Path) -> tuple[list[str | int], str]:
+    parts = re.split(r"(\d+)", path.as_posix().casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)

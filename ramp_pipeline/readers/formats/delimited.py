@@ -1,0 +1,117 @@
+"""CSV and TSV, with any usual separator and with titles above the header."""
+
+import csv
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ramp_pipeline.config.sources import Source
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.formats.decoding import read_text
+from ramp_pipeline.readers.table import Table, name_key
+
+HEADER_LINES = 100
+MAX_COLUMNS = 5_000
+_SEPARATORS = ",;\t|"
+
+
+def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
+    pieces = read_text(path, source.encoding, wanted).split("\n", HEADER_LINES)
+    if not any(piece.strip() for piece in pieces):
+        raise InputError(f"{path} is empty. Export it again, or remove it.")
+    try:
+        place, separator = _find_header(pieces[:HEADER_LINES], wanted)
+        names = _split(pieces[place], separator)
+        if len(names) > MAX_COLUMNS:
+            raise InputError(f"{path} is over the limit of {MAX_COLUMNS:,} columns. Export only those you need.")
+        body = "\n".join(pieces[place + 1 :]).rstrip("\n")
+        table = Table(path, names, [], np.arange(0), "line", comma_separated=separator == ",")
+        repeats_header = f"\n{pieces[place]}\n" in body
+        if repeats_header or not _fill_regular(table, body, separator, place + 2):
+            _fill_ragged(table, body, separator, place + 2)
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table of separated values: {error}. Save it as CSV.") from None
+    return table
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[int, str]:
+    """The first line and separator that give the most wanted names, or failing that the usual number of cells."""
+    names = {name_key(name) for name in wanted}
+    ranks = {}
+    for separator in _SEPARATORS:
+        if separator != "," and not any(separator in line for line in lines):
+            continue
+        rows = {place: _split(line, separator) for place, line in enumerate(lines) if line.strip()}
+        width = Counter(map(len, rows.values())).most_common(1)[0][0] if rows else 0
+        for place, cells in rows.items():
+            fits = len(cells) == width > 1
+            ranks[place, separator] = (len(names & set(map(name_key, cells))), fits, all(cells[1:]), -place)
+    return max(ranks, key=ranks.__getitem__, default=(0, ","))
+
+
+def _fill_regular(table: Table, body: str, separator: str, first_line: int) -> bool:
+    """The fast way, for a body in which every line is one full row. Returns whether it was."""
+    keys = [str(place) for place in range(len(table.names))]
+    if not keys or ' "' in body or "#" in body:
+        return False
+    try:
+        cells = pyarrow.csv.read_csv(
+            pa.BufferReader(body.encode()),
+            pyarrow.csv.ReadOptions(column_names=keys, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return False
+    if cells.num_rows != body.count("\n") + 1:
+        return False
+    columns = [pc.utf8_trim_whitespace(column.combine_chunks()) for column in cells.columns]
+    filled = np.logical_or.reduce([pc.binary_length(column).to_numpy() > 0 for column in columns])
+    table.columns = columns if filled.all() else [column.filter(filled) for column in columns]
+    table.lines = first_line + np.flatnonzero(filled)
+    return True
+
+
+def _fill_ragged(table: Table, body: str, separator: str, first_line: int) -> None:
+    """Skip blank lines, comments and repeats of the header, and set aside lines of the wrong width."""
+    width = len(table.names)
+    rows = {
+        first_line + place: [cell.strip() for cell in cells]
+        for place, cells in _records(body.split("\n"), separator).items()
+        if "".join(cells).strip() and not cells[0].startswith(("# ", "##", "```")) and cells != table.names
+    }
+    # Some writers leave off empty cells at the end of a line, so a short line is cut only if it is unusual.
+    usual = Counter(map(len, rows.values())).most_common(1)
+    least = min(width, usual[0][0]) if usual else width
+    ragged = {line: rows.pop(line) for line in list(rows) if len(rows[line]) < least or any(rows[line][width:])}
+    if ragged:
+        line = min(ragged)
+        table.set_aside_lines(
+            np.array(list(ragged)),
+            f"{table.path}, line {line}: the header has {width} cells and this line has {len(ragged[line])}. "
+            f"Complete the line, or put quotes around any cell that holds {separator!r}.",
+        )
+    table.columns = [
+        pa.array([cells[place] if place < len(cells) else "" for cells in rows.values()], pa.string())
+        for place in range(width)
+    ]
+    table.lines = np.array(list(rows), dtype=int)
+
+
+def _records(lines: list[str], separator: str) -> dict[int, list[str]]:
+    """Cells by the position of the line on which their row ends."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        return {reader.line_num - 1: cells for cells in reader}  # noqa: B035
+    except csv.Error:
+        # A quote left open must not swallow the lines below it.
+        return {place: _split(line, separator) for place, line in enumerate(lines)}

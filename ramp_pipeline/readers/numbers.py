@@ -1,0 +1,105 @@
+"""Cells to numbers: missing-value marks, decimal commas and thousands marks."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ramp_pipeline.config.sources import Source
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.table import Table, plain_name
+
+MISSING_TEXT = ("", "na", "n/a", "#n/a", "n.a.", "<na>", "n/e", "nan", "null", "none", "?", "-", "--", "\u2014", ".")
+MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+
+_OTHER_MARK = {".": ",", ",": "."}
+_EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: np.ndarray
+    """NaN where missing or unreadable."""
+    unreadable: np.ndarray
+
+
+def take_numbers(table: Table, column: int, numbers: Numbers) -> np.ndarray:
+    """The values, after setting aside the rows in which they are unreadable."""
+    remedy = "Correct it, name another column in ramp.toml, or list it under `missing` if it marks a missing value."
+    table.set_aside(numbers.unreadable, column, f"is not a number. {remedy}")
+    return numbers.values
+
+
+def parse_numbers(table: Table, column: int, source: Source) -> Numbers:
+    cells = table.columns[column]
+    if pa.types.is_string(cells.type):
+        values, unreadable = _from_text(table, column, source)
+    elif pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type):
+        values, unreadable = _floats(cells), np.zeros(len(cells), dtype=bool)
+    else:
+        return Numbers(np.full(len(cells), np.nan), np.ones(len(cells), dtype=bool))
+    marks = list(MISSING_NUMBERS)
+    for mark in source.missing:
+        with suppress(ValueError):
+            marks.append(float(mark))
+    # Single precision cannot hold a mark such as -999.9 exactly.
+    marked = np.isin(values, np.array(marks, dtype=np.float32 if cells.type == pa.float32() else float))
+    infinite = np.isinf(values) & ~marked
+    return Numbers(np.where(marked | infinite, np.nan, values), unreadable | infinite)
+
+
+def _floats(cells: pa.Array) -> np.ndarray:
+    return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+
+
+def _from_text(table: Table, column: int, source: Source) -> tuple[np.ndarray, np.ndarray]:
+    cells = table.columns[column]
+    if source.decimal == "." or (source.decimal is None and table.comma_separated):
+        with suppress(pa.ArrowInvalid):
+            return _floats(cells), np.zeros(len(cells), dtype=bool)
+    text = _tidy(cells)
+    missing = pc.is_in(text, pa.array([*MISSING_TEXT, *(_tidy(pa.array(source.missing, pa.string())).to_pylist())]))
+    text = pc.if_else(missing, "", text)
+    mark = source.decimal or _find_decimal_mark(table, column, text)
+    readable = pc.match_substring_regex(text, _number_pattern(mark))
+    digits = pc.replace_substring_regex(pc.if_else(readable, text, None), f"[ '{_OTHER_MARK[mark]}]", "")
+    values = _floats(pc.replace_substring(digits, mark, "."))
+    return values, ~pc.or_(readable, missing).to_numpy(zero_copy_only=False)
+
+
+def _tidy(cells: pa.Array) -> pa.Array:
+    text = pc.utf8_trim_whitespace(cells.fill_null(""))
+    if pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        return pc.ascii_lower(text)
+    punctuation = str.maketrans("\u2212\u2013\u2019", "--'")
+    return pa.array([plain_name(cell).translate(punctuation) for cell in text.to_pylist()], pa.string())
+
+
+def _number_pattern(mark: str) -> str:
+    point, grouped = re.escape(mark), rf"[1-9]\d{{0,2}}([ '{_OTHER_MARK[mark]}]\d{{3}})+"
+    return rf"^[+-]?((\d+|{grouped})({point}\d*)?|{point}\d+)(e[+-]?\d{{1,3}})?$"
+
+
+def _lean_to_point(text: pa.Array) -> int:
+    """How many more cells are numbers with a decimal point than with a decimal comma."""
+    point, comma = (pc.match_substring_regex(text, _number_pattern(mark)).true_count for mark in ".,")
+    return point - comma
+
+
+def _find_decimal_mark(table: Table, column: int, text: pa.Array) -> str:
+    """Ask the column, then its neighbours. Commas between cells speak for a decimal point."""
+    lean = _lean_to_point(text)
+    doubtful = pc.match_substring_regex(text, _EITHER_WAY)
+    if table.comma_separated:
+        lean += pc.and_(doubtful, pc.match_substring(text, ".")).true_count
+    if not lean and doubtful.true_count:
+        lean = sum(_lean_to_point(_tidy(other)) for other in table.columns if pa.types.is_string(other.type))
+        if not lean:
+            raise InputError(
+                f"{table.describe(column, pc.index(doubtful, True).as_py())} may hold a decimal mark or a thousands "
+                'mark, and nothing in the file says which. Set decimal = "." or decimal = "," in ramp.toml.'
+            )
+    return "," if lean < 0 else "."
