@@ -94,7 +94,7 @@ def _regional_speed(rng: np.random.Generator, hours: int) -> np.ndarray:
     """Hourly wind in m/s: windy and quiet air masses in turn, with a front between each and the next."""
     spells_h = 6 + rng.gamma(3, (_MEAN_FRONT_GAP_H - 6) / 3, hours // 6 + 1)
     air_mass = np.searchsorted(spells_h.cumsum(), np.arange(hours))
-    anomaly = np.resize([1, -1], len(spells_h)) * rng.uniform(0.0, 2.3, len(spells_h))
+    anomaly = np.resize([1, -1], len(spells_h)) * rng.uniform(0.0, 2.25, len(spells_h))
     return 7.6 + gaussian_filter1d(anomaly[air_mass] + 1.2 * _red_noise(rng, (hours,), memory=72), 1.2)
 
 

@@ -37,12 +37,12 @@ class Cleaning(Section):
     missing_marks: tuple[float, ...] = (-999.0, -999.9, -999.99, -9999.0, -99999.0)
     min_power: float = Field(default=-0.05, ge=-1, le=0)
     max_power: float = Field(default=1.10, ge=1, le=2)
-    max_gap: Annotated[Duration, _between(_NONE, _DAY)] = 2 * _HOUR
+    max_gap: Annotated[Duration, _between(_NONE, _DAY)] = 4 * _HOUR
 
     outliers: bool = True
     outlier_window: Annotated[Duration, _between(3 * _HOUR, 3 * _DAY)] = 6 * _HOUR
-    outlier_threshold: float = Field(default=4.0, gt=0)
-    outlier_jump: float = Field(default=0.35, gt=0, le=1)
+    outlier_threshold: float = Field(default=3.0, gt=0)
+    outlier_jump: float | None = Field(default=None, gt=0, le=1)
 
     moving_average: Annotated[Duration, _between(_NONE, _DAY)] = _NONE
 
@@ -52,6 +52,10 @@ class Cleaning(Section):
     emd_confidence: float = Field(default=0.99, ge=0.5, lt=1)
 
     max_lead: Annotated[Duration, _between(_HOUR, 366 * _DAY)] = 50 * _DAY
+
+    def jump(self, step: timedelta) -> float:
+        """The change in one step that a spike must exceed. Real output moves further in a longer step."""
+        return self.outlier_jump or (0.5 if step >= _HOUR else 0.35)
 
 
 class Validation(Section):

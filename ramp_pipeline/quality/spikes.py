@@ -24,8 +24,8 @@ def find_outliers(measured: pd.Series, step: timedelta, settings: Cleaning) -> p
     if not settings.outliers:
         return pd.Series(False, index=measured.index)
     gap = settings.max_gap // step
-    jumped = (measured - hold(measured, gap).shift()).abs() > settings.outlier_jump
-    suspect = _confirm(measured, jumped, np.arange(-(settings.outlier_window // step), 0), settings)
+    jumped = (measured - hold(measured, gap).shift()).abs() > settings.jump(step)
+    suspect = _confirm(measured, jumped, np.arange(-(settings.outlier_window // step), 0), step, settings)
     follows_suspect = hold(suspect.astype(float).where(measured.notna()), gap).shift().eq(1)
     return suspect & ~follows_suspect
 
@@ -38,10 +38,10 @@ def mark_spikes(measured: pd.Series, step: timedelta, settings: Cleaning) -> pd.
     if not settings.outliers:
         return pd.Series(False, index=measured.index)
     rise, fall = measured.diff(), measured.diff(-1)
-    jump = settings.outlier_jump
+    jump = settings.jump(step)
     jumped = ((rise > jump) & (fall > jump)) | ((rise < -jump) & (fall < -jump))
     half = max(settings.outlier_window // step // 2, 2)
-    return _confirm(measured, jumped, np.arange(-half, half + 1), settings)
+    return _confirm(measured, jumped, np.arange(-half, half + 1), step, settings)
 
 
 def hold(power: pd.Series, steps: int) -> pd.Series:
@@ -49,7 +49,9 @@ def hold(power: pd.Series, steps: int) -> pd.Series:
     return power.ffill(limit=steps) if steps else power
 
 
-def _confirm(measured: pd.Series, jumped: pd.Series, offsets: np.ndarray, settings: Cleaning) -> pd.Series:
+def _confirm(
+    measured: pd.Series, jumped: pd.Series, offsets: np.ndarray, step: timedelta, settings: Cleaning
+) -> pd.Series:
     """Which jumps also fail the MAD test against the readings at `offsets`. Jumps are few, so this is fast."""
     reach = np.abs(offsets).max()
     values = measured.to_numpy(float)
@@ -61,6 +63,6 @@ def _confirm(measured: pd.Series, jumped: pd.Series, offsets: np.ndarray, settin
     if len(rows):
         median = np.nanmedian(windows, axis=1)
         mad = np.nanmedian(np.abs(windows - median[:, None]), axis=1)
-        limit = np.maximum(settings.outlier_threshold * _MAD_TO_SD * mad, settings.outlier_jump)
+        limit = np.maximum(settings.outlier_threshold * _MAD_TO_SD * mad, settings.jump(step))
         confirmed[rows] = np.abs(values[rows] - median) > limit
     return pd.Series(confirmed, index=measured.index)
