@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from joblib import Parallel, delayed
 
-from ramp_pipeline.alerting.ramp_forests import MAJORITY, RampForests, differences
+from ramp_pipeline.alerting.ramp_forests import MAJORITY, RampForests, View
 from ramp_pipeline.alerting.sampling import Samples, resample
 from ramp_pipeline.forecasting.folds import blocked_folds
 from ramp_pipeline.forecasting.forests import Forest, Growth, grow_forest
@@ -23,8 +23,7 @@ class Examples:
     """The same past, then what was measured; NaN where unknown."""
     labels: np.ndarray
     """1, 0 or NaN at each lead."""
-    before: int
-    after: int
+    view: View
 
     @property
     def n_leads(self) -> int:
@@ -34,7 +33,7 @@ class Examples:
         """The rows that have a label at `lead`, and their samples."""
         rows = np.flatnonzero(~np.isnan(self.labels[:, lead]))
         column = self.paths.shape[1] - self.n_leads + lead
-        forecast, measured = (differences(one, column, self.before, self.after) for one in (self.paths, self.measured))
+        forecast, measured = (self.view.features(one, column) for one in (self.paths, self.measured))
         return rows, Samples(forecast, self.labels[:, lead] == 1, measured, self.paths[:, column])[rows]
 
 
@@ -60,7 +59,7 @@ def fit_ramp_forests(examples: Examples, learner: Learner, ratios: np.ndarray, s
         return learner.fit(examples.at_lead(lead)[1], ratios[lead], derive_seed(seed, lead))
 
     forests = Parallel(prefer="threads")(delayed(fit)(lead) for lead in range(examples.n_leads))
-    return RampForests(tuple(forests), examples.before, examples.after)
+    return RampForests(tuple(forests), examples.view)
 
 
 def tune_ratios(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -76,7 +76,30 @@ def pack_trees(trees: Iterable[Any], vote: bool = False) -> Forest:
         values.append(np.where(leaf, mean > 0.5 if vote else mean, threshold).astype(np.float32))
         rights.append((np.where(leaf, nodes, tree.children_right) + roots[-1]).astype(np.int32))
         roots.append(roots[-1] + tree.node_count)
-    return Forest(np.array(roots[:-1], np.int32), *map(np.concatenate, (features, values, rights)))
+    forest = Forest(np.array(roots[:-1], np.int32), *map(np.concatenate, (features, values, rights)))
+    return _merge_unanimous(forest) if vote else forest
+
+
+def _merge_unanimous(forest: Forest) -> Forest:
+    """Replace each subtree whose leaves all vote alike with one leaf."""
+    nodes = np.arange(len(forest.right))
+    last = forest.right
+    while (last != last[last]).any():
+        last = last[last]
+    # A subtree is the nodes from its root to `last`, so running counts give its leaves and its votes.
+    leaf = forest.feature == 0
+    leaves, votes = (np.append(0, np.cumsum(flags)) for flags in (leaf, leaf & (forest.value == 1)))
+    n_votes = votes[last + 1] - votes[nodes]
+    unanimous = (n_votes == 0) | (n_votes == leaves[last + 1] - leaves[nodes])
+    merged_up_to = np.maximum.accumulate(np.where(unanimous, last, -1))
+    keep = np.append(-1, merged_up_to[:-1]) < nodes
+    number = (np.cumsum(keep) - 1).astype(np.int32)
+    return Forest(
+        number[forest.roots],
+        np.where(unanimous, 0, forest.feature)[keep],
+        np.where(unanimous, n_votes > 0, forest.value)[keep],
+        number[np.where(unanimous, nodes, forest.right)][keep],
+    )
 
 
 @dataclass(frozen=True)
@@ -88,10 +111,12 @@ class Growth:
     max_features: float | str = "sqrt"
     max_rows: int | None = None
     """The size of each tree's bootstrap sample, if less than the number of rows."""
+    splits: Literal["best", "random"] = "best"
+    """Search each candidate feature for its best threshold, or draw one as extremely randomised trees do."""
 
 
 def grow_forest(features: np.ndarray, targets: np.ndarray, growth: Growth, seed: int) -> Forest:
-    """Breiman's random forest on finite features. For boolean targets it gives the share of trees that vote true.
+    """A random forest on finite features. For boolean targets it gives the share of trees that vote true.
 
     On 0 and 1 the squared error picks the same splits as the Gini index, so one kind of tree serves both.
     """
@@ -108,7 +133,10 @@ def grow_forest(features: np.ndarray, targets: np.ndarray, growth: Growth, seed:
     def grow_tree() -> DecisionTreeRegressor:
         rows, counts = np.unique(random.randint(len(targets), size=n_draws), return_counts=True)
         tree = DecisionTreeRegressor(
-            min_samples_leaf=growth.min_leaf, max_features=growth.max_features, random_state=random
+            splitter=growth.splits,
+            min_samples_leaf=growth.min_leaf,
+            max_features=growth.max_features,
+            random_state=random,
         )
         return tree.fit(features[rows], targets[rows].astype(float), counts.astype(float), check_input=False)
 

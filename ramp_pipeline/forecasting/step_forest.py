@@ -15,6 +15,8 @@ _NEIGHBOUR_HOURS = np.array([-3, -2, -1, 1, 2, 3])
 _FINEST_LAG = timedelta(minutes=30)
 # Across a gap in the measurements, the hourly path's last known error fades at this rate.
 _ERROR_HALF_LIFE = timedelta(hours=3)
+# Where the weather ends, the path drifts to the mean: slowly, because a jump would look like a ramp.
+_WEATHER_HALF_LIFE = timedelta(hours=18)
 
 
 @dataclass(frozen=True)
@@ -68,25 +70,31 @@ def _fit_carry(error: np.ndarray, later_errors: np.ndarray) -> np.ndarray:
     return slope.clip(0, 1).astype(np.float32)
 
 
+def _fade(paths: np.ndarray, rate: float) -> np.ndarray:
+    """Fill each NaN with `rate` times the value before it, and a leading one with 0."""
+    filled, last = paths.copy(), np.zeros(len(paths), paths.dtype)
+    for column in filled.T:
+        last = column[:] = np.where(np.isnan(column), rate * last, column)
+    return filled
+
+
+def _bridge(paths: np.ndarray, rate: float) -> np.ndarray:
+    """Fill NaN from both sides: a short hole gets their mean, and a long one sags towards 0."""
+    values, weights = (_fade(one, rate) + _fade(one[:, ::-1], rate)[:, ::-1] for one in (paths, paths * 0 + 1))
+    return values / np.maximum(weights, 1)
+
+
 class _Rows:
     """A row for each issue time and lead, with every gap in the inputs filled."""
 
     def __init__(self, inputs: StepInputs, mean_power: float) -> None:
         self.issue, self.step = inputs.issue, inputs.step
         self.n_past = inputs.past.shape[1]
-        hourly = inputs.hourly.copy()
-        # Hourly runs that meet end to end leave the steps between them uncovered.
-        for _ in range(_HOUR // self.step - 1):
-            hourly[:, 1:] = np.where(np.isnan(hourly[:, 1:]), hourly[:, :-1], hourly[:, 1:])
-        self.has_weather = ~np.isnan(hourly)
-        self.hourly = np.nan_to_num(hourly, nan=mean_power)
+        self.has_weather = ~np.isnan(inputs.hourly)
+        self.hourly = mean_power + _bridge(inputs.hourly - mean_power, 0.5 ** (self.step / _WEATHER_HALF_LIFE))
         self.ahead = self.hourly[:, self.n_past :]
-
-        fade = 0.5 ** (self.step / _ERROR_HALF_LIFE)
-        errors = inputs.past - self.hourly[:, : self.n_past]
-        self.error = np.zeros(len(errors), np.float32)
-        for column in errors.T:
-            self.error = column[:] = np.where(np.isnan(column), fade * self.error, column)
+        errors = _fade(inputs.past - self.hourly[:, : self.n_past], 0.5 ** (self.step / _ERROR_HALF_LIFE))
+        self.error = errors[:, -1]
         self.past = np.where(np.isnan(inputs.past), (self.hourly[:, : self.n_past] + errors).clip(0, 1), inputs.past)
         lags = self.past[:, :: -max(_FINEST_LAG // self.step, 1)]
         self.by_issue = np.column_stack(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ramp_pipeline.alerting.ramp_forests import MAJORITY, RampForests
+from ramp_pipeline.alerting.ramp_forests import MAJORITY, RampForests, View
 from ramp_pipeline.config import Duration, Section
 from ramp_pipeline.forecasting.forests import Growth
 from ramp_pipeline.forecasting.grid import step_numbers, windows
@@ -34,7 +34,6 @@ _SAMPLING: dict[Approach, tuple[str | None, float | None]] = {
     "rus+smote": ("smote", None),
     "rus+ebos": ("ebos", None),
 }
-APPROACHES: tuple[Approach, ...] = ("direct", *_SAMPLING)
 _BATCH_ISSUE_TIMES = 4096
 
 
@@ -43,15 +42,17 @@ class FujimotoSettings(Section):
 
     memory: Duration = Field(default=timedelta(hours=17), le=timedelta(days=7))
     folds: int = Field(default=4, ge=2, le=100)
-    trees: int = Field(default=25, ge=1, le=2000)
-    tree_rows: int = Field(default=6000, ge=100)
+    trees: int = Field(default=35, ge=1, le=2000)
+    tree_rows: int = Field(default=10_000, ge=100)
+    splits: Literal["random", "best"] = "random"
     approach: Approach = "rus+ebos"
-    context: Duration = timedelta(hours=3)
-    min_leaf: int = Field(default=1, ge=1)
+    context: Duration = timedelta(hours=2)
+    sums: bool = True
+    min_leaf: int = Field(default=5, ge=1)
     bandwidth: float = Field(default=1.0, ge=1e-6)
     ratio: Ratio | None = None
-    ratios: tuple[Ratio, ...] = Field(default=(0.1, 0.2, 0.4), min_length=1)
-    tuning_leads: int = Field(default=2, ge=1)
+    ratios: tuple[Ratio, ...] = Field(default=(0.15, 0.35, 0.7), min_length=1)
+    tuning_leads: int = Field(default=3, ge=1)
     tuning_folds: int = Field(default=3, ge=2, le=100)
 
 
@@ -66,10 +67,10 @@ class Fujimoto(Method[FujimotoSettings]):
 
     settings_type = FujimotoSettings
     model_types = (HourlyForest, StepForest, Classifiers)
+    approaches = ("direct", *_SAMPLING)
     classifier_settings: ClassVar[frozenset[str]] = frozenset(
-        {"approach", "context", "min_leaf", "bandwidth", "ratio", "ratios", "tuning_leads", "tuning_folds"}
+        {"approach", "context", "sums", "min_leaf", "bandwidth", "ratio", "ratios", "tuning_leads", "tuning_folds"}
     )
-    """The settings that only `fit_classifier` reads."""
 
     @property
     def lookback(self) -> timedelta:
@@ -90,7 +91,7 @@ class Fujimoto(Method[FujimotoSettings]):
         return np.concatenate([self._past, self._leads])
 
     def fit_hourly(self, history: History, target: str) -> Fitted[HourlyForest]:
-        growth = Growth(self.settings.trees, min_leaf=5, max_features=0.2, max_rows=self.settings.tree_rows)
+        growth = self._growth(min_leaf=5, max_features=1 / 3)
         model, paths = fit_hourly_forest(
             history,
             target,
@@ -103,7 +104,7 @@ class Fujimoto(Method[FujimotoSettings]):
         return Fitted(model, {"paths": paths}, _mae(paths, self._ahead(history.measured[target])))
 
     def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[StepForest]:
-        growth = Growth(self.settings.trees, min_leaf=20, max_features=0.3, max_rows=self.settings.tree_rows)
+        growth = self._growth(min_leaf=20, max_features=1 / 3)
         inputs = self._inputs(history, target, history.times, hourly[target].out_of_fold["paths"])
         measured = self._ahead(history.measured[target])
         model, paths = fit_step_forest(inputs, measured, growth, self.settings.folds, self._seed(target, "step"))
@@ -120,16 +121,15 @@ class Fujimoto(Method[FujimotoSettings]):
 
         oversampler, ratio = _SAMPLING[settings.approach]
         ratio = settings.ratio if ratio is None else ratio
-        learner = Learner(oversampler, settings.bandwidth, Growth(settings.trees, settings.min_leaf))
+        learner = Learner(oversampler, settings.bandwidth, self._growth(settings.min_leaf, max_features=1 / 2))
         paths = step[target].out_of_fold["paths"]
         measured = np.hstack([paths[:, : len(self._past)], self._ahead(history.measured[target])])
-        context = settings.context // history.step
         forests: dict[str, dict[str, RampForests]] = {name: {} for name in labels}
         metrics = {}
         for name in labels:
-            before = self.config.rules[name].window // history.step + context
+            view = View(self.config.rules[name].window // history.step, settings.context // history.step, settings.sums)
             for direction in DIRECTIONS:
-                examples = Examples(paths, measured, self._ahead(labels[name][direction]), before, context)
+                examples = Examples(paths, measured, self._ahead(labels[name][direction]), view)
                 seed = self._seed(target, name, direction)
                 if ratio is None:
                     ratios, metrics[f"{name}_{direction}_csi"] = tune_ratios(
@@ -183,6 +183,9 @@ class Fujimoto(Method[FujimotoSettings]):
     def _ahead(self, series: pd.Series) -> np.ndarray:
         """The series at every lead from each of its times."""
         return windows(series.to_numpy(np.float32), np.arange(len(series)), self._leads)
+
+    def _growth(self, min_leaf: int, max_features: float) -> Growth:
+        return Growth(self.settings.trees, min_leaf, max_features, self.settings.tree_rows, self.settings.splits)
 
     def _seed(self, *names: str) -> int:
         return derive_seed(self.config.training.seed, *names)
