@@ -9,6 +9,8 @@ import numpy as np
 # Walks down a tree taken together: few enough to stay in the processor's cache.
 _WALKS = 1 << 15
 _LEVELS_BETWEEN_CHECKS = 4
+# A split that has fewer features to choose among is little better than chance.
+_MIN_CANDIDATES = 5
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,8 @@ class Growth:
 
     trees: int
     min_leaf: int = 1
-    max_features: float | str = "sqrt"
+    max_features: float = 1 / 3
+    """The share of the features that each split chooses among."""
     max_rows: int | None = None
     """The size of each tree's bootstrap sample, if less than the number of rows."""
     splits: Literal["best", "random"] = "best"
@@ -128,6 +131,7 @@ def grow_forest(features: np.ndarray, targets: np.ndarray, growth: Growth, seed:
     features = np.asarray(features, np.float32)
     random = np.random.RandomState(seed)
     n_draws = min(len(targets), growth.max_rows or len(targets))
+    n_candidates = min(max(int(growth.max_features * features.shape[1]), _MIN_CANDIDATES), features.shape[1])
 
     # scikit-learn's own forests reset the warning filters for each tree, which is unsafe in threads.
     def grow_tree() -> DecisionTreeRegressor:
@@ -135,7 +139,7 @@ def grow_forest(features: np.ndarray, targets: np.ndarray, growth: Growth, seed:
         tree = DecisionTreeRegressor(
             splitter=growth.splits,
             min_samples_leaf=growth.min_leaf,
-            max_features=growth.max_features,
+            max_features=n_candidates,
             random_state=random,
         )
         return tree.fit(features[rows], targets[rows].astype(float), counts.astype(float), check_input=False)

@@ -42,7 +42,7 @@ class FujimotoSettings(Section):
 
     memory: Duration = Field(default=timedelta(hours=17), le=timedelta(days=7))
     folds: int = Field(default=4, ge=2, le=100)
-    trees: int = Field(default=35, ge=1, le=2000)
+    trees: int = Field(default=49, ge=1, le=2000)
     tree_rows: int = Field(default=10_000, ge=100)
     splits: Literal["random", "best"] = "random"
     approach: Approach = "rus+ebos"

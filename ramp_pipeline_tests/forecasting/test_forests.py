@@ -43,7 +43,7 @@ def test_a_row_gets_the_same_bits_alone_as_in_a_batch():
 def test_a_grown_forest_is_as_accurate_as_scikit_learns():
     (features, targets), (unseen, truth) = data(0), data(1)
     ours = grow_forest(features, targets, Growth(trees=60), seed=0).predict(unseen)
-    theirs = RandomForestRegressor(60, max_features="sqrt", random_state=0).fit(features, targets).predict(unseen)
+    theirs = RandomForestRegressor(60, random_state=0).fit(features, targets).predict(unseen)
     assert np.abs(ours - truth).mean() == pytest.approx(np.abs(theirs - truth).mean(), rel=0.1)
 
 
