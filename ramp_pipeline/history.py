@@ -8,10 +8,23 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.quality.power import clean_power, lookback
+from ramp_pipeline.quality.weather import clean_weather
 from ramp_pipeline.ramps.labels import label_ramps
 
+RUN_KEYS = ["issue_time", "valid_time"]
 # An estimate of the total from fewer farms than this misleads more than a gap does.
 _FEATURE_COVERAGE = 0.5
+
+
+@dataclass(frozen=True)
+class RawData:
+    """Tables as the readers give them, sorted, with one row for each instant. Any may be absent."""
+
+    power: Mapping[str, pd.DataFrame]
+    """By farm: `time`, `interval_s`, `power_mw` and `capacity_mw`."""
+    weather: Mapping[tuple[str, str], pd.DataFrame]
+    """By farm and source: `issue_time`, `valid_time` and the variables."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +42,7 @@ class Weather:
 
     @property
     def variables(self) -> list[str]:
-        return [name for name in self.runs if name not in ("issue_time", "valid_time")]
+        return [name for name in self.runs if name not in RUN_KEYS]
 
 
 @dataclass(frozen=True)
@@ -61,12 +74,34 @@ class History:
             tuple(replace(feed, runs=feed.runs[feed.runs["issue_time"] <= time - feed.delay]) for feed in self.weather),
         )
 
+    def spanning(self, start: pd.Timestamp, end: pd.Timestamp) -> "History":
+        """Cut or pad the grid to these ends, and keep the whole runs that bear on it."""
+        grid = make_grid(start, end, self.step)
+        capacity_mw = self.capacity_mw.reindex(grid, method="nearest")
+        weather = tuple(replace(feed, runs=runs_between(feed.runs, start, end)) for feed in self.weather)
+        return History(self.step, self.measured.reindex(grid), self.power.reindex(grid), capacity_mw, weather)
+
     def positions(self, times: pd.DatetimeIndex) -> np.ndarray:
         """The rows that hold `times`, which must lie on the grid."""
         rows = self.times.get_indexer(times)
         if (rows < 0).any():
             raise ValueError(f"{times[rows < 0][0]} is not on the history's grid")
         return rows
+
+
+def last_wins(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Sort by `keys`. Where two rows claim one instant, keep the later."""
+    return rows.drop_duplicates(keys, keep="last").sort_values(keys, ignore_index=True)
+
+
+def make_grid(start: pd.Timestamp, end: pd.Timestamp, step: timedelta) -> pd.DatetimeIndex:
+    return pd.date_range(start.ceil(step), end.floor(step), freq=step, name="time", unit="us")
+
+
+def runs_between(runs: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    """The runs issued by `end`, from the first one that reaches `start`."""
+    first_issue = runs["issue_time"][runs["valid_time"] >= start].min()
+    return runs[runs["issue_time"].between(first_issue, end)]
 
 
 Labels = Mapping[str, Mapping[str, pd.DataFrame]]
@@ -83,28 +118,45 @@ def label_history(history: History, config: Config) -> Labels:
     }
 
 
+def clean_history(config: Config, raw: RawData, start: pd.Timestamp, end: pd.Timestamp) -> History:
+    """Clean raw tables into the history from `start` to `end`."""
+    start, end = start.ceil(config.step), end.floor(config.step)
+    power = {farm: clean_between(config, table, start, end) for farm, table in raw.power.items()}
+    runs = {
+        feed: clean_weather(runs_between(table, start, end), config.cleaning)[0] for feed, table in raw.weather.items()
+    }
+    return build_history(config, power, runs, start, end)
+
+
+def clean_between(config: Config, raw_power: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    """One farm's cleaned intervals from `start` to `end`, read with the context that cleaning needs."""
+    context = start - lookback(config.step, config.cleaning) - config.step
+    rows = raw_power[raw_power["time"].between(context, end, inclusive="right")]
+    return clean_power(rows, config.step, config.cleaning, start=start, end=end)
+
+
 def build_history(
     config: Config,
-    clean_power: Mapping[str, pd.DataFrame],
-    clean_weather: Mapping[tuple[str, str], pd.DataFrame],
+    power: Mapping[str, pd.DataFrame],
+    runs: Mapping[tuple[str, str], pd.DataFrame],
     start: pd.Timestamp,
     end: pd.Timestamp,
 ) -> History:
     """Put cleaned tables on the grid from `start` to `end`, and add the total.
 
-    `clean_power` holds, by farm, a frame indexed by time with `measured`, `power` and `capacity_mw`.
-    `clean_weather` holds runs by farm and source. Either may lack any farm.
+    `power` holds, by farm, a frame indexed by time with `measured`, `power` and `capacity_mw`.
+    `runs` holds runs by farm and source. Either may lack any farm.
     """
-    grid = pd.date_range(start.ceil(config.step), end.floor(config.step), freq=config.step, name="time", unit="us")
+    grid = make_grid(start, end, config.step)
 
     def across_farms(column: str) -> pd.DataFrame:
-        columns = {farm: table[column].reindex(grid) for farm, table in clean_power.items()}
+        columns = {farm: table[column].reindex(grid) for farm, table in power.items()}
         return pd.DataFrame(columns, index=grid, columns=[farm.name for farm in config.farms], dtype=float)
 
     capacity_mw = across_farms("capacity_mw").ffill().fillna({farm.name: farm.capacity_mw for farm in config.farms})
     no_runs = pd.DataFrame({"issue_time": grid[:0], "valid_time": grid[:0]})
     weather = tuple(
-        Weather(farm.name, name, source.delay, clean_weather.get((farm.name, name), no_runs))
+        Weather(farm.name, name, source.delay, runs.get((farm.name, name), no_runs))
         for farm in config.farms
         for name, source in farm.sources.items()
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import timedelta
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -61,6 +61,12 @@ class Training(Section):
 class Config(Section):
     """A project's settings."""
 
+    MODEL_KEYS: ClassVar[set[str]] = {
+        *("name", "step", "horizon", "method", "simulated", "min_coverage"),
+        *("ramp", "farms", "cleaning", "training", "methods"),
+    }
+    """The keys that a saved model carries. The rest are about running it, and may name servers."""
+
     name: Name
     step: Duration = timedelta(minutes=30)
     horizon: Duration = timedelta(hours=48)
@@ -72,7 +78,7 @@ class Config(Section):
     cleaning: Cleaning = Cleaning()
     validation: Validation = Validation()
     training: Training = Training()
-    methods: dict[str, dict[str, Any]] = {}
+    methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """`[methods.NAME]` tables. Each method validates its own."""
 
     @property

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from ramp_pipeline.config.base import Duration, Section
+from ramp_pipeline.config.base import Duration, Section, format_duration
 
 
 def _check_fraction(threshold: float) -> float:
@@ -25,3 +25,8 @@ class RampRule(Section):
     up_threshold: Threshold | None = None
     down_threshold: Threshold | None = None
     window: Duration = timedelta(hours=6)
+
+    def describe(self) -> str:
+        up, down = (f"{100 * (own or self.threshold):g}%" for own in (self.up_threshold, self.down_threshold))
+        size = up if up == down else f"{up} up or {down} down"
+        return f"{self.rule} of over {size} in {format_duration(self.window)}"

@@ -66,6 +66,11 @@ class Method(ABC, Generic[Settings]):
     settings_type: type[Settings]
     model_types: ClassVar[tuple[type, type, type]]
     """The dataclasses that the three stages return."""
+    uses_weather: ClassVar[bool] = True
+    approaches: ClassVar[tuple[str, ...]] = ()
+    """The values of the method's `approach` setting, if it has one, for backtests to compare."""
+    classifier_settings: ClassVar[frozenset[str]] = frozenset()
+    """Settings that only the last stage reads, so that a backtest can share the first two."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -77,6 +82,10 @@ class Method(ABC, Generic[Settings]):
     @abstractmethod
     def lookback(self) -> timedelta:
         """How far before an issue time `predict` reads power, and the valid times of weather."""
+
+    def needs(self, target: str) -> list[str]:
+        """The targets whose hourly and step predictors are read for `target`, itself included."""
+        return [target]
 
     @abstractmethod
     def fit_hourly(self, history: History, target: str) -> Fitted[Any]:

@@ -57,5 +57,6 @@ def _is_litter(name: str) -> bool:
 
 
 def _natural_order(path: Path) -> tuple[list[str | int], str]:
-    parts = re.split(r"(\d+)", path.as_posix().casefold())
+    # Without the suffix, `power.csv` precedes `power2.csv`.
+    parts = re.split(r"(\d+)", path.with_suffix("").as_posix().casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)

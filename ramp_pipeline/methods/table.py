@@ -1,0 +1,38 @@
+"""The forecast table's layout."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.config import MAIN_RULE
+from ramp_pipeline.methods.protocol import Forecast
+from ramp_pipeline.ramps.rules import DIRECTIONS
+
+
+def ramp_column(rule: str, direction: str, quantity: str) -> str:
+    """`up_alert` for the `[ramp]` rule, `fast_up_alert` for a rule named `fast`."""
+    return f"{direction}_{quantity}" if rule == MAIN_RULE else f"{rule}_{direction}_{quantity}"
+
+
+def quantile_column(level: float) -> str:
+    return f"q{round(100 * level):02d}"
+
+
+def forecast_table(
+    target: str, issue_times: pd.DatetimeIndex, step: timedelta, forecast: Forecast, capacity_mw: np.ndarray
+) -> pd.DataFrame:
+    """One row for each issue time and lead. `capacity_mw` is that in force at each issue time."""
+    n_leads = forecast.power.shape[1]
+    issued = issue_times.as_unit("us").repeat(n_leads)
+    leads = np.tile(np.arange(1, n_leads + 1), len(issue_times)) * np.timedelta64(step)
+    power = forecast.power.astype(float)
+    columns = {"power": power, "power_mw": power * capacity_mw[:, None]}
+    columns |= {quantile_column(level): path.astype(float) for level, path in sorted(forecast.quantiles.items())}
+    for rule, sides in forecast.ramps.items():
+        columns |= {
+            ramp_column(rule, side, "probability"): sides[side].probability.astype(float) for side in DIRECTIONS
+        }
+        columns |= {ramp_column(rule, side, "alert"): sides[side].alert.astype(bool) for side in DIRECTIONS}
+    flat = {name: values.ravel() for name, values in columns.items()}
+    return pd.DataFrame({"target": target, "issue_time": issued, "valid_time": issued + leads, **flat})

@@ -1,0 +1,74 @@
+"""Dataclasses of arrays as `.npz` files, with no pickle.
+
+An archive holds arrays and one JSON document. It names no class: the caller says what type to read,
+and that type's annotations say the rest. So a file can never make this code import or run anything.
+"""
+
+import json
+import types
+import zipfile
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.storage.files import atomic
+from ramp_pipeline.storage.tables import FORMAT_VERSION, DamagedFile
+
+_ARRAY = "$array"
+
+
+def save_archive(path: Path, value: Any) -> None:
+    arrays: dict[str, Any] = {}
+    document = json.dumps({"format_version": FORMAT_VERSION, "value": _flatten(value, arrays)})
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, allow_pickle=False, document=np.frombuffer(document.encode(), np.uint8), **arrays)
+
+
+def load_archive(path: Path, kind: Any = Any) -> Any:
+    """Read an archive as the type `kind`. Read as `Any`, dataclasses come back as dicts."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            document = json.loads(
+                arrays["document"].tobytes(), object_hook=lambda node: arrays[node[_ARRAY]] if _ARRAY in node else node
+            )
+    except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
+        raise DamagedFile(str(path), error) from None
+    if document["format_version"] > FORMAT_VERSION:
+        raise StorageError(f"{path} was written by a later release. Upgrade ramp-pipeline.")
+    return restore(document["value"], kind)
+
+
+def _flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[name := f"a{len(arrays)}"] = value
+        return {_ARRAY: name}
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _flatten(item, arrays) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_flatten(item, arrays) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def restore(value: Any, kind: Any) -> Any:
+    """Rebuild the dataclasses and tuples that the annotation `kind` calls for."""
+    origin, arguments = get_origin(kind), get_args(kind)
+    if value is None or isinstance(value, np.ndarray):
+        return value
+    if origin in (Union, types.UnionType):
+        return restore(value, next(option for option in arguments if option is not type(None)))
+    if isinstance(kind, type) and is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return kind(**{name: restore(item, hints[name]) for name, item in value.items()})
+    if isinstance(value, dict) and arguments:
+        return {key: restore(item, arguments[1]) for key, item in value.items()}
+    if isinstance(value, list) and arguments:
+        kinds = arguments if origin is tuple and Ellipsis not in arguments else [arguments[0]] * len(value)
+        items = [restore(item, item_kind) for item, item_kind in zip(value, kinds, strict=True)]
+        return tuple(items) if origin is tuple else items
+    return value

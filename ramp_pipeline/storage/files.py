@@ -1,0 +1,79 @@
+"""Atomic writes and fingerprints."""
+
+import hashlib
+import json
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_PARTIAL = ".partial-"
+_ABANDONED_AFTER_S = 3600
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A scratch path that becomes `path` if the block ends well, so that no reader sees half a file.
+
+    The block may make a folder there instead, if `path` does not exist yet.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The leading dot hides it from pandas and DuckDB.
+    scratch = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}")
+    try:
+        yield scratch
+        if scratch.is_file():
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        remove(scratch)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def sweep(folder: Path) -> None:
+    """Remove what killed writers left behind."""
+    for path in list(folder.rglob(f"{_PARTIAL}*")):
+        if path.exists() and time.time() - path.stat().st_mtime > _ABANDONED_AFTER_S:
+            remove(path)
+
+
+def write_json(path: Path, content: Any) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(json.dumps(content, indent=1, default=str), encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """The content of a file that can be rebuilt: empty where it is absent or damaged."""
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except (FileNotFoundError, ValueError):
+        return {}
+
+
+def fingerprint(*parts: Any) -> str:
+    """A short hash of frames' contents and of anything that JSON can hold."""
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, pd.DataFrame):
+            digest.update(pd.util.hash_pandas_object(part, index=False).to_numpy().tobytes())
+            part = list(part.columns)
+        digest.update(json.dumps(part, sort_keys=True, default=str).encode())
+    return digest.hexdigest()[:20]
+
+
+def file_fingerprint(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:20]

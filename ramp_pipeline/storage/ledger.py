@@ -1,0 +1,41 @@
+"""What each partition of an asset was last built from, so that unchanged ones are skipped."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from ramp_pipeline.storage.files import read_json, write_json
+
+
+@dataclass(frozen=True)
+class Entry:
+    key: str
+    """The fingerprint of the inputs and settings."""
+    fingerprint: str = ""
+    """The fingerprint of the result."""
+    metrics: dict[str, float] = field(default_factory=dict)
+    sizes: dict[str, int] = field(default_factory=dict)
+    """The bytes in each stored file, to notice one that is lost or cut short."""
+    notes: list[str] = field(default_factory=list)
+    mlflow_run_id: str = ""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """One asset's entries. Losing it costs only a rebuild. Writers hold the project's build lock."""
+
+    path: Path
+
+    def read(self) -> dict[str, Entry]:
+        return {partition: Entry(**entry) for partition, entry in read_json(self.path).items()}
+
+    def record(self, entries: Mapping[str, Entry]) -> None:
+        self._write(self.read() | dict(entries))
+
+    def forget(self, partitions: Iterable[str]) -> None:
+        entries, gone = self.read(), set(partitions)
+        if gone & entries.keys():
+            self._write({partition: entry for partition, entry in entries.items() if partition not in gone})
+
+    def _write(self, entries: Mapping[str, Entry]) -> None:
+        write_json(self.path, {partition: asdict(entries[partition]) for partition in sorted(entries)})

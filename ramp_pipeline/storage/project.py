@@ -1,0 +1,85 @@
+"""A project: a folder with a `ramp.toml`, whose state lives under its `data/`."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from ramp_pipeline.config import Config, load_config
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.methods.registry import check_config
+from ramp_pipeline.storage.files import read_json, write_json
+from ramp_pipeline.storage.ledger import Ledger
+from ramp_pipeline.storage.tables import FORMAT_VERSION, Tables
+
+log = logging.getLogger(__name__)
+CONFIG_FILE = "ramp.toml"
+
+
+@dataclass(frozen=True)
+class Project:
+    root: Path
+    config: Config
+
+    @classmethod
+    def open(cls, folder: Path | str = ".") -> "Project":
+        root = Path(folder).resolve()
+        config = load_config(root / CONFIG_FILE)
+        check_config(config)
+        project = cls(root, config)
+        stored = read_json(project.data / "format.json").get("version", FORMAT_VERSION)
+        if stored > FORMAT_VERSION:
+            raise StorageError(
+                f"{project.data} is in format {stored}, and this release reads up to {FORMAT_VERSION}. "
+                "Upgrade ramp-pipeline."
+            )
+        return project
+
+    @property
+    def data(self) -> Path:
+        return self.root / "data"
+
+    @cached_property
+    def tables(self) -> Tables:
+        return Tables(self.data / "tables")
+
+    def ledger(self, asset: str) -> Ledger:
+        return Ledger(self.data / "ledger" / f"{asset}.json")
+
+    def _file_lock(self, name: str) -> FileLock:
+        if not (self.data / "format.json").exists():
+            write_json(self.data / "format.json", {"version": FORMAT_VERSION})
+        (self.data / "locks").mkdir(exist_ok=True)
+        return FileLock(self.data / "locks" / f"{name}.lock", is_singleton=True)
+
+    @contextmanager
+    def lock(self, name: str) -> Iterator[None]:
+        """Wait for a lock, and hold it. It is re-entrant, and a killed process lets go of it."""
+        lock = self._file_lock(name)
+        try:
+            lock.acquire(timeout=2)
+        except Timeout:
+            log.info("Waiting for another run in this project")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def try_lock(self, name: str) -> Iterator[bool]:
+        """Hold a lock if it is free, and say whether it was."""
+        lock = self._file_lock(name)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            yield False
+            return
+        try:
+            yield True
+        finally:
+            lock.release()

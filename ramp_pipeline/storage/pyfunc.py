@@ -1,0 +1,66 @@
+"""The whole chain, cleaning included, as one MLflow model.
+
+Registered models name this module as their loader, so it must keep its name.
+"""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline import __version__
+from ramp_pipeline.errors import ConfigError, InputError
+from ramp_pipeline.methods.chain import Chain
+from ramp_pipeline.methods.frames import raw_from_frame
+from ramp_pipeline.storage.chains import load_chain, save_chain
+
+CHAIN_FOLDER = "data/chain"
+
+
+def save_model(chain: Chain, folder: Path) -> None:
+    import mlflow.pyfunc
+    from mlflow.models import Model, ModelSignature
+    from mlflow.types import ParamSchema, ParamSpec
+
+    params = ParamSchema([ParamSpec("issue_time", "string", ""), ParamSpec("target", "string", "")])
+    with tempfile.TemporaryDirectory() as scratch:
+        save_chain(chain, Path(scratch, "chain"))
+        mlflow.pyfunc.save_model(
+            str(folder),
+            loader_module=__name__,
+            data_path=str(Path(scratch, "chain")),
+            mlflow_model=Model(signature=ModelSignature(params=params)),
+            pip_requirements=[f"ramp-pipeline>={__version__}"],
+        )
+
+
+class ServedChain:
+    """What `mlflow.pyfunc.load_model` wraps."""
+
+    def __init__(self, chain: Chain, version: str) -> None:
+        self.chain, self.version = chain, version
+
+    def predict(self, model_input: Any, params: dict[str, str] | None = None) -> pd.DataFrame:
+        """The forecast table at the `issue_time` parameter, or else at the last measurement."""
+        from mlflow.exceptions import MlflowException
+
+        params, config = params or {}, self.chain.config
+        try:
+            raw = raw_from_frame(config, pd.DataFrame(model_input))
+            asked = [params["issue_time"]] if params.get("issue_time") else []
+            known = asked or [table["time"].iloc[-1] for table in raw.power.values()]
+            if not known:
+                raise InputError("The input has no power rows. Add some, or pass the issue_time parameter.")
+            times = pd.DatetimeIndex([pd.to_datetime(known, utc=True).max().floor(config.step)])
+            targets = [params["target"]] if params.get("target") else None
+            return self.chain.forecast(self.chain.clean(raw, times), times, targets, version=self.version)
+        except (ConfigError, InputError, ValueError) as error:
+            raise MlflowException.invalid_parameter_value(str(error)) from None
+
+
+def _load_pyfunc(data_path: str) -> ServedChain:
+    note = Path(data_path, "version.json")
+    number = json.loads(note.read_text(encoding="utf-8"))["version"] if note.exists() else "unregistered"
+    return ServedChain(load_chain(Path(data_path)), str(number))

@@ -1,0 +1,96 @@
+"""Versions of the project's model in the MLflow registry, and the `champion` alias."""
+
+import shutil
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.methods.chain import Chain
+from ramp_pipeline.storage.chains import load_chain
+from ramp_pipeline.storage.files import atomic, remove
+from ramp_pipeline.storage.pyfunc import CHAIN_FOLDER, save_model
+from ramp_pipeline.storage.tables import DamagedFile
+from ramp_pipeline.storage.tracking import Tracker
+
+CHAMPION = "champion"
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    run_id: str
+    tags: Mapping[str, str]
+
+    @classmethod
+    def of(cls, found: Any) -> "Version":
+        return cls(int(found.version), found.run_id, found.tags)
+
+
+class Registry:
+    """The registered model has the project's name."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._client, self._project = tracker.client, tracker.project
+        self.name = tracker.project.config.name
+
+    def _aliases(self) -> dict[str, str] | None:
+        """None where no version was ever registered."""
+        from mlflow.exceptions import MlflowException
+
+        try:
+            return self._client.get_registered_model(self.name).aliases
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+
+    def versions(self) -> list[Version]:
+        """Oldest first."""
+        found = self._client.search_model_versions(f'name = "{self.name}"')
+        return sorted(map(Version.of, found), key=lambda version: version.number)
+
+    def aliased(self, alias: str) -> Version | None:
+        number = (self._aliases() or {}).get(alias)
+        return Version.of(self._client.get_model_version(self.name, number)) if number else None
+
+    def set_alias(self, alias: str, version: Version) -> None:
+        self._client.set_registered_model_alias(self.name, alias, str(version.number))
+
+    def register(self, chain: Chain, run_id: str, tags: Mapping[str, str]) -> Version:
+        """Log the chain to a run and add it as a version. The version appears only once its files are whole."""
+        with tempfile.TemporaryDirectory() as folder:
+            save_model(chain, Path(folder, "model"))
+            self._client.log_artifacts(run_id, str(Path(folder, "model")), "model")
+        if self._aliases() is None:
+            self._client.create_registered_model(self.name, description="Wind power ramp alerts, by ramp-pipeline")
+        source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
+        version = Version.of(self._client.create_model_version(self.name, source, run_id, tags=dict(tags)))
+        # MLflow does not tell a loaded model its version, which the forecast table needs.
+        self._client.log_dict(run_id, {"version": version.number}, f"model/{CHAIN_FOLDER}/version.json")
+        return version
+
+    def load(self, version: Version) -> Chain:
+        """Open a version from its local copy, which is fetched again if it is absent or damaged."""
+        copy = self._project.data / "models" / "versions" / version.run_id
+        with self._project.lock("versions"):
+            try:
+                return load_chain(copy)
+            except DamagedFile:
+                remove(copy)
+            with atomic(copy) as scratch, tempfile.TemporaryDirectory() as folder:
+                shutil.move(self._download(version, folder), scratch)
+            return load_chain(copy)
+
+    def _download(self, version: Version, folder: str) -> str:
+        from mlflow.exceptions import MlflowException
+
+        try:
+            return self._client.download_artifacts(version.run_id, f"model/{CHAIN_FOLDER}", folder)
+        except (MlflowException, OSError) as error:
+            raise StorageError(
+                f"The files of model version {version.number} cannot be fetched ({error}). "
+                "Run `ramp run` to train anew."
+            ) from None
