@@ -1,0 +1,111 @@
+"""The two real-data cases that the benchmarks share.
+
+They need the publishers' files, in `../shared/data` or in the folder that `RAMP_DATA` names.
+"""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ramp_pipeline.config import Config, parse_section
+from ramp_pipeline.history import History, RawData, clean_history
+
+DATA = Path(os.environ.get("RAMP_DATA", Path(__file__).parents[2] / "shared/data"))
+CAPACITY_MW = 100.0
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    step: str
+    power: pd.DataFrame
+    """Fractions of capacity, with a column for each farm."""
+    weather: dict[str, pd.DataFrame]
+    split: pd.Timestamp
+    """Settings are chosen before this time, and final scores taken after it."""
+    leads: list[int]
+    """The hours at which the headline scores are taken."""
+
+    @property
+    def raw_power(self) -> dict[str, pd.DataFrame]:
+        fixed = {"interval_s": int(pd.Timedelta(self.step).total_seconds()), "capacity_mw": CAPACITY_MW}
+        return {
+            farm: (CAPACITY_MW * power).dropna().rename("power_mw").reset_index().assign(**fixed)
+            for farm, power in self.power.items()
+        }
+
+    def _settings(self) -> dict:
+        return {"name": self.name, "step": self.step, "horizon": f"{max(self.leads)}h"}
+
+    def config(self, **overrides) -> Config:
+        farms = [
+            {"name": farm, "capacity_mw": CAPACITY_MW, "power": {"files": "-"}, "weather": [{"files": "-"}]}
+            for farm in self.power
+        ]
+        return parse_section(Config, self._settings() | {"farms": farms} | overrides)
+
+    def history(self, config: Config) -> History:
+        """The whole case, cleaned. Cut it with `.until(case.split)` to train."""
+        raw = RawData(self.raw_power, {(farm, "weather1"): runs for farm, runs in self.weather.items()})
+        return clean_history(config, raw, self.power.index[0], self.power.index[-1])
+
+    def write_project(self, folder: Path, until: pd.Timestamp | None = None, tables: str = "", **settings) -> Path:
+        """Write a `ramp.toml`, with `tables` appended, and CSV files of what was known at `until`."""
+        until = until or self.power.index[-1]
+        lines = [f"{key} = {json.dumps(value)}" for key, value in (self._settings() | settings).items()]
+        (folder / "data/raw").mkdir(parents=True, exist_ok=True)
+        for farm, runs in self.weather.items():
+            power, weather = f"data/raw/{farm}_power.csv", f"data/raw/{farm}_weather.csv"
+            self.power.loc[:until, farm].dropna().rename("power").to_csv(folder / power)
+            runs[runs["issue_time"] <= until].to_csv(folder / weather, index=False)
+            lines += ["[[farms]]", f'name = "{farm}"', f"capacity_mw = {CAPACITY_MW}"]
+            lines += [f'power = {{ files = "{power}", unit = "fraction" }}', f'weather = [{{ files = "{weather}" }}]']
+        (folder / "ramp.toml").write_text("\n".join([*lines, tables, ""]))
+        return folder
+
+
+def _hours(numbers: pd.Series) -> pd.Series:
+    return pd.to_datetime(numbers.astype(str), format="%Y%m%d%H", utc=True).dt.as_unit("us")
+
+
+def gefcom(last_day: str = "2010-12-31") -> Case:
+    """GEFCom2012's seven farms. After 2010 the power has a 48 h gap every 84 h."""
+    measured = pd.read_csv(DATA / "gefcom2012/train.csv")
+    power = measured.set_index(_hours(measured.pop("date")).rename("time")).loc[:last_day]
+    power.columns = power.columns.str.replace("wp", "wf")
+    weather = {}
+    for farm in power:
+        table = pd.read_csv(DATA / f"gefcom2012/windforecasts_{farm}.csv").dropna()
+        issued = _hours(table["date"])
+        times = pd.DataFrame({"issue_time": issued, "valid_time": issued + table["hors"] * pd.Timedelta("1h")})
+        weather[farm] = times.join(table[["u", "v", "ws"]])[issued <= power.index[-1]]
+    return Case(
+        "gefcom", "1h", power.asfreq("h"), weather, pd.Timestamp("2010-07-01", tz="UTC"), [6, 12, 18, 24, 30, 36]
+    )
+
+
+def elia() -> Case:
+    """Belgium, 2018 to 2020. Elia's day-ahead power forecast, taken as out at noon, is the weather."""
+    zone, books = "Europe/Brussels", sorted((DATA / "elia/2018-2020").glob("*.xls"))
+    sheet = pd.concat(pd.read_excel(book, skiprows=5, engine="calamine") for book in books)
+    starts = pd.DatetimeIndex(pd.to_datetime(sheet["DateTime"], dayfirst=True)).tz_localize(zone, ambiguous="infer")
+    columns = {"Measured & upscaled [MW]": "belgium", "Day-ahead forecast (11h00) [MW]": "vendor"}
+    megawatts = sheet[list(columns)].rename(columns=columns).apply(pd.to_numeric, errors="coerce")
+    fractions = megawatts / sheet[["Monitored Capacity [MW]"]].to_numpy(float)
+    ends = (starts.tz_convert("UTC") + pd.Timedelta("15min")).ceil("30min").as_unit("us").rename("time")
+    halves = fractions.groupby(ends).mean()
+    days = (halves.index - pd.Timedelta("1s")).tz_convert(zone).tz_localize(None).floor("D")
+    issued = (days - pd.Timedelta("12h")).tz_localize(zone).tz_convert("UTC").as_unit("us")
+    runs = pd.DataFrame({"issue_time": issued, "valid_time": halves.index, "vendor": halves["vendor"].to_numpy()})
+    power, split = halves[["belgium"]].clip(0, 1), pd.Timestamp("2020-01-01", tz="UTC")
+    return Case("elia", "30min", power, {"belgium": runs.dropna()}, split, [3, 6, 9, 12])
+
+
+CASES = {"gefcom": gefcom, "elia": elia}
+
+
+def load_case(name: str) -> Case:
+    return CASES[name]()

@@ -1,0 +1,53 @@
+"""The entry point. Commands import what they need when they run, so that `ramp --help` is instant."""
+
+import logging
+import os
+import sys
+import warnings
+
+import typer
+
+from ramp_pipeline import __version__
+from ramp_pipeline.cli import backtest, demo, forecast, run
+from ramp_pipeline.cli.options import PROJECT_VARIABLE, ProjectOption
+from ramp_pipeline.errors import RampError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo.demo, run.run, forecast.forecast, backtest.backtest):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    project: ProjectOption = None,
+    version: bool = typer.Option(False, "--version", callback=_print_version, help="Print the version."),
+) -> None:
+    """Warn a grid operator of wind power ramps, from 30 minutes to 48 hours ahead."""
+    if project:
+        os.environ[PROJECT_VARIABLE] = str(project)
+
+
+def _show_progress() -> None:
+    """Send this package's log to standard error, and keep other libraries' warnings off it."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S"))
+    log = logging.getLogger("ramp_pipeline")
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+    if not sys.warnoptions:
+        warnings.showwarning = lambda *_, **__: None
+
+
+def main() -> None:
+    _show_progress()
+    try:
+        app()
+    except RampError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,28 @@
+"""`ramp run`."""
+
+from typing import Annotated
+
+import typer
+
+from ramp_pipeline.cli.options import ProjectOption, open_project, parse_time
+
+
+def run(
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Act as if the clock stood at this time.")] = None,
+    project: ProjectOption = None,
+) -> None:
+    """Ingest, clean, validate, train, evaluate, register and forecast. Only what changed is done again."""
+    opened, clock = open_project(project), parse_time(until, "--until") if until else None
+
+    from ramp_pipeline.cli.printing import print_alerts, print_evaluation
+    from ramp_pipeline.config import TOTAL
+    from ramp_pipeline.defs.instance import open_instance
+    from ramp_pipeline.defs.runs import run_main
+    from ramp_pipeline.workflow.archive import read_forecast
+    from ramp_pipeline.workflow.build import open_build
+    from ramp_pipeline.workflow.evaluation import EVALUATION, read_tallies
+
+    with open_build(opened, clock) as build, open_instance(opened) as instance:
+        issue_time = run_main(build, instance)
+        print_alerts(opened.config, read_forecast(opened, issue_time))
+        print_evaluation(read_tallies(EVALUATION, build, [TOTAL]))

@@ -1,0 +1,31 @@
+"""Great Expectations suites as blocking asset checks."""
+
+import dagster as dg
+
+from ramp_pipeline.defs.data_assets import raw_nwp, raw_power
+from ramp_pipeline.defs.partitions import run_months
+from ramp_pipeline.workflow.build import Build
+from ramp_pipeline.workflow.intake import Kind
+from ramp_pipeline.workflow.validation import describe_problems, validate
+
+
+def _check(context: dg.AssetCheckExecutionContext, build: Build, kind: Kind) -> dg.AssetCheckResult:
+    verdicts = validate(build, kind, run_months(context.run) or build.span)
+    problems = describe_problems(kind, verdicts)
+    metadata: dict[str, str | int] = {
+        "failing_months": ", ".join(month for month, verdict in verdicts.items() if verdict.notes) or "none",
+        "rows_set_aside": int(sum(verdict.metrics["set_aside"] for verdict in verdicts.values())),
+    }
+    return dg.AssetCheckResult(passed=not problems, description=problems or None, metadata=metadata)
+
+
+@dg.asset_check(asset=raw_power, blocking=True)
+def power_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
+    """No farm's month is largely missing, out of range, or far too small for its capacity."""
+    return _check(context, build, "power")
+
+
+@dg.asset_check(asset=raw_nwp, blocking=True)
+def weather_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
+    """No source's month is largely missing, or has impossible leads."""
+    return _check(context, build, "weather")

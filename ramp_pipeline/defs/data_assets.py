@@ -1,0 +1,49 @@
+"""From the user's files to ramp labels, by month."""
+
+from functools import partial
+
+import dagster as dg
+
+from ramp_pipeline.defs import partitions
+from ramp_pipeline.defs.metadata import report_partitions
+from ramp_pipeline.workflow.build import Build
+from ramp_pipeline.workflow.ingestion import RAW_NWP, RAW_POWER
+from ramp_pipeline.workflow.preparation import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS
+
+monthly = partial(
+    dg.asset,
+    partitions_def=partitions.months,
+    backfill_policy=dg.BackfillPolicy.single_run(),
+    group_name="data",
+    kinds={"parquet"},
+)
+
+
+@monthly()
+def raw_power(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
+    """Measured power at the files' own step, in MW and UTC, with one row for each farm and instant."""
+    report_partitions(context, build, RAW_POWER.refresh(build, context.partition_keys))
+
+
+@monthly()
+def raw_nwp(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
+    """Every weather run issued in the month, by farm, source, issue time and valid time."""
+    report_partitions(context, build, RAW_NWP.refresh(build, context.partition_keys))
+
+
+@monthly(deps=[raw_power])
+def clean_power(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
+    """Power at the project's step as a fraction of capacity: as measured, and cleaned causally with flags."""
+    report_partitions(context, build, CLEAN_POWER.refresh(build, context.partition_keys))
+
+
+@monthly(deps=[raw_nwp])
+def clean_nwp(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
+    """Weather runs without missing-value marks, empty rows and impossible leads."""
+    report_partitions(context, build, CLEAN_NWP.refresh(build, context.partition_keys))
+
+
+@monthly(deps=[clean_power])
+def ramp_labels(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
+    """Whether an up or down ramp holds in the measured power, for each target, rule and interval."""
+    report_partitions(context, build, RAMP_LABELS.refresh(build, context.partition_keys))

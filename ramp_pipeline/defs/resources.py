@@ -1,0 +1,25 @@
+"""The project that a run works on."""
+
+import os
+from collections.abc import Iterator
+
+import dagster as dg
+import pandas as pd
+
+from ramp_pipeline.storage.project import Project
+from ramp_pipeline.workflow.build import Build, open_build
+
+UNTIL_TAG = "ramp/until"
+BACKTEST_TAG = "ramp/backtest"
+
+
+def current_project() -> Project:
+    """The project in `RAMP_PROJECT`, or in the current folder. Its settings are read afresh."""
+    return Project.open(os.environ.get("RAMP_PROJECT", "."))
+
+
+@dg.resource(description="The project, locked against other builds. The tag ramp/until sets the clock.")
+def build(context: dg.InitResourceContext) -> Iterator[Build]:
+    until = context.run.tags.get(UNTIL_TAG) if context.run else None
+    with open_build(current_project(), pd.to_datetime(until, utc=True) if until else None) as opened:
+        yield opened

@@ -1,0 +1,74 @@
+"""The main job and backtests, each as a series of Dagster runs in this process."""
+
+import logging
+from collections.abc import Mapping
+
+import dagster as dg
+import pandas as pd
+from dagster._core.errors import DagsterAssetCheckFailedError
+
+from ramp_pipeline.defs.graph import asset_graph
+from ramp_pipeline.defs.partitions import TARGETS, cover_months, range_tags, set_partitions
+from ramp_pipeline.defs.resources import BACKTEST_TAG, UNTIL_TAG
+from ramp_pipeline.errors import TrainingError
+from ramp_pipeline.methods.training import STAGES
+from ramp_pipeline.workflow.build import Build
+from ramp_pipeline.workflow.evaluation import EVALUATION, BacktestPlan, backtest_asset, backtest_months, read_tallies
+from ramp_pipeline.workflow.planning import check_input, stale_months
+from ramp_pipeline.workflow.training import stale_targets
+from ramp_pipeline.workflow.validation import require_sound
+
+log = logging.getLogger(__name__)
+# Dagster keeps the events. The terminal gets this package's own progress lines.
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def _launch(
+    job: str, build: Build, instance: dg.DagsterInstance, tags: Mapping[str, str] | None = None
+) -> dg.ExecuteInProcessResult:
+    tags = {**(tags or {}), **({UNTIL_TAG: build.until.isoformat()} if build.until else {})}
+    return (
+        asset_graph().resolve_job_def(job).execute_in_process(_QUIET, instance, resources={"build": build}, tags=tags)
+    )
+
+
+def run_prepare(build: Build, instance: dg.DagsterInstance) -> None:
+    """Bring the monthly tables up to date, in one run over the months that need it."""
+    if stale := stale_months(build):
+        check_input(build)
+    cover_months(instance, [*build.span, *stale])
+    set_partitions(instance, TARGETS, build.project.config.targets)
+    if stale:
+        log.info("Ingesting, validating, cleaning and labelling %s", " to ".join(sorted({stale[0], stale[-1]})))
+        try:
+            _launch("prepare", build, instance, range_tags(stale[0], stale[-1]))
+        except DagsterAssetCheckFailedError:
+            require_sound(build, "power", stale)
+            require_sound(build, "weather", stale)
+            raise
+    else:
+        log.info("No new data")
+
+
+def run_main(build: Build, instance: dg.DagsterInstance) -> pd.Timestamp:
+    """Do whatever is out of date, from ingesting to forecasting. Returns the forecast's issue time."""
+    run_prepare(build, instance)
+    targets = build.project.config.targets
+    if any(stale_targets(build, stage, targets) for stage in STAGES) or EVALUATION.stale(build, targets):
+        log.info("Training with the method '%s'", build.project.config.method)
+        _launch("train", build, instance, range_tags(targets[0], targets[-1]))
+    result = _launch("release", build, instance)
+    return pd.Timestamp(str(result.asset_materializations_for_node("forecast")[0].metadata["issue_time"].value))
+
+
+def run_backtest(
+    build: Build, instance: dg.DagsterInstance, plan: BacktestPlan, first: str | None, last: str | None
+) -> pd.DataFrame:
+    """The tallies of each month from `first` to `last`."""
+    run_prepare(build, instance)
+    months = backtest_months(build, plan.scheme, first, last)
+    plan = plan.model_copy(update={"first_month": months[0]})
+    _launch("backtests", build, instance, range_tags(months[0], months[-1]) | {BACKTEST_TAG: plan.model_dump_json()})
+    if (tallies := read_tallies(backtest_asset(plan), build, months)).empty:
+        raise TrainingError("No month could be scored, for the reasons above. Choose later months with --from.")
+    return tallies

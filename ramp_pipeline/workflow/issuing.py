@@ -1,0 +1,56 @@
+"""Forecast with the champion, from the files as they stand."""
+
+import logging
+from collections.abc import Sequence
+from datetime import timedelta
+
+import pandas as pd
+
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.methods.chain import Chain
+from ramp_pipeline.months import month_of, months_between
+from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.registry import CHAMPION, Registry
+from ramp_pipeline.storage.tracking import Tracker
+from ramp_pipeline.workflow.intake import Intake, drop_unused, take_in
+
+log = logging.getLogger(__name__)
+# Files that end longer ago than this are an archive, not a feed that has stopped.
+ARCHIVE_AGE = timedelta(days=30)
+
+
+def load_champion(project: Project) -> tuple[Chain, str]:
+    """The champion and its version."""
+    registry = Registry(Tracker(project))
+    if not (version := registry.aliased(CHAMPION)):
+        raise StorageError("There is no champion to forecast with yet. Run `ramp run` first.")
+    return registry.load(version), str(version.number)
+
+
+def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
+    """Now, or the last measurement of an archive."""
+    now, last = pd.Timestamp.now("UTC"), intake.last("power")
+    newest = max(filter(None, (last, intake.last("weather"))), default=now)
+    if last is not None and now - newest > ARCHIVE_AGE:
+        log.warning("The files end long ago, so this forecast is issued at their last measurement, not now")
+        now = last
+    return now.floor(project.config.step)
+
+
+def issue(
+    project: Project, issue_times: pd.DatetimeIndex | None = None, targets: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """The forecast table. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
+    chain, version = load_champion(project)
+    with project.lock("intake"):
+        intake = take_in(project)
+        if issue_times is None:
+            issue_times = pd.DatetimeIndex([default_issue_time(project, intake)])
+        start, end = issue_times.min() - chain.lookback, issue_times.max()
+        first_run, first, last = month_of(pd.DatetimeIndex([start - chain.config.cleaning.max_lead, start, end]))
+        raw = intake.raw(months_between(first, last), months_between(first_run, last))
+        drop_unused(project)
+    for fault in intake.faults.values():
+        log.warning("%s\nThe forecast goes ahead with the rows that were read before.", fault)
+    faults = sorted({f"{feed.kind}_unreadable" for feed in intake.faults})
+    return chain.forecast(chain.clean(raw, issue_times), issue_times, targets, version=version, faults=faults)

@@ -1,0 +1,56 @@
+"""Decide what a run has to do, and refuse hopeless input before anything stored is touched."""
+
+import pandas as pd
+
+from ramp_pipeline.errors import TrainingError
+from ramp_pipeline.history import clean_history, label_history
+from ramp_pipeline.methods.training import check_trainable
+from ramp_pipeline.months import month_bounds
+from ramp_pipeline.quality.suites import validate_power
+from ramp_pipeline.workflow.build import Build
+from ramp_pipeline.workflow.preparation import MONTHLY
+from ramp_pipeline.workflow.validation import unsettled
+
+
+def stale_months(build: Build) -> list[str]:
+    """Months with new, changed, withdrawn or unchecked data."""
+    withdrawn = set(build.project.ledger("raw_power").read()) | set(build.project.ledger("raw_nwp").read())
+    withdrawn -= {*build.intake.months("power"), *build.intake.months("weather")}
+    months = sorted({*build.span, *withdrawn})
+    stale = {month for asset in MONTHLY for month in asset.stale(build, months)}
+    return sorted(stale.union(unsettled(build, "power", months), unsettled(build, "weather", months)))
+
+
+def training_span(build: Build) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """From the first month with power to the last measurement, or the clock if that is earlier."""
+    months, last = build.months("power"), build.intake.last("power")
+    if not months or last is None:
+        raise TrainingError(
+            f"Too little history: no power was measured by {build.clock:%Y-%m-%d %H:%M} UTC. "
+            "Train to a later time, or check the power files' time column."
+        )
+    step = build.project.config.step
+    return month_bounds(months[0])[0] + step, min(last, build.clock).floor(step)
+
+
+def check_input(build: Build) -> None:
+    """Raise if the files as they stand could not be trained on."""
+    config = build.project.config
+    # Only the measurements count here, so the costly cleaning of features is left out.
+    quick = config.model_copy(update={"cleaning": config.cleaning.model_copy(update={"emd": False})})
+    start, end = training_span(build)
+    history = clean_history(quick, build.intake.raw(build.months("power"), build.months("weather")), start, end)
+    try:
+        check_trainable(config, history, label_history(history, config))
+    except TrainingError:
+        # A wrong unit also leaves no ramps or no usable rows. Then the asset check gives the better message.
+        if not _has_broken_power(build):
+            raise
+
+
+def _has_broken_power(build: Build) -> bool:
+    config, months = build.project.config, build.months("power")
+    tables = {feed.farm: build.intake.read(feed, months) for feed in build.intake.feeds("power")}
+    rows = pd.concat([table.assign(farm=farm) for farm, table in tables.items() if table is not None])
+    rows = rows[rows["time"] <= build.clock].reset_index(drop=True)
+    return bool(validate_power(rows, config.validation, config.cleaning).problems)
