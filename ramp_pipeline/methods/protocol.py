@@ -110,3 +110,9 @@ class Method(ABC, Generic[Settings]):
         The history's grid covers `lookback` before the first issue time and runs at least to the last.
         It holds later data too, which must not be read, and any of its data may be missing.
         """
+
+    def scenarios(
+        self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> dict[str, np.ndarray]:
+        """Equally likely power paths by target, as issue times by members by leads. Empty if the method has none."""
+        return {}

@@ -19,7 +19,7 @@ _ROUNDING = 1e-9
 
 
 def _bounds(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    low, high = points[0].copy(), points[0].copy()
+    low, high = points[0].copy(order="K"), points[0].copy(order="K")
     for point in points[1:]:
         np.minimum(low, point, out=low)
         np.maximum(high, point, out=high)
