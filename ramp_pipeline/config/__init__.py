@@ -1,5 +1,6 @@
 """The settings in `ramp.toml`."""
 
+from ramp_pipeline.config.alerts import Alerts
 from ramp_pipeline.config.base import Duration, Section, format_duration, parse_duration, parse_section
 from ramp_pipeline.config.loading import load_config
 from ramp_pipeline.config.project import MAIN_RULE, TOTAL, Config, Farm
@@ -10,6 +11,7 @@ from ramp_pipeline.config.sources import PowerSource, WeatherSource
 __all__ = [
     "MAIN_RULE",
     "TOTAL",
+    "Alerts",
     "Cleaning",
     "Config",
     "Duration",

@@ -1,11 +1,13 @@
 """The top level of `ramp.toml`."""
 
+import re
 from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from ramp_pipeline.config.alerts import Alerts
 from ramp_pipeline.config.base import Duration, Name, Section, format_duration
 from ramp_pipeline.config.quality import Cleaning, Validation
 from ramp_pipeline.config.rules import RampRule
@@ -62,8 +64,8 @@ class Config(Section):
     """A project's settings."""
 
     MODEL_KEYS: ClassVar[set[str]] = {
-        *("name", "step", "horizon", "method", "simulated", "min_coverage"),
-        *("ramp", "farms", "cleaning", "training", "methods"),
+        *("name", "step", "horizon", "method", "simulated", "min_coverage", "quantiles"),
+        *("ramp", "named_rules", "alerts", "farms", "cleaning", "training", "methods"),
     }
     """The keys that a saved model carries. The rest are about running it, and may name servers."""
 
@@ -73,7 +75,11 @@ class Config(Section):
     method: str = "fujimoto"
     simulated: bool = False
     min_coverage: float = Field(default=0.9, gt=0, le=1)
+    quantiles: tuple[float, ...] = Field(default=(0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95), min_length=1)
     ramp: RampRule = RampRule()
+    named_rules: dict[str, RampRule] = Field(default_factory=dict, alias="rules")
+    """The `[rules.NAME]` tables alone. Read `rules`, which has the main rule too."""
+    alerts: Alerts = Alerts()
     farms: tuple[Farm, ...] = Field(min_length=1)
     cleaning: Cleaning = Cleaning()
     validation: Validation = Validation()
@@ -87,11 +93,32 @@ class Config(Section):
 
     @property
     def rules(self) -> dict[str, RampRule]:
-        return {MAIN_RULE: self.ramp}
+        """Every rule by name, the main one first."""
+        return {MAIN_RULE: self.ramp, **self.named_rules}
 
     @property
     def n_leads(self) -> int:
         return self.horizon // self.step
+
+    @field_validator("quantiles")
+    @classmethod
+    def _check_quantiles(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        for level in levels:
+            if not 0.005 < level < 0.995 or abs(100 * level - round(100 * level)) > 1e-6:
+                raise ValueError(f"{level:g} is not a whole percent from 0.01 to 0.99. For 5%, write 0.05")
+        return tuple(sorted({round(level, 2) for level in levels}))
+
+    @field_validator("named_rules")
+    @classmethod
+    def _check_rule_names(cls, rules: dict[str, RampRule]) -> dict[str, RampRule]:
+        for name in rules:
+            if name.casefold() == MAIN_RULE:
+                raise ValueError(f"'{name}' is the name of the [{MAIN_RULE}] table's rule. Give this one another name")
+            # Names become parts of columns and of MLflow's keys.
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,31}", name):
+                raise ValueError(f"{name!r} cannot name a rule. Use up to 32 of a-z, 0-9 and _, starting with a letter")
+        _refuse_repeats(rules, "rules")
+        return dict(sorted(rules.items()))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -107,4 +134,12 @@ class Config(Section):
                     f"Use a whole number of {format_duration(step)} steps, up to {format_duration(limit)}"
                 )
         _refuse_repeats((farm.name for farm in self.farms), "farms")
+        fleet_mw = sum(farm.capacity_mw for farm in self.farms)
+        for name, rule in self.rules.items():
+            for size, unit in map(rule.size, ("up", "down")):
+                if unit == "MW" and size >= fleet_mw:
+                    raise ValueError(
+                        f"the rule '{name}' needs a change of over {size:g} MW, "
+                        f"but the fleet's capacity is {fleet_mw:g} MW. Lower the threshold, or check each capacity_mw"
+                    )
         return self

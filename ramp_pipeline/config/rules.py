@@ -1,9 +1,9 @@
 """What counts as a ramp."""
 
 from datetime import timedelta
-from typing import Annotated
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, PositiveFloat, model_validator
 
 from ramp_pipeline.config.base import Duration, Section, format_duration
 
@@ -18,15 +18,40 @@ Threshold = Annotated[float, AfterValidator(_check_fraction)]
 
 
 class RampRule(Section):
-    """`[ramp]`: a change of more than a threshold, as a fraction of capacity, within a window."""
+    """`[ramp]` or `[rules.NAME]`: a change of more than a threshold, in fractions of capacity or MW, in a window."""
 
     rule: str = "swing"
-    threshold: Threshold = 0.30
+    threshold: Threshold | None = 0.30
     up_threshold: Threshold | None = None
     down_threshold: Threshold | None = None
+    threshold_mw: PositiveFloat | None = None
+    up_threshold_mw: PositiveFloat | None = None
+    down_threshold_mw: PositiveFloat | None = None
     window: Duration = timedelta(hours=6)
 
+    def size(self, direction: str) -> tuple[float, Literal["fraction", "MW"]]:
+        """The threshold that applies to `up` or `down`, and its unit."""
+        for key in (f"{direction}_threshold", "threshold"):
+            if fraction := getattr(self, key):
+                return fraction, "fraction"
+            if size_mw := getattr(self, f"{key}_mw"):
+                return size_mw, "MW"
+        raise ValueError(f"there is no threshold for {direction} ramps. Set threshold or threshold_mw")
+
     def describe(self) -> str:
-        up, down = (f"{100 * (own or self.threshold):g}%" for own in (self.up_threshold, self.down_threshold))
+        sizes = map(self.size, ("up", "down"))
+        up, down = (f"{size:g} MW" if unit == "MW" else f"{100 * size:g}%" for size, unit in sizes)
         size = up if up == down else f"{up} up or {down} down"
         return f"{self.rule} of over {size} in {format_duration(self.window)}"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _megawatts_replace_the_default(cls, table: Any) -> Any:
+        return {"threshold": None} | table if isinstance(table, dict) and table.get("threshold_mw") else table
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("threshold", "up_threshold", "down_threshold"):
+            if getattr(self, key) and getattr(self, f"{key}_mw"):
+                raise ValueError(f"{key} and {key}_mw are both set. Keep one of them")
+        return self

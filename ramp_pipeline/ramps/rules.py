@@ -58,7 +58,8 @@ def find_rule(name: str) -> Measure:
 
 def threshold(rule: RampRule, direction: Direction, capacity_mw: np.ndarray | float) -> np.ndarray | float:
     """The change that a ramp must exceed, as a fraction of capacity."""
-    return (rule.up_threshold if direction == "up" else rule.down_threshold) or rule.threshold
+    size, unit = rule.size(direction)
+    return size / capacity_mw if unit == "MW" else size
 
 
 def margins(

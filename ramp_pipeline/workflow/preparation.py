@@ -104,6 +104,6 @@ def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
 CLEAN_POWER = TableAsset("clean_power", _power_key, _settings("step", "cleaning"), _clean_power)
 CLEAN_NWP = TableAsset("clean_nwp", _weather_key, _settings("cleaning"), _clean_nwp)
 RAMP_LABELS = TableAsset(
-    "ramp_labels", _labels_key, _settings("step", "cleaning", "min_coverage", "ramp"), _ramp_labels
+    "ramp_labels", _labels_key, _settings("step", "cleaning", "min_coverage", "ramp", "named_rules"), _ramp_labels
 )
 MONTHLY = (RAW_POWER, RAW_NWP, CLEAN_POWER, CLEAN_NWP, RAMP_LABELS)
