@@ -1,6 +1,7 @@
 """`ramp forecast`."""
 
 from datetime import timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -21,12 +22,14 @@ def forecast(
     every: Annotated[str | None, typer.Option(metavar="SPAN", help="Between issue times. [default: the step]")] = None,
     target: TargetOption = None,
     out: OutOption = None,
+    episodes: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the alert episodes, likewise.")] = None,
+    scenarios: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the power scenarios, likewise.")] = None,
     project: ProjectOption = None,
 ) -> None:
-    """Take in new files and forecast with the champion. Prints the alerts, or writes the table to --out."""
-    from ramp_pipeline.cli.printing import print_alerts
+    """Take in new files and forecast with the champion. Prints the alerts, unless a file is asked for."""
+    from ramp_pipeline.cli.alerts import print_alerts
     from ramp_pipeline.storage.exports import check_destination, export
-    from ramp_pipeline.workflow.issuing import issue
+    from ramp_pipeline.workflow.issuing import open_issuer
 
     opened = open_project(project)
     config = opened.config
@@ -35,13 +38,24 @@ def forecast(
         raise ConfigError(
             f"That range makes {rows:,} rows, and the limit is {MAX_ROWS:,}. Shorten it, or use --every or --target."
         )
-    if out:
-        check_destination(out)
-    table = issue(opened, times, target)
+    files = [path for path in (out, episodes, scenarios) if path]
+    for path in files:
+        check_destination(path)
+    if len({path.resolve() for path in files}) < len(files):
+        raise ConfigError("--out, --episodes and --scenarios write different tables. Give each its own file.")
+
+    issuer = open_issuer(opened, times)
+    if scenarios:  # first, because it may be refused
+        export(issuer.scenarios(target), scenarios)
+        if not (out or episodes):
+            return
+    table = issuer.forecast(target)
     if out:
         export(table, out)
-    else:
-        print_alerts(config, table)
+    if episodes:
+        export(issuer.episodes(table), episodes)
+    if not files:
+        print_alerts(config, table, issuer.episodes(table))
 
 
 def _issue_times(

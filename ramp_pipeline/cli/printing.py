@@ -1,11 +1,8 @@
-"""Results as text for the terminal."""
+"""Scores as text for the terminal."""
 
 import pandas as pd
 
-from ramp_pipeline.config import MAIN_RULE, Config, format_duration
-from ramp_pipeline.methods.status import OK
-from ramp_pipeline.methods.table import ramp_column
-from ramp_pipeline.ramps.rules import DIRECTIONS
+from ramp_pipeline.config import MAIN_RULE
 from ramp_pipeline.verification.tallies import summarise
 
 _HEADINGS = {
@@ -17,36 +14,6 @@ _HEADINGS = {
     "inside_90": "inside 90%",
 }
 _SHOWN_LEADS_H = [1, 3, 6, 12, 24, 36, 48]
-
-
-def print_alerts(config: Config, table: pd.DataFrame) -> None:
-    for issue_time, issued in table.groupby("issue_time"):
-        fleet = f"{config.name} (simulated data)" if config.simulated else config.name
-        print(
-            f"\nRamp alerts for {fleet}, next {format_duration(config.horizon)} from {issue_time:%Y-%m-%d %H:%M} UTC, "
-            f"model version {issued['model_version'].iloc[0]}"
-        )
-        width = issued["target"].str.len().max()
-        for target, rows in issued.groupby("target", sort=False):
-            for line in _alert_lines(config, rows) + _status_lines(rows):
-                print(f"  {target:{width}}  {line}")
-
-
-def _alert_lines(config: Config, rows: pd.DataFrame) -> list[str]:
-    found = []
-    for direction in DIRECTIONS:
-        alert = rows[ramp_column(MAIN_RULE, direction, "alert")]
-        for _, span in rows[alert].groupby((~alert).cumsum()):
-            first, last = span["valid_time"].iloc[[0, -1]]
-            probability = span[ramp_column(MAIN_RULE, direction, "probability")].max()
-            found.append((first, f"{direction:4}  {first:%a %H:%M} to {last:%a %H:%M}  probability {probability:.0%}"))
-    return [line for _, line in sorted(found)] or ["no ramp expected"]
-
-
-def _status_lines(rows: pd.DataFrame) -> list[str]:
-    starts = rows[rows["status"] != OK].groupby("status", sort=False)["valid_time"].min()
-    first = rows["valid_time"].min()
-    return [f"STATUS {status}{'' if time == first else f' from {time:%a %H:%M}'}" for status, time in starts.items()]
 
 
 def _print_table(title: str, table: pd.DataFrame) -> None:

@@ -14,15 +14,16 @@ def run(
     """Ingest, clean, validate, train, evaluate, register and forecast. Only what changed is done again."""
     opened, clock = open_project(project), parse_time(until, "--until") if until else None
 
-    from ramp_pipeline.cli.printing import print_alerts, print_evaluation
+    from ramp_pipeline.cli.alerts import print_alerts
+    from ramp_pipeline.cli.printing import print_evaluation
     from ramp_pipeline.config import TOTAL
     from ramp_pipeline.defs.instance import open_instance
     from ramp_pipeline.defs.runs import run_main
-    from ramp_pipeline.workflow.archive import read_forecast
+    from ramp_pipeline.workflow.archive import EPISODES, FORECAST, read_issued
     from ramp_pipeline.workflow.build import open_build
     from ramp_pipeline.workflow.evaluation import EVALUATION, read_tallies
 
     with open_build(opened, clock) as build, open_instance(opened) as instance:
         issue_time = run_main(build, instance)
-        print_alerts(opened.config, read_forecast(opened, issue_time))
+        print_alerts(opened.config, *(read_issued(opened, table, issue_time) for table in (FORECAST, EPISODES)))
         print_evaluation(read_tallies(EVALUATION, build, [TOTAL]))

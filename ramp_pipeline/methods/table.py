@@ -1,4 +1,4 @@
-"""The forecast table's layout."""
+"""The layout of the forecast and scenario tables."""
 
 from datetime import timedelta
 
@@ -36,3 +36,15 @@ def forecast_table(
         columns |= {ramp_column(rule, side, "alert"): sides[side].alert.astype(bool) for side in DIRECTIONS}
     flat = {name: values.ravel() for name, values in columns.items()}
     return pd.DataFrame({"target": target, "issue_time": issued, "valid_time": issued + leads, **flat})
+
+
+def scenario_table(
+    target: str, issue_times: pd.DatetimeIndex, step: timedelta, members: np.ndarray, capacity_mw: np.ndarray
+) -> pd.DataFrame:
+    """One row for each issue time, scenario and lead, which are the axes of `members`. Scenarios count from 1."""
+    time, member, lead = np.indices(members.shape).reshape(3, -1)
+    issued, power = issue_times.as_unit("us")[time], members.astype(float).ravel()
+    times = {"issue_time": issued, "valid_time": issued + (lead + 1) * np.timedelta64(step)}
+    return pd.DataFrame(
+        {"target": target, **times, "scenario": member + 1, "power": power, "power_mw": power * capacity_mw[time]}
+    )

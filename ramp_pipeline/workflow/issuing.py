@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import timedelta
 
 import pandas as pd
 
 from ramp_pipeline.errors import StorageError
+from ramp_pipeline.history import History
 from ramp_pipeline.methods.chain import Chain
 from ramp_pipeline.months import month_of, months_between
 from ramp_pipeline.storage.project import Project
@@ -19,10 +21,33 @@ log = logging.getLogger(__name__)
 ARCHIVE_AGE = timedelta(days=30)
 
 
-def load_champion(project: Project) -> tuple[Chain, str]:
-    """The champion and its version."""
+@dataclass(frozen=True)
+class Issuer:
+    """A registered chain, with the history that it needs at some issue times."""
+
+    chain: Chain
+    version: str
+    history: History
+    issue_times: pd.DatetimeIndex
+    faults: Sequence[str]
+
+    def forecast(self, targets: Sequence[str] | None = None) -> pd.DataFrame:
+        return self.chain.forecast(self.history, self.issue_times, targets, version=self.version, faults=self.faults)
+
+    def scenarios(self, targets: Sequence[str] | None = None) -> pd.DataFrame:
+        return self.chain.scenarios(self.history, self.issue_times, targets)
+
+    def episodes(self, table: pd.DataFrame) -> pd.DataFrame:
+        return self.chain.episodes(self.history, table)
+
+
+def load_model(project: Project, number: str | None = None) -> tuple[Chain, str]:
+    """The version with this number, or else the champion, and its number."""
     registry = Registry(Tracker(project))
-    if not (version := registry.aliased(CHAMPION)):
+    if number:
+        if not (version := next((each for each in registry.versions() if str(each.number) == number), None)):
+            raise StorageError(f"Version {number} is no longer in the registry. Run `ramp run` to forecast again.")
+    elif not (version := registry.aliased(CHAMPION)):
         raise StorageError("There is no champion to forecast with yet. Run `ramp run` first.")
     return registry.load(version), str(version.number)
 
@@ -37,11 +62,9 @@ def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
     return now.floor(project.config.step)
 
 
-def issue(
-    project: Project, issue_times: pd.DatetimeIndex | None = None, targets: Sequence[str] | None = None
-) -> pd.DataFrame:
-    """The forecast table. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
-    chain, version = load_champion(project)
+def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, version: str | None = None) -> Issuer:
+    """Take in the files. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
+    chain, version = load_model(project, version)
     with project.lock("intake"):
         intake = take_in(project)
         if issue_times is None:
@@ -53,4 +76,4 @@ def issue(
     for fault in intake.faults.values():
         log.warning("%s\nThe forecast goes ahead with the rows that were read before.", fault)
     faults = sorted({f"{feed.kind}_unreadable" for feed in intake.faults})
-    return chain.forecast(chain.clean(raw, issue_times), issue_times, targets, version=version, faults=faults)
+    return Issuer(chain, version, chain.clean(raw, issue_times), issue_times, faults)

@@ -74,7 +74,8 @@ def test_new_data_rebuilds_its_own_month_and_gives_what_a_run_from_nothing_gives
 
     fresh = write_project(tmp_path / "fresh", later)
     ramp(fresh, "run", "--until", later.isoformat())
-    ours, theirs = ({k: v for k, v in stored_tables(f).items() if "forecast" not in k} for f in (trained, fresh))
+    issued = ("forecast", "episodes")
+    ours, theirs = ({k: v for k, v in stored_tables(f).items() if not k.startswith(issued)} for f in (trained, fresh))
     assert ours == theirs
 
 
