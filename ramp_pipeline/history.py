@@ -1,8 +1,9 @@
 """A fleet's cleaned past: all that a method may learn or forecast from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,8 @@ class Weather:
     source: str
     delay: timedelta
     runs: pd.DataFrame
+    derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """Where methods keep what they work out from the runs alone, for the next target that needs it."""
 
     @property
     def variables(self) -> list[str]:
@@ -64,6 +67,11 @@ class History:
     def times(self) -> pd.DatetimeIndex:
         return self.measured.index
 
+    def feed(self, farm: str, source: str) -> Weather:
+        """One source's weather, which has no runs if the source is unknown."""
+        found = (feed for feed in self.weather if (feed.farm, feed.source) == (farm, source))
+        return next(found, None) or Weather(farm, source, timedelta(0), _no_runs())
+
     def until(self, time: pd.Timestamp) -> "History":
         """What had been measured, and what had arrived, at `time`."""
         return History(
@@ -87,6 +95,10 @@ class History:
         if (rows < 0).any():
             raise ValueError(f"{times[rows < 0][0]} is not on the history's grid")
         return rows
+
+
+def _no_runs() -> pd.DataFrame:
+    return pd.DataFrame(columns=RUN_KEYS, dtype="datetime64[us, UTC]")
 
 
 def last_wins(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -154,7 +166,7 @@ def build_history(
         return pd.DataFrame(columns, index=grid, columns=[farm.name for farm in config.farms], dtype=float)
 
     capacity_mw = across_farms("capacity_mw").ffill().fillna({farm.name: farm.capacity_mw for farm in config.farms})
-    no_runs = pd.DataFrame({"issue_time": grid[:0], "valid_time": grid[:0]})
+    no_runs = _no_runs()
     weather = tuple(
         Weather(farm.name, name, source.delay, runs.get((farm.name, name), no_runs))
         for farm in config.farms

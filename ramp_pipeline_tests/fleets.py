@@ -19,6 +19,11 @@ QUICK = """
 trees = 4
 folds = 2
 ratio = 0.2
+
+[methods.scenarios]
+landmarks = 60
+members = 60
+folds = 4
 """
 
 

@@ -72,7 +72,7 @@ class Config(Section):
     name: Name
     step: Duration = timedelta(minutes=30)
     horizon: Duration = timedelta(hours=48)
-    method: str = "fujimoto"
+    method: str = "scenarios"
     simulated: bool = False
     min_coverage: float = Field(default=0.9, gt=0, le=1)
     quantiles: tuple[float, ...] = Field(default=(0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95), min_length=1)

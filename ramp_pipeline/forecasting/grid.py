@@ -27,3 +27,10 @@ def windows(values: np.ndarray, rows: np.ndarray, offsets: np.ndarray) -> np.nda
     """`values[row + offset]` with a line for each row and a column for each offset; NaN beyond either end."""
     padded = np.pad(values, 1, constant_values=np.nan)
     return padded.take(rows[:, None] + offsets + 1, mode="clip")
+
+
+def daily_wave(steps: np.ndarray, step: timedelta, cycles: int = 1) -> list[np.ndarray]:
+    """The sine and cosine of the time of day at each step number, with this many cycles a day."""
+    per_day = timedelta(days=1) // step
+    angles, places = 2 * np.pi * cycles * np.arange(per_day) / per_day, steps % per_day
+    return [wave(angles).astype(np.float32).take(places) for wave in (np.sin, np.cos)]

@@ -13,7 +13,7 @@ from ramp_pipeline.history import Weather
 MAX_GAP = timedelta(hours=12)
 """The longest hole in a run that is interpolated. A method's `lookback` must allow for it."""
 
-_BEARING = re.compile(r"(?<![a-z])(wd|wdir|(wind)?dir(ection)?)(?![a-z])", re.IGNORECASE)
+BEARING = re.compile(r"(?<![a-z])(wd|wdir|(wind)?dir(ection)?)(?![a-z])", re.IGNORECASE)
 # A key holds a valid time above an arrival time. Half of the low bits are for arrivals before 1970.
 _KEY_BITS = 32
 _KEY_OFFSET = 1 << (_KEY_BITS - 1)
@@ -103,7 +103,7 @@ def align_runs(weather: Weather, step: timedelta, variables: Sequence[str] | Non
     values = np.empty((len(row), len(names)), np.float32)
     for column, name in enumerate(names):
         values[:, column] = _interpolate(
-            given[:, column], known[:, column], issued, valid, row, steps * step_us, bool(_BEARING.search(name))
+            given[:, column], known[:, column], issued, valid, row, steps * step_us, bool(BEARING.search(name))
         )
     covered = ~np.isnan(values).all(axis=1)
     values, steps, issued = values[covered], steps[covered], issued[row[covered]]

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -83,8 +83,8 @@ class Method(ABC, Generic[Settings]):
     def lookback(self) -> timedelta:
         """How far before an issue time `predict` reads power, and the valid times of weather."""
 
-    def needs(self, target: str) -> list[str]:
-        """The targets whose hourly and step predictors are read for `target`, itself included."""
+    def needs(self, stage: Literal["hourly", "step"], target: str) -> list[str]:
+        """The targets whose predictors of this stage are read for `target`, itself included."""
         return [target]
 
     @abstractmethod

@@ -10,6 +10,7 @@ from ramp_pipeline.ramps.rules import find_rule
 
 # Named as text, so that a project imports only the method that it uses.
 METHODS = {
+    "scenarios": "ramp_pipeline.methods.scenarios:Scenarios",
     "fujimoto": "ramp_pipeline.methods.fujimoto:Fujimoto",
 }
 

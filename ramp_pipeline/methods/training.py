@@ -94,7 +94,8 @@ def _check_overlap(history: History) -> None:
 def stage_targets(method: Method[Any], stage: Stage, targets: Sequence[str]) -> list[str]:
     """The targets for which `stage` must be fitted in order to forecast `targets`."""
     own = [modelled_as(method.config, target) for target in targets]
-    wanted = set(own if stage == "classifier" else (other for target in own for other in method.needs(target)))
+    needed = own if stage == "classifier" else (other for target in own for other in method.needs(stage, target))
+    wanted = {modelled_as(method.config, target) for target in needed}
     return [target for target in method.config.targets if target in wanted]
 
 
@@ -106,10 +107,10 @@ def fit_stage(
     def task(target: str) -> Callable[[], Fitted[Any]]:
         if stage == "hourly":
             return partial(method.fit_hourly, data.history, target)
-        needed = {other: before[other] for other in stage_targets(method, "step", [target])}
         if stage == "step":
-            return partial(method.fit_step, data.history, target, needed)
-        return partial(method.fit_classifier, data.history, target, needed, data.labels[target])
+            hourly = {other: before[other] for other in stage_targets(method, "hourly", [target])}
+            return partial(method.fit_step, data.history, target, hourly)
+        return partial(method.fit_classifier, data.history, target, {target: before[target]}, data.labels[target])
 
     # A back end that the caller chose, such as Dask, is left in place.
     chosen = joblib.parallel.get_active_backend()[1] is not None

@@ -1,0 +1,152 @@
+"""A calibrated ramp probability: the scenario share and two classifiers, weighted on out-of-fold output."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.special import expit
+
+from ramp_pipeline.alerting.evidence import SHARE
+from ramp_pipeline.forecasting.folds import blocked_folds
+
+_ODDS = SHARE + 1
+_MIN_RAMP_CELLS = 100
+_MAX_CELLS = 16_000
+_CALIBRATION_CELLS = 50_000
+_TREES = {
+    "objective": "binary",
+    "learning_rate": 0.06,
+    "num_leaves": 8,
+    "min_sum_hessian_in_leaf": 20,
+    "lambda_l2": 50,
+    "feature_fraction": 0.5,
+    "max_bin": 31,
+    "extra_trees": True,
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "verbose": -1,
+}
+
+
+@dataclass(frozen=True)
+class Logistic:
+    coefficients: np.ndarray
+    intercept: float
+
+    def log_odds(self, table: np.ndarray) -> np.ndarray:
+        return table @ self.coefficients + self.intercept
+
+
+def fit_logistic(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray | None, penalty: float) -> Logistic:
+    from sklearn.linear_model import LogisticRegression
+
+    mean, deviation = table.mean(axis=0, dtype=float), table.std(axis=0, dtype=float) + 1e-3
+    fitted = LogisticRegression(C=1 / penalty, solver="newton-cholesky", tol=1e-4)
+    fitted.fit((table - mean) / deviation, is_ramp, weights)
+    coefficients = fitted.coef_[0] / deviation
+    return Logistic(coefficients, float(fitted.intercept_[0] - mean @ coefficients))
+
+
+@lru_cache(maxsize=256)
+def _booster(text: str) -> Any:
+    import lightgbm
+
+    return lightgbm.Booster(model_str=text)
+
+
+@dataclass(frozen=True)
+class Classifiers:
+    logistic: Logistic
+    trees: str
+    """In LightGBM's text format. They correct the scenario share's log odds."""
+
+    def log_odds(self, table: np.ndarray) -> np.ndarray:
+        """A column each for the scenario share, the logistic regression and the trees."""
+        odds = table[:, _ODDS]
+        correction = _booster(self.trees).predict(table, raw_score=True, num_threads=1) if self.trees else 0
+        return np.column_stack([odds, self.logistic.log_odds(table), odds + correction])
+
+
+def _fit_classifiers(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray, trees: int, seed: int) -> Classifiers:
+    import lightgbm
+
+    text = ""
+    if trees:
+        data = lightgbm.Dataset(table, is_ramp, weight=weights, init_score=table[:, _ODDS])
+        text = lightgbm.train(
+            _TREES | {"seed": seed % 2**31}, data, trees, keep_training_booster=True
+        ).model_to_string()
+    return Classifiers(fit_logistic(table, is_ramp, weights, penalty=30), text)
+
+
+@dataclass(frozen=True)
+class RampStack:
+    """With too few ramps to learn from it has no classifiers, and gives the scenario share as it is."""
+
+    classifiers: Classifiers | None
+    weights: np.ndarray
+    calibration: Logistic
+
+    def probability(self, evidence: np.ndarray) -> np.ndarray:
+        if self.classifiers is None:
+            return evidence[..., SHARE]
+        odds = self.classifiers.log_odds(evidence.reshape(-1, evidence.shape[-1]))
+        return self._combine(odds).reshape(evidence.shape[:-1])
+
+    def _combine(self, odds: np.ndarray) -> np.ndarray:
+        return expit(self.calibration.log_odds((odds @ self.weights)[:, None])).astype(np.float32)
+
+
+def undersample(table: np.ndarray, is_ramp: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rows to learn from, and weights that undo the sampling so that probabilities stay true.
+
+    Ramps and near misses are kept most often. Calm rows, which are most rows and teach little, are thinned.
+    """
+    chance = np.where(is_ramp, 1, np.clip(np.sqrt(table[:, SHARE]) * 1.5, 0.05, 1))
+    thinning = min(1, _MAX_CELLS / max(chance.sum(), 1))
+    rows = np.flatnonzero(np.random.default_rng(seed).random(len(table)) < chance * thinning)
+    return rows, 1 / chance[rows]
+
+
+def fit_stack(
+    evidence: np.ndarray, labels: np.ndarray, issue_steps: np.ndarray, folds: int, gap: int, trees: int, seed: int
+) -> tuple[RampStack, np.ndarray]:
+    """The stack and its out-of-fold probabilities. `labels` is `evidence` without its last axis, NaN where unknown."""
+    from scipy.optimize import nnls
+
+    table, label = evidence.reshape(-1, evidence.shape[-1]), labels.ravel()
+    steps, known = np.broadcast_to(issue_steps, labels.shape).ravel(), np.flatnonzero(~np.isnan(label))
+    sampled, weights = undersample(table[known], label[known] == 1, seed)
+    rows = known[sampled]
+    is_ramp = label[rows] == 1
+
+    # The blocks hold equal numbers of ramps, so that every fold has some to learn from.
+    blocks = blocked_folds(issue_steps, (labels == 1).any(axis=(0, 1)), folds, 0)
+    spans = [(issue_steps[test[0]], issue_steps[test[-1]]) for _, test in blocks]
+    training = [(steps[rows] < first - gap) | (steps[rows] > last + gap) for first, last in spans]
+    if any(min(is_ramp[train].sum(), (~is_ramp[train]).sum()) < _MIN_RAMP_CELLS for train in training):
+        return RampStack(None, np.ones(1), Logistic(np.ones(1), 0.0)), evidence[..., SHARE]
+
+    def fit(train: np.ndarray, test: np.ndarray) -> tuple[Classifiers, np.ndarray]:
+        fitted = _fit_classifiers(table[rows[train]], is_ramp[train], weights[train], trees, seed)
+        return fitted, fitted.log_odds(table[test])
+
+    tests = [(steps >= first) & (steps <= last) for first, last in spans]
+    (whole, _), *by_fold = Parallel(prefer="threads")(
+        delayed(fit)(*fold) for fold in [(np.arange(len(rows)), rows[:1]), *zip(training, tests, strict=True)]
+    )
+    odds = np.empty((len(table), 3))
+    for test, (_, predicted) in zip(tests, by_fold, strict=True):
+        odds[test] = predicted
+    # The three are much alike, so the share gets the benefit of the doubt: a classifier must earn its weight.
+    mixture = nnls(expit(odds[known]), label[known])[0] + [1e-6, 0, 0]
+    mixture = (mixture / mixture.sum() + [1, 0, 0]) / 2
+    some = known[:: len(known) // _CALIBRATION_CELLS | 1]
+    fitted = fit_logistic((odds[some] @ mixture)[:, None], label[some] == 1, None, penalty=1)
+    # A year holds about a hundred ramps, so half of any correction is noise.
+    calibration = Logistic((fitted.coefficients + 1) / 2, fitted.intercept / 2)
+    stack = RampStack(whole, mixture, calibration)
+    return stack, stack._combine(odds).reshape(labels.shape)

@@ -1,0 +1,145 @@
+"""The path ahead: a ridge regression for each lead, in each state of the feeds.
+
+The four states, in order: both feeds, weather alone, power alone, and neither.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from ramp_pipeline.forecasting.grid import daily_wave, windows
+from ramp_pipeline.forecasting.hourly_kernel import Learning
+from ramp_pipeline.forecasting.ridge import cross_fit_ridge, time_blocks
+from ramp_pipeline.forecasting.situation import Situation
+
+N_STATES = 4
+BOTH, WEATHER_ALONE, POWER_ALONE, NEITHER = range(N_STATES)
+_LEADS_AT_ONCE = 6
+_MIN_WEATHER_ROWS = 50
+_NAMED_PEERS = 7
+_DAYS = 12
+# Errors at long leads last for hours, so there the rows hold less than their number suggests.
+_PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.03, 0.5
+
+
+def state_weights(weather_trust: np.ndarray, power_trust: np.ndarray) -> np.ndarray:
+    """How much each state counts, by lead and issue time. The four add up to 1."""
+    weather, power = np.broadcast_arrays(weather_trust, power_trust)
+    return np.stack([weather * power, weather * (1 - power), (1 - weather) * power, (1 - weather) * (1 - power)])
+
+
+class _Columns:
+    """The regressors, grouped by the feeds that they need."""
+
+    def __init__(self, now: Situation, mean_power: float) -> None:
+        self.now, self.mean_power = now, mean_power
+        own, hour = now.own, now.steps(1)
+        past = now.past(own.power, 3 * hour + 1)
+        self.last = past[-1]
+        self.power = [
+            self.last - mean_power,
+            *(self.last - past[-1 - lag] for lag in sorted({1, 2, hour, 2 * hour, 3 * hour})),
+            *(now.trailing_mean(own.power - mean_power, own.trust, hours) for hours in (24, 168)),
+        ]
+        for series in (
+            now.peer_power[:_NAMED_PEERS] if len(now.peer_power) > 1 or now.peer_power[0] is not own.power else ()
+        ):
+            theirs = now.past(series, hour + 1)
+            self.power += [0.3 * (theirs[-1] - self.last), theirs[-1] - theirs[0]]
+        self.drift = [now.trailing_mean(own.error, own.error_known, hours) for hours in (6, 24, 72, 336)]
+        lags = [now.steps(24 * days) + lag for days in range(_DAYS) for lag in range(2 * hour + 1)]
+        padded = np.pad(own.error, (lags[-1], 0))
+        self.same_hours = sum((padded[lags[-1] - lag :][: len(own.error)] for lag in lags[1:]), own.error) / len(lags)
+        self.both = [
+            *(now.at(now.newest, 0, hours) - self.last for hours in (-2, -1, 0, 1)),
+            now.at(now.peers, 0) - self.last,
+            *self.drift,
+        ]
+
+    def at(self, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Leads by columns by issue times, and for each state which columns it may use."""
+        now = self.now
+        valid = now.issue_steps + leads[:, None]
+        daily = [*daily_wave(valid, now.step), *daily_wave(valid, now.step, cycles=2)]
+        path = now.at(now.newest, leads)
+        level = path - self.mean_power
+        weather = [
+            level,
+            *(now.at(now.newest, leads, hours) - path for hours in (-6, -3, -2, -1, 1, 2, 3, 6)),
+            *(now.at(now.previous, leads, hours) - now.at(now.newest, leads, hours) for hours in (-2, 0, 2)),
+            *(now.at(now.peers, leads, hours) - path for hours in (-2, 0, 2)),
+            level * (now.at(now.run_lead_h, leads).clip(0, 72) / 48 - 0.5),
+            level * level,
+        ]
+        both = [
+            *self.both,
+            self._daily_error(leads),
+            level * self.drift[-1] * 4,
+            level * self.drift[1],
+            level * self.both[2],
+        ]
+        groups = [[np.float32(3), *(0.1 * wave for wave in daily)], self.power, weather, both]
+        table = np.empty((len(leads), sum(map(len, groups)), len(now.rows)), np.float32)
+        for number, column in enumerate(column for group in groups for column in group):
+            table[:, number] = column
+        allowed = np.array([[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]], bool)
+        return table, np.repeat(allowed, [len(group) for group in groups], axis=1)
+
+    def _daily_error(self, leads: np.ndarray) -> np.ndarray:
+        """How the weather's estimate has lately erred at each lead's time of day, beyond its usual error."""
+        offsets = (leads + self.now.steps(1)) % -self.now.steps(24)
+        return np.nan_to_num(windows(self.same_hours, self.now.rows, offsets)).T - self.drift[-1]
+
+    def first_guess(self, leads: np.ndarray) -> np.ndarray:
+        """What each state's regression corrects."""
+        path = self.now.at(self.now.newest, leads)
+        return np.stack([path, path, *np.full((2, *path.shape), self.mean_power, np.float32)])
+
+
+def _lead_batches(n_leads: int) -> list[np.ndarray]:
+    return np.array_split(np.arange(1, n_leads + 1), -(-n_leads // _LEADS_AT_ONCE))
+
+
+@dataclass(frozen=True)
+class StepRidge:
+    coefficients: np.ndarray
+    """States by leads by columns."""
+    has_weather: np.ndarray
+    """By lead: whether training saw enough weather there to use it."""
+    mean_power: float
+
+    def predict(self, now: Situation) -> np.ndarray:
+        """Power in each state, as states by leads by issue times."""
+        columns, parts = _Columns(now, self.mean_power), []
+        for leads in _lead_batches(now.n_leads):
+            corrections = self.coefficients[:, leads - 1].swapaxes(0, 1) @ columns.at(leads)[0].astype(float)
+            parts.append((columns.first_guess(leads) + corrections.swapaxes(0, 1)).astype(np.float32))
+        return np.concatenate(parts, axis=1).clip(0, 1)
+
+
+def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> tuple[StepRidge, np.ndarray]:
+    """The model and its out-of-fold paths. `measured` is leads by issue times."""
+    mean_power = float(np.nanmean(measured))
+    columns = _Columns(now, mean_power)
+    blocks = time_blocks(now.issue_steps, ~np.isnan(measured).all(axis=0), learning.folds, learning.gap)
+    recency = learning.recency(now.issue_steps, now.step)
+    # A row with stale power still counts a little, since a history with gaps may have no other at long leads.
+    weights = recency * np.maximum(now.power_trust**2, 0.05)
+    coefficients, paths = [], []
+    for leads in _lead_batches(now.n_leads):
+        table, allowed = columns.at(leads)
+        guess, ahead = columns.first_guess(leads), measured[leads - 1]
+        penalty = np.minimum(_PENALTY + _PENALTY_PER_HOUR * (leads - 1) * (now.step / timedelta(hours=1)), _MAX_PENALTY)
+        sighted = cross_fit_ridge(
+            table, ahead - guess[BOTH], weights * now.weather_trust[leads - 1] ** 2, blocks, penalty, allowed[:2]
+        )
+        width = allowed[POWER_ALONE].sum()
+        blind = cross_fit_ridge(table[:, :width], ahead - mean_power, weights, blocks, penalty, allowed[2:, :width])
+        coefficients.append(
+            np.concatenate([sighted[0], np.pad(blind[0], [(0, 0), (0, 0), (0, table.shape[1] - width)])])
+        )
+        paths.append(guess + np.concatenate([sighted[1], blind[1]]))
+    has_weather = (now.weather_trust**2 * ~np.isnan(measured)).sum(axis=1) >= _MIN_WEATHER_ROWS
+    model = StepRidge(np.concatenate(coefficients, axis=1), has_weather, mean_power)
+    return model, np.concatenate(paths, axis=1).clip(0, 1)
