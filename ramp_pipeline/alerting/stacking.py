@@ -15,6 +15,8 @@ _ODDS = SHARE + 1
 _MIN_RAMP_CELLS = 100
 _MAX_CELLS = 16_000
 _CALIBRATION_CELLS = 50_000
+# The stack is kept only if it lowers the Brier score by this share in every fold.
+_MIN_GAIN = 0.002
 _TREES = {
     "objective": "binary",
     "learning_rate": 0.06,
@@ -84,7 +86,7 @@ def _fit_classifiers(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray
 
 @dataclass(frozen=True)
 class RampStack:
-    """With too few ramps to learn from it has no classifiers, and gives the scenario share as it is."""
+    """Without classifiers, because they had too few ramps or did not help, it gives the scenario share as it is."""
 
     classifiers: Classifiers | None
     weights: np.ndarray
@@ -98,6 +100,9 @@ class RampStack:
 
     def _combine(self, odds: np.ndarray) -> np.ndarray:
         return expit(self.calibration.log_odds((odds @ self.weights)[:, None])).astype(np.float32)
+
+
+_SHARE_ALONE = RampStack(None, np.ones(1), Logistic(np.ones(1), 0.0))
 
 
 def undersample(table: np.ndarray, is_ramp: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -128,7 +133,7 @@ def fit_stack(
     spans = [(issue_steps[test[0]], issue_steps[test[-1]]) for _, test in blocks]
     training = [(steps[rows] < first - gap) | (steps[rows] > last + gap) for first, last in spans]
     if any(min(is_ramp[train].sum(), (~is_ramp[train]).sum()) < _MIN_RAMP_CELLS for train in training):
-        return RampStack(None, np.ones(1), Logistic(np.ones(1), 0.0)), evidence[..., SHARE]
+        return _SHARE_ALONE, evidence[..., SHARE]
 
     def fit(train: np.ndarray, test: np.ndarray) -> tuple[Classifiers, np.ndarray]:
         fitted = _fit_classifiers(table[rows[train]], is_ramp[train], weights[train], trees, seed)
@@ -149,4 +154,9 @@ def fit_stack(
     # A year holds about a hundred ramps, so half of any correction is noise.
     calibration = Logistic((fitted.coefficients + 1) / 2, fitted.intercept / 2)
     stack = RampStack(whole, mixture, calibration)
-    return stack, stack._combine(odds).reshape(labels.shape)
+    probability = stack._combine(odds)
+    for test in tests:
+        ours, plain = (np.nansum((values[test] - label[test]) ** 2) for values in (probability, table[:, SHARE]))
+        if ours > (1 - _MIN_GAIN) * plain:
+            return _SHARE_ALONE, evidence[..., SHARE]
+    return stack, probability.reshape(labels.shape)

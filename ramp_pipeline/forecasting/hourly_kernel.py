@@ -21,6 +21,7 @@ _TRUST_HALF_LIFE = timedelta(hours=6)
 _PENALTY = 1.2
 _CELLS_PER_HOUR = 3
 _MIN_CELLS = 100
+_SPELL = timedelta(days=5)
 
 
 @dataclass(frozen=True)
@@ -161,6 +162,7 @@ def fit_hourly_kernel(
             inputs.build(history).take(runs.by_valid, axis=1),
             targets,
             learning.recency(valid, history.step) * sampled / min(per_hour, _CELLS_PER_HOUR),
+            valid // (_SPELL // history.step),
             time_blocks(valid, known, learning.folds, learning.gap),
             learning.landmarks,
             _PENALTY,

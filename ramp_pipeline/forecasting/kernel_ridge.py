@@ -10,6 +10,9 @@ from ramp_pipeline.forecasting.ridge import Block, fold_ridge
 _WIDTH = 3.0
 _MIN_EIGENVALUE = 1e-4
 _BATCH = 512
+_OFFSET_SHARE = 0.7
+# The constant column is large, so that the penalty leaves the intercept alone.
+_INTERCEPT = 5.0
 
 
 @dataclass(frozen=True)
@@ -45,30 +48,42 @@ def fit_kernel_ridge(
     inputs: np.ndarray,
     targets: np.ndarray,
     weights: np.ndarray,
+    spells: np.ndarray,
     blocks: list[Block],
     n_landmarks: int,
     penalty: float,
     seed: int,
 ) -> tuple[KernelRidge, np.ndarray]:
-    """The model, and its out-of-fold predictions. Cases are in order of time, and those of no weight cost little."""
+    """The model, and its out-of-fold predictions. Cases are in order of time, and those of no weight cost little.
+
+    Output drifts for days with icing, outages and air density. So each of the `spells`, numbered from 0, has an
+    offset of its own while fitting. Predictions leave it out: the next stage follows the drift as it happens.
+    """
     used = np.flatnonzero(~np.isnan(targets) & (weights > 0))
     landmarks = inputs[:, np.random.default_rng(seed).choice(used, min(n_landmarks, len(used)), replace=False)]
     gamma = 1 / (_WIDTH * max(float(landmarks.var(axis=1).sum()), 1e-6))
     values, vectors = np.linalg.eigh(_kernel(landmarks.astype(float), landmarks.astype(float), gamma))
     whitening = (vectors[:, values > _MIN_EIGENVALUE] / np.sqrt(values[values > _MIN_EIGENVALUE])).T
 
-    features, single = np.ones((len(whitening) + 1, len(used)), np.float32), whitening.astype(np.float32)
+    features, single = np.empty((len(whitening), len(used)), np.float32), whitening.astype(np.float32)
     for cases in _batches(0, len(used)):
-        features[:-1, cases] = single @ _kernel(landmarks, inputs[:, used[cases]], gamma)
+        features[:, cases] = single @ _kernel(landmarks, inputs[:, used[cases]], gamma)
+    # Taking a share of each spell's mean off both sides is the same as fitting its offset with a penalty.
+    _, starts, counts = np.unique(spells[used], return_index=True, return_counts=True)
+    table = np.vstack([features, targets[used]])
+    for start, count in zip(starts, counts, strict=True):
+        spell = table[:, start : start + count]
+        spell -= _OFFSET_SHARE * spell.mean(axis=1, keepdims=True)
+    features = np.vstack([table[:-1], np.full(len(used), _INTERCEPT * (1 - _OFFSET_SHARE), np.float32)])
 
     def among_used(cases: slice) -> slice:
         return slice(*np.searchsorted(used, [cases.start, cases.stop]))
 
     folds = [(among_used(test), among_used(left_out)) for test, left_out in blocks]
-    *by_fold, whole = fold_ridge(features, targets[used], weights[used], folds, penalty)[:, 0]
+    *by_fold, whole = fold_ridge(features, table[-1], weights[used], folds, penalty)[:, 0]
     out_of_fold = np.empty(len(targets), np.float32)
     for (test, _), coefficients in zip(blocks, by_fold, strict=True):
         dual = (coefficients[:-1] @ whitening).astype(np.float32)
         for cases in _batches(test.start, test.stop):
-            out_of_fold[cases] = dual @ _kernel(landmarks, inputs[:, cases], gamma) + coefficients[-1]
-    return KernelRidge(landmarks, gamma, whole[:-1] @ whitening, float(whole[-1])), out_of_fold
+            out_of_fold[cases] = dual @ _kernel(landmarks, inputs[:, cases], gamma) + _INTERCEPT * coefficients[-1]
+    return KernelRidge(landmarks, gamma, whole[:-1] @ whitening, _INTERCEPT * float(whole[-1])), out_of_fold

@@ -48,6 +48,10 @@ class ErrorBank:
     sizes: np.ndarray
     """States by levels by rank, in units of the spread."""
 
+    def thinned(self, members: int) -> "ErrorBank":
+        """About this many of the members."""
+        return ErrorBank(self.ranks[..., :: max(self.ranks.shape[-1] // members, 1)], self.sizes)
+
     def draw(self, outlook: Outlook, power: np.ndarray) -> np.ndarray:
         """Leads by issue times by members, around the expected path `power`."""
         # Squared trust lets the errors widen sooner than the expected path gives way.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import reduce
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ramp_pipeline.forecasting.grid import step_numbers, windows
 from ramp_pipeline.forecasting.hourly_kernel import MARGIN, WeatherPaths
 from ramp_pipeline.history import History
 
-MEMORY = timedelta(days=14)
+MEMORY = timedelta(days=45)
 """The longest trailing mean."""
 FILL_REACH = timedelta(hours=12)
 _FILL_HALF_LIFE = timedelta(hours=3)
@@ -102,7 +103,7 @@ def assess(
     margin = MARGIN // history.step
 
     def mean(parts: Mapping[str, np.ndarray]) -> np.ndarray:
-        return sum((np.float32(weight) * parts[farm] for farm, weight in peers.items()), np.float32(0))
+        return reduce(np.add, (np.float32(weight) * parts[farm] for farm, weight in peers.items()))
 
     trusts = {farm: paths[farm].trust + np.float32(1e-6) for farm in peers}
     peer_trust = mean(trusts)
@@ -111,7 +112,11 @@ def assess(
     peer_trust = np.sqrt(peer_trust).clip(0, 1) * (peer_trust > 1e-3)
     borrow = own.trust < _BORROWED * peer_trust
     trust = np.where(borrow, _BORROWED * peer_trust, own.trust)
+    newest, previous = np.where(borrow, peer_path, own.newest), np.where(borrow, peer_path, own.previous)
     if target == TOTAL:
+        # The farms' paths add up to a better one than the total's own, which serves as the second opinion.
+        newest, peer_path, trust = peer_path, newest, np.where(peer_trust > 0.999, 1, peer_trust)
+        previous = mean({farm: trusts[farm] * paths[farm].previous for farm in peers}) / mean(trusts)
         shares = history.capacity_mw[list(peers)].div(history.capacity_mw[TOTAL], axis=0)
         series = {
             name: sum(shares[farm].to_numpy() * getattr(recent[farm], name) for farm in peers)
@@ -124,8 +129,8 @@ def assess(
         history.step,
         rows,
         step_numbers(history.times[rows], history.step),
-        np.where(borrow, peer_path, own.newest),
-        np.where(borrow, peer_path, own.previous),
+        newest,
+        previous,
         peer_path,
         own.run_lead_h,
         trust[margin + 1 : -margin],

@@ -6,13 +6,14 @@ from datetime import timedelta
 import numpy as np
 
 from ramp_pipeline.forecasting.grid import daily_wave
-from ramp_pipeline.forecasting.situation import Situation
+from ramp_pipeline.forecasting.situation import MEMORY, Situation
 from ramp_pipeline.forecasting.step_ridge import BOTH, N_STATES, POWER_ALONE, WEATHER_ALONE
 
 _FLOOR = 0.002
 _TRAINING_CELLS = 20_000
 _PENALTY = 20.0
 _ITERATIONS = 8
+_FOLLOWING, _PRIOR_HOURS = 0.6, 64
 _NEAR = timedelta(hours=3)
 # The regression is not trusted to move a lead's typical error by more than e to this power.
 _MAX_LOG_FACTOR = 2.5
@@ -46,10 +47,27 @@ def _columns(now: Situation, paths: np.ndarray, usual_error: float) -> list[list
     both.append(size(own.error[now.rows], 0.05) * near)
     columns = []
     for state, level in enumerate(paths):
-        room = np.log(0.05 + np.sqrt(level * (1 - level)))
+        room = np.log(_room(level))
         feeds = {BOTH: power + weather + both, WEATHER_ALONE: weather, POWER_ALONE: power}.get(state, [])
         columns.append([room, room * near, level, level * level, *clock, *feeds])
     return columns
+
+
+def _room(power: np.ndarray) -> np.ndarray:
+    """Errors are smallest near zero and full output."""
+    return 0.05 + np.sqrt(power * (1 - power))
+
+
+def _errors_and_room(now: Situation) -> tuple[np.ndarray, np.ndarray]:
+    own = now.own
+    return np.abs(own.error) * own.error_known, _room((own.power - own.error).clip(0, 1)) * own.error_known
+
+
+def _recalibration(now: Situation, usual_ratio: float) -> np.ndarray:
+    """A factor that follows the errors of recent weeks, as when the fleet or the weather model has changed."""
+    errors, room = (now.trailing_sum(series, MEMORY / timedelta(hours=1)) for series in _errors_and_room(now))
+    prior = now.steps(_PRIOR_HOURS)
+    return ((errors + prior * usual_ratio) / (room + prior) / usual_ratio).clip(0.3, 3) ** _FOLLOWING
 
 
 @dataclass(frozen=True)
@@ -60,10 +78,11 @@ class Spread:
     offsets: np.ndarray
     typical: np.ndarray
     usual_error: float
+    usual_ratio: float
 
     def predict(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """States by leads by issue times, like `paths`."""
-        return self._apply(_columns(now, paths, self.usual_error))
+        return self._apply(_columns(now, paths, self.usual_error)) * _recalibration(now, self.usual_ratio)
 
     def _apply(self, columns: list[list[np.ndarray]]) -> np.ndarray:
         sums = [
@@ -77,10 +96,13 @@ class Spread:
 def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int) -> tuple[Spread, np.ndarray]:
     """A gamma regression for each state, and its output. `errors` are out of fold, and NaN where they do not count."""
     usual_error = max(float(np.abs(now.own.error).sum() / max(now.own.error_known.sum(), 1)), _FLOOR)
+    recent_errors, room = _errors_and_room(now)
+    usual_ratio = max(float(recent_errors.sum() / max(room.sum(), 1)), _FLOOR)
+    factor = _recalibration(now, usual_ratio)
     columns, random = _columns(now, paths, usual_error), np.random.default_rng(seed)
     coefficients, (offsets, typical) = [], np.zeros((2, N_STATES, now.n_leads), np.float32)
     for state in range(N_STATES):
-        sizes = np.abs(errors[state]) + _FLOOR
+        sizes = np.abs(errors[state]) / factor + _FLOOR
         typical[state] = np.log(_by_lead(sizes))
         known = np.flatnonzero(~np.isnan(sizes))
         lead, row = np.divmod(random.choice(known, min(_TRAINING_CELLS, len(known))), sizes.shape[1])
@@ -88,8 +110,8 @@ def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int)
         coefficients.append(_gamma_regression(table, sizes[lead, row], lead).astype(np.float32))
         explained = sum(weight * column for weight, column in zip(coefficients[-1], columns[state], strict=True))
         offsets[state] = np.log(_by_lead(sizes / np.exp(explained)))
-    spread = Spread(tuple(coefficients), offsets, typical, usual_error)
-    return spread, spread._apply(columns)
+    spread = Spread(tuple(coefficients), offsets, typical, usual_error, usual_ratio)
+    return spread, spread._apply(columns) * factor
 
 
 def _by_lead(values: np.ndarray) -> np.ndarray:

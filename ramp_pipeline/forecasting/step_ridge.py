@@ -20,7 +20,7 @@ _MIN_WEATHER_ROWS = 50
 _NAMED_PEERS = 7
 _DAYS = 12
 # Errors at long leads last for hours, so there the rows hold less than their number suggests.
-_PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.03, 0.5
+_PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.08, 1.5
 
 
 def state_weights(weather_trust: np.ndarray, power_trust: np.ndarray) -> np.ndarray:
@@ -51,6 +51,7 @@ class _Columns:
         lags = [now.steps(24 * days) + lag for days in range(_DAYS) for lag in range(2 * hour + 1)]
         padded = np.pad(own.error, (lags[-1], 0))
         self.same_hours = sum((padded[lags[-1] - lag :][: len(own.error)] for lag in lags[1:]), own.error) / len(lags)
+        self.error_now = now.at(now.newest, 0) - self.last
         self.both = [
             *(now.at(now.newest, 0, hours) - self.last for hours in (-2, -1, 0, 1)),
             now.at(now.peers, 0) - self.last,
@@ -62,7 +63,7 @@ class _Columns:
         now = self.now
         valid = now.issue_steps + leads[:, None]
         daily = [*daily_wave(valid, now.step), *daily_wave(valid, now.step, cycles=2)]
-        path = now.at(now.newest, leads)
+        path = now.at(now.newest, leads).clip(0, 1)
         level = path - self.mean_power
         weather = [
             level,
@@ -72,13 +73,11 @@ class _Columns:
             level * (now.at(now.run_lead_h, leads).clip(0, 72) / 48 - 0.5),
             level * level,
         ]
-        both = [
-            *self.both,
-            self._daily_error(leads),
-            level * self.drift[-1] * 4,
-            level * self.drift[1],
-            level * self.both[2],
-        ]
+        # An error or a daily pattern counts for most on the steep part of the power curve.
+        steep, daily_error = 2 * np.sqrt(path * (1 - path)), self._daily_error(leads)
+        weather += [0.1 * steep, *(0.1 * steep * wave for wave in daily)]
+        both = [*self.both, daily_error, level * self.drift[-1] * 4, level * self.drift[1], level * self.error_now]
+        both += [steep * error for error in (daily_error, self.drift[-1], self.drift[2], self.error_now)]
         groups = [[np.float32(3), *(0.1 * wave for wave in daily)], self.power, weather, both]
         table = np.empty((len(leads), sum(map(len, groups)), len(now.rows)), np.float32)
         for number, column in enumerate(column for group in groups for column in group):

@@ -10,9 +10,10 @@ from ramp_pipeline.forecasting.grid import daily_wave, step_numbers, windows
 from ramp_pipeline.forecasting.runs import BEARING, Runs, align_runs
 from ramp_pipeline.history import History, Weather
 
+_Shifts = dict[tuple[int, ...], float]
 # Each block's weight in the kernel's distance. Blocks of shifts are averages over those hours of the same run.
-_SHIFTS_H = {(0,): 1.0, (-1, -2, -3): 0.7, (1, 2, 3): 0.7, (-5, -7): 0.3, (5, 7): 0.3}
-_NEIGHBOUR_SHIFTS_H = {(-2, -4): 0.4, (2, 4): 0.4}
+_SHIFTS_H: _Shifts = {(0,): 1.0, (-1, -2, -3): 0.7, (1, 2, 3): 0.7, (-5, -7): 0.3, (5, 7): 0.3}
+_NEIGHBOUR_SHIFTS_H: _Shifts = {(-2, -4): 0.4, (2, 4): 0.4}
 _PREVIOUS_RUN, _NEIGHBOURS, _HOUR, _LEAD_PER_HOUR = 0.6, 0.75, 1.2, 0.014
 _BEARING_RELEVANCE = 0.5
 _MAX_DEVIATIONS = 5.0
@@ -51,7 +52,7 @@ def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...
 def _quantities(runs: Runs) -> dict[str, np.ndarray]:
     """The variables, with a bearing as its sine and cosine, and a speed for each pair like `u100` and `v100`."""
     given = dict(zip(runs.variables, runs.values.T, strict=True))
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name, values in given.items():
         if BEARING.search(name):
             found |= {f"sin {name}": np.sin(np.radians(values)), f"cos {name}": np.cos(np.radians(values))}
@@ -129,9 +130,9 @@ class WindInputs:
         prepared, anomalies = self.own.prepared(history), np.nan_to_num(self.own.anomalies(history))
         own = anomalies * self.own.relevance[:, None]
 
-        def around(values: np.ndarray, groups: Mapping[tuple[int, ...], float]) -> list[np.ndarray]:
+        def around(values: np.ndarray, groups: _Shifts) -> list[np.ndarray]:
             return [
-                sum(values.take(prepared.shifted[hours], axis=1) for hours in group) * np.float32(weight / len(group))
+                np.mean([values.take(prepared.shifted[hours], axis=1) for hours in group], axis=0) * np.float32(weight)
                 for group, weight in groups.items()
             ]
 

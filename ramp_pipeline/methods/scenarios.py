@@ -30,6 +30,7 @@ from ramp_pipeline.ramps.rules import DIRECTIONS
 _DRAWN_AT_ONCE = 400_000
 # The classifiers learn from this many issue times by leads, and a share of those is made to lose each feed.
 _CLASSIFIER_CELLS = 80_000
+_CLASSIFIER_MEMBERS = 200
 _OUTAGE_SHARE = 0.08
 _CLASSIFIER_FOLDS = 3
 
@@ -37,7 +38,7 @@ _CLASSIFIER_FOLDS = 3
 class ScenarioSettings(Section):
     """`[methods.scenarios]`."""
 
-    members: int = Field(default=200, ge=20, le=5000)
+    members: int = Field(default=400, ge=20, le=5000)
     neighbours: int = Field(default=6, ge=0, le=50)
     landmarks: int = Field(default=250, ge=10, le=4000)
     half_life: Duration = Field(default=timedelta(days=730), ge=timedelta(days=7))
@@ -110,9 +111,13 @@ class Scenarios(Method[ScenarioSettings]):
             outlook, weather_trust=outlook.weather_trust * has_weather, power_trust=outlook.power_trust * has_power
         )
         batches = [
-            found for _, found in self._evidence(history, target, rows, step[target].model.bank, outlook, outlook.power)
+            found
+            for _, found in self._evidence(
+                history, target, rows, step[target].model.bank.thinned(_CLASSIFIER_MEMBERS), outlook, outlook.power
+            )
         ]
-        models, metrics = {}, {}
+        models = {}
+        metrics: dict[str, float] = {}
         for name in config.rules:
             evidence = np.concatenate([batch[name] for batch in batches], axis=2)
             truth = np.stack([self._ahead(labels[name][direction], rows) for direction in DIRECTIONS])
@@ -192,7 +197,7 @@ class Scenarios(Method[ScenarioSettings]):
             step_numbers(history.times[rows], config.step),
             history.capacity_mw[target].to_numpy()[rows],
         )
-        size = max(_DRAWN_AT_ONCE // (self.settings.members * (config.n_leads + self._past_steps)), 1)
+        size = max(_DRAWN_AT_ONCE // (bank.ranks.shape[-1] * (config.n_leads + self._past_steps)), 1)
         for batch in (slice(first, first + size) for first in range(0, len(rows), size)):
             part, centre = outlook[batch], power[:, batch].astype(np.float32)
             members = bank.draw(part, centre)
