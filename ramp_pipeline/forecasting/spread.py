@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ramp_pipeline.forecasting.grid import daily_wave
 from ramp_pipeline.forecasting.situation import MEMORY, Situation
@@ -14,6 +15,7 @@ _TRAINING_CELLS = 20_000
 _PENALTY = 20.0
 _ITERATIONS = 8
 _FOLLOWING, _PRIOR_HOURS = 0.6, 64
+_SMOOTHING_HOURS = 5
 _NEAR = timedelta(hours=3)
 # The regression is not trusted to move a lead's typical error by more than e to this power.
 _MAX_LOG_FACTOR = 2.5
@@ -82,15 +84,17 @@ class Spread:
 
     def predict(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """States by leads by issue times, like `paths`."""
-        return self._apply(_columns(now, paths, self.usual_error)) * _recalibration(now, self.usual_ratio)
+        return self._apply(now, _columns(now, paths, self.usual_error)) * _recalibration(now, self.usual_ratio)
 
-    def _apply(self, columns: list[list[np.ndarray]]) -> np.ndarray:
+    def _apply(self, now: Situation, columns: list[list[np.ndarray]]) -> np.ndarray:
         sums = [
             sum(weight * column for weight, column in zip(*state, strict=True))
             for state in zip(self.coefficients, columns, strict=True)
         ]
         log_size, typical = np.stack(sums) + self.offsets[..., None], self.typical[..., None]
-        return np.exp(log_size.clip(typical - _MAX_LOG_FACTOR, typical + _MAX_LOG_FACTOR))
+        factor = (log_size - typical).clip(-_MAX_LOG_FACTOR, _MAX_LOG_FACTOR)
+        # A spread that jumps from lead to lead would itself put ramps into the scenarios.
+        return np.exp(typical + uniform_filter1d(factor, now.steps(_SMOOTHING_HOURS) | 1, axis=1, mode="nearest"))
 
 
 def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int) -> tuple[Spread, np.ndarray]:
@@ -111,7 +115,7 @@ def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int)
         explained = sum(weight * column for weight, column in zip(coefficients[-1], columns[state], strict=True))
         offsets[state] = np.log(_by_lead(sizes / np.exp(explained)))
     spread = Spread(tuple(coefficients), offsets, typical, usual_error, usual_ratio)
-    return spread, spread._apply(columns) * factor
+    return spread, spread._apply(now, columns) * factor
 
 
 def _by_lead(values: np.ndarray) -> np.ndarray:

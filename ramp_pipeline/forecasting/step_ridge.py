@@ -19,6 +19,7 @@ _LEADS_AT_ONCE = 6
 _MIN_WEATHER_ROWS = 50
 _NAMED_PEERS = 7
 _DAYS = 12
+_NEAR_HOURS, _WEAK, _SHAPE = 4, 0.3, 0.5
 # Errors at long leads last for hours, so there the rows hold less than their number suggests.
 _PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.08, 1.5
 
@@ -30,55 +31,50 @@ def state_weights(weather_trust: np.ndarray, power_trust: np.ndarray) -> np.ndar
 
 
 class _Columns:
-    """The regressors, grouped by the feeds that they need."""
+    """The regressors, grouped by the feeds that they need. One that is scaled down is penalised the more."""
 
     def __init__(self, now: Situation, mean_power: float) -> None:
         self.now, self.mean_power = now, mean_power
         own, hour = now.own, now.steps(1)
         past = now.past(own.power, 3 * hour + 1)
-        self.last = past[-1]
-        self.power = [
-            self.last - mean_power,
-            *(self.last - past[-1 - lag] for lag in sorted({1, 2, hour, 2 * hour, 3 * hour})),
-            *(now.trailing_mean(own.power - mean_power, own.trust, hours) for hours in (24, 168)),
-        ]
-        for series in (
-            now.peer_power[:_NAMED_PEERS] if len(now.peer_power) > 1 or now.peer_power[0] is not own.power else ()
-        ):
+        self.last = last = past[-1]
+        self.levels = [now.trailing_mean(own.power - mean_power, own.trust, hours) for hours in (24, 168)]
+        self.changes = [last - past[-1 - lag] for lag in sorted({1, 2, hour, 2 * hour, 3 * hour})]
+        for series in now.peer_power[:_NAMED_PEERS]:
             theirs = now.past(series, hour + 1)
-            self.power += [0.3 * (theirs[-1] - self.last), theirs[-1] - theirs[0]]
-        self.drift = [now.trailing_mean(own.error, own.error_known, hours) for hours in (6, 24, 72, 336)]
+            self.changes += [0.3 * (theirs[-1] - last), theirs[-1] - theirs[0]]
+        self.misses = [now.at(now.newest, 0, hours) - last for hours in (0, -2, -1, 1)] + [now.at(now.peers, 0) - last]
+        self.drift = {hours: now.trailing_mean(own.error, own.error_known, hours) for hours in (6, 24, 72, 336)}
         lags = [now.steps(24 * days) + lag for days in range(_DAYS) for lag in range(2 * hour + 1)]
         padded = np.pad(own.error, (lags[-1], 0))
         self.same_hours = sum((padded[lags[-1] - lag :][: len(own.error)] for lag in lags[1:]), own.error) / len(lags)
-        self.error_now = now.at(now.newest, 0) - self.last
-        self.both = [
-            *(now.at(now.newest, 0, hours) - self.last for hours in (-2, -1, 0, 1)),
-            now.at(now.peers, 0) - self.last,
-            *self.drift,
-        ]
 
     def at(self, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Leads by columns by issue times, and for each state which columns it may use."""
-        now = self.now
+        now, drift = self.now, self.drift
         valid = now.issue_steps + leads[:, None]
         daily = [*daily_wave(valid, now.step), *daily_wave(valid, now.step, cycles=2)]
+        # The last readings tell of the next hours. At long leads they are mostly noise.
+        near = np.exp(-leads / now.steps(_NEAR_HOURS), dtype=np.float32)[:, None]
+        lasting = near + _WEAK * (1 - near)
+        power = [lasting * (self.last - self.mean_power), *(_WEAK * level for level in self.levels)]
+        power += [near * change for change in self.changes]
+
         path = now.at(now.newest, leads).clip(0, 1)
         level = path - self.mean_power
-        weather = [
-            level,
+        shape = [
             *(now.at(now.newest, leads, hours) - path for hours in (-6, -3, -2, -1, 1, 2, 3, 6)),
             *(now.at(now.previous, leads, hours) - now.at(now.newest, leads, hours) for hours in (-2, 0, 2)),
             *(now.at(now.peers, leads, hours) - path for hours in (-2, 0, 2)),
-            level * (now.at(now.run_lead_h, leads).clip(0, 72) / 48 - 0.5),
-            level * level,
         ]
-        # An error or a daily pattern counts for most on the steep part of the power curve.
+        # An error counts for most on the steep part of the power curve.
         steep, daily_error = 2 * np.sqrt(path * (1 - path)), self._daily_error(leads)
-        weather += [0.1 * steep, *(0.1 * steep * wave for wave in daily)]
-        both = [*self.both, daily_error, level * self.drift[-1] * 4, level * self.drift[1], level * self.error_now]
-        both += [steep * error for error in (daily_error, self.drift[-1], self.drift[2], self.error_now)]
-        groups = [[np.float32(3), *(0.1 * wave for wave in daily)], self.power, weather, both]
+        weather = [level, level * level, 0.1 * steep, level * (now.at(now.run_lead_h, leads).clip(0, 72) / 48 - 0.5)]
+        weather += [_SHAPE * column for column in shape]
+        both = [*(lasting * miss for miss in self.misses), *drift.values(), daily_error]
+        both += [level * error for error in (4 * drift[336], drift[24], self.misses[0])]
+        both += [steep * error for error in (daily_error, drift[336], drift[72], self.misses[0])]
+        groups = [[np.float32(3), *(0.015 * wave for wave in daily)], power, weather, both]
         table = np.empty((len(leads), sum(map(len, groups)), len(now.rows)), np.float32)
         for number, column in enumerate(column for group in groups for column in group):
             table[:, number] = column
@@ -88,7 +84,7 @@ class _Columns:
     def _daily_error(self, leads: np.ndarray) -> np.ndarray:
         """How the weather's estimate has lately erred at each lead's time of day, beyond its usual error."""
         offsets = (leads + self.now.steps(1)) % -self.now.steps(24)
-        return np.nan_to_num(windows(self.same_hours, self.now.rows, offsets)).T - self.drift[-1]
+        return np.nan_to_num(windows(self.same_hours, self.now.rows, offsets)).T - self.drift[336]
 
     def first_guess(self, leads: np.ndarray) -> np.ndarray:
         """What each state's regression corrects."""

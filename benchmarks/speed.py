@@ -1,0 +1,89 @@
+"""The default method's speed beside its peers, measured in one run on `gefcom`.
+
+python -m benchmarks.speed [fit] [commands] [scaling]
+"""
+
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.cases import Case, load_case
+from benchmarks.measure import RAMP, measure
+from benchmarks.openstef_peer import run_openstef
+from ramp_pipeline.history import label_history
+from ramp_pipeline.methods.training import fit_chain
+from ramp_pipeline.simulation import simulate_fleet
+from ramp_pipeline.verification.tallies import score_chain, summarise
+
+TOTAL = ["total"]
+
+
+def _fit_total(case: Case, method: str, repeats: int) -> tuple[float, float]:
+    """The median seconds to fit all that the total needs, and its MAE after the split."""
+    config = case.config(method=method)
+    history, seconds = case.history(config), []
+    for _ in range(repeats):
+        training, start = history.until(case.split), time.perf_counter()
+        chain = fit_chain(config, training, TOTAL)
+        seconds.append(time.perf_counter() - start)
+    tallies = score_chain(
+        chain, history, history.times[history.times >= case.split], TOTAL, label_history(training, config)
+    )
+    return statistics.median(seconds), summarise(tallies[tallies["lead_h"].isin(case.leads)]).loc[method, "mae"]
+
+
+def fit() -> None:
+    case = load_case("gefcom")
+    ours, our_mae = _fit_total(case, "scenarios", repeats=5)
+    peer = run_openstef(case)
+    rivals = {"fujimoto": _fit_total(case, "fujimoto", repeats=1), "OpenSTEF": (peer.fit_seconds, peer.mae)}
+    print(f"fit scenarios: {ours:.2f} s, MAE {our_mae:.4f}")
+    for name, (seconds, mae) in rivals.items():
+        print(f"fit {name}: {seconds:.1f} s, {seconds / ours:.1f} times as long, MAE {mae:.4f}")
+
+
+def _median_seconds(*command: object, cwd: Path | None = None) -> float:
+    return statistics.median(measure(*command, cwd=cwd).seconds for _ in range(3))
+
+
+def commands() -> None:
+    case = load_case("gefcom")
+    with tempfile.TemporaryDirectory() as folder:
+        project, split = case.write_project(Path(folder), case.split), case.split.isoformat()
+        print("cold run:", cold := measure(RAMP, "run", "--until", split, cwd=project))
+        again = measure(RAMP, "run", "--until", split, cwd=project)
+        print(f"run with no new data: {again}, {again.seconds / cold.seconds:.2f} of a cold one")
+        imports = _median_seconds(sys.executable, "-c", "import pandas, sklearn, mlflow")
+        forecast = _median_seconds(RAMP, "forecast", "--at", split, cwd=project)
+        print(f"forecast: {forecast:.2f} s, {forecast / imports:.2f} times the {imports:.2f} s of the imports")
+        print(f"help: {_median_seconds(RAMP, '--help'):.2f} s")
+
+
+def _simulated(days: int, farms: int) -> Case:
+    end = pd.Timestamp("2024-01-01", tz="UTC")
+    fleet = simulate_fleet(end - pd.Timedelta(days=days), end, farms=farms, step=pd.Timedelta("1h"), dirty=False)
+    power = pd.DataFrame(
+        {name: farm.power.set_index("time")["power_mw"] / farm.capacity_mw for name, farm in fleet.items()}
+    )
+    return Case("simulated", "1h", power, {name: farm.weather for name, farm in fleet.items()}, end, [36])
+
+
+def scaling() -> None:
+    costs = {}
+    for days, farms in ((180, 3), (1800, 3), (180, 30)):
+        case = _simulated(days, farms)
+        with tempfile.TemporaryDirectory() as folder:
+            cost = measure(RAMP, "run", "--until", case.split.isoformat(), cwd=case.write_project(Path(folder)))
+        base = costs.setdefault("base", cost)
+        ratios = f"{cost.seconds / base.seconds:.1f} times the time, {cost.peak_mb / base.peak_mb:.1f} times the memory"
+        print(f"cold run, simulated, {days} days of {farms} farms: {cost}; {ratios}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (fit, commands, scaling)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
