@@ -1,6 +1,6 @@
 """A calibrated ramp probability: the scenario share and two classifiers, weighted on out-of-fold output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -68,7 +68,10 @@ class Classifiers:
     def log_odds(self, table: np.ndarray) -> np.ndarray:
         """A column each for the scenario share, the logistic regression and the trees."""
         odds = table[:, _ODDS]
-        correction = _booster(self.trees).predict(table, raw_score=True, num_threads=1) if self.trees else 0
+        # Where no scenario has a ramp, which is most rows, the trees have nothing to correct.
+        correction, possible = np.zeros(len(table)), table[:, SHARE] > 0
+        if self.trees and possible.any():
+            correction[possible] = _booster(self.trees).predict(table[possible], raw_score=True, num_threads=1)
         return np.column_stack([odds, self.logistic.log_odds(table), odds + correction])
 
 
@@ -135,16 +138,15 @@ def fit_stack(
     if any(min(is_ramp[train].sum(), (~is_ramp[train]).sum()) < _MIN_RAMP_CELLS for train in training):
         return _SHARE_ALONE, evidence[..., SHARE]
 
-    def fit(train: np.ndarray, test: np.ndarray) -> tuple[Classifiers, np.ndarray]:
-        fitted = _fit_classifiers(table[rows[train]], is_ramp[train], weights[train], trees, seed)
-        return fitted, fitted.log_odds(table[test])
+    def fit(train: np.ndarray) -> Classifiers:
+        return _fit_classifiers(table[rows[train]], is_ramp[train], weights[train], trees, seed)
 
-    tests = [(steps >= first) & (steps <= last) for first, last in spans]
-    (whole, _), *by_fold = Parallel(prefer="threads")(
-        delayed(fit)(*fold) for fold in [(np.arange(len(rows)), rows[:1]), *zip(training, tests, strict=True)]
-    )
-    odds = np.empty((len(table), 3))
-    for test, (_, predicted) in zip(tests, by_fold, strict=True):
+    def predict(train: np.ndarray, test: np.ndarray) -> np.ndarray:
+        return fit(train).log_odds(table[test])
+
+    tests, odds = [(steps >= first) & (steps <= last) for first, last in spans], np.empty((len(table), 3))
+    by_fold = Parallel(prefer="threads")(map(delayed(predict), training, tests))
+    for test, predicted in zip(tests, by_fold, strict=True):
         odds[test] = predicted
     # The three are much alike, so the share gets the benefit of the doubt: a classifier must earn its weight.
     mixture = nnls(expit(odds[known]), label[known])[0] + [1e-6, 0, 0]
@@ -153,10 +155,10 @@ def fit_stack(
     fitted = fit_logistic((odds[some] @ mixture)[:, None], label[some] == 1, None, penalty=1)
     # A year holds about a hundred ramps, so half of any correction is noise.
     calibration = Logistic((fitted.coefficients + 1) / 2, fitted.intercept / 2)
-    stack = RampStack(whole, mixture, calibration)
+    stack = RampStack(None, mixture, calibration)
     probability = stack._combine(odds)
     for test in tests:
         ours, plain = (np.nansum((values[test] - label[test]) ** 2) for values in (probability, table[:, SHARE]))
         if ours > (1 - _MIN_GAIN) * plain:
             return _SHARE_ALONE, evidence[..., SHARE]
-    return stack, probability.reshape(labels.shape)
+    return replace(stack, classifiers=fit(np.arange(len(rows)))), probability.reshape(labels.shape)

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramp_pipeline.forecasting.ridge import Block, fold_ridge
+from ramp_pipeline.forecasting.ridge import Block, fold_moments, solve_ridge
 
 # The kernel falls by a factor of e over this many times the inputs' total variance, in squared distance.
 _WIDTH = 3.0
-_MIN_EIGENVALUE = 1e-4
-_BATCH = 512
+# Above the rounding error of the Gram matrix, and too small to change the fit.
+_JITTER = 1e-3
+_BATCH = 1024
 _OFFSET_SHARE = 0.7
-# The constant column is large, so that the penalty leaves the intercept alone.
-_INTERCEPT = 5.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class KernelRidge:
         output, landmarks = np.empty(inputs.shape[1], np.float32), self.landmarks.astype(float)
         for cases in _batches(0, len(output)):
             output[cases] = (
-                self.weights @ _kernel(landmarks, inputs[:, cases].astype(float), self.gamma) + self.intercept
+                _kernel(landmarks, inputs[:, cases].astype(float), self.gamma) @ self.weights + self.intercept
             )
         return output
 
@@ -38,9 +37,9 @@ def _batches(start: int, stop: int) -> list[slice]:
 
 
 def _kernel(landmarks: np.ndarray, inputs: np.ndarray, gamma: float) -> np.ndarray:
-    """Landmarks by cases. The squared distances come out of one matrix product."""
-    left = np.column_stack([2 * landmarks.T, -np.square(landmarks).sum(axis=0), -np.ones_like(landmarks[0])])
-    exponent = (gamma * left) @ np.vstack([inputs, np.ones_like(inputs[0]), np.square(inputs).sum(axis=0)])
+    """Cases by landmarks. The squared distances come out of one matrix product."""
+    right = np.vstack([2 * landmarks, -np.square(landmarks).sum(axis=0), -np.ones_like(landmarks[0])])
+    exponent = np.vstack([inputs, np.ones_like(inputs[0]), np.square(inputs).sum(axis=0)]).T @ (gamma * right)
     return np.exp(exponent, out=exponent)
 
 
@@ -62,28 +61,25 @@ def fit_kernel_ridge(
     used = np.flatnonzero(~np.isnan(targets) & (weights > 0))
     landmarks = inputs[:, np.random.default_rng(seed).choice(used, min(n_landmarks, len(used)), replace=False)]
     gamma = 1 / (_WIDTH * max(float(landmarks.var(axis=1).sum()), 1e-6))
-    values, vectors = np.linalg.eigh(_kernel(landmarks.astype(float), landmarks.astype(float), gamma))
-    whitening = (vectors[:, values > _MIN_EIGENVALUE] / np.sqrt(values[values > _MIN_EIGENVALUE])).T
+    among_landmarks = _kernel(landmarks.astype(float), landmarks.astype(float), gamma)
 
-    features, single = np.empty((len(whitening), len(used)), np.float32), whitening.astype(np.float32)
-    for cases in _batches(0, len(used)):
-        features[:, cases] = single @ _kernel(landmarks, inputs[:, used[cases]], gamma)
+    # Similarities are centred, which keeps enough digits in a single-precision Gram matrix.
+    centre, similarity = among_landmarks.mean(axis=1), np.empty((len(targets), len(among_landmarks) + 1), np.float32)
+    for cases in _batches(0, len(targets)):
+        np.subtract(_kernel(landmarks, inputs[:, cases], gamma), centre.astype(np.float32), out=similarity[cases, :-1])
+    similarity[:, -1] = 1
+    features, fitted = similarity.take(used, axis=0), targets[used]
     # Taking a share of each spell's mean off both sides is the same as fitting its offset with a penalty.
     _, starts, counts = np.unique(spells[used], return_index=True, return_counts=True)
-    table = np.vstack([features, targets[used]])
     for start, count in zip(starts, counts, strict=True):
-        spell = table[:, start : start + count]
-        spell -= _OFFSET_SHARE * spell.mean(axis=1, keepdims=True)
-    features = np.vstack([table[:-1], np.full(len(used), _INTERCEPT * (1 - _OFFSET_SHARE), np.float32)])
+        for spell in (features[start : start + count], fitted[start : start + count]):
+            spell -= _OFFSET_SHARE * spell.mean(axis=0)
 
     def among_used(cases: slice) -> slice:
         return slice(*np.searchsorted(used, [cases.start, cases.stop]))
 
     folds = [(among_used(test), among_used(left_out)) for test, left_out in blocks]
-    *by_fold, whole = fold_ridge(features, table[-1], weights[used], folds, penalty)[:, 0]
-    out_of_fold = np.empty(len(targets), np.float32)
-    for (test, _), coefficients in zip(blocks, by_fold, strict=True):
-        dual = (coefficients[:-1] @ whitening).astype(np.float32)
-        for cases in _batches(test.start, test.stop):
-            out_of_fold[cases] = dual @ _kernel(landmarks, inputs[:, cases], gamma) + _INTERCEPT * coefficients[-1]
-    return KernelRidge(landmarks, gamma, whole[:-1] @ whitening, _INTERCEPT * float(whole[-1])), out_of_fold
+    penalties = np.pad(penalty * among_landmarks, (0, 1)) + _JITTER * np.eye(len(centre) + 1)
+    *by_fold, whole = solve_ridge(fold_moments(features.T, fitted, weights[used], folds), penalties)
+    parts = [similarity[test] @ solved.astype(np.float32) for (test, _), solved in zip(blocks, by_fold, strict=True)]
+    return KernelRidge(landmarks, gamma, whole[:-1], float(whole[-1] - whole[:-1] @ centre)), np.concatenate(parts)

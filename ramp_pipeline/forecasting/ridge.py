@@ -17,37 +17,19 @@ def time_blocks(steps: np.ndarray, usable: np.ndarray, n_folds: int, gap: int) -
     return blocks
 
 
-def fold_ridge(
-    features: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
-    blocks: list[Block],
-    penalty: np.ndarray | float,
-    subsets: np.ndarray | None = None,
-) -> np.ndarray:
-    """Coefficients without each block, and last from all rows, as folds by subsets by problems by columns.
+def fold_moments(features: np.ndarray, targets: np.ndarray, weights: np.ndarray, blocks: list[Block]) -> np.ndarray:
+    """The weighted Gram matrix of the features and the target: without each block, and last from all rows.
 
     `features` is (..., columns, rows), and `targets` and `weights` are (..., rows): leading axes hold separate
-    problems. A NaN target has no weight. Each row of `subsets` marks the columns of one model; by default there is
-    one, with them all. There is no intercept unless a column is constant.
+    problems. A NaN target has no weight.
     """
-    n_columns = features.shape[-2]
-    masks = np.ones((1, n_columns), bool) if subsets is None else subsets
     root = np.sqrt(np.where(np.isnan(targets), 0, weights), dtype=np.float32)[..., None, :]
-    table = np.concatenate([features, np.nan_to_num(targets)[..., None, :]], axis=-2, dtype=np.float32)
-    table *= root
+    known = np.nan_to_num(targets)[..., None, :]
 
     def gram(rows: slice) -> np.ndarray:
-        return (table[..., rows] @ table[..., rows].swapaxes(-1, -2)).astype(float)
-
-    def solve(moments: np.ndarray) -> np.ndarray:
-        square = moments[..., :-1, :-1] + np.asarray(penalty)[..., None, None] * np.eye(n_columns)
-        solved = np.zeros((len(masks), *moments.shape[:-2], n_columns))
-        for model, columns in zip(solved, map(np.flatnonzero, masks), strict=True):
-            model[..., columns] = np.linalg.solve(square[..., columns[:, None], columns], moments[..., columns, -1:])[
-                ..., 0
-            ]
-        return solved
+        table = np.concatenate([features[..., rows], known[..., rows]], axis=-2, dtype=np.float32)
+        table *= root[..., rows]
+        return (table @ table.swapaxes(-1, -2)).astype(float)
 
     inside = [gram(test) for test, _ in blocks]
     whole = sum(inside[1:], inside[0])
@@ -55,7 +37,12 @@ def fold_ridge(
         whole - own - gram(slice(left_out.start, test.start)) - gram(slice(test.stop, left_out.stop))
         for (test, left_out), own in zip(blocks, inside, strict=True)
     ]
-    return np.stack([solve(moments) for moments in (*without, whole)])
+    return np.stack([*without, whole])
+
+
+def solve_ridge(moments: np.ndarray, penalty: np.ndarray) -> np.ndarray:
+    """Coefficients from Gram matrices that end with the target, and a penalty matrix."""
+    return np.linalg.solve(moments[..., :-1, :-1] + penalty, moments[..., :-1, -1:])[..., 0]
 
 
 def cross_fit_ridge(
@@ -66,10 +53,19 @@ def cross_fit_ridge(
     penalty: np.ndarray,
     subsets: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each subset: the coefficients from all rows, and each row's prediction from the rows away from its block."""
-    *by_fold, whole = fold_ridge(features, targets, weights, blocks, penalty, subsets)
+    """The coefficients from all rows, and each row's prediction from the rows away from its block.
+
+    Each row of `subsets` marks the columns of one model, and both results have a first axis of those.
+    There is no intercept unless a column is constant.
+    """
+    moments = fold_moments(features, targets, weights, blocks)
+    solved = np.zeros((len(moments), len(subsets), *features.shape[:-1]))
+    for number, columns in enumerate(map(np.flatnonzero, subsets)):
+        kept = np.append(columns, -1)
+        own = moments.take(kept, axis=-1).take(kept, axis=-2)
+        solved[:, number][..., columns] = solve_ridge(own, penalty[..., None, None] * np.eye(len(columns)))
     parts = [
         (coefficients[..., None, :].astype(np.float32) @ features[..., test])[..., 0, :]
-        for (test, _), coefficients in zip(blocks, by_fold, strict=True)
+        for (test, _), coefficients in zip(blocks, solved, strict=False)
     ]
-    return whole, np.concatenate(parts, axis=-1)
+    return solved[-1], np.concatenate(parts, axis=-1)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
+from joblib import Parallel, delayed
 
 from ramp_pipeline.forecasting.grid import daily_wave, windows
 from ramp_pipeline.forecasting.hourly_kernel import Learning
@@ -121,8 +122,8 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
     recency = learning.recency(now.issue_steps, now.step)
     # A row with stale power still counts a little, since a history with gaps may have no other at long leads.
     weights = recency * np.maximum(now.power_trust**2, 0.05)
-    coefficients, paths = [], []
-    for leads in _lead_batches(now.n_leads):
+
+    def fit(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         table, allowed = columns.at(leads)
         guess, ahead = columns.first_guess(leads), measured[leads - 1]
         penalty = np.minimum(_PENALTY + _PENALTY_PER_HOUR * (leads - 1) * (now.step / timedelta(hours=1)), _MAX_PENALTY)
@@ -131,10 +132,10 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
         )
         width = allowed[POWER_ALONE].sum()
         blind = cross_fit_ridge(table[:, :width], ahead - mean_power, weights, blocks, penalty, allowed[2:, :width])
-        coefficients.append(
-            np.concatenate([sighted[0], np.pad(blind[0], [(0, 0), (0, 0), (0, table.shape[1] - width)])])
-        )
-        paths.append(guess + np.concatenate([sighted[1], blind[1]]))
+        padded = np.pad(blind[0], [(0, 0), (0, 0), (0, table.shape[1] - width)])
+        return np.concatenate([sighted[0], padded]), guess + np.concatenate([sighted[1], blind[1]])
+
+    coefficients, paths = zip(*Parallel(prefer="threads")(map(delayed(fit), _lead_batches(now.n_leads))), strict=True)
     has_weather = (now.weather_trust**2 * ~np.isnan(measured)).sum(axis=1) >= _MIN_WEATHER_ROWS
     model = StepRidge(np.concatenate(coefficients, axis=1), has_weather, mean_power)
     return model, np.concatenate(paths, axis=1).clip(0, 1)

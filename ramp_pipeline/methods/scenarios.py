@@ -1,12 +1,13 @@
 """Calibrated ramp probabilities from power scenarios."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from pydantic import Field
 
 from ramp_pipeline.alerting.evidence import SHARE, ramp_evidence
@@ -110,16 +111,11 @@ class Scenarios(Method[ScenarioSettings]):
         outlook = replace(
             outlook, weather_trust=outlook.weather_trust * has_weather, power_trust=outlook.power_trust * has_power
         )
-        batches = [
-            found
-            for _, found in self._evidence(
-                history, target, rows, step[target].model.bank.thinned(_CLASSIFIER_MEMBERS), outlook, outlook.power
-            )
-        ]
+        bank = step[target].model.bank.thinned(_CLASSIFIER_MEMBERS)
+        by_rule, _ = self._scan(history, target, rows, bank, outlook, outlook.power)
         models = {}
         metrics: dict[str, float] = {}
-        for name in config.rules:
-            evidence = np.concatenate([batch[name] for batch in batches], axis=2)
+        for name, evidence in by_rule.items():
             truth = np.stack([self._ahead(labels[name][direction], rows) for direction in DIRECTIONS])
             stack, probability = fit_stack(
                 evidence,
@@ -135,10 +131,9 @@ class Scenarios(Method[ScenarioSettings]):
                 choose_thresholds(p.T, y.T, config.alerts, config.step) for p, y in zip(probability, truth, strict=True)
             ]
             models[name] = RuleModel(stack, np.stack(thresholds))
-            for what, values in (("brier", probability), ("share_brier", evidence[..., SHARE])):
-                metrics |= {
-                    f"{name}_{what}": score**2 for key, score in _errors(values - truth).items() if key == "rmse"
-                }
+            if not np.isnan(truth).all():
+                metrics[f"{name}_brier"] = np.nanmean((probability - truth) ** 2, dtype=float)
+                metrics[f"{name}_share_brier"] = np.nanmean((evidence[..., SHARE] - truth) ** 2, dtype=float)
         return Fitted(RampModels(models), metrics=metrics)
 
     def predict(
@@ -146,17 +141,12 @@ class Scenarios(Method[ScenarioSettings]):
     ) -> dict[str, Forecast]:
         rows, forecasts = history.positions(issue_times), {}
         for target, (outlook, power) in self._outlooks(models, history, rows, targets).items():
-            quantiles, evidence = [], []
-            for members, found in self._evidence(history, target, rows, models[target].step.bank, outlook, power):
-                quantiles.append(quantiles_of(members, self.config.quantiles))
-                evidence.append(found)
-            ramps = {}
+            bank, ramps = models[target].step.bank, {}
+            by_rule, quantiles = self._scan(history, target, rows, bank, outlook, power, self.config.quantiles)
             for name, rule in models[target].classifier.rules.items():
-                probability = rule.stack.probability(np.concatenate([batch[name] for batch in evidence], axis=2))
-                sides = zip(DIRECTIONS, probability, rule.thresholds, strict=True)
+                sides = zip(DIRECTIONS, rule.stack.probability(by_rule[name]), rule.thresholds, strict=True)
                 ramps[name] = {side: RampForecast(chance.T, limit < chance.T) for side, chance, limit in sides}
-            levels = {level: np.hstack([batch[level] for batch in quantiles]).T for level in self.config.quantiles}
-            forecasts[target] = Forecast(power.T, ramps, levels)
+            forecasts[target] = Forecast(power.T, ramps, {level: path.T for level, path in quantiles.items()})
         return forecasts
 
     def scenarios(
@@ -188,26 +178,36 @@ class Scenarios(Method[ScenarioSettings]):
             power |= dict(zip(farms, shifted, strict=True))
         return {target: (outlooks[target], power[target]) for target in targets}
 
-    def _evidence(
-        self, history: History, target: str, rows: np.ndarray, bank: ErrorBank, outlook: Outlook, power: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
-        """For each batch of issue times: the scenarios, and the classifiers' features by rule."""
-        config = self.config
-        steps, capacity_mw = (
-            step_numbers(history.times[rows], config.step),
-            history.capacity_mw[target].to_numpy()[rows],
-        )
-        size = max(_DRAWN_AT_ONCE // (bank.ranks.shape[-1] * (config.n_leads + self._past_steps)), 1)
-        for batch in (slice(first, first + size) for first in range(0, len(rows), size)):
+    def _scan(
+        self,
+        history: History,
+        target: str,
+        rows: np.ndarray,
+        bank: ErrorBank,
+        outlook: Outlook,
+        power: np.ndarray,
+        levels: tuple[float, ...] = (),
+    ) -> tuple[dict[str, np.ndarray], dict[float, np.ndarray]]:
+        """Draw the scenarios, and keep the classifiers' features by rule and the quantiles by level."""
+        step, rules = self.config.step, self.config.rules
+        steps, capacity_mw = step_numbers(history.times[rows], step), history.capacity_mw[target].to_numpy()[rows]
+
+        def scan(batch: slice) -> tuple[dict[str, np.ndarray], dict[float, np.ndarray]]:
             part, centre = outlook[batch], power[:, batch].astype(np.float32)
             members = bank.draw(part, centre)
-            yield (
-                members,
-                {
-                    name: ramp_evidence(part, centre, members, steps[batch], rule, config.step, capacity_mw[batch])
-                    for name, rule in config.rules.items()
-                },
-            )
+            evidence = {
+                name: ramp_evidence(part, centre, members, steps[batch], rule, step, capacity_mw[batch])
+                for name, rule in rules.items()
+            }
+            return evidence, quantiles_of(members, levels) if levels else {}
+
+        size = max(_DRAWN_AT_ONCE // (bank.ranks.shape[-1] * (len(power) + self._past_steps)), 1)
+        batches = (slice(first, first + size) for first in range(0, len(rows), size))
+        evidence, quantiles = zip(*Parallel(prefer="threads")(map(delayed(scan), batches)), strict=True)
+        return (
+            {name: np.concatenate([batch[name] for batch in evidence], axis=2) for name in rules},
+            {level: np.hstack([batch[level] for batch in quantiles]) for level in levels},
+        )
 
     def _ahead(self, series: pd.Series, rows: np.ndarray) -> np.ndarray:
         """Leads by issue times."""

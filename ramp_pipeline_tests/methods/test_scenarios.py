@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.history import RawData, clean_history, label_history
+from ramp_pipeline.methods.registry import with_method
 from ramp_pipeline.methods.training import fit_chain
 from ramp_pipeline.verification.tallies import ahead, score_chain, summarise
 from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, START, make_config, make_history, raw_data
@@ -59,13 +60,16 @@ def test_quantiles_are_those_of_the_exported_scenarios(chain, history):
     np.testing.assert_allclose(table["power"], members.mean(), atol=0.02)
 
 
-def test_scenario_errors_are_correlated_in_time_and_across_farms_as_real_errors_are(chain, history):
+def test_scenario_errors_are_correlated_in_time_and_across_farms_as_real_errors_are(history):
+    chain = fit_chain(with_method(CONFIG, "scenarios", members=400), history.until(SPLIT))
     ((_, _, forecasts),) = chain.predict(history, TIMES, ["farm1", "farm2"])
     drawn = chain.method.scenarios(chain.models, history, TIMES, ["farm1", "farm2"])
     real = {farm: ahead(history.measured[farm], TIMES, 8) - forecasts[farm].power for farm in drawn}
     made = {farm: (drawn[farm] - forecasts[farm].power[:, None]).reshape(-1, 8) for farm in drawn}
     for other, lead in (("farm1", 5), ("farm1", 7), ("farm2", 4)):
-        expected, found = (pd.Series(e["farm1"][:, 4]).corr(pd.Series(e[other][:, lead])) for e in (real, made))
+        expected, found = (
+            pd.Series(e["farm1"][:, 4]).corr(pd.Series(e[other][:, lead]), "spearman") for e in (real, made)
+        )
         assert found == pytest.approx(expected, abs=0.2)
 
 
