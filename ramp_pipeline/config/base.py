@@ -3,6 +3,7 @@
 import re
 from datetime import timedelta
 from typing import Annotated, Any, TypeVar
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -54,6 +55,17 @@ def _check_name(name: str) -> str:
     return name
 
 
+def _check_timezone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, sorted(available_timezones()))
+    if not hint.endswith("?") or "+" in name or "-" in name:
+        hint = 'Use a name such as "Europe/Brussels", or "Etc/GMT-10" for UTC+10 all year'
+    raise ValueError(f"'{name}' is not a time zone. {hint}")
+
+
+Timezone = Annotated[str, AfterValidator(_check_timezone)]
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(format_duration, when_used="json")]
 Name = Annotated[str, AfterValidator(_check_name)]
 

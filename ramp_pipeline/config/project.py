@@ -8,9 +8,13 @@ from typing import Any, ClassVar, Self
 from pydantic import Field, field_validator, model_validator
 
 from ramp_pipeline.config.alerts import Alerts
-from ramp_pipeline.config.base import Duration, Name, Section, format_duration
+from ramp_pipeline.config.base import Duration, Name, Section, Timezone, format_duration
+from ramp_pipeline.config.delivery import Delivery
+from ramp_pipeline.config.promotion import Promotion
 from ramp_pipeline.config.quality import Cleaning, Validation
 from ramp_pipeline.config.rules import RampRule
+from ramp_pipeline.config.schedule import Schedule
+from ramp_pipeline.config.services import Services
 from ramp_pipeline.config.sources import PowerSource, WeatherSource
 
 TOTAL = "total"
@@ -73,6 +77,8 @@ class Config(Section):
     step: Duration = timedelta(minutes=30)
     horizon: Duration = timedelta(hours=48)
     method: str = "scenarios"
+    timezone: Timezone = "UTC"
+    """The control room's local time, for schedules and for what people read."""
     simulated: bool = False
     min_coverage: float = Field(default=0.9, gt=0, le=1)
     quantiles: tuple[float, ...] = Field(default=(0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95), min_length=1)
@@ -84,6 +90,10 @@ class Config(Section):
     cleaning: Cleaning = Cleaning()
     validation: Validation = Validation()
     training: Training = Training()
+    promotion: Promotion = Promotion()
+    schedule: Schedule = Schedule()
+    delivery: Delivery = Delivery()
+    services: Services = Services()
     methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """`[methods.NAME]` tables. Each method validates its own."""
 

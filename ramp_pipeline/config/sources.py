@@ -2,12 +2,10 @@
 
 from datetime import timedelta
 from typing import Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import field_validator, model_validator
 
-from ramp_pipeline.config.base import Duration, Name, Section
-from ramp_pipeline.errors import suggest
+from ramp_pipeline.config.base import Duration, Name, Section, Timezone
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -16,7 +14,7 @@ class Source(Section):
     """The keys that power and weather share. Those left at None are worked out from each file."""
 
     files: str | tuple[str, ...]
-    timezone: str = "UTC"
+    timezone: Timezone = "UTC"
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -29,17 +27,6 @@ class Source(Section):
         if not patterns or not all(isinstance(each, str) and each.strip() and "\0" not in each for each in patterns):
             raise ValueError('give a file, a folder, a pattern such as "data/raw/*.csv", or a list of them')
         return files
-
-    @field_validator("timezone")
-    @classmethod
-    def _check_timezone(cls, name: str) -> str:
-        try:
-            return ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            hint = suggest(name, sorted(available_timezones()))
-        if not hint.endswith("?") or "+" in name or "-" in name:
-            hint = 'Use a name such as "Europe/Brussels", or "Etc/GMT-10" for UTC+10 all year'
-        raise ValueError(f"'{name}' is not a time zone. {hint}")
 
     @field_validator("encoding")
     @classmethod

@@ -1,0 +1,7 @@
+"""When the daemon retrains, takes in files and forecasts."""
+
+from ramp_pipeline.config.base import Section
+
+
+class Schedule(Section):
+    """`[schedule]`."""
