@@ -8,6 +8,7 @@ import pandas as pd
 from dagster._core.errors import DagsterAssetCheckFailedError
 
 from ramp_pipeline.defs.graph import asset_graph
+from ramp_pipeline.defs.live_assets import Live
 from ramp_pipeline.defs.partitions import TARGETS, cover_months, range_tags, set_partitions
 from ramp_pipeline.defs.resources import BACKTEST_TAG, UNTIL_TAG
 from ramp_pipeline.errors import TrainingError
@@ -27,9 +28,8 @@ def _launch(
     job: str, build: Build, instance: dg.DagsterInstance, tags: Mapping[str, str] | None = None
 ) -> dg.ExecuteInProcessResult:
     tags = {**(tags or {}), **({UNTIL_TAG: build.until.isoformat()} if build.until else {})}
-    return (
-        asset_graph().resolve_job_def(job).execute_in_process(_QUIET, instance, resources={"build": build}, tags=tags)
-    )
+    resources = {"build": build, "live": Live(build.project.root, build.until)}
+    return asset_graph().resolve_job_def(job).execute_in_process(_QUIET, instance, resources=resources, tags=tags)
 
 
 def run_prepare(build: Build, instance: dg.DagsterInstance) -> None:
