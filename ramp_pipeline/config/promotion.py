@@ -14,7 +14,7 @@ class Promotion(Section):
     automatic: bool = True
     trial: Duration = timedelta(days=3)
     max_trial: Duration = timedelta(days=7)
-    tolerance: float = Field(default=0.05, ge=0, le=1)
+    tolerance: float = Field(default=0.03, ge=0, le=1)
     keep_versions: int = Field(default=30, ge=1)
 
     @model_validator(mode="after")

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +11,35 @@ from ramp_pipeline.errors import StorageError
 from ramp_pipeline.methods.chain import Chain
 from ramp_pipeline.storage.chains import load_chain
 from ramp_pipeline.storage.files import atomic, remove
+from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.pyfunc import CHAIN_FOLDER, save_model
 from ramp_pipeline.storage.tables import DamagedFile
 from ramp_pipeline.storage.tracking import Tracker
 
-CHAMPION = "champion"
+CHAMPION, ROLLBACK = "champion", "rollback"
 
 
 @dataclass(frozen=True)
 class Version:
     number: int
     run_id: str
-    tags: Mapping[str, str]
+    tags: Mapping[str, str] = field(compare=False)
 
     @classmethod
     def of(cls, found: Any) -> "Version":
         return cls(int(found.version), found.run_id, found.tags)
 
 
+def local_copy(project: Project, run_id: str) -> Path:
+    """Where a version's chain is kept for forecasting."""
+    return project.data / "models" / "versions" / run_id
+
+
 class Registry:
     """The registered model has the project's name."""
 
     def __init__(self, tracker: Tracker) -> None:
-        self._client, self._project = tracker.client, tracker.project
+        self._client, self.project = tracker.client, tracker.project
         self.name = tracker.project.config.name
 
     def _aliases(self) -> dict[str, str] | None:
@@ -56,8 +62,27 @@ class Registry:
         number = (self._aliases() or {}).get(alias)
         return Version.of(self._client.get_model_version(self.name, number)) if number else None
 
-    def set_alias(self, alias: str, version: Version) -> None:
-        self._client.set_registered_model_alias(self.name, alias, str(version.number))
+    def aliased_numbers(self) -> set[int]:
+        return set(map(int, (self._aliases() or {}).values()))
+
+    def set_alias(self, alias: str, version: Version | None) -> None:
+        if version:
+            self._client.set_registered_model_alias(self.name, alias, str(version.number))
+        elif alias in (self._aliases() or {}):
+            self._client.delete_registered_model_alias(self.name, alias)
+
+    def tag(self, version: Version, tags: Mapping[str, str]) -> None:
+        for key, value in tags.items():
+            self._client.set_model_version_tag(self.name, str(version.number), key, value[:4000])
+
+    def delete(self, version: Version) -> None:
+        """Remove a version and its files. Its run, with the settings and scores, stays."""
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        location = self._client.get_run(version.run_id).info.artifact_uri
+        get_artifact_repository(location, tracking_uri=self._client.tracking_uri).delete_artifacts("model")
+        remove(local_copy(self.project, version.run_id))
+        self._client.delete_model_version(self.name, str(version.number))
 
     def register(self, chain: Chain, run_id: str, tags: Mapping[str, str]) -> Version:
         """Log the chain to a run and add it as a version. The version appears only once its files are whole."""
@@ -74,8 +99,8 @@ class Registry:
 
     def load(self, version: Version) -> Chain:
         """Open a version from its local copy, which is fetched again if it is absent or damaged."""
-        copy = self._project.data / "models" / "versions" / version.run_id
-        with self._project.lock("versions"):
+        copy = local_copy(self.project, version.run_id)
+        with self.project.lock("versions"):
             try:
                 return load_chain(copy)
             except DamagedFile:

@@ -7,13 +7,11 @@ from datetime import timedelta
 
 import pandas as pd
 
-from ramp_pipeline.errors import StorageError
-from ramp_pipeline.history import History
+from ramp_pipeline.history import History, RawData
 from ramp_pipeline.methods.chain import Chain
 from ramp_pipeline.months import month_of, months_between
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.storage.registry import CHAMPION, Registry
-from ramp_pipeline.storage.tracking import Tracker
+from ramp_pipeline.workflow.champions import load_model
 from ramp_pipeline.workflow.intake import Intake, drop_unused, take_in
 
 log = logging.getLogger(__name__)
@@ -41,17 +39,6 @@ class Issuer:
         return self.chain.episodes(self.history, table)
 
 
-def load_model(project: Project, number: str | None = None) -> tuple[Chain, str]:
-    """The version with this number, or else the champion, and its number."""
-    registry = Registry(Tracker(project))
-    if number:
-        if not (version := next((each for each in registry.versions() if str(each.number) == number), None)):
-            raise StorageError(f"Version {number} is no longer in the registry. Run `ramp run` to forecast again.")
-    elif not (version := registry.aliased(CHAMPION)):
-        raise StorageError("There is no champion to forecast with yet. Run `ramp run` first.")
-    return registry.load(version), str(version.number)
-
-
 def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
     """Now, or the last measurement of an archive."""
     now, last = pd.Timestamp.now("UTC"), intake.last("power")
@@ -64,16 +51,21 @@ def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
 
 def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, version: str | None = None) -> Issuer:
     """Take in the files. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
-    chain, version = load_model(project, version)
+    model = load_model(project, version)
     with project.lock("intake"):
         intake = take_in(project)
         if issue_times is None:
             issue_times = pd.DatetimeIndex([default_issue_time(project, intake)])
-        start, end = issue_times.min() - chain.lookback, issue_times.max()
-        first_run, first, last = month_of(pd.DatetimeIndex([start - chain.config.cleaning.max_lead, start, end]))
-        raw = intake.raw(months_between(first, last), months_between(first_run, last))
+        raw = read_around(intake, model.chain, issue_times)
         drop_unused(project)
     for fault in intake.faults.values():
         log.warning("%s\nThe forecast goes ahead with the rows that were read before.", fault)
-    faults = sorted({f"{feed.kind}_unreadable" for feed in intake.faults})
-    return Issuer(chain, version, chain.clean(raw, issue_times), issue_times, faults)
+    faults = sorted({*model.faults, *(f"{feed.kind}_unreadable" for feed in intake.faults)})
+    return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults)
+
+
+def read_around(intake: Intake, chain: Chain, issue_times: pd.DatetimeIndex) -> RawData:
+    """The months of the parsed files that bear on these issue times."""
+    start, end = issue_times.min() - chain.lookback, issue_times.max()
+    first_run, first, last = month_of(pd.DatetimeIndex([start - chain.config.cleaning.max_lead, start, end]))
+    return intake.raw(months_between(first, last), months_between(first_run, last))

@@ -1,9 +1,10 @@
-"""Register a trained chain, and choose the champion."""
+"""Register a trained chain."""
 
 import logging
 
 from ramp_pipeline.config import TOTAL
-from ramp_pipeline.storage.registry import CHAMPION, Registry, Version
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.storage.registry import Registry, Version
 from ramp_pipeline.workflow.build import Build, track
 from ramp_pipeline.workflow.evaluation import EVALUATION
 from ramp_pipeline.workflow.training import model_settings, stored_history, trained_chain, training_key
@@ -15,7 +16,7 @@ def register(build: Build) -> Version:
     """The version trained on today's data and settings, registered now unless it already is."""
     registry, key = Registry(build.tracker), training_key(build)
     for version in reversed(registry.versions()):
-        if version.tags.get("training_key") == key:
+        if version.tags.get("training_key") == key and _is_whole(registry, version):
             return version
     chain, data = trained_chain(build), stored_history(build).fingerprint
     scores = EVALUATION.refresh(build, [TOTAL])[TOTAL].metrics
@@ -26,10 +27,9 @@ def register(build: Build) -> Version:
     return version
 
 
-def choose_champion(build: Build) -> Version:
-    """The first version becomes champion. After that, the alias moves only when a user moves it."""
-    registry = Registry(build.tracker)
-    if not (champion := registry.aliased(CHAMPION)):
-        registry.set_alias(CHAMPION, champion := register(build))
-        log.info("Version %d is the champion", champion.number)
-    return champion
+def _is_whole(registry: Registry, version: Version) -> bool:
+    try:
+        registry.load(version)
+    except StorageError:
+        return False
+    return True

@@ -1,0 +1,84 @@
+"""`ramp models`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ramp_pipeline.cli.options import ProjectOption, open_project, parse_time
+from ramp_pipeline.errors import ConfigError
+
+if TYPE_CHECKING:
+    from ramp_pipeline.storage.registry import Registry
+
+models = typer.Typer(rich_markup_mode=None)
+
+
+def _registry(context: typer.Context, project: ProjectOption) -> "Registry":
+    from ramp_pipeline.storage.registry import Registry
+    from ramp_pipeline.storage.tracking import Tracker
+
+    return Registry(Tracker(open_project(project or context.obj)))
+
+
+@models.callback(invoke_without_command=True)
+def list_versions(
+    context: typer.Context,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="Say which version served at this time.")] = None,
+    log: Annotated[bool, typer.Option("--log", help="Print every decision and its reason.")] = False,
+    project: ProjectOption = None,
+) -> None:
+    """List the model's versions; promote one, or roll back."""
+    context.obj = project
+    if context.invoked_subcommand:
+        return
+    from ramp_pipeline.storage.decisions import DecisionLog
+
+    decisions = DecisionLog(open_project(project))
+    if at:
+        if not (entry := decisions.serving_at(parse_time(at, "--at"))):
+            raise ConfigError(f"No version was champion at {at}. `ramp models --log` shows when the first one was.")
+        print(f"Version {entry.version}, {entry.decision} at {_short(entry.time)} UTC: {entry.reason}")
+    elif log:
+        for entry in decisions.read():
+            print(f"{_short(entry.time)}  version {entry.version} {entry.decision}: {entry.reason}")
+    else:
+        _print_versions(_registry(context, project))
+
+
+def _short(time: str) -> str:
+    return time[:16].replace("T", " ")
+
+
+def _print_versions(registry: "Registry") -> None:
+    from ramp_pipeline.storage.registry import CHAMPION, ROLLBACK
+
+    if not (versions := registry.versions()):
+        print("No version is registered yet. Run `ramp run`.")
+        return
+    roles = {found.number: alias for alias in (ROLLBACK, CHAMPION) if (found := registry.aliased(alias))}
+    print(f"{'version':>7}  {'alias':8}  {'method':9}  {'trained until':16}  last decision")
+    for version in versions:
+        tags = version.tags
+        decision = f"{tags['decision']}: {tags.get('reason', '')}" if "decision" in tags else "on trial"
+        print(
+            f"{version.number:7}  {roles.get(version.number, ''):8}  {tags.get('method', ''):9}  "
+            f"{_short(tags.get('trained_until', '')):16}  {decision}"
+        )
+
+
+@models.command()
+def promote(context: typer.Context, version: int, project: ProjectOption = None) -> None:
+    """Make this version the champion, with no trial."""
+    from ramp_pipeline.workflow.champions import crown, find_version
+
+    registry = _registry(context, project)
+    crown(registry, find_version(registry, version), "by hand")
+    print(f"Version {version} is the champion.")
+
+
+@models.command()
+def rollback(context: typer.Context, project: ProjectOption = None) -> None:
+    """Go back to the champion before this one."""
+    from ramp_pipeline.workflow.champions import roll_back
+
+    print(f"Version {roll_back(_registry(context, project)).number} is the champion.")
