@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from scipy.special import expit
 
 from ramp_pipeline.alerting.evidence import SHARE
@@ -141,13 +140,15 @@ def fit_stack(
     def fit(train: np.ndarray) -> Classifiers:
         return _fit_classifiers(table[rows[train]], is_ramp[train], weights[train], trees, seed)
 
-    def predict(train: np.ndarray, test: np.ndarray) -> np.ndarray:
-        return fit(train).log_odds(table[test])
+    def helps(probability: np.ndarray, test: np.ndarray) -> bool:
+        ours, plain = (np.nansum((values - label[test]) ** 2) for values in (probability, table[test, SHARE]))
+        return bool(ours <= (1 - _MIN_GAIN) * plain)
 
     tests, odds = [(steps >= first) & (steps <= last) for first, last in spans], np.empty((len(table), 3))
-    by_fold = Parallel(prefer="threads")(map(delayed(predict), training, tests))
-    for test, predicted in zip(tests, by_fold, strict=True):
-        odds[test] = predicted
+    for train, test in zip(training, tests, strict=True):
+        odds[test] = found = fit(train).log_odds(table[test])
+        if not any(helps(expit((found[:, 0] + other) / 2), test) for other in found.T[1:]):
+            return _SHARE_ALONE, evidence[..., SHARE]
     # The three are much alike, so the share gets the benefit of the doubt: a classifier must earn its weight.
     mixture = nnls(expit(odds[known]), label[known])[0] + [1e-6, 0, 0]
     mixture = (mixture / mixture.sum() + [1, 0, 0]) / 2
@@ -157,8 +158,6 @@ def fit_stack(
     calibration = Logistic((fitted.coefficients + 1) / 2, fitted.intercept / 2)
     stack = RampStack(None, mixture, calibration)
     probability = stack._combine(odds)
-    for test in tests:
-        ours, plain = (np.nansum((values[test] - label[test]) ** 2) for values in (probability, table[:, SHARE]))
-        if ours > (1 - _MIN_GAIN) * plain:
-            return _SHARE_ALONE, evidence[..., SHARE]
+    if not all(helps(probability[test], test) for test in tests):
+        return _SHARE_ALONE, evidence[..., SHARE]
     return replace(stack, classifiers=fit(np.arange(len(rows)))), probability.reshape(labels.shape)
