@@ -12,7 +12,14 @@ from ramp_pipeline.forecasting.scenarios import ErrorBank, Outlook, fit_error_ba
 from ramp_pipeline.forecasting.seeds import derive_seed
 from ramp_pipeline.forecasting.situation import Recent, Situation, assess, recent_power
 from ramp_pipeline.forecasting.spread import Spread, fit_spread
-from ramp_pipeline.forecasting.step_ridge import BOTH, POWER_ALONE, WEATHER_ALONE, StepRidge, fit_step_ridge
+from ramp_pipeline.forecasting.step_ridge import (
+    BOTH,
+    POWER_ALONE,
+    WEATHER_ALONE,
+    StepRidge,
+    fit_step_ridge,
+    well_measured,
+)
 from ramp_pipeline.history import History
 
 # A state learns its errors from the rows where its feeds are trusted at least this much.
@@ -86,7 +93,7 @@ def fit_step_model(
     measured = windows(history.measured[target].to_numpy(np.float32), rows, np.arange(1, now.n_leads + 1)).T
     ridge, ahead = fit_step_ridge(now, measured, learning)
 
-    errors = measured - ahead
+    errors = np.where(well_measured(measured)[:, None], measured - ahead, np.nan)
     for states, trust in (([BOTH, WEATHER_ALONE], now.weather_trust), ([BOTH, POWER_ALONE], now.power_trust)):
         errors[states] = np.where(trust >= min(_TRUSTED, np.quantile(trust, 0.8)), errors[states], np.nan)
     spread, spreads = fit_spread(now, ahead, errors, seed)

@@ -12,6 +12,7 @@ from ramp_pipeline.forecasting.step_ridge import state_weights
 _LEVELS = 41
 _LEVEL_GROUPS = 10
 _MIN_GROUP = 2000
+_FLAT = 0.06
 _MAX_CELLS = 60_000
 
 
@@ -94,7 +95,9 @@ def _sizes_by_level(power: np.ndarray, errors: np.ndarray, n_members: int) -> np
     probabilities = (np.arange(n_members) + 0.5) / n_members
     if not len(errors):  # a state that training never met, and that is given no weight
         return np.tile(1.25 * ndtri(probabilities), (_LEVELS, 1))
-    groups = np.array_split(np.argsort(power), int(np.clip(len(power) // _MIN_GROUP, 1, _LEVEL_GROUPS)))
+    # A path that hardly varies differs only by fold, and groups of it would each hold one season's errors.
+    n_groups = np.clip(len(power) // _MIN_GROUP, 1, _LEVEL_GROUPS) if power.std() > _FLAT else 1
+    groups = np.array_split(np.argsort(power), n_groups)
     centres = [np.sqrt(power[group].mean()) for group in groups]
     quantiles = np.array([np.sort(errors[group])[(probabilities * len(group)).astype(int)] for group in groups])
     quantiles -= quantiles.mean(axis=1, keepdims=True)  # so that the members average to the expected path

@@ -51,7 +51,7 @@ def _columns(now: Situation, paths: np.ndarray, usual_error: float) -> list[list
     for state, level in enumerate(paths):
         room = np.log(_room(level))
         feeds = {BOTH: power + weather + both, WEATHER_ALONE: weather, POWER_ALONE: power}.get(state, [])
-        columns.append([room, room * near, level, level * level, *clock, *feeds])
+        columns.append([room, room * near, level, level * level, *clock, *feeds] if feeds else clock)
     return columns
 
 

@@ -18,6 +18,7 @@ N_STATES = 4
 BOTH, WEATHER_ALONE, POWER_ALONE, NEITHER = range(N_STATES)
 _LEADS_AT_ONCE = 6
 _MIN_WEATHER_ROWS = 50
+_SOUND_SHARE = 0.4
 _NAMED_PEERS = 7
 _DAYS = 12
 _NEAR_HOURS, _WEAK, _SHAPE = 4, 0.3, 0.5
@@ -137,5 +138,16 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
 
     coefficients, paths = zip(*Parallel(prefer="threads")(map(delayed(fit), _lead_batches(now.n_leads))), strict=True)
     has_weather = (now.weather_trust**2 * ~np.isnan(measured)).sum(axis=1) >= _MIN_WEATHER_ROWS
-    model = StepRidge(np.concatenate(coefficients, axis=1), has_weather, mean_power)
-    return model, np.concatenate(paths, axis=1).clip(0, 1)
+    out_of_fold, sound = np.concatenate(paths, axis=1).clip(0, 1), well_measured(measured)
+    # In a history of short stretches the long leads have few rows or none. They take the nearest sound lead's model.
+    lender = np.flatnonzero(sound)[np.abs(np.arange(now.n_leads)[:, None] - np.flatnonzero(sound)).argmin(axis=1)]
+    model = StepRidge(np.concatenate(coefficients, axis=1)[:, lender], has_weather[lender], mean_power)
+    if not sound.all():
+        out_of_fold[:, ~sound] = model.predict(now)[:, ~sound]
+    return model, out_of_fold
+
+
+def well_measured(measured: np.ndarray) -> np.ndarray:
+    """By lead: whether it has enough measurements to learn from."""
+    counts = (~np.isnan(measured)).sum(axis=1)
+    return counts >= _SOUND_SHARE * counts.max()
