@@ -9,6 +9,7 @@ from ramp_pipeline.forecasting.grid import daily_wave
 from ramp_pipeline.forecasting.scenarios import Outlook
 from ramp_pipeline.ramps.rules import DIRECTIONS, margins
 
+_LEAST_SHARE = 0.0025
 SHARE = 0
 """The column that holds the share of scenarios in which the rule holds."""
 
@@ -40,7 +41,7 @@ def ramp_evidence(
         scan(outlook.past, np.stack([power, outlook.paths[1]], axis=-1), rule, step, capacity_mw), -1, 0
     )
     leads, hour = np.arange(len(power)), timedelta(hours=1) // step
-    odds = np.log((share + 0.5 / count) / (1 - share + 0.5 / count))
+    odds = np.log((share + _LEAST_SHARE) / (1 - share + _LEAST_SHARE))
     earlier, later = (odds[:, (leads + shift).clip(0, len(leads) - 1)] - odds for shift in (-2 * hour, 2 * hour))
     start = np.concatenate([outlook.past[-(rule.window // step) :], power])[: len(power)]
     sign = np.array([1, -1])[:, None, None]

@@ -24,6 +24,7 @@ _TREES = {
     "lambda_l2": 50,
     "feature_fraction": 0.5,
     "max_bin": 31,
+    "bin_construct_sample_cnt": 2000,
     "extra_trees": True,
     "num_threads": 1,
     "deterministic": True,
@@ -79,7 +80,7 @@ def _fit_classifiers(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray
 
     text = ""
     if trees:
-        data = lightgbm.Dataset(table, is_ramp, weight=weights, init_score=table[:, _ODDS])
+        data = lightgbm.Dataset(table, is_ramp, weight=weights, init_score=table[:, _ODDS], params=_TREES)
         text = lightgbm.train(
             _TREES | {"seed": seed % 2**31}, data, trees, keep_training_booster=True
         ).model_to_string()

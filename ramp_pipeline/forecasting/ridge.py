@@ -18,7 +18,7 @@ def time_blocks(steps: np.ndarray, usable: np.ndarray, n_folds: int, gap: int) -
 
 
 def fold_moments(features: np.ndarray, targets: np.ndarray, weights: np.ndarray, blocks: list[Block]) -> np.ndarray:
-    """The weighted Gram matrix of the features and the target: without each block, and last from all rows.
+    """The weighted Gram matrix, with a last column for the target: without each block, and last from all rows.
 
     `features` is (..., columns, rows), and `targets` and `weights` are (..., rows): leading axes hold separate
     problems. A NaN target has no weight.
@@ -27,9 +27,9 @@ def fold_moments(features: np.ndarray, targets: np.ndarray, weights: np.ndarray,
     known = np.nan_to_num(targets)[..., None, :]
 
     def gram(rows: slice) -> np.ndarray:
-        table = np.concatenate([features[..., rows], known[..., rows]], axis=-2, dtype=np.float32)
-        table *= root[..., rows]
-        return (table @ table.swapaxes(-1, -2)).astype(float)
+        table, last = features[..., rows] * root[..., rows], known[..., rows] * root[..., rows]
+        table, last = table.astype(np.float32, copy=False), last.astype(np.float32).swapaxes(-1, -2)
+        return np.concatenate([table @ table.swapaxes(-1, -2), table @ last], axis=-1, dtype=float)
 
     inside = [gram(test) for test, _ in blocks]
     whole = sum(inside[1:], inside[0])
@@ -42,7 +42,7 @@ def fold_moments(features: np.ndarray, targets: np.ndarray, weights: np.ndarray,
 
 def solve_ridge(moments: np.ndarray, penalty: np.ndarray) -> np.ndarray:
     """Coefficients from Gram matrices that end with the target, and a penalty matrix."""
-    return np.linalg.solve(moments[..., :-1, :-1] + penalty, moments[..., :-1, -1:])[..., 0]
+    return np.linalg.solve(moments[..., :-1] + penalty, moments[..., -1:])[..., 0]
 
 
 def cross_fit_ridge(
@@ -61,8 +61,7 @@ def cross_fit_ridge(
     moments = fold_moments(features, targets, weights, blocks)
     solved = np.zeros((len(moments), len(subsets), *features.shape[:-1]))
     for number, columns in enumerate(map(np.flatnonzero, subsets)):
-        kept = np.append(columns, -1)
-        own = moments.take(kept, axis=-1).take(kept, axis=-2)
+        own = moments.take(np.append(columns, -1), axis=-1).take(columns, axis=-2)
         solved[:, number][..., columns] = solve_ridge(own, penalty[..., None, None] * np.eye(len(columns)))
     parts = [
         (coefficients[..., None, :].astype(np.float32) @ features[..., test])[..., 0, :]

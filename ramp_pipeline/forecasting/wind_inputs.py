@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from threading import Lock
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _BEARING_RELEVANCE = 0.5
 _MAX_DEVIATIONS = 5.0
 _RELEVANCE_BINS = 12
 _SCALING_CELLS = 3000
+_PREPARING = Lock()
 REACH = timedelta(hours=7)
 
 
@@ -36,17 +38,19 @@ class _Prepared:
 
 
 def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...]) -> _Prepared:
-    feed, step = history.feed(farm, source), history.step
-    if (key := (__name__, step, variables)) not in feed.derived:
-        runs, per_hour = align_runs(feed, step, variables), timedelta(hours=1) // step
-        groups = _SHIFTS_H | _NEIGHBOUR_SHIFTS_H
-        shifted = {hours: runs.shifted(hours * per_hour).astype(np.int32) for group in groups for hours in group}
-        previous = runs.find(runs.arrival, runs.valid, older=1)
-        clock = [*(_HOUR * wave for wave in daily_wave(runs.valid, step)), _LEAD_PER_HOUR * runs.lead_hours.clip(0, 72)]
-        feed.derived[key] = _Prepared(
-            runs, _quantities(runs), shifted, np.where(previous < 0, shifted[0], previous), np.array(clock)
-        )
+    feed, key = history.feed(farm, source), (__name__, history.step, variables)
+    with _PREPARING:  # targets are fitted in threads, and start with the same sources
+        if key not in feed.derived:
+            feed.derived[key] = _work_out(align_runs(feed, history.step, variables), history.step)
     return feed.derived[key]
+
+
+def _work_out(runs: Runs, step: timedelta) -> _Prepared:
+    per_hour, groups = timedelta(hours=1) // step, _SHIFTS_H | _NEIGHBOUR_SHIFTS_H
+    shifted = {hours: runs.shifted(hours * per_hour) for group in groups for hours in group}
+    previous = runs.find(runs.arrival, runs.valid, older=1)
+    clock = [*(_HOUR * wave for wave in daily_wave(runs.valid, step)), _LEAD_PER_HOUR * runs.lead_hours.clip(0, 72)]
+    return _Prepared(runs, _quantities(runs), shifted, np.where(previous < 0, shifted[0], previous), np.array(clock))
 
 
 def _quantities(runs: Runs) -> dict[str, np.ndarray]:

@@ -28,7 +28,7 @@ from ramp_pipeline.methods.protocol import Fitted, Forecast, Method, RampForecas
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
 # Scenarios are drawn for this many values at a time, which keeps them in the processor's cache.
-_DRAWN_AT_ONCE = 400_000
+_DRAWN_AT_ONCE = 1_000_000
 # The classifiers learn from this many issue times by leads, and a share of those is made to lose each feed.
 _CLASSIFIER_CELLS = 80_000
 _CLASSIFIER_MEMBERS = 200
