@@ -12,6 +12,13 @@ class ConfigError(RampError):
     """Something is wrong in `ramp.toml` or in a command's options."""
 
 
+class MissingExtra(ConfigError):
+    """A setting needs libraries that are not installed by default."""
+
+    def __init__(self, key: str, extra: str) -> None:
+        super().__init__(f"ramp.toml: {key} needs more libraries. Run `pip install 'ramp-pipeline[{extra}]'`.")
+
+
 class InputError(RampError):
     """A power or weather file cannot be read, or cannot be right."""
 

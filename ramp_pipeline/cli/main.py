@@ -11,6 +11,7 @@ from ramp_pipeline import __version__
 from ramp_pipeline.cli import backtest, demo, forecast, run
 from ramp_pipeline.cli.options import PROJECT_VARIABLE, ProjectOption
 from ramp_pipeline.errors import RampError
+from ramp_pipeline.storage.failures import explain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo.demo, run.run, forecast.forecast, backtest.backtest):
@@ -48,6 +49,8 @@ def main() -> None:
     _show_progress()
     try:
         app()
-    except RampError as error:
-        print(f"Error: {error}", file=sys.stderr)
+    except Exception as error:
+        if not (known := error if isinstance(error, RampError) else explain(error)):
+            raise
+        print(f"Error: {known}", file=sys.stderr)
         sys.exit(2)

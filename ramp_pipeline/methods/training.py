@@ -14,6 +14,7 @@ from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history import History, Labels, label_history
 from ramp_pipeline.methods.chain import Chain, modelled_as
+from ramp_pipeline.methods.cluster import on_cluster
 from ramp_pipeline.methods.protocol import Fitted, Method, Stages
 from ramp_pipeline.methods.registry import make_method
 from ramp_pipeline.methods.status import usual_run_gaps
@@ -112,7 +113,13 @@ def fit_stage(
             return partial(method.fit_step, data.history, target, hourly)
         return partial(method.fit_classifier, data.history, target, {target: before[target]}, data.labels[target])
 
-    # A back end that the caller chose, such as Dask, is left in place.
+    if targets and method.config.services.dask:
+        with on_cluster(method.config.services):
+            jobs = (joblib.delayed(_on_worker)(task(target), len(targets) == 1) for target in targets)
+            fitted = joblib.Parallel(batch_size=1)(jobs)
+        yield from zip(targets, fitted, strict=True)
+        return
+    # A back end that the caller chose is left in place.
     chosen = joblib.parallel.get_active_backend()[1] is not None
     workers = nullcontext() if chosen else joblib.parallel_config("threading", n_jobs=joblib.cpu_count())
     with workers, threadpool_limits(1):
@@ -125,6 +132,14 @@ def fit_stage(
 
 def _alone(task: Callable[[], Fitted[Any]]) -> Fitted[Any]:
     with joblib.parallel_config("sequential"):
+        return task()
+
+
+def _on_worker(task: Callable[[], Fitted[Any]], is_only_task: bool) -> Fitted[Any]:
+    # One thread for linear algebra, as in a local fit, so that sums come out alike. It is not put back afterwards,
+    # because the worker's other threads may be fitting too.
+    threadpool_limits(1)
+    with joblib.parallel_config("threading", n_jobs=joblib.cpu_count() if is_only_task else 1):
         return task()
 
 

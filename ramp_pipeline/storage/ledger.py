@@ -1,7 +1,7 @@
 """What each partition of an asset was last built from, so that unchanged ones are skipped."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from ramp_pipeline.storage.files import read_json, write_json
@@ -18,6 +18,8 @@ class Entry:
     """The bytes in each stored file, to notice one that is lost or cut short."""
     notes: list[str] = field(default_factory=list)
     mlflow_run_id: str = ""
+    stores: str = ""
+    """The fingerprint of the servers that it went to. Empty for the embedded stores."""
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,17 @@ class Ledger:
     """One asset's entries. Losing it costs only a rebuild. Writers hold the project's build lock."""
 
     path: Path
+    stores: str = ""
 
     def read(self) -> dict[str, Entry]:
-        return {partition: Entry(**entry) for partition, entry in read_json(self.path).items()}
+        """What was built into other stores has no key, and so is stale."""
+        return {
+            partition: entry if entry.stores == self.stores else replace(entry, key="")
+            for partition, entry in ((name, Entry(**saved)) for name, saved in read_json(self.path).items())
+        }
 
     def record(self, entries: Mapping[str, Entry]) -> None:
-        self._write(self.read() | dict(entries))
+        self._write(self.read() | {name: replace(entry, stores=self.stores) for name, entry in entries.items()})
 
     def forget(self, partitions: Iterable[str]) -> None:
         entries, gone = self.read(), set(partitions)

@@ -12,8 +12,10 @@ from filelock import FileLock, Timeout
 from ramp_pipeline.config import Config, load_config
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.methods.registry import check_config
-from ramp_pipeline.storage.files import read_json, write_json
+from ramp_pipeline.storage.files import fingerprint, read_json, write_json
 from ramp_pipeline.storage.ledger import Ledger
+from ramp_pipeline.storage.places import open_place
+from ramp_pipeline.storage.switching import bring_tables, earlier_places
 from ramp_pipeline.storage.tables import FORMAT_VERSION, Tables
 
 log = logging.getLogger(__name__)
@@ -45,10 +47,18 @@ class Project:
 
     @cached_property
     def tables(self) -> Tables:
-        return Tables(self.data / "tables")
+        services = self.config.services
+        place = open_place(self.data / "tables", services)
+        if earlier_places(self.data, services):
+            with self.lock("places"):
+                bring_tables(self.data, services, place)
+        return Tables(place)
 
     def ledger(self, asset: str) -> Ledger:
-        return Ledger(self.data / "ledger" / f"{asset}.json")
+        stores = self.config.services.model_dump(
+            include={"dagster", "mlflow", "tables", "s3_endpoint"}, exclude_none=True
+        )
+        return Ledger(self.data / "ledger" / f"{asset}.json", fingerprint(stores) if stores else "")
 
     def _file_lock(self, name: str) -> FileLock:
         if not (self.data / "format.json").exists():

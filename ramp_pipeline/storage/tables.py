@@ -1,15 +1,14 @@
 """Parquet tables under `TABLE/farm=…/month=…/`."""
 
 from collections.abc import Iterable
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyarrow import fs
 
 from ramp_pipeline.errors import StorageError
-from ramp_pipeline.storage.files import atomic
+from ramp_pipeline.storage.places import Folder
 
 FORMAT_VERSION = 1
 
@@ -33,10 +32,10 @@ def partition_of(name: str) -> tuple[str, str]:
 
 
 class Tables:
-    """Files are named relative to the root, so that a project can move."""
+    """Frames as Parquet files, in a folder or a bucket."""
 
-    def __init__(self, root: Path) -> None:
-        self._system, self._root = fs.LocalFileSystem(), root.as_posix()
+    def __init__(self, place: Folder) -> None:
+        self._place = place
 
     def write(self, name: str, frame: pd.DataFrame) -> int:
         """Replace one file atomically, and return its size."""
@@ -45,8 +44,7 @@ class Tables:
         content = pa.BufferOutputStream()
         pq.write_table(table, content, compression="zstd", write_page_checksum=True)
         encoded = content.getvalue()
-        with atomic(Path(self._root, name)) as scratch:
-            scratch.write_bytes(encoded)
+        self._place.put(name, encoded)
         return encoded.size
 
     def read(self, names: Iterable[str]) -> pd.DataFrame:
@@ -55,16 +53,14 @@ class Tables:
 
     def _read(self, name: str) -> pa.Table:
         try:
-            with self._system.open_input_file(f"{self._root}/{name}") as file:
-                return pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
+            file = pq.ParquetFile(pa.BufferReader(self._place.get(name)), page_checksum_verification=True)
+            return file.read(use_threads=False)
         except (pa.ArrowInvalid, OSError) as error:
             raise DamagedFile(name, error) from None
 
     def sizes(self, folder: str) -> dict[str, int]:
         """Every Parquet file below `folder`, in order, with its bytes."""
-        found = self._system.get_file_info(fs.FileSelector(f"{self._root}/{folder}", True, recursive=True))
-        sizes = {file.path.removeprefix(f"{self._root}/"): file.size for file in found if file.extension == "parquet"}
-        return dict(sorted(sizes.items()))
+        return {name: file.size for name, file in self._place.listing(folder).items()}
 
     def delete(self, name: str) -> None:
-        self._system.delete_file(f"{self._root}/{name}")
+        self._place.delete(name)

@@ -2,14 +2,14 @@
 
 import logging
 import os
-import sqlite3
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import closing
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from ramp_pipeline.storage.files import read_json, remove, write_json
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.storage.files import fingerprint, read_json, remove, write_json
+from ramp_pipeline.storage.postgres import driver_url, is_postgres, reached
 from ramp_pipeline.storage.project import Project
 
 if TYPE_CHECKING:
@@ -28,23 +28,46 @@ class Tracker:
 
     def __init__(self, project: Project) -> None:
         self.project, self._folder = project, project.data / "mlflow"
-        self._database = self._folder / "mlflow.db"
-        self.uri = f"sqlite:///{quote(self._database.as_posix(), safe='/: ')}"
         self._artifacts = (self._folder / "artifacts").as_uri()
-        with project.lock("mlflow"):
-            self._prepare_store()
-            self.client = connect(self.uri)
-            experiment = self.client.get_experiment_by_name(project.config.name)
-            self.experiment_id = (
-                experiment.experiment_id
-                if experiment
-                else self.client.create_experiment(project.config.name, self._artifacts)
-            )
+        url, timeout_s = project.config.services.mlflow, project.config.services.timeout_s
+        self.server = url if url and not is_postgres(url) else None
+        """The tracking server's address, where there is one. It keeps the artifacts, and has its own UI."""
+        if self.server:
+            self.uri = self.server
+            self._open_server(timeout_s)
+        elif url:
+            self.uri = driver_url(url, timeout_s)
+            with reached("mlflow", url, timeout_s):
+                self._open_database(f"location-{fingerprint(url)}.json")
+        else:
+            self.uri = f"sqlite:///{quote((self._folder / 'mlflow.db').as_posix(), safe='/: ')}"
+            with project.lock("mlflow"):
+                self._create_sqlite()
+                self._open_database("location.json")
 
-    def _prepare_store(self) -> None:
-        marker = self._folder / "location.json"
+    def _open(self, artifacts: str | None) -> None:
+        self.client, name = connect(self.uri), self.project.config.name
+        experiment = self.client.get_experiment_by_name(name)
+        self.experiment_id = experiment.experiment_id if experiment else self.client.create_experiment(name, artifacts)
+
+    def _open_server(self, timeout_s: int) -> None:
+        # Left alone, MLflow retries for minutes, and a forecast would wait for it.
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", str(timeout_s))
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
+        _quieten()
+        from mlflow.exceptions import MlflowException
+
+        try:
+            self._open(None)
+        except MlflowException as error:
+            raise StorageError(
+                f"The tracking server {self.uri} cannot be reached ({str(error).splitlines()[0][:300]}). Check that "
+                "it is up, and check services.mlflow in ramp.toml and MLFLOW_TRACKING_PASSWORD or its token."
+            ) from None
+
+    def _create_sqlite(self) -> None:
         creating = self._folder / "creating"
-        if creating.exists() or not self._database.exists():
+        if creating.exists() or not (self._folder / "mlflow.db").exists():
             # MLflow cannot finish a schema whose creation was cut short, so such a store starts again.
             self._folder.mkdir(parents=True, exist_ok=True)
             creating.touch()
@@ -52,20 +75,25 @@ class Tracker:
                 remove(leftover)
             connect(self.uri).search_registered_models(max_results=1)
             creating.unlink()
-        if (recorded := read_json(marker).get("artifacts")) != self._artifacts:
+
+    def _open_database(self, marker: str) -> None:
+        self._open(self._artifacts)
+        if (recorded := read_json(self._folder / marker).get("artifacts")) != self._artifacts:
             if recorded:
                 self._relocate(recorded)
-            write_json(marker, {"artifacts": self._artifacts})
+            write_json(self._folder / marker, {"artifacts": self._artifacts})
 
     def _relocate(self, old: str) -> None:
-        with closing(sqlite3.connect(self._database, timeout=60)) as database, database:
+        from sqlalchemy import NullPool, create_engine, text
+
+        with create_engine(self.uri, poolclass=NullPool).begin() as database:
             for table, columns in _LOCATIONS.items():
                 for column in columns:
-                    database.execute(
+                    statement = (
                         f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-                        f"WHERE substr({column}, 1, length(:old)) = :old",
-                        {"old": old, "new": self._artifacts},
+                        f"WHERE substr({column}, 1, length(:old)) = :old"
                     )
+                    database.execute(text(statement), {"old": old, "new": self._artifacts})
 
     def log_run(
         self, name: str, tags: Mapping[str, str], settings: Mapping[str, Any], metrics: Mapping[str, float]
@@ -84,15 +112,20 @@ class Tracker:
         return run_id
 
     def run_url(self, run_id: str) -> str:
-        """The run's page in MLflow's UI, at its default address."""
-        return f"http://127.0.0.1:5000/#/experiments/{self.experiment_id}/runs/{run_id}"
+        """The run's page in MLflow's UI."""
+        address = self.server or f"http://127.0.0.1:{self.project.config.schedule.mlflow_port}"
+        return f"{address}/#/experiments/{self.experiment_id}/runs/{run_id}"
 
 
-def connect(uri: str) -> "MlflowClient":
-    """A client with telemetry, progress bars and chatter off, unless the environment asks for them."""
+def _quieten() -> None:
+    """Turn telemetry, progress bars and chatter off, unless the environment asks for them. Do it before the import."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
+
+
+def connect(uri: str) -> "MlflowClient":
+    _quieten()
     from mlflow import MlflowClient
 
     logging.getLogger("alembic").setLevel(logging.ERROR)

@@ -1,0 +1,43 @@
+"""Reach a PostgreSQL database. Its password is left to the driver, which reads PGPASSWORD or a password file."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from importlib.util import find_spec
+
+from ramp_pipeline.errors import MissingExtra, StorageError
+
+_SCHEMA_LOCK = int.from_bytes(b"ramp")
+
+
+def is_postgres(url: str) -> bool:
+    return url.startswith("postgresql")
+
+
+def driver_url(url: str, timeout_s: int) -> str:
+    """The URL for SQLAlchemy, which would otherwise choose another driver and wait without end."""
+    if "connect_timeout=" not in url:
+        url += f"{'&' if '?' in url else '?'}connect_timeout={timeout_s}"
+    return url.replace("postgresql:", "postgresql+psycopg2:", 1)
+
+
+@contextmanager
+def reached(key: str, url: str, timeout_s: int) -> Iterator[None]:
+    """Fail at once if the database is down, where Dagster and MLflow would retry for minutes.
+
+    Other machines are kept out of the block, so that only one creates the schema.
+    """
+    if not (find_spec("psycopg2") and find_spec("dagster_postgres")):
+        raise MissingExtra(f"services.{key}", "postgres")
+    import psycopg2
+
+    try:
+        connection = psycopg2.connect(url, connect_timeout=timeout_s)
+    except psycopg2.Error as error:
+        raise StorageError(
+            f"The database {url} cannot be reached: {str(error).splitlines()[0]}. "
+            f"Check that it is up and exists, and check services.{key} in ramp.toml and PGPASSWORD."
+        ) from None
+    with closing(connection):
+        connection.autocommit = True
+        connection.cursor().execute("SELECT pg_advisory_lock(%s)", [_SCHEMA_LOCK])
+        yield
