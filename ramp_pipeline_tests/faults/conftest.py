@@ -1,0 +1,1 @@
+from ramp_pipeline_tests.outcomes import project, undisturbed  # noqa: F401
