@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ramp_pipeline.cli.options import OutOption, ProjectOption, TargetOption, open_project, parse_time
+from ramp_pipeline.cli.options import OutOption, ProjectOption, TargetOption, open_project, parse_time, project_folder
 from ramp_pipeline.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -24,14 +24,23 @@ def forecast(
     out: OutOption = None,
     episodes: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the alert episodes, likewise.")] = None,
     scenarios: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the power scenarios, likewise.")] = None,
+    issue: Annotated[bool, typer.Option("--issue", help="Archive and deliver the forecast of --at too.")] = False,
     project: ProjectOption = None,
 ) -> None:
-    """Take in new files and forecast with the champion. Prints the alerts, unless a file is asked for."""
+    """Take in new files and forecast with the champion. Prints the alerts, unless a file is asked for.
+
+    With no time given, the forecast is issued: it is archived, and its alerts are delivered.
+    """
     from ramp_pipeline.cli.alerts import print_alerts
+    from ramp_pipeline.methods.chain import modelled_as
     from ramp_pipeline.storage.exports import check_destination, export
     from ramp_pipeline.workflow.issuing import open_issuer
+    from ramp_pipeline.workflow.live import issue_live, open_live
 
-    opened = open_project(project)
+    if issue and (first or last or every):
+        raise ConfigError("--issue takes one time. Use --at TIME, or leave --issue out to replay the range.")
+    is_live = issue or not (at or first or last or every)
+    opened = open_live(project_folder(project)) if is_live else open_project(project)
     config = opened.config
     times = _issue_times(config.step, at, first, last, every)
     if times is not None and (rows := len(times) * config.n_leads * len(target or config.targets)) > MAX_ROWS:
@@ -43,19 +52,24 @@ def forecast(
         check_destination(path)
     if len({path.resolve() for path in files}) < len(files):
         raise ConfigError("--out, --episodes and --scenarios write different tables. Give each its own file.")
+    for name in target or ():
+        modelled_as(config, name)  # refuses a misspelt target before anything is issued
 
-    issuer = open_issuer(opened, times)
+    issued = issue_live(opened, None if times is None else times[0], verify_every=timedelta(0)) if is_live else None
+    issuer = issued.issuer if issued else open_issuer(opened, times)
     if scenarios:  # first, because it may be refused
         export(issuer.scenarios(target), scenarios)
         if not (out or episodes):
             return
-    table = issuer.forecast(target)
+    table = issued.forecast if issued and not target else issuer.forecast(target)
     if out:
         export(table, out)
-    if episodes:
-        export(issuer.episodes(table), episodes)
-    if not files:
-        print_alerts(config, table, issuer.episodes(table))
+    if episodes or not files:
+        found = issued.episodes if issued and not target else issuer.episodes(table)
+        if episodes:
+            export(found, episodes)
+        else:
+            print_alerts(config, table, found)
 
 
 def _issue_times(

@@ -8,14 +8,15 @@ import warnings
 import typer
 
 from ramp_pipeline import __version__
-from ramp_pipeline.cli import backtest, demo, forecast, run
+from ramp_pipeline.cli import backtest, demo, forecast, models, run, ui
 from ramp_pipeline.cli.options import PROJECT_VARIABLE, ProjectOption
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.storage.failures import explain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, run.run, forecast.forecast, backtest.backtest):
+for command in (demo.demo, run.run, forecast.forecast, backtest.backtest, ui.ui):
     app.command()(command)
+app.add_typer(models.models, name="models")
 
 
 def _print_version(asked: bool) -> None:

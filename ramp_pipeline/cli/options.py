@@ -24,10 +24,14 @@ TargetOption = Annotated[
 OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .parquet, .csv or .json file.")]
 
 
+def project_folder(folder: Path | None) -> Path:
+    return folder or Path(os.environ.get(PROJECT_VARIABLE, "."))
+
+
 def open_project(folder: Path | None) -> "Project":
     from ramp_pipeline.storage.project import Project
 
-    return Project.open(folder or os.environ.get(PROJECT_VARIABLE, "."))
+    return Project.open(project_folder(folder))
 
 
 def parse_time(text: str, option: str) -> "pd.Timestamp":

@@ -3,10 +3,11 @@
 from ramp_pipeline.config.alerts import Alerts
 from ramp_pipeline.config.base import Duration, Section, format_duration, parse_duration, parse_section
 from ramp_pipeline.config.loading import load_config
+from ramp_pipeline.config.power_source import PowerSource
 from ramp_pipeline.config.project import MAIN_RULE, TOTAL, Config, Farm
 from ramp_pipeline.config.quality import Cleaning, Validation
 from ramp_pipeline.config.rules import RampRule
-from ramp_pipeline.config.sources import PowerSource, WeatherSource
+from ramp_pipeline.config.weather_source import WeatherSource
 
 __all__ = [
     "MAIN_RULE",

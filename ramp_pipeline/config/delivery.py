@@ -1,7 +1,63 @@
 """Where alerts go, and when they are sent again."""
 
-from ramp_pipeline.config.base import Section
+import re
+from datetime import timedelta
+from typing import Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from ramp_pipeline.config.base import Duration, Section
 
 
 class Delivery(Section):
     """`[delivery]`."""
+
+    targets: tuple[str, ...] = ("total",)
+    """Whose episodes and degraded status are delivered."""
+    file: str = "data/alerts/alerts.jsonl"
+    """Relative to the project. Empty for none."""
+    webhook: str | None = None
+    secret_env: str | None = None
+    """The name of the environment variable that holds the webhook's secret."""
+    timeout: Duration = timedelta(seconds=5)
+    retry_after: Duration = timedelta(seconds=30)
+    max_retry_after: Duration = timedelta(minutes=10)
+    cancel_after: int = Field(default=3, ge=1)
+    """In consecutive forecasts."""
+    stale_after: Duration | None = None
+    """Three steps by default."""
+    skill_drop: float = Field(default=0.25, gt=0)
+    """The rise in live error, as a share of its usual level, that raises a warning."""
+
+    @property
+    def channels(self) -> list[str]:
+        return [name for name in ("file", "webhook") if getattr(self, name)]
+
+    @field_validator("webhook")
+    @classmethod
+    def _check_address(cls, address: str | None) -> str | None:
+        if address is not None:
+            parts = urlsplit(address)
+            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+                raise ValueError('this is not a web address. Write it like "https://example.org/ramps"')
+            if "@" in parts.netloc:
+                raise ValueError("the address holds a user or a password. Take it out, and set secret_env")
+        return address
+
+    @field_validator("secret_env")
+    @classmethod
+    def _check_variable(cls, name: str | None) -> str | None:
+        # The value is not repeated, since it may be the secret itself.
+        if name is not None and not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
+            raise ValueError('give the name of an environment variable, such as "RAMP_SECRET", and not the secret')
+        return name
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.secret_env and not self.webhook:
+            raise ValueError("secret_env has no effect without a webhook. Add one")
+        for key in ("timeout", "retry_after", "max_retry_after", "stale_after"):
+            if getattr(self, key) == timedelta(0):
+                raise ValueError(f'{key} is zero. Make it at least "1s"')
+        return self

@@ -10,12 +10,13 @@ from pydantic import Field, field_validator, model_validator
 from ramp_pipeline.config.alerts import Alerts
 from ramp_pipeline.config.base import Duration, Name, Section, Timezone, format_duration
 from ramp_pipeline.config.delivery import Delivery
+from ramp_pipeline.config.power_source import PowerSource
 from ramp_pipeline.config.promotion import Promotion
 from ramp_pipeline.config.quality import Cleaning, Validation
 from ramp_pipeline.config.rules import RampRule
 from ramp_pipeline.config.schedule import Schedule
 from ramp_pipeline.config.services import Services
-from ramp_pipeline.config.sources import PowerSource, WeatherSource
+from ramp_pipeline.config.weather_source import WeatherSource
 
 TOTAL = "total"
 MAIN_RULE = "ramp"

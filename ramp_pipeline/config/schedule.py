@@ -14,6 +14,8 @@ class Schedule(Section):
 
     retrain_at: str = "02:10"
     """In the project's `timezone`."""
+    forecast_after: Duration = timedelta(minutes=2)
+    """How long after each step its forecast is made, for the last reading to arrive."""
     poll: Duration = timedelta(seconds=30)
     settle: Duration = timedelta(seconds=20)
     """How long a file must rest before it counts as written."""

@@ -8,7 +8,7 @@ from ramp_pipeline.defs import partitions
 from ramp_pipeline.defs.metadata import report_partitions
 from ramp_pipeline.workflow.build import Build
 from ramp_pipeline.workflow.ingestion import RAW_NWP, RAW_POWER
-from ramp_pipeline.workflow.preparation import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS
+from ramp_pipeline.workflow.preparation import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS, total_by_month
 
 monthly = partial(
     dg.asset,
@@ -34,7 +34,8 @@ def raw_nwp(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -
 @monthly(deps=[raw_power])
 def clean_power(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Power at the project's step as a fraction of capacity: as measured, and cleaned causally with flags."""
-    report_partitions(context, build, CLEAN_POWER.refresh(build, context.partition_keys))
+    entries = CLEAN_POWER.refresh(build, context.partition_keys)
+    report_partitions(context, build, entries, total_power_plot=total_by_month(build, context.partition_keys))
 
 
 @monthly(deps=[raw_nwp])

@@ -4,14 +4,23 @@ from functools import cache
 
 import dagster as dg
 
-from ramp_pipeline.defs import checks, data_assets, jobs, live_assets, model_assets, release_assets, resources
+from ramp_pipeline.defs import (
+    checks,
+    data_assets,
+    freshness,
+    jobs,
+    live_assets,
+    model_assets,
+    release_assets,
+    resources,
+)
 
 
 @cache
 def asset_graph() -> dg.Definitions:
     return dg.Definitions(
         assets=[*dg.load_assets_from_modules([data_assets, model_assets, release_assets]), *live_assets.ASSETS],
-        asset_checks=[checks.power_is_sound, checks.weather_is_sound, *live_assets.CHECKS],
+        asset_checks=[checks.power_is_sound, checks.weather_is_sound, *live_assets.CHECKS, *freshness.CHECKS],
         jobs=[jobs.prepare, jobs.train, jobs.release, jobs.backtests, live_assets.forecast_now],
         resources={"build": resources.build, **live_assets.RESOURCES},
         # A process for each step would pay for every import again. Fits fan out inside the steps.

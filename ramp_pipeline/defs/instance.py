@@ -52,6 +52,9 @@ def _plainly_named(folder: Path) -> Path:
 
 def _write_settings(project: Project, home: Path) -> None:
     settings: dict[str, Any] = {"telemetry": {"enabled": False}, "nux": {"enabled": False}}
+    # Builds wait on the project's own lock. With no limit here, neither they nor a killed run hold up a forecast.
+    settings["concurrency"] = {"runs": {"max_concurrent_runs": -1}}
+    settings["retention"] = {kind: {"purge_after_days": 14} for kind in ("sensor", "schedule")}
     if url := project.config.services.dagster:
         settings["storage"] = {"postgres": {"postgres_url": driver_url(url, project.config.services.timeout_s)}}
     text = json.dumps(settings, indent=2)  # JSON is YAML

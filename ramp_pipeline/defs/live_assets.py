@@ -1,15 +1,18 @@
 """From the champion to its forecast and alerts. None of these waits for a build."""
 
-import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import dagster as dg
 import pandas as pd
 
-from ramp_pipeline.defs.resources import UNTIL_TAG
+from ramp_pipeline.defs.resources import UNTIL_TAG, project_folder
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.workflow.live import issue_live
+from ramp_pipeline.workflow.delivery import undelivered
+from ramp_pipeline.workflow.live import issue, open_live, send_alerts
+from ramp_pipeline.workflow.notices import read_state
+from ramp_pipeline.workflow.verifying import verify
 
 
 @dataclass(frozen=True)
@@ -19,27 +22,75 @@ class Live:
     folder: Path
     until: pd.Timestamp | None
 
+    @cached_property
+    def project(self) -> Project:
+        return open_live(self.folder, self.until)
+
 
 @dg.resource(description="The project's folder, with no lock. The tag ramp/until sets the issue time.")
 def live(context: dg.InitResourceContext) -> Live:
     until = context.run.tags.get(UNTIL_TAG) if context.run else None
-    return Live(Path(os.environ.get("RAMP_PROJECT", ".")), pd.to_datetime(until, utc=True) if until else None)
+    return Live(project_folder(), pd.to_datetime(until, utc=True) if until else None)
 
 
 @dg.asset(deps=["champion"], group_name="release", kinds={"parquet"})
 def forecast(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
-    """The champion's power, ramp probabilities and alerts for every target and lead."""
-    table = issue_live(Project.open(live.folder), live.until)
-    time = table["issue_time"].iloc[0]
-    return dg.MaterializeResult(metadata={"issue_time": time.isoformat(), "dagster/row_count": len(table)})
+    """The champion's power, ramp probabilities and episodes for every target and lead, added to the archive."""
+    issued = issue(live.project, live.until)
+    return dg.MaterializeResult(
+        metadata={
+            "issue_time": issued.time.isoformat(),
+            "model_version": issued.issuer.version,
+            "status": ", ".join(issued.forecast["status"].unique()),
+            "episodes": len(issued.episodes),
+            "dagster/row_count": len(issued.forecast),
+        }
+    )
 
 
-@dg.asset(deps=[forecast], group_name="release")
-def alerts() -> None:
-    """The latest forecast's alerts as episodes."""
+@dg.asset(deps=[forecast], group_name="release", kinds={"sqlite"})
+def alerts(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
+    """Episodes followed from one forecast to the next, and delivered as they are raised, updated or cancelled."""
+    send_alerts(live.project)
+    state = read_state(live.project.root)
+    if not (time := state.announced):
+        return dg.MaterializeResult()
+    ahead = [old for known in state.episodes.values() for old in known if old.last_valid_time > time]
+    return dg.MaterializeResult(
+        metadata={
+            "issue_time": time.isoformat(),
+            "dagster/row_count": sum(not old.cancelled for old in ahead),
+            "troubles": ", ".join(state.troubles) or "none",
+        }
+    )
 
 
-ASSETS = [forecast, alerts]
-CHECKS: list[dg.AssetChecksDefinition] = []
+@dg.asset(deps=[alerts], group_name="live", kinds={"parquet"})
+def live_scores(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
+    """The archived forecasts against what was then measured, by target, day and lead, beside persistence."""
+    return dg.MaterializeResult(metadata={"files_written": verify(live.project)})
+
+
+def warning(problems: list[str]) -> dg.AssetCheckResult:
+    description = "\n".join(problems) or None
+    return dg.AssetCheckResult(passed=not problems, severity=dg.AssetCheckSeverity.WARN, description=description)
+
+
+@dg.asset_check(asset=alerts)
+def alerts_are_delivered(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
+    """No notice is waiting for a channel that has failed."""
+    failing = undelivered(live.project.root, live.project.config.delivery)
+    return warning([f"{channel}: {why}" for channel, why in failing.items()])
+
+
+@dg.asset_check(asset=live_scores)
+def live_skill_holds(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
+    """The last week's errors are not clearly above those of the weeks before."""
+    troubles = read_state(live.project.root).troubles
+    return warning([trouble.text for name, trouble in troubles.items() if name.startswith("skill/")])
+
+
+ASSETS = [forecast, alerts, live_scores]
+CHECKS = [alerts_are_delivered, live_skill_holds]
 RESOURCES = {"live": live}
 forecast_now = dg.define_asset_job("forecast_now", ASSETS, description="Forecast, alert and verify.")

@@ -9,7 +9,7 @@ from ramp_pipeline.defs.data_assets import clean_nwp, clean_power, monthly, ramp
 from ramp_pipeline.defs.metadata import report_partitions
 from ramp_pipeline.defs.resources import BACKTEST_TAG
 from ramp_pipeline.workflow.build import Build
-from ramp_pipeline.workflow.evaluation import EVALUATION, BacktestPlan, backtest_asset
+from ramp_pipeline.workflow.evaluation import EVALUATION, BacktestPlan, backtest_asset, csi_by_lead
 from ramp_pipeline.workflow.training import refresh_stage
 
 by_target = partial(
@@ -42,7 +42,8 @@ def ramp_classifier(context: dg.AssetExecutionContext, build: dg.ResourceParam[B
 @by_target(deps=[ramp_classifier], kinds={"parquet"})
 def evaluation(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Scores by lead and month, beside persistence and the direct scan, on a held-out end of the history."""
-    report_partitions(context, build, EVALUATION.refresh(build, context.partition_keys))
+    entries = EVALUATION.refresh(build, context.partition_keys)
+    report_partitions(context, build, entries, csi_by_lead_plot=csi_by_lead(build, context.partition_keys))
 
 
 @monthly(deps=every_month(clean_nwp, ramp_labels), group_name="backtests")

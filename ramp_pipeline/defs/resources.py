@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
 import dagster as dg
 import pandas as pd
@@ -13,9 +14,13 @@ UNTIL_TAG = "ramp/until"
 BACKTEST_TAG = "ramp/backtest"
 
 
+def project_folder() -> Path:
+    return Path(os.environ.get("RAMP_PROJECT", "."))
+
+
 def current_project() -> Project:
     """The project in `RAMP_PROJECT`, or in the current folder. Its settings are read afresh."""
-    return Project.open(os.environ.get("RAMP_PROJECT", "."))
+    return Project.open(project_folder())
 
 
 @dg.resource(description="The project, locked against other builds. The tag ramp/until sets the clock.")

@@ -113,7 +113,8 @@ class Tracker:
 
     def run_url(self, run_id: str) -> str:
         """The run's page in MLflow's UI."""
-        address = self.server or f"http://127.0.0.1:{self.project.config.schedule.mlflow_port}"
+        port = os.environ.get("RAMP_MLFLOW_PORT", self.project.config.schedule.mlflow_port)  # set by `ramp ui`
+        address = self.server or f"http://127.0.0.1:{port}"
         return f"{address}/#/experiments/{self.experiment_id}/runs/{run_id}"
 
 

@@ -62,6 +62,14 @@ def _evaluate(build: Build, targets: list[str]) -> Iterator[Partition]:
 EVALUATION = TableAsset("evaluation", lambda build, _: training_key(build), model_settings, _evaluate, by_target=True)
 
 
+def csi_by_lead(build: Build, targets: Sequence[str]) -> dict[str, pd.Series]:
+    """The evaluation's CSI under the main rule, for each target that has one."""
+    if (tallies := read_tallies(EVALUATION, build, targets)).empty:
+        return {}
+    own = tallies[(tallies["rule"] == MAIN_RULE) & (tallies["forecaster"] == build.project.config.method)]
+    return {str(target): summarise(rows, ["lead_h"])["csi"] for target, rows in own.groupby("target")}
+
+
 class BacktestPlan(Section):
     """What a backtest compares. With no methods, that is the project's own as it is set."""
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import time
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -24,7 +25,7 @@ from ramp_pipeline.storage.tables import DamagedFile
 
 log = logging.getLogger(__name__)
 Kind = Literal["power", "weather"]
-_READ_ATTEMPTS = 3
+_READ_ATTEMPTS, _REST_S = 10, 0.5
 
 
 class Feed(NamedTuple):
@@ -161,6 +162,8 @@ def _stage_feed(project: Project, folder: Path, farm: Farm, feed: Feed, known: l
             stamp = file_stamp(path, name, settings)
             if stamp in by_stamp:
                 return by_stamp[stamp]
+            # A file that has only just changed may be half written. The stamp is checked again after reading.
+            time.sleep(min(max(path.stat().st_ctime + _REST_S - time.time(), 0), _REST_S))
             key = fingerprint(file_fingerprint(path), settings)
             if key in by_key:
                 return replace(by_key[key], path=name, stamp=stamp)

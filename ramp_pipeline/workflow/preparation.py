@@ -1,6 +1,6 @@
 """The cleaned tables and the ramp labels, by month."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -107,3 +107,13 @@ RAMP_LABELS = TableAsset(
     "ramp_labels", _labels_key, _settings("step", "cleaning", "min_coverage", "ramp", "named_rules"), _ramp_labels
 )
 MONTHLY = (RAW_POWER, RAW_NWP, CLEAN_POWER, CLEAN_NWP, RAMP_LABELS)
+
+
+def total_by_month(build: Build, months: Sequence[str]) -> dict[str, pd.Series]:
+    """The fleet's measured power in each of these months that has any."""
+    config, usable = build.project.config, _usable(build, "power", list(months))
+    if not usable:
+        return {}
+    power = {farm: rows.set_index("time") for farm, rows in CLEAN_POWER.read(build, usable).items()}
+    total = build_history(config, power, {}, month_bounds(usable[0])[0], month_bounds(usable[-1])[1]).measured[TOTAL]
+    return {month: total.loc[slice(*month_bounds(month))] for month in usable}

@@ -1,0 +1,45 @@
+"""`ramp ui`."""
+
+import logging
+import signal
+import threading
+from typing import Annotated
+
+import typer
+
+from ramp_pipeline.cli.options import ProjectOption, open_project
+from ramp_pipeline.errors import ConfigError
+
+log = logging.getLogger(__name__)
+PortOption = Annotated[int | None, typer.Option(metavar="PORT", min=1, max=65535, help="[default: from ramp.toml]")]
+
+
+def ui(dagster_port: PortOption = None, mlflow_port: PortOption = None, project: ProjectOption = None) -> None:
+    """Run unattended: start the daemon, and Dagster's and MLflow's UIs on 127.0.0.1. Ctrl-C stops them."""
+    opened = open_project(project)
+
+    from ramp_pipeline.defs.instance import dagster_home
+    from ramp_pipeline.workflow.servers import HOST, require_free, serving
+
+    ports = dagster_port or opened.config.schedule.dagster_port, mlflow_port or opened.config.schedule.mlflow_port
+    stop = threading.Event()
+    with opened.try_lock("ui") as is_first:
+        if not is_first:
+            raise ConfigError("`ramp ui` is already running for this project. Stop that one first.")
+        if ports[0] == ports[1]:
+            raise ConfigError(f"Both UIs would be on port {ports[0]}. Give each its own.")
+        require_free(ports[0], "--dagster-port")
+        require_free(ports[1], "--mlflow-port")
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda *_: stop.set())
+        log.info("Starting. The logs are in %s", opened.data / "logs")
+        with serving(opened, dagster_home(opened), *ports) as servers:
+            while not stop.wait(0.3) and not all(server.answers() for server in servers):
+                pass
+            for server in servers:
+                if server.port and not stop.is_set():
+                    print(f"{server.name}: http://{HOST}:{server.port}", flush=True)
+            while not stop.wait(1):
+                for server in servers:
+                    server.check()
+            log.info("Stopping")

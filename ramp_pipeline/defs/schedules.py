@@ -1,0 +1,57 @@
+"""Nightly retraining, a forecast at every step, and the freshness checks."""
+
+from datetime import timedelta
+
+import dagster as dg
+import pandas as pd
+
+from ramp_pipeline.config import Config
+from ramp_pipeline.defs.freshness import freshness
+from ramp_pipeline.defs.live_assets import forecast_now
+from ramp_pipeline.defs.resources import UNTIL_TAG
+from ramp_pipeline.defs.runs import run_main
+from ramp_pipeline.workflow.build import Build
+
+MINUTE = timedelta(minutes=1)
+
+
+@dg.op
+def launch_main_job(context: dg.OpExecutionContext, build: dg.ResourceParam[Build]) -> None:
+    """One Dagster run cannot hold assets by month and by target, so this launches a run for each."""
+    run_main(build, context.instance)
+
+
+@dg.job
+def retrain() -> None:
+    """What `ramp run` does: prepare, train and release."""
+    launch_main_job()
+
+
+def make_schedules(config: Config, running: bool) -> list[dg.ScheduleDefinition]:
+    status = dg.DefaultScheduleStatus.RUNNING if running else dg.DefaultScheduleStatus.STOPPED
+    hour, minute = map(int, config.schedule.retrain_at.split(":"))
+    step = config.step // MINUTE
+    minutes = range(config.schedule.forecast_after // MINUTE % step, 60, step)
+
+    def at_the_step(context: dg.ScheduleEvaluationContext) -> dict[str, str]:
+        return {
+            UNTIL_TAG: pd.Timestamp(context.scheduled_execution_time).tz_convert("UTC").floor(config.step).isoformat()
+        }
+
+    return [
+        dg.ScheduleDefinition(
+            "nightly_retraining",
+            job=retrain,
+            cron_schedule=f"{minute} {hour} * * *",
+            execution_timezone=config.timezone,
+            default_status=status,
+        ),
+        dg.ScheduleDefinition(
+            "forecast_every_step",
+            job=forecast_now,
+            cron_schedule=f"{','.join(map(str, minutes))} * * * *",
+            tags_fn=at_the_step,
+            default_status=status,
+        ),
+        dg.ScheduleDefinition("check_freshness", job=freshness, cron_schedule="14,44 * * * *", default_status=status),
+    ]

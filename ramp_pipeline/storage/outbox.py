@@ -1,0 +1,110 @@
+"""What the control room has been told, and what it has yet to be sent, in one SQLite file.
+
+A change of state and the notices that tell of it are one transaction, so a kill keeps both or neither.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.storage.files import fingerprint
+
+FORMAT_VERSION = 1
+_BUSY_TIMEOUT_S = 60
+_SCHEMA = (
+    "CREATE TABLE state (name TEXT PRIMARY KEY, content TEXT NOT NULL)",
+    "CREATE TABLE notices (sequence INTEGER PRIMARY KEY, id TEXT NOT NULL, body TEXT NOT NULL)",
+    "CREATE TABLE waiting (channel TEXT, sequence INTEGER, failures INTEGER DEFAULT 0, failed_at TEXT, error TEXT,"
+    " PRIMARY KEY (channel, sequence))",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """A notice that a channel has not yet taken."""
+
+    sequence: int
+    id: str
+    body: str
+    failures: int
+    failed_at: str | None
+    error: str | None
+
+
+@dataclass(frozen=True)
+class Outbox:
+    """One transaction."""
+
+    _db: sqlite3.Connection
+
+    def recall(self, name: str) -> str | None:
+        row = self._db.execute("SELECT content FROM state WHERE name = ?", [name]).fetchone()
+        return row[0] if row else None
+
+    def remember(self, name: str, content: str) -> None:
+        if content != self.recall(name):
+            self._db.execute("REPLACE INTO state VALUES (?, ?)", [name, content])
+
+    def post(self, notice: Mapping[str, Any], channels: Sequence[str]) -> None:
+        (sequence,) = self._db.execute("SELECT coalesce(max(sequence), 0) + 1 FROM notices").fetchone()
+        key = fingerprint(sequence, notice)
+        body = json.dumps({"format": FORMAT_VERSION, "id": key, "sequence": sequence, **notice}, allow_nan=False)
+        self._db.execute("INSERT INTO notices VALUES (?, ?, ?)", [sequence, key, body])
+        for channel in channels:
+            self._db.execute("INSERT INTO waiting (channel, sequence) VALUES (?, ?)", [channel, sequence])
+
+    def notices(self) -> list[dict[str, Any]]:
+        return [json.loads(body) for (body,) in self._db.execute("SELECT body FROM notices ORDER BY sequence")]
+
+    def next_for(self, channel: str) -> Waiting | None:
+        row = self._db.execute(
+            "SELECT sequence, id, body, failures, failed_at, error FROM waiting JOIN notices USING (sequence)"
+            " WHERE channel = ? ORDER BY sequence LIMIT 1",
+            [channel],
+        ).fetchone()
+        return Waiting(*row) if row else None
+
+    def count_waiting(self, channel: str) -> int:
+        return self._db.execute("SELECT count(*) FROM waiting WHERE channel = ?", [channel]).fetchone()[0]
+
+    def mark_sent(self, channel: str, sequence: int) -> None:
+        self._db.execute("DELETE FROM waiting WHERE channel = ? AND sequence = ?", [channel, sequence])
+
+    def mark_failed(self, channel: str, sequence: int, time: datetime, error: str) -> None:
+        self._db.execute(
+            "UPDATE waiting SET failures = failures + 1, failed_at = ?, error = ? WHERE channel = ? AND sequence = ?",
+            [time.isoformat(), error, channel, sequence],
+        )
+
+
+def alerts_folder(root: Path) -> Path:
+    return root / "data" / "alerts"
+
+
+@contextmanager
+def open_outbox(root: Path) -> Iterator[Outbox]:
+    """A transaction, which keeps other writers out. It needs only the project's folder, and none of its settings."""
+    path = alerts_folder(root) / "alerts.db"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S, isolation_level=None)) as db:
+            db.execute("BEGIN IMMEDIATE")
+            (stored,) = db.execute("PRAGMA user_version").fetchone()
+            if stored > FORMAT_VERSION:
+                raise StorageError(f"{path} is in format {stored}, which is too new. Upgrade ramp-pipeline.")
+            for statement in () if stored else _SCHEMA:
+                db.execute(statement)
+            yield Outbox(db)
+            db.execute("COMMIT")
+    except (sqlite3.Error, OSError) as error:
+        raise StorageError(
+            f"{path} cannot be used ({error}). Check the disk. If the file is damaged, restore it, or move it away "
+            "to start afresh: open episodes are then raised again."
+        ) from None

@@ -1,0 +1,58 @@
+"""Score forecasts from their table, after the event."""
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.config import Config
+from ramp_pipeline.history import History
+from ramp_pipeline.methods.protocol import Forecast, RampForecast
+from ramp_pipeline.methods.table import quantile_column, ramp_column
+from ramp_pipeline.ramps.labels import label_ramps
+from ramp_pipeline.ramps.rules import DIRECTIONS
+from ramp_pipeline.verification.references import persistence
+from ramp_pipeline.verification.tallies import PERSISTENCE, tally
+
+LIVE = "live"
+
+
+def score_issued(config: Config, table: pd.DataFrame, history: History, target: str) -> pd.DataFrame:
+    """Tally one target's forecasts, made under `config` and with every lead, beside persistence.
+
+    A few days give no base rate, so `base_brier_sum` is left to `with_base_rate`.
+    """
+    table = table.sort_values(["issue_time", "valid_time"])
+    times = pd.DatetimeIndex(table["issue_time"].unique())
+
+    def grid(column: str, kind: type = float) -> np.ndarray:
+        return table[column].to_numpy(kind).reshape(len(times), config.n_leads)
+
+    ramps = {
+        rule: {
+            side: RampForecast(
+                grid(ramp_column(rule, side, "probability")), grid(ramp_column(rule, side, "alert"), bool)
+            )
+            for side in DIRECTIONS
+        }
+        for rule in config.rules
+    }
+    quantiles = {level: grid(quantile_column(level)) for level in (0.05, 0.95) if quantile_column(level) in table}
+    measured, capacity_mw = history.measured[target], history.capacity_mw[target]
+    labels = {name: label_ramps(measured, rule, config.step, capacity_mw) for name, rule in config.rules.items()}
+    rivals = {
+        LIVE: Forecast(grid("power"), ramps, quantiles),
+        PERSISTENCE: persistence(config, history, times, target),
+    }
+    parts = [
+        part.assign(forecaster=name, target=target)
+        for name, rival in rivals.items()
+        for part in tally(config, rival, times, measured, labels, labels)
+    ]
+    return pd.concat(parts, ignore_index=True).drop(columns=["month", "base_brier_sum"])
+
+
+def with_base_rate(tallies: pd.DataFrame) -> pd.DataFrame:
+    """Add the Brier sum of always forecasting how often ramps came in these tallies."""
+    counts = tallies.assign(ramps=tallies["hits"] + tallies["misses"])
+    sums = counts.groupby(["forecaster", "target", "rule", "direction"])[["ramps", "n"]].transform("sum")
+    rate = (sums["ramps"] / sums["n"]).fillna(0)
+    return tallies.assign(base_brier_sum=counts["ramps"] * (1 - rate) ** 2 + (counts["n"] - counts["ramps"]) * rate**2)

@@ -1,0 +1,129 @@
+"""Run the daemon and both UIs as child processes on loopback, and stop all that they started."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from ramp_pipeline.errors import ConfigError, RampError
+from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.tracking import Tracker
+
+HOST = "127.0.0.1"
+UNATTENDED_VARIABLE = "RAMP_UNATTENDED"
+"""Where this is set, schedules and sensors start switched on."""
+_GRACE_S = 15
+
+
+@dataclass(frozen=True)
+class Server:
+    name: str
+    process: subprocess.Popen[bytes]
+    log: Path
+    port: int | None
+
+    def check(self) -> None:
+        if self.process.poll() is not None:
+            raise RampError(f"{self.name} stopped with code {self.process.returncode}. Its log is {self.log}.")
+
+    def answers(self) -> bool:
+        self.check()
+        with socket.socket() as probe:
+            return self.port is None or probe.connect_ex((HOST, self.port)) == 0
+
+
+def require_free(port: int, option: str) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        raise ConfigError(
+            f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). Choose another with {option}."
+        ) from None
+
+
+@contextmanager
+def serving(project: Project, dagster_home: Path, dagster_port: int, mlflow_port: int) -> Iterator[list[Server]]:
+    """Start the servers. MLflow's is left out where the project has a tracking server."""
+    tracker, code = Tracker(project), ["-m", "ramp_pipeline.definitions", "-d", str(dagster_home)]
+    daemon = "from dagster._daemon.cli import main; main()"
+    commands = {
+        "Dagster": (["-m", "dagster_webserver", "-h", HOST, "-p", str(dagster_port), *code], dagster_port),
+        "The daemon": (["-c", daemon, "run", *code], None),
+        "MLflow": (
+            ["-m", "mlflow", "server", "--host", HOST, "--port", str(mlflow_port), "--workers", "1"],
+            mlflow_port,
+        ),
+    }
+    if tracker.server:
+        del commands["MLflow"]
+    environment = os.environ | {
+        "DAGSTER_HOME": str(dagster_home),
+        "RAMP_PROJECT": str(project.root),
+        UNATTENDED_VARIABLE: "1",
+        "RAMP_MLFLOW_PORT": str(mlflow_port),
+        "MLFLOW_BACKEND_STORE_URI": tracker.uri,
+        "MLFLOW_ARTIFACTS_DESTINATION": str(project.data / "mlflow" / "artifacts"),
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    servers: list[Server] = []
+    with ExitStack() as stack:
+        stack.callback(_stop, servers)
+        for name, (words, port) in commands.items():
+            log = project.data / "logs" / f"{name.split()[-1].lower()}.log"
+            servers.append(Server(name, _start(words, environment, log), log, port))
+        yield servers
+
+
+def _start(words: list[str], environment: Mapping[str, str], log: Path) -> subprocess.Popen[bytes]:
+    log.parent.mkdir(exist_ok=True)
+    if log.exists():
+        log.replace(log.with_suffix(".previous.log"))
+    with log.open("wb") as output:
+        # In a session of its own, so that Ctrl-C reaches only this process, which stops them in order.
+        return subprocess.Popen(
+            [sys.executable, *words],
+            cwd=log.parent,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+
+
+def _stop(servers: list[Server]) -> None:
+    """Ask every descendant to stop, runs included, and kill those that will not."""
+    sessions = {server.process.pid for server in servers}
+
+    def living() -> list[psutil.Process]:
+        found = set(psutil.Process().children(recursive=True))
+        for process in psutil.process_iter():  # the orphans of a server that died
+            with suppress(OSError):
+                if os.getsid(process.pid) in sessions:
+                    found.add(process)
+        return [process for process in found if _is_alive(process)]
+
+    for sent, patience_s in ((signal.SIGTERM, _GRACE_S), (signal.SIGKILL, 5)):
+        processes, deadline = living(), time.monotonic() + patience_s
+        for process in processes:
+            with suppress(psutil.Error):
+                process.send_signal(sent)
+        while any(map(_is_alive, processes)) and time.monotonic() < deadline:
+            time.sleep(0.1)
+    for server in servers:
+        server.process.wait()
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
