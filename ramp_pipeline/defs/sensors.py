@@ -1,5 +1,8 @@
 """Take in new files, and keep watch over the alerts."""
 
+import json
+import time
+
 import dagster as dg
 import pandas as pd
 
@@ -10,8 +13,11 @@ from ramp_pipeline.defs.resources import current_project, project_folder
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.workflow.build import Build
 from ramp_pipeline.workflow.live import watch
-from ramp_pipeline.workflow.planning import check_input, stale_months
+from ramp_pipeline.workflow.planning import check_input, month_inputs, stale_months
 from ramp_pipeline.workflow.watching import look_at_files, stretches
+
+# Files that never rest are taken, up to their last whole line, after this many times `settle`.
+_PATIENCE = 15
 
 
 def new_files(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
@@ -20,21 +26,28 @@ def new_files(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.S
         project = current_project()
         set_partitions(context.instance, TARGETS, project.config.targets)
         files = look_at_files(project)
-        if files.stamp == context.cursor:
+        seen = json.loads(context.cursor or "{}")
+        if files.stamp == seen.get("stamp"):
             return dg.SkipReason("No file has changed.")
-        if files.resting_s < project.config.schedule.settle.total_seconds():
+        settle_s, since = project.config.schedule.settle.total_seconds(), seen.get("waiting_since", time.time())
+        if files.resting_s < settle_s and time.time() - since < _PATIENCE * settle_s:
+            context.update_cursor(json.dumps(seen | {"waiting_since": since}))
             return dg.SkipReason("A file may still be being written.")
-        # Each state of the files is tried once, so that a broken month is not launched again and again.
-        context.update_cursor(files.stamp)
+        tried = seen.get("tried", {})
+        context.update_cursor(json.dumps({"stamp": files.stamp, "tried": tried}))
         build = Build(project)
         stale = stale_months(build)
         cover_months(context.instance, [*build.span, *stale])
-        if not stale:
+        # Each state of a month is tried once, so that a broken one is not launched again with every new reading.
+        inputs = {month: month_inputs(build, month) for month in stale}
+        if due := [month for month in stale if inputs[month] != tried.get(month)]:
+            check_input(build)
+        context.update_cursor(json.dumps({"stamp": files.stamp, "tried": inputs}))
+        if not due:
             return dg.SkipReason("The changed files hold no new rows.")
-        check_input(build)
     except RampError as error:
         return dg.SkipReason(str(error))
-    return [dg.RunRequest(f"{files.stamp} {first}", tags=range_tags(first, last)) for first, last in stretches(stale)]
+    return [dg.RunRequest(f"{files.stamp} {first}", tags=range_tags(first, last)) for first, last in stretches(due)]
 
 
 def alert_watch() -> dg.SkipReason:

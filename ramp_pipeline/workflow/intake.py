@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -18,6 +19,7 @@ from ramp_pipeline.history import RUN_KEYS, RawData, last_wins
 from ramp_pipeline.months import month_of, month_of_interval
 from ramp_pipeline.readers.files import find_files
 from ramp_pipeline.readers.power import read_power
+from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
 from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.storage.files import atomic, file_fingerprint, fingerprint, read_json, write_json
 from ramp_pipeline.storage.project import Project
@@ -164,13 +166,19 @@ def _stage_feed(project: Project, folder: Path, farm: Farm, feed: Feed, known: l
                 return by_stamp[stamp]
             # A file that has only just changed may be half written. The stamp is checked again after reading.
             time.sleep(min(max(path.stat().st_ctime + _REST_S - time.time(), 0), _REST_S))
-            key = fingerprint(file_fingerprint(path), settings)
-            if key in by_key:
-                return replace(by_key[key], path=name, stamp=stamp)
-            log.info("Reading %s", name)
-            rows = _parse(project, path, farm, feed)
+            is_cut = is_unfinished(path, project.config.schedule.settle)
+            # With no stamp, it is looked at again next time, when it may have come to rest.
+            kept_stamp = "" if is_cut else stamp
+            if is_cut:
+                log.warning("%s may still be being written, so its last line is left for later", name)
+            with whole_lines(path) if is_cut else nullcontext(path) as readable:
+                key = fingerprint(file_fingerprint(readable), settings)
+                if key in by_key:
+                    return replace(by_key[key], path=name, stamp=kept_stamp)
+                log.info("Reading %s", name)
+                rows = _parse(project, readable, farm, feed)
             if stamp == file_stamp(path, name, settings):
-                return _keep(folder, feed, rows, name, stamp, key)
+                return _keep(folder, feed, rows, name, kept_stamp, key)
         raise InputError(f"{name} keeps changing while it is read. Try again once it has been written.")
 
     return [stage(path) for path in find_files(project.root, source.files)]

@@ -7,6 +7,7 @@ from ramp_pipeline.history import clean_history, label_history
 from ramp_pipeline.methods.training import check_trainable
 from ramp_pipeline.months import month_bounds
 from ramp_pipeline.quality.suites import validate_power
+from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.workflow.build import Build
 from ramp_pipeline.workflow.preparation import MONTHLY
 from ramp_pipeline.workflow.validation import unsettled
@@ -19,6 +20,12 @@ def stale_months(build: Build) -> list[str]:
     months = sorted({*build.span, *withdrawn})
     stale = {month for asset in MONTHLY for month in asset.stale(build, months)}
     return sorted(stale.union(unsettled(build, "power", months), unsettled(build, "weather", months)))
+
+
+def month_inputs(build: Build, month: str) -> str:
+    """A fingerprint of all that decides whether a month builds, and into what."""
+    keys = [(asset.key(build, month), asset.settings(build)) for asset in MONTHLY]
+    return fingerprint(keys, build.project.config.validation.model_dump(mode="json"))
 
 
 def training_span(build: Build) -> tuple[pd.Timestamp, pd.Timestamp]:

@@ -60,6 +60,23 @@ def test_the_sensor_waits_for_a_file_then_asks_once_for_the_months_it_touches(tr
     assert instance.get_dynamic_partitions("targets") == ["farm1", "east", "total"]
 
 
+def test_a_failing_month_is_not_launched_again_when_another_month_gets_a_reading(trained, instance):
+    edit_settings(trained, "", '[schedule]\nsettle = "0s"\n')
+    edit_csv(trained / "raw/farm1_weather.csv", lambda rows: rows[5:])
+    with dg.build_sensor_context(instance) as context:
+        # The request is never run, so January stays as stale as a failure would leave it.
+        assert [run_months(request) for request in new_files(context)] == [["2021-01"]]
+        (trained / "raw/farm1_power_late.csv").write_text("time,power_mw\n2021-03-10T01:00Z,9\n")
+        assert [run_months(request) for request in new_files(context)] == [["2021-03"]]
+
+
+def test_a_file_that_never_rests_is_taken_in_the_end(trained, instance):
+    edit_settings(trained, "", '[schedule]\nsettle = "1h"\n')
+    (trained / "raw/farm1_power_late.csv").write_text("time,power_mw\n2021-03-10T01:00Z,9\n")
+    with dg.build_sensor_context(instance, cursor='{"waiting_since": 0}') as context:
+        assert [run_months(request) for request in new_files(context)] == [["2021-03"]]
+
+
 def test_separate_months_get_separate_runs():
     assert stretches(["2020-12", "2021-01", "2021-05"]) == [("2020-12", "2021-01"), ("2021-05", "2021-05")]
 

@@ -1,0 +1,39 @@
+"""Text files whose writer has paused in the middle of a line, where `123.4` would read as `12`."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.formats import FORMATS, MAX_FILE_BYTES, delimited
+
+
+def is_unfinished(path: Path, settle: timedelta) -> bool:
+    """Whether it is text that changed within `settle`, and that does not close with a line end."""
+    status = path.stat()
+    is_text = FORMATS.get(path.suffix.lower(), delimited.load) is delimited.load
+    is_recent = abs(time.time() - status.st_mtime) < settle.total_seconds()
+    if not (is_text and is_recent and 4 <= status.st_size <= MAX_FILE_BYTES):
+        return False
+    with path.open("rb") as file:
+        file.seek(-4, os.SEEK_END)
+        return not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+
+@contextmanager
+def whole_lines(path: Path) -> Iterator[Path]:
+    """A copy without the last line. An error about the copy names the original."""
+    content = path.read_bytes()
+    end = max(content.rfind(b"\n"), content.rfind(b"\r")) + 1
+    if content[end : end + 1] == b"\0" and end % 2:  # the rest of a line end in UTF-16
+        end += 1
+    with TemporaryDirectory() as folder:
+        (copy := Path(folder, path.name)).write_bytes(content[:end] or content)
+        try:
+            yield copy
+        except InputError as error:
+            raise InputError(str(error).replace(str(copy), str(path))) from None
