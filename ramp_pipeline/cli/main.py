@@ -8,13 +8,13 @@ import warnings
 import typer
 
 from ramp_pipeline import __version__
-from ramp_pipeline.cli import backtest, demo, forecast, models, run, ui
+from ramp_pipeline.cli import backtest, demo, forecast, init, models, read, run, ui
 from ramp_pipeline.cli.options import PROJECT_VARIABLE, ProjectOption
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.storage.failures import explain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, run.run, forecast.forecast, backtest.backtest, ui.ui):
+for command in (demo.demo, init.init, read.read, run.run, forecast.forecast, backtest.backtest, ui.ui):
     app.command()(command)
 app.add_typer(models.models, name="models")
 

@@ -17,6 +17,7 @@ class Source(Section):
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    sheet: str | None = None
     missing: tuple[str, ...] = ()
 
     @field_validator("files", mode="before")

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ramp_pipeline.config.sources import DateOrder
+from ramp_pipeline.readers.month_names import english
 
 _COMPACT = r"^(\d{8})[t _]?(\d\d)(\d\d)?(\d\d)?(z|[+-]\d{4})?$"
 _STAMP = (
@@ -17,6 +18,7 @@ _STAMP = (
 )
 _CLOCK = re.compile(r"(\d\d?)(?::([0-5]\d)?)?(?::([0-5]\d(?:[.,]\d+)?)?)? ?([ap]m)?")
 _OFFSET = re.compile(r"([+-])(\d\d?):?([0-5]\d)?$")
+_EPOCH = r"^\d{9,19}(\.\d*)?$"
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th")
 _PLAIN_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y")
@@ -43,6 +45,11 @@ def parse_stamps(text: pa.Array, order: DateOrder | None) -> tuple[np.ndarray, n
             text[:10].cast(pa.timestamp("us", zone))
             times = text.cast(pa.timestamp("us", zone)).to_numpy(zero_copy_only=False)
             return times, np.full(len(text), zone is not None)
+    if (epochs := _parse_epochs(text)) is not None:
+        return epochs, np.ones(len(text), dtype=bool)
+    if (split := _split_by_place(text)) is not None:
+        days = _parse_dates(split[0].dictionary.to_pylist(), split[0].indices.to_numpy(), order)
+        return days + parse_clocks(split[1]), np.zeros(len(text), dtype=bool)
     distinct = text.fill_null("").dictionary_encode()
     text = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(distinct.dictionary, "NFKC")))
     parts = pc.extract_regex(pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5"), _STAMP)
@@ -52,6 +59,38 @@ def parse_stamps(text: pa.Array, order: DateOrder | None) -> tuple[np.ndarray, n
     offset_s = np.array([_offset_seconds(each) for each in zones.dictionary.to_pylist()])[zones.indices.to_numpy()]
     times = days + np.round((clock_s - np.nan_to_num(offset_s)) * 1e6).astype("timedelta64[us]")
     return times, ~np.isnan(offset_s)
+
+
+def _parse_epochs(text: pa.Array) -> np.ndarray | None:
+    """Seconds since 1970, or thousandths, millionths or billionths of them. `2024032514` is a date instead."""
+    if pc.match_substring_regex(text[:100], _EPOCH).true_count * 2 <= len(text[:100]):
+        return None
+    if pc.match_substring_regex(text[:100], r"^(19[89]|20\d)\d(0[1-9]|1[0-2])[0-3]\d(\d\d){1,3}$").true_count:
+        return None
+    counts = pc.if_else(pc.match_substring_regex(text, _EPOCH), text, None).cast(pa.float64())
+    values = counts.to_numpy(zero_copy_only=False)
+    seconds = values / 1000.0 ** np.floor(np.log10(np.maximum(np.nanmedian(values), 1e8) / 1e8) / 3)
+    return np.round(np.where(seconds < 1e12, seconds, np.nan) * 1e3).astype("datetime64[ms]").astype("datetime64[us]")
+
+
+def _split_by_place(text: pa.Array) -> tuple[pa.DictionaryArray, pa.Array] | None:
+    """The fast way to dates and clocks, where every cell is like `31/03/2024 14:30`."""
+    if text.null_count or not pc.all(pc.string_is_ascii(text)).as_py():
+        return None
+    dates, clocks = (
+        pc.binary_slice(text.view(pa.binary()), *ends).view(pa.string()).dictionary_encode()
+        for ends in ((0, 10), (10, 99))
+    )
+    patterns = (dates, r"^\d[\d/.-]{8}\d$"), (clocks, r"^ \d\d:\d\d(:\d\d)?$")
+    fits = all(pc.all(pc.match_substring_regex(part.dictionary, pattern)).as_py() for part, pattern in patterns)
+    return (dates, clocks) if fits else None
+
+
+def parse_clocks(text: pa.Array) -> np.ndarray:
+    """Times of day as spans since midnight, NaT where unreadable."""
+    distinct = text.dictionary_encode()
+    seconds = np.array([_clock_seconds(each.strip().lower() or "?") for each in distinct.dictionary.to_pylist()])
+    return np.round(seconds * 1e6).astype("timedelta64[us]")[distinct.indices.to_numpy()]
 
 
 def _clock_seconds(clock: str) -> float:
@@ -83,7 +122,7 @@ def _parse_dates(spellings: list[str], rows: np.ndarray, order: DateOrder | None
 
 
 def _plain_words(date: str) -> str:
-    words = [word for word in re.findall(r"\d+|[a-z]+", date) if not _FILLER.fullmatch(word)]
+    words = [word for word in re.findall(r"\d+|[a-z]+", english(date)) if not _FILLER.fullmatch(word)]
     if len(words) == 1 and len(words[0]) != 8:
         return ""
     return " ".join(word[:3] if word.isalpha() else word for word in words)

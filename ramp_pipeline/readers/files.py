@@ -1,15 +1,14 @@
 """From the `files` key to the files that it means."""
 
 import glob
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import FORMATS
+from ramp_pipeline.readers.formats import FORMATS, GRIB_SUFFIXES, NETCDF_SUFFIXES
+from ramp_pipeline.readers.names import is_litter, natural_order
 
-_LITTER_PREFIXES = (".", "~$", "__macosx")
-_LITTER_SUFFIXES = ("~", "#", ".tmp", ".temp", ".lock", ".swp", ".bak", ".part", ".partial", ".filepart", ".crdownload")
+_SUFFIXES = (*FORMATS, *NETCDF_SUFFIXES, *GRIB_SUFFIXES)
 
 
 def find_files(root: Path, files: str | Sequence[str]) -> list[Path]:
@@ -24,9 +23,9 @@ def find_files(root: Path, files: str | Sequence[str]) -> list[Path]:
         if not matches:
             raise InputError(
                 f"No file matches '{pattern}' from {root}. Put the files there, or correct `files` in ramp.toml. "
-                f"A folder is searched for {', '.join(FORMATS)}; hidden and temporary files are skipped."
+                f"A folder is searched for {', '.join(_SUFFIXES)}; hidden and temporary files are skipped."
             )
-        found += sorted(matches, key=_natural_order)
+        found += sorted(matches, key=natural_order)
     return list(dict.fromkeys(reversed(found)))[::-1]
 
 
@@ -38,7 +37,7 @@ def _match(root: Path, pattern: str) -> set[Path]:
         return _files_in(named)
     # Path.glob takes no absolute pattern, and descends into hidden folders.
     names = glob.glob(str(named) if pattern.startswith("~/") else pattern, root_dir=root, recursive=True)  # noqa: PTH207
-    paths = [root / name for name in names if not _is_litter(Path(name).name)]
+    paths = [root / name for name in names if not is_litter(Path(name).name)]
     return {path for path in paths if path.is_file()}.union(*(_files_in(path) for path in paths if path.is_dir()))
 
 
@@ -46,17 +45,7 @@ def _files_in(folder: Path) -> set[Path]:
     return {
         path
         for path in folder.rglob("*")
-        if path.suffix.lower() in FORMATS
+        if path.suffix.lower() in _SUFFIXES
         and path.is_file()
-        and not any(map(_is_litter, path.relative_to(folder).parts))
+        and not any(map(is_litter, path.relative_to(folder).parts))
     }
-
-
-def _is_litter(name: str) -> bool:
-    return name.lower().startswith(_LITTER_PREFIXES) or name.lower().endswith(_LITTER_SUFFIXES)
-
-
-def _natural_order(path: Path) -> tuple[list[str | int], str]:
-    # Without the suffix, `power.csv` precedes `power2.csv`.
-    parts = re.split(r"(\d+)", path.with_suffix("").as_posix().casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)

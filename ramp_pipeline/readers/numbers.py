@@ -57,7 +57,7 @@ def _floats(cells: pa.Array) -> np.ndarray:
 
 def _from_text(table: Table, column: int, source: Source) -> tuple[np.ndarray, np.ndarray]:
     cells = table.columns[column]
-    if source.decimal == "." or (source.decimal is None and table.comma_separated):
+    if source.decimal == "." or (source.decimal is None and table.comma_separated and not _grouping_mark(cells)):
         with suppress(pa.ArrowInvalid):
             return _floats(cells), np.zeros(len(cells), dtype=bool)
     text = _tidy(cells)
@@ -89,14 +89,31 @@ def _lean_to_point(text: pa.Array) -> int:
     return point - comma
 
 
+def _grouping_mark(text: pa.Array) -> str | None:
+    """The mark in a column like `812`, `1.640`, `4.529`.
+
+    Decimals are either padded or trimmed, so they would not give both `812` and `1.640`.
+    """
+    other = r"^[+-]?(\d{4}|0[.,]|\d+[.,](\d\d?|\d{4,})$)"
+    if any(pc.match_substring_regex(part, other).true_count for part in (text[:100], text)):
+        return None
+    if not pc.match_substring_regex(text, r"^[+-]?[1-9]\d\d$").true_count:
+        return None
+    padded = (mark for mark in ".," if pc.match_substring_regex(text, rf"^[+-]?\d+[{mark}]\d\d0$").true_count)
+    return next(padded, None)
+
+
 def _find_decimal_mark(table: Table, column: int, text: pa.Array) -> str:
     """Ask the column, then its neighbours. Commas between cells speak for a decimal point."""
     lean = _lean_to_point(text)
     doubtful = pc.match_substring_regex(text, _EITHER_WAY)
-    if table.comma_separated:
+    if table.comma_separated and not _grouping_mark(text):
         lean += pc.and_(doubtful, pc.match_substring(text, ".")).true_count
     if not lean and doubtful.true_count:
         lean = sum(_lean_to_point(_tidy(other)) for other in table.columns if pa.types.is_string(other.type))
+        if not lean and not table.comma_separated:
+            marks = {_grouping_mark(other) for other in table.columns if pa.types.is_string(other.type)}
+            lean = ("," in marks) - ("." in marks)
         if not lean:
             raise InputError(
                 f"{table.describe(column, pc.index(doubtful, True).as_py())} may hold a decimal mark or a thousands "

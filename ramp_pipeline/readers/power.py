@@ -5,75 +5,78 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from ramp_pipeline.config import PowerSource, format_duration
-from ramp_pipeline.errors import InputError
+from ramp_pipeline.config import PowerSource
 from ramp_pipeline.readers.formats import load_table
+from ramp_pipeline.readers.intervals import infer_intervals
 from ramp_pipeline.readers.numbers import parse_numbers, take_numbers
-from ramp_pipeline.readers.table import FEW_ROWS
-from ramp_pipeline.readers.times import as_column, read_stamps, utc_times
+from ramp_pipeline.readers.power_times import read_times
+from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
+from ramp_pipeline.readers.survey import Survey, survey_power
+from ramp_pipeline.readers.table import Table
+from ramp_pipeline.readers.time_columns import find_time_columns
+from ramp_pipeline.readers.times import as_column, column_text
 
-MAX_INFERRED_INTERVAL_S = 3600
-# This many equal steps in a row are the file's rhythm, and not gaps.
-_STEADY_STEPS = 24
+__all__ = ["Survey", "read_power", "survey_power"]
+_YES, _NO = ("yes", "y", "true", "ja", "oui"), ("no", "n", "false", "nein", "nee", "non")
 
 
 def read_power(path: Path, source: PowerSource, capacity_mw: float, default_interval: timedelta) -> pd.DataFrame:
     """The file's rows in its own order, unclipped, with duplicates kept.
 
-    The columns are `time` (UTC, the end of the interval), `interval_s`, `power_mw` (NaN where marked missing) and
-    `capacity_mw`. `attrs["set_aside"]` counts the bad rows left out. `default_interval` serves a file that is too
-    short to show its own.
+    The columns are `time` (UTC, the end of the interval), `interval_s`, `power_mw` (NaN where marked missing),
+    `capacity_mw` and, with `curtailment_column`, `curtailed`. `attrs["set_aside"]` counts the bad rows left out.
+    `default_interval` serves a file that is too short to show its own.
     """
-    table = load_table(path, source, [source.time, source.column])
-    time_column, power_column = table.find(source.time, "time"), table.find(source.column, "column")
-    (stamps,) = read_stamps(table, [time_column], source)
-    times = utc_times(table, stamps, source.timezone, ends=source.stamp == "end")
-    readings = take_numbers(table, power_column, parse_numbers(table, power_column, source))
+    extras = [name for name in (source.capacity_column, source.curtailment_column) if name]
+    table = load_table(path, source, [*(source.time_columns or ["time"]), *source.columns, *source.where, *extras])
+    columns = [table.find(name, "column") for name in source.columns]
+    select_rows(table, source)
+    found = find_time_columns(table, source, columns)
+    when = read_times(table, found, source)
+    readings = sum(_numbers(table, column, source) for column in columns)
+    capacities = _capacities(table, source, when.times, capacity_mw)
+    flags = {"curtailed": _flags(table, source.curtailment_column, source)} if source.curtailment_column else {}
     good, n_set_aside = table.usable()
+    refuse_mixed_series(table, when.times, [*columns, *found.places])
 
-    interval = source.interval or _infer_interval(path, times[~np.isnat(times)]) or default_interval
-    if source.stamp == "start":
-        times = times + np.timedelta64(interval)
-    per_hour = timedelta(hours=1) / interval
-    mw_per_unit = {"fraction": capacity_mw, "kW": 1e-3, "MW": 1, "GW": 1e3, "kWh": 1e-3 * per_hour, "MWh": per_hour}
+    starts = when.widths is not None or source.stamp == "start"
+    if when.widths is not None:
+        interval_s = np.where(good, when.widths / np.timedelta64(1, "s"), 1).round().astype(int)
+    elif source.interval:
+        interval_s = np.full(len(good), round(source.interval.total_seconds()))
+    else:
+        interval_s = infer_intervals(path, when.times, starts, default_interval)
+    times = when.times + interval_s.astype("timedelta64[s]") if starts else when.times
+    per_hour = 3600 / np.maximum(interval_s, 1)
+    mw_per_unit = {"fraction": capacities, "kW": 1e-3, "MW": 1, "GW": 1e3, "kWh": 1e-3 * per_hour, "MWh": per_hour}
+    values = {"interval_s": interval_s, "power_mw": readings * mw_per_unit[source.unit], "capacity_mw": capacities}
     frame = pd.DataFrame(
-        {
-            "time": as_column(times[good]),
-            "interval_s": round(interval.total_seconds()),
-            "power_mw": readings[good] * mw_per_unit[source.unit],
-            "capacity_mw": float(capacity_mw),
-        }
+        {"time": as_column(times[good])} | {name: column[good] for name, column in (values | flags).items()}
     )
     frame.attrs["set_aside"] = n_set_aside
     return frame
 
 
-def _infer_interval(path: Path, times: np.ndarray) -> timedelta | None:
-    """The commonest step between readings, or None where there are too few to tell a step from a gap."""
-    steps_s = np.round(np.diff(np.sort(times)) / np.timedelta64(1, "s")).astype(int)
-    steps_s = steps_s[steps_s > 0]
-    if len(steps_s) < 3 and (steps_s > MAX_INFERRED_INTERVAL_S).all():
-        if len(times) > FEW_ROWS * (len(steps_s) + 1):
-            raise InputError(
-                f"{path}: {len(times):,} rows have only {len(steps_s) + 1} different times. "
-                "Set `time` in ramp.toml to a column that holds both the date and the time of day."
-            )
-        return None
-    sizes, counts = np.unique(steps_s, return_counts=True)
-    usual_s = int(sizes[counts.argmax()])
-    usual = timedelta(seconds=usual_s)
-    if usual_s > MAX_INFERRED_INTERVAL_S:
-        raise InputError(
-            f"{path}: the readings are {format_duration(usual)} apart, and ramps need at least one an hour. "
-            "Export finer data, or set `interval` in ramp.toml to the time that one reading covers."
-        )
-    starts = np.flatnonzero(np.diff(steps_s, prepend=0))
-    steady_s = steps_s[starts[np.diff(starts, append=len(steps_s)) >= _STEADY_STEPS]]
-    if len(others_s := steady_s[steady_s != usual_s]):
-        raise InputError(
-            f"{path}: some readings are {format_duration(usual)} apart and others "
-            f"{format_duration(timedelta(seconds=int(others_s[0])))}. Split the file where the step changes, "
-            "or set `interval` in ramp.toml if every reading covers the same time."
-        )
-    return usual
+def _numbers(table: Table, column: int, source: PowerSource) -> np.ndarray:
+    return take_numbers(table, column, parse_numbers(table, column, source))
+
+
+def _capacities(table: Table, source: PowerSource, times: np.ndarray, default_mw: float) -> np.ndarray:
+    """An empty or zero cell takes the last capacity before it in time, or else the default."""
+    if not source.capacity_column:
+        return np.full(len(times), float(default_mw))
+    stated = _numbers(table, table.find(source.capacity_column, "capacity_column"), source)
+    stated_mw = pd.Series(np.where(stated > 0, stated, np.nan)) * {"kW": 1e-3, "GW": 1e3}.get(source.unit, 1)
+    return stated_mw.iloc[np.argsort(times, kind="stable")].ffill().fillna(default_mw).sort_index().to_numpy()
+
+
+def _flags(table: Table, name: str, source: PowerSource) -> np.ndarray:
+    column = table.find(name, "curtailment_column")
+    text = pc.utf8_lower(column_text(table, column))
+    numbers = parse_numbers(table, column, source)
+    yes, no = (pc.is_in(text, pa.array(words)).to_numpy(zero_copy_only=False) for words in (_YES, _NO))
+    table.set_aside(numbers.unreadable & ~yes & ~no, column, "is not yes, no or a number. Check `curtailment_column`.")
+    return yes | (np.nan_to_num(numbers.values) != 0)

@@ -1,6 +1,7 @@
 """A file's cells, before any is taken for a time or a number."""
 
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -40,12 +41,18 @@ class Table:
         """The position of the column `name`, which the setting `key` asks for."""
         places = [place for place, each in enumerate(self.names) if each.strip() == name]
         places = places or [place for place, each in enumerate(self.names) if name_key(each) == name_key(name)]
+        if not places and name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
         if not places:
             hint = suggest(name, [each.strip()[:60] for each in self.names[:50] if each.strip()])
             raise InputError(f"{self.path}: there is no column '{name}'. {hint} Set `{key}` in ramp.toml to its name.")
         if len(places) > 1:
             raise InputError(f"{self.path}: {len(places)} columns are named '{name}'. Give each its own name.")
         return places[0]
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Drop the rows outside the mask."""
+        self.columns, self.lines = [column.filter(rows) for column in self.columns], self.lines[rows]
 
     def describe(self, column: int, row: int) -> str:
         """The start of a message about one cell."""
@@ -73,3 +80,23 @@ class Table:
             _, message = max(self._faults, key=lambda fault: len(fault[0]))
             raise InputError(f"{message} Bad rows: {n_bad:,} of {n_good + n_bad:,}, too many to set aside.")
         return good, n_bad
+
+
+def stack(path: Path, parts: Sequence[tuple[str, Table]]) -> Table:
+    """Named parts of one file, such as sheets, as one table. Their rows are numbered on from one to the next."""
+    first_name, first = parts[0]
+    keys = list(map(name_key, first.names))
+    whole = Table(path, first.names, [], np.arange(0), first.row_word, all(part.comma_separated for _, part in parts))
+    lines, before = [], 0
+    for name, part in parts:
+        if list(map(name_key, part.names)) != keys:
+            raise InputError(f"{path}: '{name}' and '{first_name}' have different columns. Save them as two files.")
+        lines.append(part.lines + before)
+        for bad, message in part._faults:
+            whole.set_aside_lines(bad + before, message.replace(str(part.path), f"{path}/{name}"))
+        before += max(int(each.max(initial=0)) for each in (part.lines, *(bad for bad, _ in part._faults)))
+    whole.lines = np.concatenate(lines)
+    for pieces in zip(*(part.columns for _, part in parts), strict=True):
+        alike = len({piece.type for piece in pieces}) == 1
+        whole.columns.append(pa.concat_arrays([piece if alike else piece.cast(pa.string()) for piece in pieces]))
+    return whole

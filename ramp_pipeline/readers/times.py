@@ -33,7 +33,7 @@ def read_stamps(table: Table, columns: Sequence[int], source: Source) -> list[St
     """Parse the columns together, so that a date in one can settle the order of day and month in another."""
     parsed = {column: _typed(table.columns[column]) for column in columns if _is_typed(table.columns[column])}
     if written := [column for column in columns if column not in parsed]:
-        text = pa.concat_arrays([_as_text(table, column) for column in written])
+        text = pa.concat_arrays([column_text(table, column) for column in written])
         try:
             times, in_utc = parse_stamps(text, source.date_order)
         except AmbiguousDateError as error:
@@ -57,9 +57,12 @@ def _typed(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     return times, np.full(len(cells), cells.type.tz is not None)
 
 
-def _as_text(table: Table, column: int) -> pa.Array:
+def column_text(table: Table, column: int) -> pa.Array:
     try:
-        return table.columns[column].cast(pa.string())
+        cells = table.columns[column]
+        if pa.types.is_floating(cells.type):  # A cast would write large numbers with an exponent.
+            return pa.array([f"{each or 0:f}".removesuffix(".000000") for each in cells.to_pylist()], pa.string())
+        return cells.cast(pa.string())
     except pa.ArrowException:
         raise InputError(f"{table.describe(column, 0)} is not a time. Name another column in ramp.toml.") from None
 

@@ -39,11 +39,15 @@ def test_the_interval_is_the_key_or_else_the_usual_step_or_else_the_default(powe
     assert power(csv([1]))["interval_s"][0] == 1800
 
 
-def test_daily_data_and_a_changing_step_are_refused(power):
+def test_daily_data_is_refused(power):
     with pytest.raises(InputError, match="24h apart"):
         power(csv([1] * 5, step="D"))
-    with pytest.raises(InputError, match="15min apart and others 1h"):
-        power(csv([1] * 60) + csv([1] * 30, step="h").replace("2024-01", "2024-02"))
+
+
+@pytest.mark.parametrize("stamp", ["start", "end"])
+def test_each_row_has_its_own_interval_where_the_step_changes(power, stamp):
+    content = csv([1] * 60) + csv([1] * 30, step="h").replace("2024-01", "2024-02")
+    assert power(content, unit="MWh", stamp=stamp)["power_mw"].tolist() == [4] * 60 + [1] * 30
 
 
 def test_missing_marks_become_nan_and_keep_their_rows(power):
@@ -67,6 +71,7 @@ def test_many_bad_rows_are_refused(power):
     ("content", "keys", "first"),
     [
         (csv(["4.529", "0.125"]), {}, 4.529),
+        (csv(["4.529", "812", "1.640"]), {}, 4529),
         (csv(["4.529", "12,5"]), {}, 4529),
         (csv(["4.529", "812"], ","), {}, 4.529),
         (csv(["4.529", "812"]), {"decimal": ","}, 4529),

@@ -5,16 +5,29 @@ from pathlib import Path
 
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import delimited, parquet
+from ramp_pipeline.readers.formats import archive, delimited, json_table, parquet, workbook
 from ramp_pipeline.readers.table import Table
 
 MAX_FILE_BYTES = 500_000_000
+
+
+def _load_zip(path: Path, source: Source, wanted: Sequence[str]) -> Table:
+    return archive.load_members(path, FORMATS, lambda member: load_table(member, source, wanted))
+
+
+# Grids are not tables, so only the weather reader opens them.
+NETCDF_SUFFIXES, GRIB_SUFFIXES = (".nc", ".nc4"), (".grib2", ".grb2", ".grib", ".grb")
 
 FORMATS: dict[str, Callable[[Path, Source, Sequence[str]], Table]] = {
     ".csv": delimited.load,
     ".tsv": delimited.load,
     ".parquet": parquet.load,
     ".pq": parquet.load,
+    ".xls": workbook.load,
+    ".xlsx": workbook.load,
+    ".json": json_table.load,
+    ".jsonl": json_table.load,
+    ".zip": _load_zip,
 }
 
 

@@ -25,7 +25,7 @@ def read_text(path: Path, encoding: str | None, wanted: Sequence[str]) -> str:
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     text = content.decode(marked or encoding or _detect(content, wanted), errors="replace").rstrip("\0\x1a")
     if content.startswith(_BINARY_STARTS) or text.count("\0", 0, 1000) > 2:
-        raise InputError(f"{path} is not a text table. Save it as CSV, or as Parquet with the suffix .parquet.")
+        raise InputError(f"{path} is not a text table. Save it as CSV, or give it the suffix of its format.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 

@@ -13,10 +13,9 @@ import pyarrow.csv
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.formats.decoding import read_text
-from ramp_pipeline.readers.table import Table, name_key
+from ramp_pipeline.readers.formats.header import HEADER_LINES, MAX_COLUMNS, Header, find_header
+from ramp_pipeline.readers.table import Table
 
-HEADER_LINES = 100
-MAX_COLUMNS = 5_000
 _SEPARATORS = ",;\t|"
 
 
@@ -25,15 +24,16 @@ def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
     if not any(piece.strip() for piece in pieces):
         raise InputError(f"{path} is empty. Export it again, or remove it.")
     try:
-        place, separator = _find_header(pieces[:HEADER_LINES], wanted)
-        names = _split(pieces[place], separator)
+        (_, start, names), separator = _find_header(pieces[:HEADER_LINES], wanted)
         if len(names) > MAX_COLUMNS:
             raise InputError(f"{path} is over the limit of {MAX_COLUMNS:,} columns. Export only those you need.")
-        body = "\n".join(pieces[place + 1 :]).rstrip("\n")
+        body = "\n".join(pieces[start:]).rstrip("\n")
+        if names and len(names[0]) == 1 and names[0].isupper() and body[:1].isupper() and body[1:2] == separator:
+            body = _data_records(body, pieces[start - 1], separator)
         table = Table(path, names, [], np.arange(0), "line", comma_separated=separator == ",")
-        repeats_header = f"\n{pieces[place]}\n" in body
-        if repeats_header or not _fill_regular(table, body, separator, place + 2):
-            _fill_ragged(table, body, separator, place + 2)
+        repeats_header = start > 0 and f"\n{pieces[start - 1]}\n" in body
+        if repeats_header or not _fill_regular(table, body, separator, start + 1):
+            _fill_ragged(table, body, separator, start + 1)
     except csv.Error as error:
         raise InputError(f"{path} is not a table of separated values: {error}. Save it as CSV.") from None
     return table
@@ -43,19 +43,27 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
-def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[int, str]:
-    """The first line and separator that give the most wanted names, or failing that the usual number of cells."""
-    names = {name_key(name) for name in wanted}
-    ranks = {}
-    for separator in _SEPARATORS:
-        if separator != "," and not any(separator in line for line in lines):
-            continue
-        rows = {place: _split(line, separator) for place, line in enumerate(lines) if line.strip()}
-        width = Counter(map(len, rows.values())).most_common(1)[0][0] if rows else 0
-        for place, cells in rows.items():
-            fits = len(cells) == width > 1
-            ranks[place, separator] = (len(names & set(map(name_key, cells))), fits, all(cells[1:]), -place)
-    return max(ranks, key=ranks.__getitem__, default=(0, ","))
+def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[Header, str]:
+    """The header and the separator that fit best."""
+    headers = [
+        (find_header({place: _split(line, separator) for place, line in enumerate(lines)}, wanted), separator)
+        for separator in _SEPARATORS
+        if separator == "," or any(separator in line for line in lines)
+    ]
+    # Commas also serve as decimal marks, so they lose a tie.
+    return max(headers, key=lambda each: (each[0].rank, each[1] != ","))
+
+
+def _data_records(body: str, header: str, separator: str) -> str:
+    """Where a letter gives each line's type, blank the comments and the lines that stand under another header."""
+    lines, ours = body.split("\n"), True
+    for place, line in enumerate(lines):
+        if line[:2] == header[:2]:
+            ours = line == header
+        is_comment = line[1:2] == separator and line[0] != body[0] and line.count(separator) != header.count(separator)
+        if not ours or is_comment or line == header:
+            lines[place] = ""
+    return "\n".join(lines).rstrip("\n")
 
 
 def _fill_regular(table: Table, body: str, separator: str, first_line: int) -> bool:

@@ -9,9 +9,8 @@ import pyarrow.parquet as pq
 
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.formats.cells import MAX_CELLS
 from ramp_pipeline.readers.table import Table
-
-MAX_CELLS = 100_000_000
 
 
 def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:

@@ -1,0 +1,89 @@
+"""JSON: records, rows or columns, at any depth, and JSON Lines."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ramp_pipeline.config.sources import Source
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.formats.cells import MAX_CELLS, as_array
+from ramp_pipeline.readers.formats.decoding import read_text
+from ramp_pipeline.readers.table import Table, name_key
+
+Columns = dict[str, list[Any]]
+
+
+def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
+    """The table in the document with the most wanted names and then the most rows."""
+    keys = set(map(name_key, wanted))
+    try:
+        tables = [each for each in _tables(_parse(read_text(path, source.encoding, wanted))) if each]
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} cannot be read as JSON: {error}. Copy or export it again.") from None
+    if not tables:
+        raise InputError(f"{path} holds no list of records or of values. Export it again, or remove it.")
+    ranks = [(len(keys & set(map(name_key, each))), len(each) > 1, len(next(iter(each.values())))) for each in tables]
+    best = tables[ranks.index(max(ranks))]
+    if any(each.keys() == best.keys() and each != best for each in tables):
+        raise InputError(f"{path} holds several tables with the same columns. Export one, or one list of records.")
+    return Table(path, list(best), list(map(as_array, best.values())), np.arange(max(ranks)[2]) + 1, "record", True)
+
+
+def _parse(text: str) -> object:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        return [json.loads(line) for line in text.split("\n") if line.strip()]
+
+
+def _tables(node: object) -> Iterator[Columns]:
+    if isinstance(node, list) and node:
+        if all(isinstance(each, dict | list) for each in node):
+            yield _columns([record for each in node for record in _records(each)])
+    elif isinstance(node, dict) and node:
+        lists = {key: each for key, each in node.items() if isinstance(each, list) and each and _is_flat(each)}
+        for length in {len(each) for each in lists.values()}:
+            yield {key: each for key, each in lists.items() if len(each) == length}
+        if all(key[:4].isdecimal() for key in node):  # keyed by time
+            rows = {key: each if isinstance(each, dict) else {"value": each} for key, each in node.items()}
+            yield _columns([{"time": key, **row} for key, row in rows.items()])
+        elif all(isinstance(each, dict) and each and next(iter(each))[:1].isdecimal() for each in node.values()):
+            index = list(dict.fromkeys(key for each in node.values() for key in each))
+            yield {"index": index} | {name: [each.get(key) for key in index] for name, each in node.items()}
+        elif "columns" in lists and isinstance(data := node.get("data"), list) and data and isinstance(data[0], list):
+            columns = zip(map(str, lists["columns"]), next(_tables(data), {}).values(), strict=True)
+            yield ({"index": lists["index"]} if len(lists.get("index", ())) == len(data) else {}) | dict(columns)
+        else:
+            for each in node.values():
+                yield from _tables(each)
+
+
+def _is_flat(values: list[Any]) -> bool:
+    return not any(isinstance(each, dict | list) for each in values)
+
+
+def _records(node: dict[str, Any] | list[Any]) -> list[dict[str, Any]]:
+    """Flat records. Those of an inner list inherit the fields around it."""
+    fields = node if isinstance(node, dict) else {str(place + 1): each for place, each in enumerate(node)}
+    flat: dict[str, Any] = {}
+    inner = []
+    for key, value in fields.items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{name}": each for name, each in next(iter(_records(value)), {}).items()}
+        elif isinstance(value, list):
+            inner += [record for each in value if isinstance(each, dict | list) for record in _records(each)]
+        else:
+            flat[key] = value
+    return [flat | record for record in inner] or [flat]
+
+
+def _columns(records: list[dict[str, Any]]) -> Columns:
+    names = dict.fromkeys(name for record in records for name in record)
+    if len(names) * len(records) > MAX_CELLS:
+        raise ValueError(f"it is over the limit of {MAX_CELLS:,} cells")
+    return {name: [record.get(name) for record in records] for name in names}
