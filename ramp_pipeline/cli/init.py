@@ -1,0 +1,82 @@
+"""`ramp init`."""
+
+import sys
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ramp_pipeline.cli.options import ProjectOption, project_folder
+from ramp_pipeline.errors import ConfigError, InputError
+
+Paths = list[Path] | None
+Text = str | None
+
+
+def init(
+    context: typer.Context,
+    places: Annotated[Paths, typer.Argument(metavar="[FILE_OR_FOLDER]...", help="[default: the project]")] = None,
+    power: Annotated[Paths, Option(help="One farm's power: a file, folder or quoted glob. May be repeated.")] = None,
+    weather: Annotated[Paths, Option(help="One weather source, likewise.")] = None,
+    name: Annotated[Text, Option(help="The project's name.")] = None,
+    step: Annotated[Text, Option(help="5min to 1h.")] = None,
+    column: Annotated[list[str] | None, Option(help="The power's column. Repeat it to sum.")] = None,
+    each_column: Annotated[bool, Option("--each-column", help="Make a farm of each --column instead.")] = False,
+    where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows.")] = None,
+    unit: Annotated[Text, Option(help="fraction, kW, MW, GW, kWh or MWh.")] = None,
+    timezone: Annotated[Text, Option(help="The zone of the power's times.")] = None,
+    stamp: Annotated[Text, Option(help="start or end.")] = None,
+    capacity_mw: Annotated[list[float] | None, Option(help="Once for all farms, or once for each.")] = None,
+    capacity_column: Annotated[Text, Option(help="A column with the capacity.")] = None,
+    date_order: Annotated[Text, Option(help="dmy, mdy or ymd.")] = None,
+    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
+    encoding: Annotated[Text, Option(help="Such as cp1250.")] = None,
+    sheet: Annotated[Text, Option(help="A workbook's sheet.")] = None,
+    available: Annotated[Text, Option(help="When weather with no issue time was on hand, such as 6h.")] = None,
+    delay: Annotated[Text, Option(help="From a weather run's issue to its arrival.")] = None,
+    latitude: Annotated[float | None, Option(help="The farm's, for weather with several points.")] = None,
+    longitude: Annotated[float | None, Option(help="Likewise.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace ramp.toml, keeping it as ramp.toml.bak.")] = False,
+    project: ProjectOption = None,
+) -> None:
+    """Look at your files and write a commented ramp.toml. Asks only for what they cannot tell."""
+    from ramp_pipeline.cli.read import name_options, parse_where
+    from ramp_pipeline.config import Config, parse_section
+    from ramp_pipeline.storage.files import atomic
+    from ramp_pipeline.storage.project import CONFIG_FILE
+    from ramp_pipeline.workflow.drafting.discovery import discover, relative
+    from ramp_pipeline.workflow.drafting.questions import OPEN, Questions
+    from ramp_pipeline.workflow.drafting.settings import draft_settings
+
+    root = project_folder(project).resolve()
+    file = root / CONFIG_FILE
+    if file.exists() and not force and f' = "{OPEN}"'.encode() not in file.read_bytes():
+        raise ConfigError(f"{file} exists. Edit it, or pass --force to start again.")
+    questions = Questions(context.params | {"where": parse_where(where)}, _prompt if sys.stdin.isatty() else None)
+    try:
+        found = discover(root, places or ([] if power else [root]))
+        named = ([relative(path, root) for path in paths or ()] for paths in (power, weather))
+        draft = draft_settings(
+            root, *(given or seen for given, seen in zip(named, found, strict=True)), questions=questions
+        )
+    except InputError as error:
+        raise InputError(name_options(str(error))) from None
+    print("\n".join(draft.findings))
+    if not questions.unanswered:
+        parse_section(Config, tomllib.loads(draft.text), file="ramp init")
+    if file.exists():
+        file.replace(root / f"{CONFIG_FILE}.bak")
+    with atomic(file) as scratch:
+        scratch.write_text(draft.text, encoding="utf-8")
+    if questions.unanswered:
+        asked = "".join(f"\n  {option}  {question}" for option, question in questions.unanswered.items())
+        raise ConfigError(
+            f'The files cannot tell everything. Fill in each "{OPEN}" in {file}, or run this again with:{asked}'
+        )
+    print(f"Wrote {file}. Check it, then try `ramp run`.")
+
+
+def _prompt(question: str) -> str:
+    return typer.prompt(question, default="", show_default=False, prompt_suffix=" ", err=True)

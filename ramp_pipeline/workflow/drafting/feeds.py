@@ -1,0 +1,121 @@
+"""The settings of one farm's power and of one weather source, from a look at their files."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.config import PowerSource, WeatherSource, format_duration, parse_section
+from ramp_pipeline.history import last_wins
+from ramp_pipeline.readers.files import find_files
+from ramp_pipeline.readers.power import read_power
+from ramp_pipeline.readers.survey import Survey, survey_power
+from ramp_pipeline.readers.weather import read_weather, survey_weather
+from ramp_pipeline.workflow.drafting.questions import OPEN, Questions, as_number
+
+_LAYOUT = ("date_order", "decimal", "encoding", "sheet")
+_UNITS = ("MW", "kW", "GW", "MWh", "kWh", "fraction")
+_CAPACITY = re.compile(r"capacit", re.IGNORECASE)
+_NOT_MEASURED = re.compile(r"forecast|capacit|curtail|^(id|index|unnamed.*)?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class PowerDraft:
+    keys: dict[str, Any]
+    capacity_mw: Any
+    interval: timedelta | None
+    findings: list[str]
+
+
+def _choose_column(survey: Survey, farm: str, questions: Questions) -> list[str]:
+    names = [column.name for column in survey.numeric]
+    if len(likely := [name for name in names if not _NOT_MEASURED.search(name)]) == 1:
+        return list(questions.flags.get("column") or likely)
+    answer = questions.ask("column", f"{farm}: which column holds the measured power?", names)
+    return [answer] if isinstance(answer, str) else list(answer)
+
+
+def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> PowerDraft:
+    flags, paths = questions.flags, find_files(root, pattern)
+    keys: dict[str, Any] = {"files": pattern} | {key: flags[key] for key in ("where", *_LAYOUT) if flags.get(key)}
+    hints = {key: flags[key] for key in ("column", "timezone") if flags.get(key)}
+    survey = survey_power(paths[0], parse_section(PowerSource, keys | hints, file="ramp init"))
+    findings = [f"{len(paths)} file(s) at {pattern}; times in {', '.join(survey.time)}"]
+    findings += [f"column '{each.name}': {each.min:g} to {each.max:g}" for each in survey.numeric[:12]]
+    findings += [f"column '{name}': {', '.join(seen[:5])}" for name, seen in survey.labels.items() if len(seen) > 1]
+
+    columns = _choose_column(survey, farm, questions)
+    chosen = [each for each in survey.numeric if each.name in columns]
+    # While the column is open, the unit is known only if every candidate has the same.
+    candidates = chosen or [each for each in survey.numeric if not _NOT_MEASURED.search(each.name)]
+    stated = {each.unit or ("fraction" if each.min >= 0 and each.max <= 1 else None) for each in candidates}
+    unit = flags.get("unit") or (stated.pop() if len(stated) == 1 else None)
+    keys["column"] = columns[0] if len(columns) == 1 else columns
+    keys["unit"] = unit or questions.ask("unit", f"{farm}: in what unit is its power?", _UNITS)
+    if not survey.has_offset:
+        keys["timezone"] = questions.ask(
+            "timezone", f"{farm}: in what zone are its times, such as UTC or Europe/Brussels?"
+        )
+    if not survey.is_range:
+        keys["stamp"] = questions.ask(
+            "stamp", f"{farm}: which edge of its interval does a time mark?", ("start", "end")
+        )
+
+    # Only a column that bounds the power closely can be its capacity; a file may hold other plants' too.
+    peak = sum(each.max for each in chosen)
+    capacities = [each for each in survey.numeric if _CAPACITY.search(each.name) and 0.9 * peak <= each.max <= 2 * peak]
+    is_sure = len(capacities) == 1 and capacities[0].unit == keys.get("unit") == "MW"
+    if column := flags.get("capacity_column") or (is_sure and not flags.get("capacity_mw") and capacities[0].name):
+        keys["capacity_column"], capacity_mw = column, flags.get("capacity_mw")
+    else:
+        capacity_mw = as_number(questions.ask("capacity_mw", f"{farm}: what is its capacity in MW?"))
+    if columns == [OPEN]:
+        return PowerDraft(keys, capacity_mw, None, findings)
+
+    source = parse_section(PowerSource, {key: value for key, value in keys.items() if value != OPEN}, file="ramp init")
+    nominal = capacity_mw if isinstance(capacity_mw, float) else 1.0
+    rows = last_wins(pd.concat(read_power(path, source, nominal, timedelta(hours=1)) for path in paths), ["time"])
+    interval = timedelta(seconds=int(rows["interval_s"].max()))
+    findings.append(_describe(rows, f"{keys['column']} in {keys['unit']}", interval))
+    return PowerDraft(keys, capacity_mw or float(rows["capacity_mw"].iloc[-1]), interval, findings)
+
+
+def _describe(rows: pd.DataFrame, what: str, interval: timedelta) -> str:
+    if (rows := rows.dropna(subset="power_mw")).empty:
+        return f"{what}: no reading has a value"
+    holes = rows["time"].diff() - pd.to_timedelta(rows["interval_s"], unit="s")
+    gaps = (
+        f"{count} gaps, the longest {format_duration(holes.max())}"
+        if (count := (holes > timedelta(0)).sum())
+        else "no gaps"
+    )
+    first, last = rows["time"].iloc[[0, -1]]
+    return f"{what}: a reading every {format_duration(interval)}, {first:%Y-%m-%d} to {last:%Y-%m-%d}, {gaps}"
+
+
+def draft_weather(root: Path, pattern: str, farm: str, questions: Questions) -> tuple[dict[str, Any], str]:
+    """A source's keys, and what was found in its first file."""
+    path = find_files(root, pattern)[0]
+    survey = survey_weather(path)
+    keys: dict[str, Any] = {"files": pattern}
+    if not survey.is_grid:
+        names = {"issue_time": survey.issue_time, "valid_time": survey.valid_time, "lead": survey.lead}
+        keys |= {key: name for key, name in names.items() if name}
+    if not survey.issue_time:
+        question = f'{pattern} has no issue time. When is it available, such as "6h" ahead or "12:00 day before"?'
+        keys["available"] = questions.ask("available", question)
+    if survey.n_points > 1:
+        for key in ("latitude", "longitude"):
+            keys[key] = as_number(
+                questions.ask(key, f"{farm}: {pattern} has {survey.n_points} points. What is its {key}?")
+            )
+    keys |= {"delay": questions.flags.get("delay") or "0h"}
+    found = f"weather at {pattern}: {', '.join((*survey.wind, *survey.others)[:12])}"
+    if OPEN not in keys.values():
+        runs = read_weather(path, parse_section(WeatherSource, keys, file="ramp init"))
+        lead = (runs["valid_time"] - runs["issue_time"]).max()
+        found += f"; {runs['issue_time'].nunique()} runs in {path.name}, with leads to {format_duration(lead)}"
+    return keys, found

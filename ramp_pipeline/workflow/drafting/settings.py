@@ -1,0 +1,95 @@
+"""Put the feeds' drafts together as a commented `ramp.toml`."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from ramp_pipeline.config import format_duration
+from ramp_pipeline.errors import ConfigError, InputError
+from ramp_pipeline.workflow.drafting.discovery import as_name, farm_names, weather_of
+from ramp_pipeline.workflow.drafting.feeds import draft_power, draft_weather
+from ramp_pipeline.workflow.drafting.questions import Questions
+
+_COMMENTS = {
+    "step": "between forecasts and between leads: 5min to 1h",
+    "horizon": "the last lead",
+    "rule": "or endpoints, extrema",
+    "threshold": "a ramp is a change of over this share of capacity",
+    "window": "within this time",
+    "unit": "fraction, kW, MW, GW, kWh or MWh",
+    "timezone": "of times that state no offset",
+    "stamp": "whether a time marks the start or the end of its interval",
+    "capacity_column": "the capacity in force at each time",
+    "available": "when you really had these values; too early a time flatters the scores",
+    "delay": "from a run's issue to its arrival; too short a delay flatters the scores",
+}
+
+
+@dataclass(frozen=True)
+class Draft:
+    text: str
+    findings: list[str]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def _table(header: str, keys: Mapping[str, Any]) -> str:
+    lines = [
+        f"{key} = {_toml(value)}" + (f"  # {_COMMENTS[key]}" if key in _COMMENTS else "") for key, value in keys.items()
+    ]
+    return "\n".join([header, *lines, ""])
+
+
+def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], questions: Questions) -> Draft:
+    """Each of the `power` patterns is a farm, or with the flag `each_column` each of its columns is."""
+    flags = questions.flags
+    farms = [(name, pattern, flags.get("column")) for name, pattern in zip(farm_names(power), power, strict=True)]
+    if flags.get("each_column"):
+        if len(power) > 1 or not flags.get("column"):
+            raise ConfigError("--each-column needs one power feed, named with --power, and a --column for each farm.")
+        farms = [(as_name(column), power[0], [column]) for column in flags["column"]]
+    capacities = flags.get("capacity_mw") or [None]
+    if len(capacities) not in (1, len(farms)):
+        raise ConfigError(
+            f"Give --capacity-mw once for all farms, or once for each of {', '.join(farm[0] for farm in farms)}."
+        )
+
+    tables, findings, step = [], [], timedelta(minutes=30)
+    for number, (name, pattern, columns) in enumerate(farms):
+        own = replace(
+            questions, flags={**flags, "column": columns, "capacity_mw": capacities[number % len(capacities)]}
+        )
+        found = draft_power(root, pattern, name, own)
+        tables += [
+            _table("[[farms]]", {"name": name, "capacity_mw": found.capacity_mw}),
+            _table("[farms.power]", found.keys),
+        ]
+        findings += [f"{name}:", *(f"  {line}" for line in found.findings)]
+        if found.interval and step % found.interval:
+            step = timedelta(hours=1)
+        for source in weather_of(name, pattern, weather, len(farms)):
+            keys, line = draft_weather(root, source, name, own)
+            tables.append(_table("[[farms.weather]]", keys))
+            findings.append(f"  {line}")
+    if not tables:
+        raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")
+    if not weather:
+        findings.append(
+            "No weather was found. Without it, warnings reach only a few hours ahead; add some with --weather."
+        )
+    top = {
+        "name": flags.get("name") or as_name(root.name) or "wind",
+        "step": flags.get("step") or format_duration(step),
+    }
+    head = [
+        _table("# Written by `ramp init`. Check it, then try `ramp run`.", top | {"horizon": "48h"}),
+        _table("[ramp]", {"rule": "swing", "threshold": 0.3, "window": "6h"}),
+    ]
+    return Draft("\n".join(head + tables), findings)

@@ -1,0 +1,65 @@
+import pandas as pd
+import pytest
+
+from ramp_pipeline.storage.project import Project
+from ramp_pipeline.workflow.drafting.questions import Questions
+from ramp_pipeline.workflow.drafting.settings import draft_settings
+from ramp_pipeline.workflow.intake import take_in
+from ramp_pipeline_tests.fleets import SPLIT, deliver
+
+TIMES = pd.date_range("2021-03-13", periods=96, freq="15min")
+
+
+@pytest.fixture
+def export(tmp_path):
+    """Two monthly files in local time, with a forecast and a capacity beside the power."""
+    for month in (0, 1):
+        columns = {"Forecast [MW]": 50.5, 'Output "net" [MW]': range(96), "Capacity [MW]": 100 + 20 * month}
+        table = pd.DataFrame({"When": (TIMES + pd.DateOffset(months=month)).strftime("%d.%m.%Y %H:%M"), **columns})
+        table.to_csv(tmp_path / f"export_2021-0{3 + month}.csv", sep=";", index=False)
+    return tmp_path
+
+
+def test_it_names_only_what_the_files_cannot_tell_and_takes_that_as_flags(export, ramp):
+    said = ramp(export, "init", code=2)
+    assert all(words in said.out for words in ("2 file(s)", "every 15min", "2021-03-13 to 2021-04-13", "1 gaps"))
+    assert [line.split()[0] for line in said.err.splitlines()[1:]] == ["--timezone", "--stamp"]
+    assert "timezone" in ramp(export, "run", code=2).err
+
+    ramp(export, "init", "--timezone", "Europe/Berlin", "--stamp", "start")
+    project = Project.open(export)
+    assert project.config.farms[0].capacity_mw == 120
+    rows = take_in(project).raw(["2021-03"], []).power["farm1"]
+    assert rows.iloc[1][["time", "power_mw", "capacity_mw"]].tolist() == [pd.Timestamp("2021-03-12T23:30Z"), 1, 100]
+    assert "--force" in ramp(export, "init", code=2).err
+
+
+def test_at_a_terminal_it_asks(export):
+    answers = iter(["Europe/Berlin", "start"])
+    draft = draft_settings(export, ["export_*.csv"], [], Questions({}, lambda _: next(answers)))
+    assert 'timezone = "Europe/Berlin"' in draft.text and 'stamp = "start"' in draft.text
+
+
+def test_each_farm_gets_its_own_weather(tmp_path, ramp):
+    deliver(tmp_path, SPLIT)
+    ramp(tmp_path, "init", "--stamp", "end", "--capacity-mw", 120, "--capacity-mw", 80)
+    config = Project.open(tmp_path).config
+    assert [(farm.capacity_mw, farm.power.files, [each.files for each in farm.weather]) for farm in config.farms] == [
+        (120, "raw/farm1_power.csv", ["raw/farm1_weather.csv"]),
+        (80, "raw/farm2_power.csv", ["raw/farm2_weather.csv"]),
+    ]
+    assert config.step == pd.Timedelta("1h")
+
+
+def test_a_wide_file_can_hold_several_farms(tmp_path, ramp):
+    pd.DataFrame({"time": TIMES.tz_localize("UTC"), "../a": 0.2, "b": 0.4}).to_csv(tmp_path / "wide.csv", index=False)
+    ramp(tmp_path, "init", "--column", "../a", "--column", "b", "--each-column", "--stamp", "end", "--capacity-mw", 9)
+    assert [(farm.name, farm.power.unit) for farm in Project.open(tmp_path).config.farms] == [
+        ("a", "fraction"),
+        ("b", "fraction"),
+    ]
+
+
+def test_a_wrong_answer_writes_nothing(export, ramp):
+    assert "Europe/Berlin" in ramp(export, "init", "--timezone", "Europe/Berln", "--stamp", "start", code=2).err
+    assert not (export / "ramp.toml").exists()
