@@ -34,7 +34,7 @@ def backtest(
     """
     opened = open_project(project)
 
-    from ramp_pipeline.cli.printing import print_backtest
+    from ramp_pipeline.cli.printing import print_assumptions, print_backtest
     from ramp_pipeline.config import TOTAL, format_duration
     from ramp_pipeline.defs.instance import open_instance
     from ramp_pipeline.defs.runs import run_backtest
@@ -67,6 +67,7 @@ def backtest(
     if out:
         export(tallies, out)
     print_backtest(tallies[tallies["lead_h"].isin(lead or leads)])
+    print_assumptions(opened.config)
 
 
 def _contenders(names: list[str]) -> tuple[str, ...]:

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from ramp_pipeline.config import MAIN_RULE
+from ramp_pipeline.config import MAIN_RULE, Config
+from ramp_pipeline.methods.status import assumed_sources
 from ramp_pipeline.verification.tallies import summarise
 
 _HEADINGS = {
@@ -32,6 +33,14 @@ def _print_scores(title: str, tallies: pd.DataFrame) -> None:
 
 def _months(tallies: pd.DataFrame) -> str:
     return " to ".join(sorted({tallies["month"].min(), tallies["month"].max()}))
+
+
+def print_assumptions(config: Config) -> None:
+    if sources := assumed_sources(config):
+        print(
+            f"\nScores that use weather rest on assumed issue times (`available` of {', '.join(sources)}).\n"
+            "They are too good if those values were really known later, as a reanalysis is."
+        )
 
 
 def print_evaluation(tallies: pd.DataFrame) -> None:

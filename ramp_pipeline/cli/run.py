@@ -15,7 +15,7 @@ def run(
     opened, clock = open_project(project), parse_time(until, "--until") if until else None
 
     from ramp_pipeline.cli.alerts import print_alerts
-    from ramp_pipeline.cli.printing import print_evaluation
+    from ramp_pipeline.cli.printing import print_assumptions, print_evaluation
     from ramp_pipeline.config import TOTAL
     from ramp_pipeline.defs.instance import open_instance
     from ramp_pipeline.defs.runs import run_main
@@ -27,3 +27,4 @@ def run(
         issue_time = run_main(build, instance)
         print_alerts(opened.config, *(read_issued(opened, table, issue_time) for table in (FORECAST, EPISODES)))
         print_evaluation(read_tallies(EVALUATION, build, [TOTAL]))
+        print_assumptions(opened.config)

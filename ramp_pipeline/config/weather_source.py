@@ -1,12 +1,37 @@
 """How to read a weather source's files."""
 
+import re
 from datetime import timedelta
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from ramp_pipeline.config.base import Duration, Name
+from ramp_pipeline.config.base import Duration, Name, parse_duration
 from ramp_pipeline.config.sources import Source
+
+FROM_FILENAME = "filename"
+SpeedUnit = Literal["m/s", "km/h", "kn", "mph", "ft/s"]
+
+_DAILY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d) (?:(same day)|day before|(\d\d?) days? before)")
+
+
+def parse_daily(text: str) -> timedelta | None:
+    """For a form such as `12:00 day before`, the clock time from the start of the forecast day to its issue."""
+    if not (found := _DAILY.fullmatch(" ".join(text.lower().split()))):
+        return None
+    return timedelta(days=0 if found[3] else -int(found[4] or 1), hours=int(found[1]), minutes=int(found[2]))
+
+
+def _check_available(text: str) -> None:
+    try:
+        if text == FROM_FILENAME or parse_daily(text) is not None or parse_duration(text) <= timedelta(days=60):
+            return
+    except ValueError:
+        pass
+    raise ValueError(
+        f'available cannot be {text!r}. Write a time of up to 60 days before each valid time, such as "6h", '
+        f'a daily issue such as "12:00 day before", or "{FROM_FILENAME}"'
+    )
 
 
 class WeatherSource(Source):
@@ -19,11 +44,30 @@ class WeatherSource(Source):
     lead_unit: Literal["s", "min", "h", "d"] = "h"
     delay: Duration = timedelta(0)
     variables: tuple[str, ...] | None = None
+    available: str | None = None
+    stamp: Literal["start", "end"] | None = None
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=360)
+    radius_km: float | None = Field(None, gt=0, le=1000)
+    max_distance_km: float = Field(50, gt=0)
+    speed_unit: SpeedUnit | None = None
+    capacity_column: str | None = None
+
+    @property
+    def assumes_issue_time(self) -> bool:
+        """Whether the issue times rest on the user's word, and not on a record."""
+        return self.available not in (None, FROM_FILENAME)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.lead and self.valid_time != "valid_time":
             raise ValueError("lead and valid_time are both set. Keep one of them")
+        if self.available is not None:
+            _check_available(self.available)
+            if self.lead or self.issue_time != "issue_time":
+                raise ValueError("available is for files with no issue time. Remove it, or issue_time and lead")
+        if (self.latitude is None) != (self.longitude is None) or (self.radius_km and self.latitude is None):
+            raise ValueError("the farm's position is incomplete. Set both latitude and longitude")
         if self.variables == ():
             raise ValueError("variables is empty. Name some columns, or remove the key to use every numeric one")
         names = [self.issue_time, self.lead or self.valid_time, *(self.variables or ())]

@@ -16,7 +16,7 @@ from ramp_pipeline.history import History, RawData, clean_history
 from ramp_pipeline.methods.episode_table import episode_rows, episode_table, has_alert, make_outlooks
 from ramp_pipeline.methods.protocol import Forecast, Method, Stages
 from ramp_pipeline.methods.registry import make_method
-from ramp_pipeline.methods.status import find_status
+from ramp_pipeline.methods.status import ASSUMED_ISSUE_TIME, assumed_sources, find_status
 from ramp_pipeline.methods.table import forecast_table, scenario_table
 from ramp_pipeline.quality.power import lookback as cleaning_lookback
 
@@ -84,6 +84,8 @@ class Chain:
         """The forecast table. `faults` are causes known to the caller, to add to every row's `status`."""
         targets = list(dict.fromkeys(targets or self.config.targets))
         tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
+        if self.method.uses_weather and assumed_sources(self.config):
+            faults = [*faults, ASSUMED_ISSUE_TIME]
         for seen, times, forecasts in self.predict(history, issue_times, targets):
             causes = {fault: np.ones(len(times), bool) for fault in faults} | {"in_sample": times < self.trained_until}
             for target, forecast in forecasts.items():

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.config import TOTAL
+from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history import History, Weather
 
 OK = "ok"
+ASSUMED_ISSUE_TIME = "assumed_issue_time"
 # Covers the long day of a source that runs on local time.
 _GRACE_S = 3600
 _MAX_NAMED_FARMS = 5
@@ -16,6 +17,12 @@ _MAX_NAMED_FARMS = 5
 
 def _seconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
     return pd.DatetimeIndex(times).as_unit("s").asi8.astype(float)
+
+
+def assumed_sources(config: Config) -> list[str]:
+    """The sources, as `farm/source`, whose issue times are assumed. Any target may draw on them, as a neighbour's."""
+    sources = {f"{farm.name}/{name}": source for farm in config.farms for name, source in farm.sources.items()}
+    return [name for name, source in sources.items() if source.assumes_issue_time]
 
 
 def usual_run_gaps(history: History) -> dict[str, float]:

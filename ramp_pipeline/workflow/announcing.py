@@ -9,13 +9,13 @@ import pandas as pd
 from ramp_pipeline.alerting.following import Change, Sighting, follow
 from ramp_pipeline.alerting.wording import details, headline
 from ramp_pipeline.config import MAIN_RULE, Config
-from ramp_pipeline.methods.status import OK
+from ramp_pipeline.methods.status import ASSUMED_ISSUE_TIME, OK
 from ramp_pipeline.methods.table import ramp_column
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.workflow.notices import Desk, Trouble
 
 # These say how the project is set up, and not that something has gone wrong.
-_HARMLESS = {OK, "in_sample", "no_weather"}
+_HARMLESS = {OK, ASSUMED_ISSUE_TIME, "in_sample", "no_weather"}
 # The last leads outrun many a weather feed for part of every day. Their episodes carry the status.
 _ROUTINE = "weather_short"
 

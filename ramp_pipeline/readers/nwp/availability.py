@@ -1,0 +1,55 @@
+"""Issue times for a file that has none, from what the user says in `available`."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.config import WeatherSource, parse_duration
+from ramp_pipeline.config.weather_source import FROM_FILENAME, parse_daily
+from ramp_pipeline.errors import InputError
+
+_NAMED_TIME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T_ -]?(\d\d)(?:[:-]?(\d\d))?(?:[:-]?\d\d)?(Z)?(?!\d)")
+
+
+def with_issue_times(path: Path, frame: pd.DataFrame, source: WeatherSource) -> pd.DataFrame:
+    if "issue_time" in frame:
+        if source.available:
+            raise InputError(f"{path} has issue times of its own. Remove `available`; `delay` sets when runs arrive.")
+        return frame
+    if not source.available:
+        raise InputError(
+            f"{path} has no issue time, or is a reanalysis, so using it could leak the future. Name the column with "
+            '`issue_time` in ramp.toml, or say when the values were known: available = "6h" (before each valid time), '
+            f'"12:00 day before", or "{FROM_FILENAME}" if each file is named with the time it was fetched.'
+        )
+    valid = frame["valid_time"]
+    if source.available == FROM_FILENAME:
+        frame.insert(0, "issue_time", _time_in_name(path, source.timezone))
+        return frame
+    if (offset := parse_daily(source.available)) is None:
+        frame.insert(0, "issue_time", valid - parse_duration(source.available))
+    else:
+        # An interval that ends at midnight belongs to the day before.
+        inside = valid - pd.Timedelta(seconds=1 if source.stamp else 0)
+        wall = inside.dt.tz_convert(source.timezone).dt.tz_localize(None).dt.normalize() + offset
+        issued = wall.dt.tz_localize(source.timezone, np.zeros(len(wall), bool), "shift_forward")
+        frame.insert(0, "issue_time", issued.dt.tz_convert("UTC"))
+    return _bridged(frame)
+
+
+def _bridged(frame: pd.DataFrame) -> pd.DataFrame:
+    """Start each run with the last row of the one before, since values are only interpolated within a run."""
+    last = frame.sort_values("valid_time", kind="stable").drop_duplicates("issue_time", keep="last")
+    bridges = last.assign(issue_time=last["issue_time"].shift(-1)).iloc[:-1]
+    near = bridges["issue_time"] - last["issue_time"].iloc[:-1] <= pd.Timedelta(hours=25)
+    return pd.concat([bridges[near], frame]).sort_values(["issue_time", "valid_time"], ignore_index=True)
+
+
+def _time_in_name(path: Path, zone: str) -> pd.Timestamp:
+    if found := _NAMED_TIME.search(path.name):
+        wall = pd.to_datetime("".join(found.groups("00")[:5]), format="%Y%m%d%H%M", errors="coerce")
+        if pd.notna(wall):
+            return wall.tz_localize("UTC" if found[6] else zone, False, "shift_forward").tz_convert("UTC")
+    raise InputError(f"{path} has no date and hour in its name. Name it like forecast_2024-03-31T0600Z{path.suffix}.")

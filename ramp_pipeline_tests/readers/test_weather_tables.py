@@ -1,0 +1,108 @@
+import json
+
+import pandas as pd
+import pytest
+
+from ramp_pipeline.config import WeatherSource, parse_section
+from ramp_pipeline.errors import ConfigError, InputError
+from ramp_pipeline.readers.weather import read_weather, survey_weather
+
+RUN = "2024-01-01 00:00,2024-01-01 01:00"
+POINTS = f"ref_time,valid_time,lat,lon,ws\n{RUN},50,359.9,1\n{RUN},50.1,0,2\n{RUN},55,0,3\n{RUN},50,359.9,4\n"
+HOURS = "time,ws\n2024-03-30 23:00,1\n2024-03-31 00:00,2\n2024-03-31 01:00,3\n"
+
+
+def times(column):
+    return column.dt.strftime("%d %H:%M").tolist()
+
+
+def test_the_nearest_point_keeps_its_repeated_rows(weather):
+    assert weather(POINTS, latitude=50, longitude=-0.1).iloc[:, 2:].to_dict("list") == {"ws": [1, 4]}
+
+
+def test_points_within_a_radius_are_variables_and_the_later_row_wins(weather):
+    frame = weather(POINTS, latitude=50, longitude=0, radius_km=20)
+    assert frame.iloc[:, 2:].to_dict("list") == {"ws_50.000n_0.100w": [4], "ws_50.100n_0.000e": [2]}
+
+
+def test_heights_in_rows_become_variables(weather):
+    frame = weather(f"issue_time,valid_time,height,ws\n{RUN},10,4\n{RUN},100,7\n")
+    assert frame.iloc[:, 2:].to_dict("list") == {"ws_10": [4], "ws_100": [7]}
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys", "name", "value"),
+    [
+        ("ws (km/h)", {}, "ws", 10),
+        ("ws_knots", {}, "ws", 18.52),
+        ("Gust [mph]", {"variables": ["gust"]}, "gust", 16.09344),
+        ("ws (m/s)", {"speed_unit": "kn"}, "ws (m/s)", 36),
+        ("u100", {"speed_unit": "km/h"}, "u100", 10),
+        ("wind_direction", {"speed_unit": "km/h"}, "wind_direction", 36),
+        ("vendor", {"speed_unit": "km/h"}, "vendor", 36),
+        ("temperature", {"variables": ["temperature"]}, "temperature", 36),
+    ],
+)
+def test_speeds_and_only_speeds_are_converted(weather, heading, keys, name, value):
+    assert weather(f"issue_time,valid_time,{heading}\n{RUN},36\n", **keys)[name].tolist() == [pytest.approx(value)]
+
+
+def test_open_meteo_gives_the_same_from_csv_and_json(save):
+    text = "latitude,longitude,utc_offset_seconds\n1,2,-10800\n\ntime,wind_speed_80m (km/h)\n2024-01-01T00:00,18\n"
+    series = {"hourly": {"time": ["2024-01-01T00:00"], "wind_speed_80m": [18]}}
+    place = {"latitude": 1, "longitude": 2, "utc_offset_seconds": -10800, "hourly_units": {"wind_speed_80m": "km/h"}}
+    for path in save(text), save(json.dumps(place | series), ".json"):
+        assert read_weather(path, WeatherSource(files="x", available="6h")).to_dict("list") == {
+            "issue_time": [pd.Timestamp("2023-12-31 21:00Z")],
+            "valid_time": [pd.Timestamp("2024-01-01 03:00Z")],
+            "wind_speed_80m": [5],
+        }
+
+
+def test_a_run_assumed_from_a_lead_holds_nothing_beyond_it(weather):
+    frame = weather(HOURS, available="6h")
+    assert times(frame["issue_time"]) == ["30 17:00", "30 18:00", "30 18:00", "30 19:00", "30 19:00"]
+    assert frame["ws"].tolist() == [1, 1, 2, 2, 3]
+
+
+def test_a_daily_issue_follows_the_local_day_of_each_interval(weather):
+    text = "time,mw,capacity\n2024-03-31 23:00,10,100\n2024-04-01 00:00,10,200\n"
+    keys = {"timezone": "Europe/Brussels", "stamp": "start", "capacity_column": "capacity"}
+    frame = weather(text, available="12:00 day before", **keys)
+    assert times(frame["issue_time"]) == ["30 11:00", "31 10:00", "31 10:00"]
+    assert times(frame["valid_time"]) == ["31 22:00", "31 22:00", "31 23:00"]
+    assert frame.iloc[:, 2:].to_dict("list") == {"mw": [0.1, 0.1, 0.05]}
+
+
+def test_the_issue_time_may_be_in_the_name(tmp_path):
+    (path := tmp_path / "fetched_2024-03-30T0615Z.csv").write_text(HOURS)
+    assert times(read_weather(path, WeatherSource(files="x", available="filename"))["issue_time"]) == ["30 06:15"] * 3
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "message"),
+    [
+        (POINTS, {}, "holds 3 points"),
+        (POINTS, {"latitude": 49, "longitude": -0.1}, "is 111 km from the farm"),
+        (HOURS, {}, "has no issue time"),
+        (HOURS, {"available": "filename"}, "no date and hour in its name"),
+        (HOURS.replace("ws", "cloud_cover"), {}, "input.csv has no wind, only cloud_cover"),
+        (f"issue_time,valid_time,ws\n{RUN},1\n", {"available": "6h"}, "issue times of its own"),
+    ],
+)
+def test_refusals_name_the_cause(weather, content, keys, message):
+    with pytest.raises(InputError, match=message):
+        weather(content, **keys)
+
+
+@pytest.mark.parametrize("keys", [{"available": "noon"}, {"latitude": 50}, {"radius_km": 5}])
+def test_incomplete_keys_are_refused(keys):
+    with pytest.raises(ConfigError, match=r"available cannot be|position is incomplete"):
+        parse_section(WeatherSource, {"files": "x"} | keys)
+
+
+def test_a_survey_needs_no_settings(save):
+    found = survey_weather(save(POINTS))
+    assert (found.issue_time, found.valid_time, found.n_points, found.wind) == ("ref_time", "valid_time", 3, ("ws",))
+    found = survey_weather(save("date,hors,u,t2m\n2009070100,1,2.5,280\n"))
+    assert (found.issue_time, found.valid_time, found.lead, found.others) == ("date", None, "hors", ("t2m",))
