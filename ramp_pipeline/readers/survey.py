@@ -51,7 +51,8 @@ def survey_power(path: Path, source: PowerSource | None = None) -> Survey:
     zoneless = source if source.timezone != "UTC" else source.model_copy(update={"timezone": "Etc/UTC"})
     counted = found.form == "date and number"
     when = None if counted else read_times(table, found, zoneless)
-    numeric, labels = [], {}
+    numeric = []
+    labels: dict[str, list[str]] = {}
     for place, name in enumerate(each.strip() for each in table.names):
         if place in found.places:
             continue
