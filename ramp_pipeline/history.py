@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.quality.periods import capacity_at
 from ramp_pipeline.quality.power import clean_power, lookback
 from ramp_pipeline.quality.weather import clean_weather
 from ramp_pipeline.ramps.labels import label_ramps
@@ -165,7 +166,10 @@ def build_history(
         columns = {farm: table[column].reindex(grid) for farm, table in power.items()}
         return pd.DataFrame(columns, index=grid, columns=[farm.name for farm in config.farms], dtype=float)
 
-    capacity_mw = across_farms("capacity_mw").ffill().fillna({farm.name: farm.capacity_mw for farm in config.farms})
+    capacity_mw = across_farms("capacity_mw").ffill()
+    for farm in config.farms:
+        stated = pd.Series(capacity_at(farm, grid), grid)
+        capacity_mw[farm.name] = stated if farm.capacity_changes else capacity_mw[farm.name].fillna(stated)
     no_runs = _no_runs()
     weather = tuple(
         Weather(farm.name, name, source.delay, runs.get((farm.name, name), no_runs))

@@ -1,5 +1,6 @@
 """`ramp init`."""
 
+import re
 import sys
 import tomllib
 from pathlib import Path
@@ -11,6 +12,7 @@ from typer import Option
 from ramp_pipeline.cli.options import ProjectOption, project_folder
 from ramp_pipeline.errors import ConfigError, InputError
 
+_UNFINISHED = re.compile(rb'(?m)^(?!missing)\w+ = \[?"\?"')
 Paths = list[Path] | None
 Text = str | None
 
@@ -35,6 +37,7 @@ def init(
     encoding: Annotated[Text, Option(help="Such as cp1250.")] = None,
     sheet: Annotated[Text, Option(help="A workbook's sheet.")] = None,
     available: Annotated[Text, Option(help="When weather with no issue time was on hand, such as 6h.")] = None,
+    variable: Annotated[list[str] | None, Option(help="The forecast's column, in a file with no wind.")] = None,
     delay: Annotated[Text, Option(help="From a weather run's issue to its arrival.")] = None,
     latitude: Annotated[float | None, Option(help="The farm's, for weather with several points.")] = None,
     longitude: Annotated[float | None, Option(help="Likewise.")] = None,
@@ -52,15 +55,13 @@ def init(
 
     root = project_folder(project).resolve()
     file = root / CONFIG_FILE
-    if file.exists() and not force and f' = "{OPEN}"'.encode() not in file.read_bytes():
+    if file.exists() and not force and not _UNFINISHED.search(file.read_bytes()):
         raise ConfigError(f"{file} exists. Edit it, or pass --force to start again.")
     questions = Questions(context.params | {"where": parse_where(where)}, _prompt if sys.stdin.isatty() else None)
     try:
-        found = discover(root, places or ([] if power else [root]))
-        named = ([relative(path, root) for path in paths or ()] for paths in (power, weather))
-        draft = draft_settings(
-            root, *(given or seen for given, seen in zip(named, found, strict=True)), questions=questions
-        )
+        found_power, found_weather = discover(root, places or ([] if power else [root]))
+        own_power, own_weather = ([relative(path, root) for path in paths or ()] for paths in (power, weather))
+        draft = draft_settings(root, own_power or found_power, own_weather or found_weather, questions)
     except InputError as error:
         raise InputError(name_options(str(error))) from None
     print("\n".join(draft.findings))

@@ -1,6 +1,7 @@
 """What every table of `ramp.toml` shares: strict keys, durations, names and readable errors."""
 
 import re
+import unicodedata
 from datetime import timedelta
 from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
@@ -47,6 +48,7 @@ def format_duration(duration: timedelta) -> str:
 
 def _check_name(name: str) -> str:
     # Names become folders, partition keys and column prefixes.
+    name = unicodedata.normalize("NFC", name)
     if not _NAME.fullmatch(name) or ".." in name:
         raise ValueError(
             f"{name!r} cannot be a name. Use up to 64 letters, digits, spaces and _ . ( ) & + ' -, "

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from ramp_pipeline.config.alerts import Alerts
 from ramp_pipeline.config.base import Duration, Name, Section, Timezone, format_duration
 from ramp_pipeline.config.delivery import Delivery
+from ramp_pipeline.config.periods import CapacityChange, Period
 from ramp_pipeline.config.power_source import PowerSource
 from ramp_pipeline.config.promotion import Promotion
 from ramp_pipeline.config.quality import Cleaning, Validation
@@ -37,6 +38,8 @@ class Farm(Section):
 
     name: Name
     capacity_mw: float = Field(gt=0)
+    capacity_changes: tuple[CapacityChange, ...] = ()
+    curtailed: tuple[Period, ...] = ()
     power: PowerSource
     weather: tuple[WeatherSource, ...] = ()
 
@@ -52,6 +55,8 @@ class Farm(Section):
     def _check(self) -> Self:
         if self.name.casefold() == TOTAL:
             raise ValueError(f"'{TOTAL}' is the name of the whole fleet. Give the farm another name")
+        if self.capacity_changes and self.power.capacity_column:
+            raise ValueError("capacity_changes and power.capacity_column are both set. Keep one of them")
         _refuse_repeats(self._source_names(), "weather sources")
         return self
 

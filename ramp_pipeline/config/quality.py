@@ -44,6 +44,11 @@ class Cleaning(Section):
     outlier_threshold: float = Field(default=3.0, gt=0)
     outlier_jump: float | None = Field(default=None, gt=0, le=1)
 
+    meter_faults: bool = True
+    frozen_after: Annotated[Duration, _between(_HOUR, _DAY)] = 6 * _HOUR
+    still_after: Annotated[Duration, _between(_DAY, 5 * _DAY)] = 4 * _DAY
+    max_dropout: Annotated[Duration, _between(_NONE, _DAY)] = 3 * _HOUR
+
     moving_average: Annotated[Duration, _between(_NONE, _DAY)] = _NONE
 
     emd: bool = False

@@ -1,11 +1,13 @@
-"""Great Expectations suites as blocking asset checks."""
+"""Great Expectations suites as blocking asset checks, and a review that only warns."""
 
 import dagster as dg
 
-from ramp_pipeline.defs.data_assets import raw_nwp, raw_power
+from ramp_pipeline.defs.data_assets import clean_power, raw_nwp, raw_power
+from ramp_pipeline.defs.live_assets import warning
 from ramp_pipeline.defs.partitions import run_months
 from ramp_pipeline.workflow.build import Build
 from ramp_pipeline.workflow.intake import Kind
+from ramp_pipeline.workflow.review import review
 from ramp_pipeline.workflow.validation import describe_problems, validate
 
 
@@ -29,3 +31,9 @@ def power_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourcePar
 def weather_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
     """No source's month is largely missing, or has impossible leads."""
     return _check(context, build, "weather")
+
+
+@dg.asset_check(asset=clean_power)
+def power_is_plausible(build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
+    """No farm seems capped, far smaller than its capacity, or hours out of step with its weather."""
+    return warning(review(build))

@@ -20,7 +20,13 @@ from ramp_pipeline.defs import (
 def asset_graph() -> dg.Definitions:
     return dg.Definitions(
         assets=[*dg.load_assets_from_modules([data_assets, model_assets, release_assets]), *live_assets.ASSETS],
-        asset_checks=[checks.power_is_sound, checks.weather_is_sound, *live_assets.CHECKS, *freshness.CHECKS],
+        asset_checks=[
+            checks.power_is_sound,
+            checks.weather_is_sound,
+            checks.power_is_plausible,
+            *live_assets.CHECKS,
+            *freshness.CHECKS,
+        ],
         jobs=[jobs.prepare, jobs.train, jobs.release, jobs.backtests, live_assets.forecast_now],
         resources={"build": resources.build, **live_assets.RESOURCES},
         # A process for each step would pay for every import again. Fits fan out inside the steps.

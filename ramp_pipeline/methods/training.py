@@ -18,6 +18,7 @@ from ramp_pipeline.methods.cluster import on_cluster
 from ramp_pipeline.methods.protocol import Fitted, Method, Stages
 from ramp_pipeline.methods.registry import make_method
 from ramp_pipeline.methods.status import usual_run_gaps
+from ramp_pipeline.quality.meters import mark_meter_faults
 from ramp_pipeline.quality.spikes import mark_spikes
 from ramp_pipeline.ramps.labels import count_ramps
 from ramp_pipeline.ramps.rules import DIRECTIONS
@@ -38,10 +39,13 @@ class TrainingSet:
 
 
 def make_training_set(config: Config, history: History, labels: Labels | None = None) -> TrainingSet:
-    """Blank the spikes, and each label whose window holds one. Raises if too little is left to learn from."""
+    """Blank spikes and meter faults, and each label whose window holds one. Raises if too little is left to learn from."""
     labels = labels or label_history(history, config)
     check_trainable(config, history, labels)
-    spikes = history.measured.apply(mark_spikes, args=(config.step, config.cleaning))
+    marks = (
+        history.measured.apply(mark, args=(config.step, config.cleaning)) for mark in (mark_spikes, mark_meter_faults)
+    )
+    spikes = next(marks) | next(marks)
     # One farm's spike is too diluted to be seen in the total, but spoils it all the same.
     spiked_mw = (spikes * history.capacity_mw).drop(columns=TOTAL).sum(axis=1)
     spikes[TOTAL] |= spiked_mw >= _SPOILING_SHARE * history.capacity_mw[TOTAL]

@@ -7,10 +7,11 @@ import pandas as pd
 
 from ramp_pipeline.config import Cleaning
 from ramp_pipeline.quality.emd import denoise_causally
+from ramp_pipeline.quality.meters import find_dropouts, find_frozen
 from ramp_pipeline.quality.ranges import check_power
 from ramp_pipeline.quality.spikes import find_outliers, hold
 
-FLAGS = ("missing", "out_of_range", "filled", "outlier", "smoothed", "denoised")
+FLAGS = ("missing", "out_of_range", "curtailed", "frozen", "dropout", "filled", "outlier", "smoothed", "denoised")
 _MIN_COVERAGE = 0.5 - 1e-9
 
 
@@ -18,6 +19,8 @@ def lookback(step: timedelta, settings: Cleaning) -> timedelta:
     """The cleaned row at t depends only on raw rows in `(t - lookback, t]`, bit for bit."""
     gap = settings.max_gap // step
     steps = 1 + gap
+    if settings.meter_faults:
+        steps += (settings.still_after + settings.max_dropout) // step + 2
     if settings.outliers:
         # Back to the reading before, and from there to its own window or its own reading before.
         steps += gap + 1 + max(settings.outlier_window // step, gap + 1)
@@ -37,7 +40,8 @@ def clean_power(
 ) -> pd.DataFrame:
     """Put readings on the grid of `step`, and clean them.
 
-    `raw` has `time` (UTC interval ends, sorted and unique), `interval_s`, `power_mw` and `capacity_mw`.
+    `raw` has `time` (UTC interval ends, sorted and unique), `interval_s`, `power_mw`, `capacity_mw` and
+    perhaps `curtailed`.
     The result runs from `start` to `end`, both included; by default, from the first reading to the last.
     Rows before `start` are only context, and rows after `end` are not read.
 
@@ -47,10 +51,15 @@ def clean_power(
     grid = _grid(raw, step, start, end, context=lookback(step, settings))
     table = _average(raw, grid, step, settings)
     first_row = 0 if start is None else int(grid.searchsorted(start))
-    measured, gap = table["measured"], settings.max_gap // step
+    readings, gap = table["measured"], settings.max_gap // step
 
-    outlier = find_outliers(measured, step, settings)
-    held = hold(measured.mask(outlier, hold(measured, gap).shift()), gap).to_numpy()
+    frozen = find_frozen(readings, step, settings)
+    zeros, returns = find_dropouts(readings, step, settings)
+    # The zeros stay in the truth, since they may be real. With no reading at their end, no up ramp is labelled.
+    measured = readings.mask(table["curtailed"] | frozen | returns)
+    trusted = measured.mask(zeros)
+    outlier = find_outliers(trusted, step, settings)
+    held = hold(trusted.mask(outlier, hold(trusted, gap).shift()), gap).to_numpy()
     smooth = _moving_average(held, settings.moving_average // step)
     power = smooth
     if settings.emd:
@@ -59,9 +68,12 @@ def clean_power(
 
     known = ~np.isnan(held)
     table = table.assign(
+        measured=measured,
         power=power,
-        missing=measured.isna(),
-        filled=measured.isna() & known,
+        missing=readings.isna(),
+        frozen=frozen,
+        dropout=zeros | returns,
+        filled=trusted.isna() & known,
         outlier=outlier,
         smoothed=known & (smooth != held),
         denoised=known & (power != smooth),
@@ -85,7 +97,7 @@ def _grid(
 def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, settings: Cleaning) -> pd.DataFrame:
     """The mean of each step's sound readings, where they cover at least half of it."""
     measured, capacity_mw = np.full((2, len(grid)), np.nan)
-    out_of_range = np.zeros(len(grid), bool)
+    out_of_range, curtailed = np.zeros((2, len(grid)), bool)
     if len(grid) and len(raw):
         raw = raw[raw["time"].between(grid[0] - step, grid[-1], inclusive="right")]
         rows = ((raw["time"].dt.ceil(step) - grid[0]) // step).to_numpy(int)
@@ -97,7 +109,12 @@ def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, setting
         last_of_step = np.diff(rows, append=len(grid)) > 0
         capacity_mw[rows[last_of_step]] = raw["capacity_mw"].to_numpy(float)[last_of_step]
         out_of_range[rows[wild]] = True
-    return pd.DataFrame({"measured": measured, "capacity_mw": capacity_mw, "out_of_range": out_of_range}, index=grid)
+        if "curtailed" in raw:
+            curtailed[rows[raw["curtailed"].to_numpy(bool)]] = True
+    return pd.DataFrame(
+        {"measured": measured, "capacity_mw": capacity_mw, "out_of_range": out_of_range, "curtailed": curtailed},
+        index=grid,
+    )
 
 
 def _moving_average(power: np.ndarray, width: int) -> np.ndarray:

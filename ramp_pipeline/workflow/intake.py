@@ -17,6 +17,7 @@ from ramp_pipeline.config import Farm, format_duration
 from ramp_pipeline.errors import InputError, RampError
 from ramp_pipeline.history import RUN_KEYS, RawData, last_wins
 from ramp_pipeline.months import month_of, month_of_interval
+from ramp_pipeline.quality.periods import apply_periods
 from ramp_pipeline.readers.files import find_files
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
@@ -155,7 +156,8 @@ def _is_whole(folder: Path, file: StagedFile) -> bool:
 def _stage_feed(project: Project, folder: Path, farm: Farm, feed: Feed, known: list[StagedFile]) -> list[StagedFile]:
     source = farm.sources[feed.source] if feed.source else farm.power
     reading = [source.model_dump(mode="json", exclude={"files", "name", "delay"}), __version__]
-    settings = fingerprint(reading, *(() if feed.source else (farm.capacity_mw, project.config.step)))
+    dated = farm.model_dump(include={"capacity_changes", "curtailed"})
+    settings = fingerprint(reading, *(() if feed.source else (farm.capacity_mw, dated, project.config.step)))
     by_stamp, by_key = {file.stamp: file for file in known}, {file.key: file for file in known}
 
     def stage(path: Path) -> StagedFile:
@@ -200,8 +202,8 @@ def _parse(project: Project, path: Path, farm: Farm, feed: Feed) -> pd.DataFrame
     if feed.source:
         rows = read_weather(path, farm.sources[feed.source])
     else:
-        rows = read_power(path, farm.power, farm.capacity_mw, step)
-        if (interval := pd.Timedelta(seconds=rows["interval_s"].min())) > step:
+        rows = apply_periods(read_power(path, farm.power, farm.capacity_mw, step), farm)
+        if (interval := pd.Timedelta(seconds=rows["interval_s"].max())) > step:
             raise InputError(
                 f"{path.name} has a reading every {format_duration(interval)}, but the project's step is "
                 f"{format_duration(step)}. Raise step in ramp.toml, or set interval if the file has gaps."

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ramp_pipeline.errors import TrainingError
-from ramp_pipeline.history import clean_history, label_history
+from ramp_pipeline.history import History, clean_history, label_history
 from ramp_pipeline.methods.training import check_trainable
 from ramp_pipeline.months import month_bounds
 from ramp_pipeline.quality.suites import validate_power
@@ -40,13 +40,19 @@ def training_span(build: Build) -> tuple[pd.Timestamp, pd.Timestamp]:
     return month_bounds(months[0])[0] + step, min(last, build.clock).floor(step)
 
 
+def quick_history(build: Build) -> History:
+    """The files as they stand, cleaned in memory. Only the measurements count, so EMD is left out."""
+    if "quick_history" not in build.memo:
+        config, span = build.project.config, training_span(build)
+        quick = config.model_copy(update={"cleaning": config.cleaning.model_copy(update={"emd": False})})
+        raw = build.intake.raw(build.months("power"), build.months("weather"))
+        build.memo["quick_history"] = clean_history(quick, raw, *span)
+    return build.memo["quick_history"]
+
+
 def check_input(build: Build) -> None:
     """Raise if the files as they stand could not be trained on."""
-    config = build.project.config
-    # Only the measurements count here, so the costly cleaning of features is left out.
-    quick = config.model_copy(update={"cleaning": config.cleaning.model_copy(update={"emd": False})})
-    start, end = training_span(build)
-    history = clean_history(quick, build.intake.raw(build.months("power"), build.months("weather")), start, end)
+    config, history = build.project.config, quick_history(build)
     try:
         check_trainable(config, history, label_history(history, config))
     except TrainingError:

@@ -58,7 +58,7 @@ def _clean_power(build: Build, months: list[str]) -> Iterator[Partition]:
             files = {}
             for farm, rows in raw.items() if _usable(build, "power", [month]) else ():
                 clean = clean_between(config, rows, start + config.step, end)
-                known = clean.index[clean["power"].notna() | clean["out_of_range"]]
+                known = clean.index[clean["power"].notna() | clean["out_of_range"] | ~clean["missing"]]
                 if len(known):
                     files[part_name("clean_power", farm, month)] = clean.loc[known[0] : known[-1]].reset_index()
             flags = sum((frame.select_dtypes(bool).sum() for frame in files.values()), start=0)

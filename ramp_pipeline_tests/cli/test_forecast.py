@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.storage.exports import export
-from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, deliver, write_project
+from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, deliver, edit_csv, edit_settings, write_project
 
 
 def forecast(ramp, folder, *words):
@@ -77,3 +77,12 @@ def test_help_imports_no_heavy_library():
     words = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "forecast" in words
     assert not {"pandas", "sklearn", "mlflow", "dagster", "numpy"} & set(words)
+
+
+def test_weather_with_an_assumed_issue_time_marks_the_forecast_and_the_scores(trained, ramp):
+    edit_csv(
+        trained / "raw/farm1_weather.csv", lambda rows: rows.drop(columns="issue_time").drop_duplicates("valid_time")
+    )
+    edit_settings(trained, 'farm1_weather*.csv",', 'farm1_weather*.csv", available = "24h",')
+    assert forecast(ramp, trained, "--at", SPLIT)["status"].str.contains("assumed_issue_time").all()
+    assert "available" in ramp(trained, "backtest", "--method", "fujimoto:direct", "--from", "2021-03").out

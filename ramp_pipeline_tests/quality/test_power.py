@@ -145,6 +145,7 @@ def test_later_readings_change_nothing_before_them(case):
 
 def test_the_longest_lookback_is_under_a_month():
     longest = Cleaning(max_gap="24h", outlier_window="3d", moving_average="24h", emd=True, emd_window="14d")
-    assert lookback(HOUR, longest) == timedelta(days=20)
+    longest = longest.model_copy(update={"still_after": timedelta(days=5), "max_dropout": timedelta(days=1)})
+    assert lookback(HOUR, longest) == timedelta(days=26, hours=2)
     with pytest.raises(ConfigError, match=r"cleaning\.emd_window: 15d is out of range\. Use 24h to 14d"):
         parse_section(Cleaning, {"emd_window": "15d"}, "cleaning")

@@ -107,6 +107,9 @@ def draft_weather(root: Path, pattern: str, farm: str, questions: Questions) -> 
     if not survey.issue_time:
         question = f'{pattern} has no issue time. When is it available, such as "6h" ahead or "12:00 day before"?'
         keys["available"] = questions.ask("available", question)
+    if not survey.wind and len(survey.others) > 1:  # a vendor's table may hold the measurements too
+        answer = questions.ask("variable", f"{pattern} has no wind. Which column is its forecast?", survey.others)
+        keys["variables"] = [answer] if isinstance(answer, str) else list(answer)
     if survey.n_points > 1:
         for key in ("latitude", "longitude"):
             keys[key] = as_number(
@@ -114,7 +117,7 @@ def draft_weather(root: Path, pattern: str, farm: str, questions: Questions) -> 
             )
     keys |= {"delay": questions.flags.get("delay") or "0h"}
     found = f"weather at {pattern}: {', '.join((*survey.wind, *survey.others)[:12])}"
-    if OPEN not in keys.values():
+    if OPEN not in (*keys.values(), *keys.get("variables", ())):
         runs = read_weather(path, parse_section(WeatherSource, keys, file="ramp init"))
         lead = (runs["valid_time"] - runs["issue_time"]).max()
         found += f"; {runs['issue_time'].nunique()} runs in {path.name}, with leads to {format_duration(lead)}"
