@@ -66,6 +66,7 @@ class Chain:
         self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Iterator[tuple[History, pd.DatetimeIndex, dict[str, Forecast]]]:
         """Forecasts as arrays, batch by batch, each with the history that it read and its issue times."""
+        self.method.require(targets)
         models_for = {target: modelled_as(self.config, target) for target in targets}
         for seen, times in self._batches(history, issue_times, _BATCH):
             with threadpool_limits(1):
@@ -82,7 +83,7 @@ class Chain:
         faults: Sequence[str] = (),
     ) -> pd.DataFrame:
         """The forecast table. `faults` are causes known to the caller, to add to every row's `status`."""
-        targets = list(dict.fromkeys(targets or self.config.targets))
+        targets = list(dict.fromkeys(targets or self.method.targets))
         tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
         if self.method.uses_weather and assumed_sources(self.config):
             faults = [*faults, ASSUMED_ISSUE_TIME]
@@ -101,7 +102,7 @@ class Chain:
         self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str] | None = None
     ) -> pd.DataFrame:
         """The scenario table. Scenario k of one issue time is the same outcome on every target."""
-        targets = list(dict.fromkeys(targets or self.config.targets))
+        targets = list(dict.fromkeys(targets or self.method.targets))
         tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
         for seen, times, drawn in self._draw(history, issue_times, targets):
             if not drawn:

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.config import Config, Section, parse_section
+from ramp_pipeline.config import TOTAL, Config, Section, parse_section
+from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.history import History
 from ramp_pipeline.ramps.rules import Direction
 
@@ -67,6 +68,8 @@ class Method(ABC, Generic[Settings]):
     model_types: ClassVar[tuple[type, type, type]]
     """The dataclasses that the three stages return."""
     uses_weather: ClassVar[bool] = True
+    total_only: ClassVar[bool] = False
+    """Whether it leaves out the single farms. In a fleet of one farm, the stages get that farm's name."""
     approaches: ClassVar[tuple[str, ...]] = ()
     """The values of the method's `approach` setting, if it has one, for backtests to compare."""
     classifier_settings: ClassVar[frozenset[str]] = frozenset()
@@ -79,9 +82,17 @@ class Method(ABC, Generic[Settings]):
         )
 
     @property
+    def targets(self) -> list[str]:
+        return [TOTAL] if self.total_only and len(self.config.farms) > 1 else self.config.targets
+
+    @property
     @abstractmethod
     def lookback(self) -> timedelta:
         """How far before an issue time `predict` reads power, and the valid times of weather."""
+
+    def require(self, targets: Sequence[str]) -> None:
+        if farms := [target for target in targets if target in self.config.targets and target not in self.targets]:
+            raise ConfigError(f"The method '{self.config.method}' forecasts only the total, not '{farms[0]}'.")
 
     def needs(self, stage: Literal["hourly", "step"], target: str) -> list[str]:
         """The targets whose predictors of this stage are read for `target`, itself included."""

@@ -39,7 +39,7 @@ class TrainingSet:
 
 
 def make_training_set(config: Config, history: History, labels: Labels | None = None) -> TrainingSet:
-    """Blank spikes and meter faults, and each label whose window holds one. Raises if too little is left to learn from."""
+    """Blank spikes and meter faults, and each label whose window holds one. Raises if too little is left."""
     labels = labels or label_history(history, config)
     check_trainable(config, history, labels)
     marks = (
@@ -98,6 +98,7 @@ def _check_overlap(history: History) -> None:
 
 def stage_targets(method: Method[Any], stage: Stage, targets: Sequence[str]) -> list[str]:
     """The targets for which `stage` must be fitted in order to forecast `targets`."""
+    method.require(targets)
     own = [modelled_as(method.config, target) for target in targets]
     needed = own if stage == "classifier" else (other for target in own for other in method.needs(stage, target))
     wanted = {modelled_as(method.config, target) for target in needed}
@@ -163,7 +164,7 @@ def fit_chain(
     fitted = {} if fitted is None else fitted
     before: dict[str, Fitted[Any]] = {}
     for stage in STAGES:
-        wanted = stage_targets(method, stage, targets or config.targets)
+        wanted = stage_targets(method, stage, targets or method.targets)
         missing = [target for target in wanted if (stage, target) not in fitted]
         fitted.update({(stage, target): fit for target, fit in fit_stage(method, stage, data, missing, before)})
         before = {target: fitted[stage, target] for target in wanted}

@@ -10,7 +10,7 @@ import pandas as pd
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config, Section
 from ramp_pipeline.errors import ConfigError, TrainingError, suggest
 from ramp_pipeline.history import label_history
-from ramp_pipeline.methods.registry import find_method, with_method
+from ramp_pipeline.methods.registry import find_method, make_method, with_method
 from ramp_pipeline.methods.training import check_trainable
 from ramp_pipeline.months import month_bounds, month_of_interval, shift_month
 from ramp_pipeline.storage.tables import part_name, partition_of
@@ -49,10 +49,11 @@ def _evaluate(build: Build, targets: list[str]) -> Iterator[Partition]:
     """Train the same chain without the last part of the history, and score it there."""
     config, history = build.project.config, stored_history(build).history
     tallies = pd.DataFrame({"target": []})
-    if config.training.holdout:
+    own = [target for target in targets if target in make_method(config).targets]
+    if config.training.holdout and own:
         start = holdout_start(history, config.training.holdout)
         try:
-            tallies = score_period({config.method: config}, history, start, history.times[-1], targets)
+            tallies = score_period({config.method: config}, history, start, history.times[-1], own)
         except TrainingError as error:
             log.warning("No scores yet, because too little is left once the last part is held out. %s", error)
     for target in targets:

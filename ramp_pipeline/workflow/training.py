@@ -107,7 +107,8 @@ def stale_targets(build: Build, stage: Stage, targets: Iterable[str]) -> list[st
         is_whole = target in entries and path.exists() and path.stat().st_size == entries[target].sizes["model"]
         return is_whole and entries[target].key == key
 
-    modelled = dict.fromkeys(modelled_as(build.project.config, target) for target in targets)
+    config = build.project.config
+    modelled = dict.fromkeys(modelled_as(config, target) for target in targets if target in make_method(config).targets)
     return [target for target in modelled if not is_current(target)]
 
 
@@ -127,7 +128,7 @@ def refresh_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[st
             run_id = track(build, asset, target, data, model_settings(build), metrics)
             ledger.record({target: Entry(key, data, metrics, {"model": path.stat().st_size}, [], run_id)})
     entries = ledger.read()
-    return {target: entries[modelled_as(config, target)] for target in targets}
+    return {target: entries[modelled_as(config, target)] for target in targets if target in method.targets}
 
 
 def load_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[str, Fitted[Any]]:
@@ -149,6 +150,7 @@ def load_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[str, 
 
 def trained_chain(build: Build) -> Chain:
     config = build.project.config
-    targets = stage_targets(make_method(config), "classifier", config.targets)
+    method = make_method(config)
+    targets = stage_targets(method, "classifier", method.targets)
     fitted = {(stage, target): fit for stage in STAGES for target, fit in load_stage(build, stage, targets).items()}
     return assemble_chain(config, stored_history(build).history, fitted)

@@ -42,7 +42,6 @@ def stale_feeds(project: Project, kind: Kind, now: pd.Timestamp) -> list[str]:
         if feed in intake.faults:
             problems.append(str(intake.faults[feed]))
         elif now - (last := max(pd.Timestamp(file.last) for file in intake.files[feed])) > limit:
-            problems.append(
-                f"{str(feed).rstrip('/')} has had nothing since {last:%Y-%m-%d %H:%M} UTC, over {format_duration(limit)} ago."
-            )
+            since = f"{last:%Y-%m-%d %H:%M} UTC, over {format_duration(limit)} ago"
+            problems.append(f"{str(feed).rstrip('/')} has had nothing since {since}.")
     return problems

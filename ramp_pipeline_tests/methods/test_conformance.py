@@ -39,7 +39,7 @@ def assert_same(first, second):
 
 def test_the_table_has_a_valid_row_for_each_target_issue_time_and_lead(chain):
     table = forecast(chain, TIMES)
-    assert len(table) == 3 * len(TIMES) * 8
+    assert len(table) == len(chain.method.targets) * len(TIMES) * 8
     assert not table.duplicated(["target", "issue_time", "valid_time"]).any()
     assert set(table["valid_time"] - table["issue_time"]) == {lead * HOUR for lead in range(1, 9)}
     numbers = table[["power", "up_probability", "down_probability"]].join(table.filter(regex=r"^q\d\d$"))
