@@ -9,6 +9,8 @@ from ramp_pipeline.config import Cleaning
 
 # A true reading can stand still near zero, in a calm, and near full output.
 _CALM, _FULL = 0.03, 0.9
+# A meter that reads in steps of over a hundredth of capacity repeats itself by chance.
+_COARSE, _COARSE_PATIENCE = 0.0105, 4
 
 
 def _steps_unchanged(measured: pd.Series) -> pd.Series:
@@ -17,7 +19,11 @@ def _steps_unchanged(measured: pd.Series) -> pd.Series:
 
 
 def _patience(measured: pd.Series, step: timedelta, settings: Cleaning) -> np.ndarray:
-    return np.where(measured.between(_CALM, _FULL), settings.frozen_after // step, settings.still_after // step)
+    """The steps for which each reading may stand still."""
+    longest, changes = settings.still_after // step, measured.diff().abs()
+    resolution = changes.where(changes > 0).rolling(longest, min_periods=1).min()
+    usual = np.minimum(settings.frozen_after // step * np.where(resolution > _COARSE, _COARSE_PATIENCE, 1), longest)
+    return np.where(measured.between(_CALM, _FULL), usual, longest)
 
 
 def find_frozen(measured: pd.Series, step: timedelta, settings: Cleaning) -> pd.Series:

@@ -41,9 +41,13 @@ def fit(table):
     ("value", "hours", "flagged"), [(47, 10, 4), (0, 30, 0), (98, 30, 0), (0, 100, 4), (98, 100, 4)]
 )
 def test_a_frozen_meter_is_told_from_a_calm_and_from_full_output(value, hours, flagged):
-    table = clean(raw([45, 40] + [value] * hours + [30]))
+    table = clean(raw([40.2, 40] + [value] * hours + [30]))
     assert table["frozen"].sum() == flagged
     assert fit(table).count() == (3 if flagged else hours + 3)
+
+
+def test_a_coarse_meter_may_repeat_itself_for_longer():
+    assert [clean(raw([42, 40] + [46] * hours))["frozen"].sum() for hours in (20, 26)] == [0, 2]
 
 
 def test_a_drop_to_zero_and_back_is_no_ramp_to_learn_from():
