@@ -22,8 +22,8 @@ from ramp_pipeline.verification.tallies import score_chain, summarise
 TOTAL = ["total"]
 
 
-def _fit_total(case: Case, method: str, repeats: int) -> tuple[float, float]:
-    """The median seconds to fit all that the total needs, and its MAE after the split."""
+def _fit_total(case: Case, method: str, repeats: int) -> tuple[list[float], float]:
+    """The seconds to fit all that the total needs, and its MAE after the split."""
     config = case.config(method=method)
     history, seconds = case.history(config), []
     for _ in range(repeats):
@@ -33,16 +33,20 @@ def _fit_total(case: Case, method: str, repeats: int) -> tuple[float, float]:
     tallies = score_chain(
         chain, history, history.times[history.times >= case.split], TOTAL, label_history(training, config)
     )
-    return statistics.median(seconds), summarise(tallies[tallies["lead_h"].isin(case.leads)]).loc[method, "mae"]
+    return seconds, summarise(tallies[tallies["lead_h"].isin(case.leads)]).loc[method, "mae"]
 
 
 def fit() -> None:
     case = load_case("gefcom")
-    ours, our_mae = _fit_total(case, "scenarios", repeats=5)
+    # A shared machine's speed drifts, so ours is timed before, between and after the rivals.
+    times, our_mae = _fit_total(case, "scenarios", repeats=3)
+    (slow,), slow_mae = _fit_total(case, "fujimoto", repeats=1)
+    times += _fit_total(case, "scenarios", repeats=3)[0]
     peer = run_openstef(case)
-    rivals = {"fujimoto": _fit_total(case, "fujimoto", repeats=1), "OpenSTEF": (peer.fit_seconds, peer.mae)}
-    print(f"fit scenarios: {ours:.2f} s, MAE {our_mae:.4f}")
-    for name, (seconds, mae) in rivals.items():
+    times += _fit_total(case, "scenarios", repeats=3)[0]
+    ours = statistics.median(times)
+    print(f"fit scenarios: {ours:.2f} s ({min(times):.2f} to {max(times):.2f}), MAE {our_mae:.4f}")
+    for name, (seconds, mae) in {"fujimoto": (slow, slow_mae), "OpenSTEF": (peer.fit_seconds, peer.mae)}.items():
         print(f"fit {name}: {seconds:.1f} s, {seconds / ours:.1f} times as long, MAE {mae:.4f}")
 
 
