@@ -24,6 +24,12 @@ ratio = 0.2
 landmarks = 60
 members = 60
 folds = 4
+
+[methods.morales]
+size = 3
+
+[methods.yu]
+epochs = 2
 """
 
 

@@ -12,6 +12,10 @@ from ramp_pipeline.ramps.rules import find_rule
 METHODS = {
     "scenarios": "ramp_pipeline.methods.scenarios:Scenarios",
     "fujimoto": "ramp_pipeline.methods.fujimoto:Fujimoto",
+    "xu": "ramp_pipeline.methods.xu:Xu",
+    "ren": "ramp_pipeline.methods.ren:Ren",
+    "morales": "ramp_pipeline.methods.morales:Morales",
+    "yu": "ramp_pipeline.methods.yu:Yu",
 }
 
 

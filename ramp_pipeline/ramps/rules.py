@@ -8,6 +8,7 @@ import numpy as np
 
 from ramp_pipeline.config import RampRule
 from ramp_pipeline.errors import ConfigError, suggest
+from ramp_pipeline.ramps.door import swinging_door
 
 Direction = Literal["up", "down"]
 DIRECTIONS: tuple[Direction, Direction] = ("up", "down")
@@ -47,7 +48,7 @@ def extrema(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return (high - low) * rising, (high - low) * ~rising
 
 
-RULES: dict[str, Measure] = {"swing": swing, "endpoints": endpoints, "extrema": extrema}
+RULES: dict[str, Measure] = {"swing": swing, "endpoints": endpoints, "extrema": extrema, "swinging_door": swinging_door}
 
 
 def find_rule(name: str) -> Measure:

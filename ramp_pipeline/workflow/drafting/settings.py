@@ -16,7 +16,7 @@ from ramp_pipeline.workflow.drafting.questions import Questions
 _COMMENTS = {
     "step": "between forecasts and between leads: 5min to 1h",
     "horizon": "the last lead",
-    "rule": "or endpoints, extrema",
+    "rule": "or endpoints, extrema, swinging_door",
     "threshold": "a ramp is a change of over this share of capacity",
     "window": "within this time",
     "unit": "fraction, kW, MW, GW, kWh or MWh",
