@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.config import Config, parse_section
+from ramp_pipeline.config import Config, PowerSource, parse_section
 from ramp_pipeline.history import History, RawData, clean_history
+from ramp_pipeline.readers.power import read_power
 
 DATA = Path(os.environ.get("RAMP_DATA", Path(__file__).parents[2] / "shared/data"))
 CAPACITY_MW = 100.0
@@ -109,3 +110,15 @@ CASES = {"gefcom": gefcom, "elia": elia}
 
 def load_case(name: str) -> Case:
     return CASES[name]()
+
+
+def elia_quarter_hours(pattern: str, column: str) -> pd.Series:
+    """Belgium's output as a fraction of capacity, every 15 minutes, from the workbooks that `pattern` matches."""
+    source = PowerSource(
+        files="-", column=column, capacity_column="Monitored Capacity [MW]", timezone="Europe/Brussels", stamp="start"
+    )
+    rows = pd.concat(
+        read_power(path, source, 1, pd.Timedelta("15min")) for path in sorted(DATA.glob(f"elia/{pattern}"))
+    )
+    rows = rows.drop_duplicates("time", keep="last").set_index("time").sort_index()
+    return (rows["power_mw"] / rows["capacity_mw"]).clip(0, 1).asfreq("15min")

@@ -4,11 +4,15 @@ import shutil
 import sys
 from types import SimpleNamespace
 
+import absl.logging
 import pytest
 from filelock import FileLock
 
 from ramp_pipeline.cli.main import main
 from ramp_pipeline_tests.fleets import SPLIT, ramp_process, write_project
+
+# Keras brings absl, whose handler closes its stream when logging is set up anew. That must not be pytest's.
+absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
 
 
 @pytest.fixture(scope="session")

@@ -45,7 +45,8 @@ def cluster(features: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 def select_by_probes(features: np.ndarray, targets: np.ndarray, seed: int) -> np.ndarray:
     """Rank the columns among shuffled copies by Gram-Schmidt, until more than the risk's share of copies has ranked."""
-    width, chosen, probes = features.shape[1], [], 0
+    width, probes = features.shape[1], 0
+    chosen: list[int] = []
     shuffled = np.random.default_rng(seed).permuted(np.tile(features, _PROBES_EACH), axis=0)
     columns = np.hstack([features, shuffled])
     columns, rest = columns - columns.mean(axis=0), targets - targets.mean()
@@ -104,7 +105,7 @@ def fit_clusters(features: np.ndarray, errors: np.ndarray, abnormal: float, seed
 def fit_correction(
     features: np.ndarray, errors: np.ndarray, folds: list[Fold], abnormal: float, seed: int
 ) -> tuple[Correction, np.ndarray]:
-    """The correction with the alpha of least out-of-fold error, and that out-of-fold output. Folds cut the first axis."""
+    """The correction with the alpha of least out-of-fold error, and that output. Folds cut the first axis."""
     tried = np.zeros((len(ALPHAS), *errors.shape))
     for train, test in folds:
         fitted = fit_clusters(features[train], errors[train], abnormal, seed)

@@ -38,7 +38,9 @@ def make_classifier(approach: str, seed: int, size: int) -> Any:
         "balanced_bagging": ensemble.BalancedBaggingClassifier(leafy, trees),
         "balanced_forest": ensemble.BalancedRandomForestClassifier(trees, min_samples_leaf=5),
         "weighted_forest": RandomForestClassifier(trees, min_samples_leaf=5, class_weight="balanced"),
-        "rusboost": ensemble.RUSBoostClassifier(small, n_estimators=trees, learning_rate=0.3),
+        "rusboost": ensemble.RUSBoostClassifier(
+            DecisionTreeClassifier(max_depth=6), n_estimators=trees, learning_rate=0.3
+        ),
         "transition": DecisionTreeClassifier(),
     }[approach].set_params(random_state=seed)
 
