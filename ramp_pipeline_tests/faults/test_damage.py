@@ -1,11 +1,11 @@
 import os
-import resource
 import shutil
+import subprocess
 
 import pandas as pd
 import pytest
 
-from ramp_pipeline_tests.fleets import DAY, SPLIT, deliver, ramp_process, stored_tables
+from ramp_pipeline_tests.fleets import DAY, SPLIT, deliver, stored_tables, tool
 from ramp_pipeline_tests.outcomes import RUN, assert_same_outcome, replay, stored
 
 NEXT_RUN = ("run", "--until", (SPLIT + DAY).isoformat())
@@ -45,12 +45,10 @@ def test_a_champion_with_no_whole_copy_is_replaced_by_the_next_run(project, ramp
 
 
 def test_a_disk_that_takes_no_large_file_is_explained_and_loses_nothing(project, ramp):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
-
     before = stored_tables(project)
     deliver(project, SPLIT + DAY)
-    failed = ramp_process(project, *NEXT_RUN, preexec_fn=limit, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
+    limited = ["sh", "-c", 'ulimit -f 8; PYTHONDONTWRITEBYTECODE=1 exec "$@"', "sh", tool("ramp"), *NEXT_RUN]
+    failed = subprocess.run(limited, cwd=project, capture_output=True, text=True)
     assert failed.returncode == 2, failed.stderr
     assert "space" in failed.stderr and "Traceback" not in failed.stderr
     assert stored_tables(project) == before
