@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
-from ramp_pipeline.quality.periods import capacity_at
+from ramp_pipeline.quality.periods import capacity_in_force
 from ramp_pipeline.quality.power import clean_power, lookback
 from ramp_pipeline.quality.weather import clean_weather
 from ramp_pipeline.ramps.labels import label_ramps
@@ -134,11 +134,20 @@ def label_history(history: History, config: Config) -> Labels:
 def clean_history(config: Config, raw: RawData, start: pd.Timestamp, end: pd.Timestamp) -> History:
     """Clean raw tables into the history from `start` to `end`."""
     start, end = start.ceil(config.step), end.floor(config.step)
-    power = {farm: clean_between(config, table, start, end) for farm, table in raw.power.items()}
+    power = {
+        farm: _with_last_capacity(clean_between(config, table, start, end), table, start - config.step, config.step)
+        for farm, table in raw.power.items()
+    }
     runs = {
         feed: clean_weather(runs_between(table, start, end), config.cleaning)[0] for feed, table in raw.weather.items()
     }
     return build_history(config, power, runs, start, end)
+
+
+def _with_last_capacity(clean: pd.DataFrame, raw: pd.DataFrame, before: pd.Timestamp, step: timedelta) -> pd.DataFrame:
+    """Lead with the capacity of the last raw row up to `before`, however old, for a feed that has since died."""
+    last = raw[raw["time"] <= before].tail(1)
+    return pd.concat([last[["capacity_mw"]].set_axis(last["time"].dt.ceil(step)), clean]) if len(last) else clean
 
 
 def clean_between(config: Config, raw_power: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
@@ -166,10 +175,10 @@ def build_history(
         columns = {farm: table[column].reindex(grid) for farm, table in power.items()}
         return pd.DataFrame(columns, index=grid, columns=[farm.name for farm in config.farms], dtype=float)
 
-    capacity_mw = across_farms("capacity_mw").ffill()
+    capacity_mw = across_farms("capacity_mw")
     for farm in config.farms:
-        stated = pd.Series(capacity_at(farm, grid), grid)
-        capacity_mw[farm.name] = stated if farm.capacity_changes else capacity_mw[farm.name].fillna(stated)
+        reported = power[farm.name]["capacity_mw"] if farm.name in power else capacity_mw[farm.name]
+        capacity_mw[farm.name] = capacity_in_force(farm, reported, grid)
     no_runs = _no_runs()
     weather = tuple(
         Weather(farm.name, name, source.delay, runs.get((farm.name, name), no_runs))

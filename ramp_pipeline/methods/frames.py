@@ -5,6 +5,7 @@ import pandas as pd
 from ramp_pipeline.config import Config, Farm
 from ramp_pipeline.errors import InputError, suggest
 from ramp_pipeline.history import RUN_KEYS, RawData, last_wins
+from ramp_pipeline.quality.periods import capacity_at
 
 _POWER_COLUMNS = ["time", "power_mw", "capacity_mw", "interval_s"]
 
@@ -19,7 +20,7 @@ def raw_from_frame(config: Config, table: pd.DataFrame) -> RawData:
     for column in ("farm", *(["power_mw"] if "time" in table else RUN_KEYS)):
         if column not in table:
             raise InputError(f"The input has no column '{column}'. {suggest(column, map(str, table.columns))}")
-    table = table.reindex(columns=list(dict.fromkeys([*table.columns, *_POWER_COLUMNS, *RUN_KEYS, "source"])))
+    table = table.reset_index(drop=True).reindex(columns=list(dict.fromkeys([*table.columns, *_POWER_COLUMNS, *RUN_KEYS, "source"])))
     for column in ("time", *RUN_KEYS):
         table[column] = pd.to_datetime(table[column], utc=True, format="ISO8601").dt.as_unit("us")
     farms = {farm.name: farm for farm in config.farms}
@@ -29,7 +30,8 @@ def raw_from_frame(config: Config, table: pd.DataFrame) -> RawData:
         if name not in farms:
             raise InputError(f"The input has an unknown farm, '{name}'. {suggest(name, farms)}")
         if not (readings := rows.loc[rows["time"].notna(), _POWER_COLUMNS]).empty:
-            defaults = {"capacity_mw": farms[name].capacity_mw, "interval_s": config.step.total_seconds()}
+            dated_mw = pd.Series(capacity_at(farms[name], readings["time"]), readings.index)
+            defaults = {"capacity_mw": dated_mw, "interval_s": config.step.total_seconds()}
             numbers = readings.fillna(defaults).astype({"power_mw": float, "capacity_mw": float, "interval_s": int})
             power[name] = last_wins(numbers, ["time"])
         weather |= _runs_by_source(farms[name], rows.dropna(subset=RUN_KEYS))

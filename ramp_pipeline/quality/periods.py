@@ -14,9 +14,24 @@ def capacity_at(farm: Farm, times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
     return capacity_mw
 
 
+def capacity_in_force(farm: Farm, reported: pd.Series, grid: pd.DatetimeIndex) -> pd.Series:
+    """The capacity in MW on `grid`: the last that a reading carried, or a dated change that came after it.
+
+    `reported` is indexed by time, and may begin before `grid`. Readings come first because a saved model's
+    `farm` lacks the changes that were listed after its training.
+    """
+    last = reported.dropna()
+    last = pd.DataFrame({"capacity_mw": last, "time": last.index}).reindex(grid, method="ffill")
+    is_outdated = last["capacity_mw"].isna()
+    for change in farm.capacity_changes:
+        is_outdated |= (last["time"] <= change.start) & (grid > change.start)
+    return last["capacity_mw"].mask(is_outdated, capacity_at(farm, grid))
+
+
 def apply_periods(rows: pd.DataFrame, farm: Farm) -> pd.DataFrame:
     """Raw rows with the capacity in force, and with `curtailed` wherever a column or a listed period says so."""
-    ends, curtailed = rows["time"], rows.get("curtailed", pd.Series(False, rows.index))
+    ends = rows["time"]
+    curtailed = rows["curtailed"].to_numpy(bool, na_value=False) if "curtailed" in rows else False
     starts = ends - pd.to_timedelta(rows["interval_s"], unit="s")
     for period in farm.curtailed:
         curtailed = curtailed | ((ends > period.start) & (starts < period.end if period.end else True))

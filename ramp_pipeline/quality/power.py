@@ -110,7 +110,7 @@ def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, setting
         capacity_mw[rows[last_of_step]] = raw["capacity_mw"].to_numpy(float)[last_of_step]
         out_of_range[rows[wild]] = True
         if "curtailed" in raw:
-            curtailed[rows[raw["curtailed"].to_numpy(bool)]] = True
+            curtailed[rows[raw["curtailed"].to_numpy(bool, na_value=False)]] = True
     return pd.DataFrame(
         {"measured": measured, "capacity_mw": capacity_mw, "out_of_range": out_of_range, "curtailed": curtailed},
         index=grid,

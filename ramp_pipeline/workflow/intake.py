@@ -16,7 +16,7 @@ from ramp_pipeline import __version__
 from ramp_pipeline.config import Farm, format_duration
 from ramp_pipeline.errors import InputError, RampError
 from ramp_pipeline.history import RUN_KEYS, RawData, last_wins
-from ramp_pipeline.months import month_of, month_of_interval
+from ramp_pipeline.months import month_bounds, month_of, month_of_interval
 from ramp_pipeline.quality.periods import apply_periods
 from ramp_pipeline.readers.files import find_files
 from ramp_pipeline.readers.power import read_power
@@ -29,6 +29,7 @@ from ramp_pipeline.storage.tables import DamagedFile
 log = logging.getLogger(__name__)
 Kind = Literal["power", "weather"]
 _READ_ATTEMPTS, _REST_S = 10, 0.5
+_LONGEST_STEP = pd.Timedelta("1h")
 
 
 class Feed(NamedTuple):
@@ -93,6 +94,10 @@ class Intake:
         rows = [(feed, file.months.get(month)) for feed in self.feeds(kind) for file in self.files[feed]]
         return fingerprint([row for row in rows if row[1]], self.columns(kind))
 
+    def month_before(self, feed: Feed, month: str) -> str | None:
+        """The feed's last month with rows before this one."""
+        return max((other for file in self.files[feed] for other in file.months if other < month), default=None)
+
     def read(self, feed: Feed, months: Collection[str]) -> pd.DataFrame | None:
         """The feed's rows in these months, in the files' order, with a `month` column."""
         parts = [self._read(file, months) for file in self.files[feed] if not file.months.keys().isdisjoint(months)]
@@ -107,15 +112,27 @@ class Intake:
             raise DamagedFile(str(copy), error) from None
 
     def raw(self, power_months: Collection[str], weather_months: Collection[str]) -> RawData:
+        """These months' rows. Power that is silent as they begin is led by its last row before, for its capacity."""
+
         def tables(kind: Kind, months: Collection[str]) -> Iterable[tuple[Feed, pd.DataFrame]]:
             for feed in self.feeds(kind):
-                if (rows := self.read(feed, months)) is not None:
+                rows = self.read(feed, months)
+                if kind == "power" and months:
+                    rows = self._with_last_row(feed, rows, min(months))
+                if rows is not None:
                     yield feed, last_wins(rows.drop(columns="month"), feed.keys)
 
         return RawData(
             {feed.farm: rows for feed, rows in tables("power", power_months)},
             {(feed.farm, feed.source): rows for feed, rows in tables("weather", weather_months)},
         )
+
+    def _with_last_row(self, feed: Feed, rows: pd.DataFrame | None, month: str) -> pd.DataFrame | None:
+        is_alive = rows is not None and rows["time"].min() <= month_bounds(month)[0] + _LONGEST_STEP
+        before = None if is_alive else self.month_before(feed, month)
+        if before is None or (earlier := self.read(feed, [before])) is None:
+            return rows
+        return pd.concat([last_wins(earlier, feed.keys).tail(1), rows], ignore_index=True)
 
 
 def take_in(project: Project) -> Intake:

@@ -1,5 +1,6 @@
 """The cleaned tables and the ramp labels, by month."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,13 +9,22 @@ import pandas as pd
 from ramp_pipeline.config import MAIN_RULE, TOTAL
 from ramp_pipeline.history import build_history, clean_between, label_history
 from ramp_pipeline.months import month_bounds, month_of, shift_month
+from ramp_pipeline.quality.power import FLAGS
 from ramp_pipeline.quality.weather import clean_weather
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.storage.tables import part_name
 from ramp_pipeline.workflow.build import Build, Partition, TableAsset
 from ramp_pipeline.workflow.ingestion import RAW_NWP, RAW_POWER, in_batches
-from ramp_pipeline.workflow.intake import Kind
+from ramp_pipeline.workflow.intake import Feed, Kind
 from ramp_pipeline.workflow.validation import require_sound
+
+# Raised when cleaned months gain a column or a metric, so that those already stored are rebuilt.
+_CLEAN_FORMAT = 2
+
+
+def flag_metric(flag: str, farm: str) -> str:
+    """The name of one farm's count of a flag. Characters that MLflow refuses are written as their codes."""
+    return f"{flag}/" + re.sub(r"[^\w. -]", lambda found: f"_{ord(found[0]):x}_", farm)
 
 
 def _usable(build: Build, kind: Kind, months: list[str]) -> list[str]:
@@ -27,12 +37,19 @@ def _with_context(build: Build, months: list[str]) -> list[str]:
     return _usable(build, "power", [*months, *(shift_month(month, -1) for month in months)])
 
 
-def _power_key(build: Build, month: str) -> list[str]:
-    return [build.intake.month_key("power", other) for other in _with_context(build, [month])]
+def _with_capacities(build: Build, months: list[str]) -> list[str]:
+    """The context, and the months that hold the last capacity of each feed that has fallen silent."""
+    feeds = [Feed(farm.name) for farm in build.project.config.farms if farm.power.capacity_column]
+    last = (build.intake.month_before(feed, month) for feed in feeds for month in months)
+    return _usable(build, "power", [*_with_context(build, months), *filter(None, last)])
 
 
-def _labels_key(build: Build, month: str) -> list[list[str]]:
-    return [_power_key(build, other) for other in _with_context(build, [month])]
+def _power_key(build: Build, month: str) -> list[object]:
+    return [_CLEAN_FORMAT, *(build.intake.month_key("power", other) for other in _with_context(build, [month]))]
+
+
+def _labels_key(build: Build, month: str) -> list[list[object]]:
+    return [_power_key(build, other) for other in _with_capacities(build, [month])]
 
 
 def _weather_key(build: Build, month: str) -> list[str]:
@@ -56,13 +73,16 @@ def _clean_power(build: Build, months: list[str]) -> Iterator[Partition]:
         for month in batch:
             start, end = month_bounds(month)
             files = {}
+            by_farm: dict[str, int] = {}
             for farm, rows in raw.items() if _usable(build, "power", [month]) else ():
                 clean = clean_between(config, rows, start + config.step, end)
                 known = clean.index[clean["power"].notna() | clean["out_of_range"] | ~clean["missing"]]
                 if len(known):
-                    files[part_name("clean_power", farm, month)] = clean.loc[known[0] : known[-1]].reset_index()
+                    kept = files[part_name("clean_power", farm, month)] = clean.loc[known[0] : known[-1]].reset_index()
+                    by_farm |= {flag_metric(flag, farm): int(count) for flag in FLAGS if (count := kept[flag].sum())}
             flags = sum((frame.select_dtypes(bool).sum() for frame in files.values()), start=0)
-            yield Partition(month, files, {"rows": sum(map(len, files.values())), **dict(flags if files else {})})
+            metrics = {"rows": sum(map(len, files.values())), **dict(flags if files else {}), **by_farm}
+            yield Partition(month, files, metrics)
 
 
 def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
@@ -86,7 +106,7 @@ def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
     config = build.project.config
     context = max(rule.window for rule in config.rules.values())
     for batch in in_batches(months):
-        clean = CLEAN_POWER.read(build, _with_context(build, batch))
+        clean = CLEAN_POWER.read(build, _with_capacities(build, batch))
         power = {farm: rows.set_index("time") for farm, rows in clean.items()}
         for month in batch:
             start, end = month_bounds(month)

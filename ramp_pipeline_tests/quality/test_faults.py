@@ -10,7 +10,7 @@ from benchmarks.cases import DATA, load_case
 from ramp_pipeline.config import Cleaning, Farm, PowerSource, RampRule
 from ramp_pipeline.quality.diagnosis import clock_offset, oversized_capacity, suspected_caps
 from ramp_pipeline.quality.meters import mark_meter_faults
-from ramp_pipeline.quality.periods import apply_periods
+from ramp_pipeline.quality.periods import apply_periods, capacity_in_force
 from ramp_pipeline.quality.power import clean_power, lookback
 from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.readers.power import read_power
@@ -89,6 +89,20 @@ def test_a_listed_outage_has_no_labels():
     assert table["curtailed"].sum() == 4 and ramps(table["measured"]) == {"up": 0, "down": 0}
 
 
+def test_an_empty_curtailment_flag_means_not_curtailed():
+    rows = raw([50, 51, 52]).assign(curtailed=[np.nan, True, False])
+    for table in (clean(rows), clean(apply_periods(rows, farm()))):
+        assert table["curtailed"].tolist() == [False, True, False]
+
+
+def test_readings_outrank_an_old_list_of_capacities_until_its_next_change():
+    listed = farm(capacity_changes=[{"start": START + 3 * HOUR, "capacity_mw": 200}])
+    grid = pd.DatetimeIndex(raw([0] * 6)["time"])
+    reported = pd.Series([np.nan, 120, np.nan, np.nan, 250, np.nan], grid)
+    for first in range(6):
+        assert capacity_in_force(listed, reported, grid[first:]).tolist() == [100, 120, 120, 200, 250, 250][first:]
+
+
 @pytest.mark.parametrize(("unit", "expected"), [("MW", [0.5, 0.25]), ("fraction", [0.5, 0.5])])
 def test_power_is_a_fraction_of_the_capacity_in_force(unit, expected):
     grown = farm(unit, capacity_changes=[{"start": "2021-01-01T01:00", "capacity_mw": 200}])
@@ -110,14 +124,19 @@ def test_hornseas_cable_fault_is_suspected():
     source = PowerSource(files="-", column="Wind_MW", stamp="start")
     rows = read_power(DATA / "exports/hornsea_heftcom.csv", source, 1200, timedelta(minutes=30))
     table = clean_power(rows, timedelta(minutes=30), Cleaning())
-    assert "seems capped" in suspected_caps(table["measured"], table["capacity_mw"])[0]
+    assert (
+        "824 MW in 2024-02, 826 MW in 2024-03, 778 MW in 2024-04"
+        in suspected_caps(table["measured"], table["capacity_mw"])[0]
+    )
 
 
 @needs_data
 def test_sound_real_farms_raise_no_warning_until_their_clock_is_wrong():
     case = load_case("gefcom")
-    history = case.history(case.config())
+    history = case.history(case.config()).until(case.split)
     for feed in history.weather:
         measured = history.measured[feed.farm]
         assert not suspected_caps(measured, history.capacity_mw[feed.farm]) + clock_offset(measured, feed.runs, "w")
-        assert clock_offset(measured.shift(3), feed.runs, "w") and clock_offset(measured.shift(-3), feed.runs, "w")
+        assert "h after" in clock_offset(measured.shift(2), feed.runs, "w")[0]
+        assert "2 h before" in clock_offset(measured.shift(-2), feed.runs, "w")[0]
+        assert not any(clock_offset(month, feed.runs, "w") for _, month in measured.resample("30D"))
