@@ -15,7 +15,9 @@ from ramp_pipeline.history import History, label_history
 from ramp_pipeline.methods.chain import Chain
 from ramp_pipeline.methods.training import fit_chain
 from ramp_pipeline.verification.backtest import leave_out
-from ramp_pipeline.verification.tallies import DIRECT_SCAN, score_chain, summarise
+from ramp_pipeline.verification.references import DIRECT_SCAN
+from ramp_pipeline.verification.scorecard import score_chain
+from ramp_pipeline.verification.tallies import summarise
 
 BLOCKS = 3
 SETTINGS = {
@@ -49,7 +51,7 @@ def main(name: str) -> None:
         chains["errors independent in time"] = _shuffled(chains["no classifiers"])
         times = history.times[(history.times >= start) & (history.times < end)][:: 1 if case.step == "1h" else 5]
         for variant, chain in chains.items():
-            tallies = score_chain(chain, history, times, ["total"], labels, variant)
+            tallies = score_chain(chain, history, times, ["total"], labels, variant).tallies
             parts.append(
                 tallies[
                     tallies["forecaster"].isin([variant] if variant != next(iter(chains)) else [variant, DIRECT_SCAN])

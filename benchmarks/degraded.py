@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.cases import gefcom, load_case
 from ramp_pipeline.history import History, Weather, build_history, label_history
 from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.verification.tallies import KEYS, pool, summarise, tally
+from ramp_pipeline.verification.tallies import summarise, tally
 
 HOUR = pd.Timedelta("1h")
 # Every fifth issue time meets every hour of the day, at a fifth of the cost.
@@ -43,7 +43,7 @@ def _score(chain, seen: History, truth: History, start: pd.Timestamp, leads: lis
         for _, batch, forecasts in chain.predict(seen, times, ["total"])
         for part in tally(config, forecasts["total"], batch, truth.measured["total"], labels, base)
     ]
-    tallies = pool(pd.concat(parts), KEYS)
+    tallies = pd.concat(parts)
     return summarise(tallies[tallies["lead_h"].isin(leads)]).loc["ours", ["csi", "brier_skill", "mae", "inside_90"]]
 
 

@@ -17,7 +17,8 @@ from benchmarks.openstef_peer import run_openstef
 from ramp_pipeline.history import label_history
 from ramp_pipeline.methods.training import fit_chain
 from ramp_pipeline.simulation import simulate_fleet
-from ramp_pipeline.verification.tallies import score_chain, summarise
+from ramp_pipeline.verification.scorecard import score_chain
+from ramp_pipeline.verification.tallies import summarise
 
 TOTAL = ["total"]
 
@@ -32,7 +33,7 @@ def _fit_total(case: Case, method: str, repeats: int) -> tuple[list[float], floa
         seconds.append(time.perf_counter() - start)
     tallies = score_chain(
         chain, history, history.times[history.times >= case.split], TOTAL, label_history(training, config)
-    )
+    ).tallies
     return seconds, summarise(tallies[tallies["lead_h"].isin(case.leads)]).loc[method, "mae"]
 
 

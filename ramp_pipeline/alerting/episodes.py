@@ -57,6 +57,11 @@ class Episode:
     last_valid_time: pd.Timestamp
 
 
+def max_hole(rule: RampRule, step: timedelta) -> int:
+    """The most steps without an alert, or without the rule holding, that do not end a stretch."""
+    return max(1, rule.window // step // 3)
+
+
 def alert_spans(alert: np.ndarray, max_hole: int) -> list[tuple[int, int]]:
     """The first and last position of each stretch of alerts, joined across holes of up to `max_hole`.
 
@@ -72,7 +77,7 @@ def find_episodes(
     outlook: Outlook, rule: RampRule, direction: Direction, probability: np.ndarray, alert: np.ndarray
 ) -> list[Episode]:
     """The episodes in one direction, given each lead's probability and alert."""
-    spans = alert_spans(alert, max_hole=max(1, rule.window // outlook.step // 3))
+    spans = alert_spans(alert, max_hole(rule, outlook.step))
     return [_describe(outlook, rule, direction, probability, first, last) for first, last in spans]
 
 

@@ -17,27 +17,31 @@ def full_time(time: datetime, timezone: str) -> str:
     return f"{time.astimezone(ZoneInfo(timezone)):%Y-%m-%d %H:%M %Z}"
 
 
-def _mw(power_mw: float) -> str:
+def format_mw(power_mw: float) -> str:
     return f"{power_mw:,.0f}" if power_mw >= 10 else f"{power_mw:.2g}"
 
 
-def headline(episode: Any, timezone: str) -> str:
+def outline(episode: Any, timezone: str) -> str:
     start = "under way since" if episode.start < episode.issue_time else "from"
-    rule = "" if episode.rule == MAIN_RULE else f", rule '{episode.rule}'"
     return (
-        f"{episode.direction:4}  about {_mw(episode.size_mw)} MW in {round(episode.duration_h, 1):g} h, "
-        f"{start} {weekday_time(episode.start, timezone)}, probability {episode.probability:.0%}{rule}"
+        f"about {format_mw(episode.size_mw)} MW in {round(episode.duration_h, 1):g} h, "
+        f"{start} {weekday_time(episode.start, timezone)}"
     )
+
+
+def headline(episode: Any, timezone: str) -> str:
+    rule = "" if episode.rule == MAIN_RULE else f", rule '{episode.rule}'"
+    return f"{episode.direction:4}  {outline(episode, timezone)}, probability {episode.probability:.0%}{rule}"
 
 
 def details(episode: Any, timezone: str) -> str:
     parts = []
     if pd.notna(episode.size_low_mw):
-        parts.append(f"{_mw(episode.size_low_mw)} to {_mw(episode.size_high_mw)} MW")
+        parts.append(f"{format_mw(episode.size_low_mw)} to {format_mw(episode.size_high_mw)} MW")
     if episode.start_earliest < episode.start_latest:
         earliest, latest = (weekday_time(time, timezone) for time in (episode.start_earliest, episode.start_latest))
         parts.append(f"start {earliest} to {latest}")
-    parts.append(f"steepest {_mw(episode.rate_mw_per_h)} MW/h")
+    parts.append(f"steepest {format_mw(episode.rate_mw_per_h)} MW/h")
     if episode.drivers:
         parts.append(f"led by {episode.drivers.replace(',', ', ')}")
     return "; ".join(parts)

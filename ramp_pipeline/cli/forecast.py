@@ -2,17 +2,13 @@
 
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from ramp_pipeline.cli.options import OutOption, ProjectOption, TargetOption, open_project, parse_time, project_folder
+from ramp_pipeline.cli.options import OutOption, ProjectOption, TargetOption, open_project, project_folder
 from ramp_pipeline.errors import ConfigError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-MAX_ROWS = 30_000_000
+from ramp_pipeline.workflow.arguments import parse_issue_times
 
 
 def forecast(
@@ -42,11 +38,7 @@ def forecast(
     is_live = issue or not (at or first or last or every)
     opened = open_live(project_folder(project)) if is_live else open_project(project)
     config = opened.config
-    times = _issue_times(config.step, at, first, last, every)
-    if times is not None and (rows := len(times) * config.n_leads * len(target or config.targets)) > MAX_ROWS:
-        raise ConfigError(
-            f"That range makes {rows:,} rows, and the limit is {MAX_ROWS:,}. Shorten it, or use --every or --target."
-        )
+    times = parse_issue_times(config, len(target or config.targets), at, first, last, every, "--at --from --to --every")
     files = [path for path in (out, episodes, scenarios) if path]
     for path in files:
         check_destination(path)
@@ -70,27 +62,3 @@ def forecast(
             export(found, episodes)
         else:
             print_alerts(config, table, found)
-
-
-def _issue_times(
-    step: timedelta, at: str | None, first: str | None, last: str | None, every: str | None
-) -> "pd.DatetimeIndex | None":
-    """A time between steps is taken as the step before it."""
-    import pandas as pd
-
-    from ramp_pipeline.config import format_duration, parse_duration
-
-    if not (first or last or every):
-        return pd.DatetimeIndex([parse_time(at, "--at").floor(step)]) if at else None
-    if at or not (first and last):
-        raise ConfigError("Give either --at TIME, or both --from TIME and --to TIME, with --every if you wish.")
-    start, end = parse_time(first, "--from"), parse_time(last, "--to")
-    if end < start:
-        raise ConfigError(f"--to ({last}) is before --from ({first}). Swap them.")
-    try:
-        spacing = parse_duration(every or step)
-    except ValueError as error:
-        raise ConfigError(f"--every: {error}.") from None
-    if not spacing or spacing % step:
-        raise ConfigError(f"--every must be a whole number of the project's {format_duration(step)} steps.")
-    return pd.date_range(start.floor(step), end, freq=spacing, unit="us")

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ramp_pipeline.cli.options import ProjectOption, project_folder
+from ramp_pipeline.cli.options import ProjectOption, name_options, parse_where, project_folder
 from ramp_pipeline.errors import ConfigError, InputError
 
 _UNFINISHED = re.compile(rb'(?m)^(?!missing)\w+ = \[?"\?"')
@@ -45,7 +45,6 @@ def init(
     project: ProjectOption = None,
 ) -> None:
     """Look at your files and write a commented ramp.toml. Asks only for what they cannot tell."""
-    from ramp_pipeline.cli.read import name_options, parse_where
     from ramp_pipeline.config import Config, parse_section
     from ramp_pipeline.storage.files import atomic
     from ramp_pipeline.storage.project import CONFIG_FILE

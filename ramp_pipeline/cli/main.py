@@ -8,13 +8,23 @@ import warnings
 import typer
 
 from ramp_pipeline import __version__
-from ramp_pipeline.cli import backtest, demo, forecast, init, models, read, run, ui
+from ramp_pipeline.cli import backtest, demo, forecast, init, models, read, report, run, score, ui
 from ramp_pipeline.cli.options import PROJECT_VARIABLE, ProjectOption
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.storage.failures import explain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, init.init, read.read, run.run, forecast.forecast, backtest.backtest, ui.ui):
+for command in (
+    demo.demo,
+    init.init,
+    read.read,
+    run.run,
+    forecast.forecast,
+    report.report,
+    backtest.backtest,
+    score.score,
+    ui.ui,
+):
     app.command()(command)
 app.add_typer(models.models, name="models")
 
@@ -43,6 +53,7 @@ def _show_progress() -> None:
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
     if not sys.warnoptions:
+        logging.lastResort = logging.NullHandler()
         warnings.showwarning = lambda *_, **__: None
 
 

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ramp_pipeline.cli.options import ProjectOption, open_project, parse_time
+from ramp_pipeline.cli.options import ProjectOption, open_project
 from ramp_pipeline.errors import ConfigError
+from ramp_pipeline.workflow.arguments import parse_time
 
 if TYPE_CHECKING:
     from ramp_pipeline.storage.registry import Registry
@@ -34,8 +35,8 @@ def list_versions(
     from ramp_pipeline.storage.decisions import DecisionLog
 
     decisions = DecisionLog(open_project(project))
-    if at:
-        if not (entry := decisions.serving_at(parse_time(at, "--at"))):
+    if time := parse_time(at, "--at"):
+        if not (entry := decisions.serving_at(time)):
             raise ConfigError(f"No version was champion at {at}. `ramp models --log` shows when the first one was.")
         print(f"Version {entry.version}, {entry.decision} at {_short(entry.time)} UTC: {entry.reason}")
     elif log:

@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ramp_pipeline.errors import ConfigError
+from ramp_pipeline.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ramp_pipeline.storage.project import Project
 
 PROJECT_VARIABLE = "RAMP_PROJECT"
@@ -22,6 +20,13 @@ TargetOption = Annotated[
     list[str] | None, typer.Option("--target", metavar="NAME", help="A farm, or total. May be repeated.")
 ]
 OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .parquet, .csv or .json file.")]
+LeadOption = Annotated[
+    list[float] | None, typer.Option(metavar="HOURS", help="Summarise only this lead. May be repeated.")
+]
+_KEYS = (
+    "time|column|where|unit|timezone|stamp|interval|date_order|decimal|encoding|sheet|missing"
+    "|issue_time|valid_time|available|delay"
+)
 
 
 def project_folder(folder: Path | None) -> Path:
@@ -34,17 +39,15 @@ def open_project(folder: Path | None) -> "Project":
     return Project.open(project_folder(folder))
 
 
-def parse_time(text: str, option: str) -> "pd.Timestamp":
-    """An ISO 8601 time, in UTC unless it has an offset."""
-    import pandas as pd
-
-    time = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
-    if pd.isna(time) or not 1980 <= time.year < 2100:
-        raise ConfigError(f"{option}: '{text}' is not a time from 1980 to 2099. Write it like 2020-01-31T12:00Z.")
-    return time.as_unit("us")
+def parse_where(pairs: list[str] | None) -> dict[str, str]:
+    if any("=" not in each for each in pairs or ()):
+        raise InputError("--where takes NAME=VALUE, such as --where unit=WF1.")
+    return dict(each.split("=", 1) for each in pairs or ())
 
 
-def parse_month(text: str | None, option: str) -> str | None:
-    if text is not None and not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", text):
-        raise ConfigError(f"{option}: '{text}' is not a month. Write it like 2020-01.")
-    return text
+def name_options(message: str) -> str:
+    """Readers name the keys of ramp.toml. Here the same settings are options."""
+    message = re.sub(
+        rf'`({_KEYS})`|\b({_KEYS}) =(?= ")', lambda key: f"--{key[1] or key[2]}".replace("_", "-"), message
+    )
+    return message.replace("`files`", "the path").replace(" in ramp.toml", "")

@@ -1,6 +1,5 @@
 """`ramp read`."""
 
-import re
 import sys
 from datetime import timedelta
 from pathlib import Path
@@ -9,9 +8,8 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+from ramp_pipeline.cli.options import name_options, parse_where
 from ramp_pipeline.errors import InputError, RampError
-
-_KEYS = "time|column|where|unit|timezone|stamp|interval|date_order|decimal|encoding|sheet|missing"
 
 
 def read(
@@ -42,12 +40,6 @@ def read(
         raise InputError(name_options(str(error))) from None
 
 
-def parse_where(pairs: list[str] | None) -> dict[str, str]:
-    if any("=" not in each for each in pairs or ()):
-        raise InputError("--where takes NAME=VALUE, such as --where unit=WF1.")
-    return dict(each.split("=", 1) for each in pairs or ())
-
-
 def _print_power(keys: dict[str, Any], capacity_mw: float) -> None:
     import numpy as np
     import pandas as pd
@@ -72,11 +64,3 @@ def _print_power(keys: dict[str, Any], capacity_mw: float) -> None:
     times = np.datetime_as_string(kept["time"].dt.tz_convert(None).to_numpy(), "s", "UTC")
     table = pd.DataFrame({"time": times, "power_mw": kept["power_mw"].to_numpy()})
     table.to_csv(sys.stdout, index=False, float_format="%.12g", lineterminator="\n")
-
-
-def name_options(message: str) -> str:
-    """Readers name the keys of ramp.toml. Here the same settings are options."""
-    message = re.sub(
-        rf'`({_KEYS})`|\b({_KEYS}) =(?= ")', lambda key: f"--{key[1] or key[2]}".replace("_", "-"), message
-    )
-    return message.replace("`files`", "the path").replace(" in ramp.toml", "")

@@ -4,27 +4,30 @@ from typing import Annotated
 
 import typer
 
-from ramp_pipeline.cli.options import ProjectOption, open_project, parse_time
+from ramp_pipeline.cli.options import ProjectOption, open_project
+from ramp_pipeline.workflow.arguments import parse_time
 
 
 def run(
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Act as if the clock stood at this time.")] = None,
     project: ProjectOption = None,
 ) -> None:
-    """Ingest, clean, validate, train, evaluate, register and forecast. Only what changed is done again."""
-    opened, clock = open_project(project), parse_time(until, "--until") if until else None
+    """Ingest, clean, validate, train, evaluate, register, forecast and report. Only what changed is done again."""
+    opened, clock = open_project(project), parse_time(until, "--until")
 
     from ramp_pipeline.cli.alerts import print_alerts
-    from ramp_pipeline.cli.printing import print_assumptions, print_evaluation
+    from ramp_pipeline.cli.printing import print_caveats, print_summary
     from ramp_pipeline.config import TOTAL
     from ramp_pipeline.defs.instance import open_instance
     from ramp_pipeline.defs.runs import run_main
     from ramp_pipeline.workflow.archive import EPISODES, FORECAST, read_issued
     from ramp_pipeline.workflow.build import open_build
-    from ramp_pipeline.workflow.evaluation import EVALUATION, read_tallies
+    from ramp_pipeline.workflow.evaluation import evaluation_tallies
+    from ramp_pipeline.workflow.reporting import report_path
 
     with open_build(opened, clock) as build, open_instance(opened) as instance:
         issue_time = run_main(build, instance)
         print_alerts(opened.config, *(read_issued(opened, table, issue_time) for table in (FORECAST, EPISODES)))
-        print_evaluation(read_tallies(EVALUATION, build, [TOTAL]))
-        print_assumptions(opened.config)
+        print_summary("Scores for the total on the held-out end of the history", evaluation_tallies(build, [TOTAL]))
+        print_caveats(opened.config)
+    print(f"\nReport: {report_path(opened)}")

@@ -17,6 +17,7 @@ from ramp_pipeline.config.quality import Cleaning, Validation
 from ramp_pipeline.config.rules import RampRule
 from ramp_pipeline.config.schedule import Schedule
 from ramp_pipeline.config.services import Services
+from ramp_pipeline.config.verification import Verification
 from ramp_pipeline.config.weather_source import WeatherSource
 
 TOTAL = "total"
@@ -96,6 +97,7 @@ class Config(Section):
     cleaning: Cleaning = Cleaning()
     validation: Validation = Validation()
     training: Training = Training()
+    verification: Verification = Verification()
     promotion: Promotion = Promotion()
     schedule: Schedule = Schedule()
     delivery: Delivery = Delivery()
@@ -111,6 +113,10 @@ class Config(Section):
     def rules(self) -> dict[str, RampRule]:
         """Every rule by name, the main one first."""
         return {MAIN_RULE: self.ramp, **self.named_rules}
+
+    @property
+    def longest_window(self) -> timedelta:
+        return max(rule.window for rule in self.rules.values())
 
     @property
     def n_leads(self) -> int:

@@ -1,6 +1,6 @@
-"""From the champion to its forecast and alerts. None of these waits for a build."""
+"""From the champion to its forecast, alerts and report. None of these waits for a build."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -10,8 +10,9 @@ import pandas as pd
 from ramp_pipeline.defs.resources import UNTIL_TAG, project_folder
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.workflow.delivery import undelivered
-from ramp_pipeline.workflow.live import issue, open_live, send_alerts
+from ramp_pipeline.workflow.live import Issued, issue, open_live, send_alerts
 from ramp_pipeline.workflow.notices import read_state
+from ramp_pipeline.workflow.reporting import report_at, write_report
 from ramp_pipeline.workflow.verifying import verify
 
 
@@ -21,6 +22,8 @@ class Live:
 
     folder: Path
     until: pd.Timestamp | None
+    issued: list[Issued] = field(default_factory=list)
+    """What this run has issued, so that the report need not forecast again."""
 
     @cached_property
     def project(self) -> Project:
@@ -36,7 +39,7 @@ def live(context: dg.InitResourceContext) -> Live:
 @dg.asset(deps=["champion"], group_name="release", kinds={"parquet"})
 def forecast(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
     """The champion's power, ramp probabilities and episodes for every target and lead, added to the archive."""
-    issued = issue(live.project, live.until)
+    live.issued.append(issued := issue(live.project, live.until))
     return dg.MaterializeResult(
         metadata={
             "issue_time": issued.time.isoformat(),
@@ -65,6 +68,14 @@ def alerts(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
     )
 
 
+@dg.asset(deps=[alerts], group_name="release", kinds={"html"})
+def report(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
+    """One page that says whether a ramp is coming, and how far to trust that."""
+    written = write_report(live.project, live.issued[-1]) if live.issued else report_at(live.project, live.until)
+    link = {"mlflow_run": dg.MetadataValue.url(written.run_url)} if written.run_url else {}
+    return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(written.path), **link})
+
+
 @dg.asset(deps=[alerts], group_name="live", kinds={"parquet"})
 def live_scores(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
     """The archived forecasts against what was then measured, by target, day and lead, beside persistence."""
@@ -90,7 +101,7 @@ def live_skill_holds(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
     return warning([trouble.text for name, trouble in troubles.items() if name.startswith("skill/")])
 
 
-ASSETS = [forecast, alerts, live_scores]
+ASSETS = [forecast, alerts, report, live_scores]
 CHECKS = [alerts_are_delivered, live_skill_holds]
 RESOURCES = {"live": live}
-forecast_now = dg.define_asset_job("forecast_now", ASSETS, description="Forecast, alert and verify.")
+forecast_now = dg.define_asset_job("forecast_now", ASSETS, description="Forecast, alert, report and verify.")

@@ -8,8 +8,9 @@ from ramp_pipeline.defs import partitions
 from ramp_pipeline.defs.data_assets import clean_nwp, clean_power, monthly, ramp_labels
 from ramp_pipeline.defs.metadata import report_partitions
 from ramp_pipeline.defs.resources import BACKTEST_TAG
+from ramp_pipeline.workflow.backtesting import BacktestPlan, backtest_asset
 from ramp_pipeline.workflow.build import Build
-from ramp_pipeline.workflow.evaluation import EVALUATION, BacktestPlan, backtest_asset, csi_by_lead
+from ramp_pipeline.workflow.evaluation import EVALUATION, csi_by_lead
 from ramp_pipeline.workflow.training import refresh_stage
 
 by_target = partial(

@@ -11,10 +11,11 @@ from ramp_pipeline.defs.graph import asset_graph
 from ramp_pipeline.defs.live_assets import Live
 from ramp_pipeline.defs.partitions import TARGETS, cover_months, range_tags, set_partitions
 from ramp_pipeline.defs.resources import BACKTEST_TAG, UNTIL_TAG
-from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.methods.training import STAGES
+from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.workflow.backtesting import BacktestPlan, backtest_months, read_backtest
 from ramp_pipeline.workflow.build import Build
-from ramp_pipeline.workflow.evaluation import EVALUATION, BacktestPlan, backtest_asset, backtest_months, read_tallies
+from ramp_pipeline.workflow.evaluation import EVALUATION
 from ramp_pipeline.workflow.planning import check_input, stale_months
 from ramp_pipeline.workflow.training import stale_targets
 from ramp_pipeline.workflow.validation import require_sound
@@ -63,12 +64,10 @@ def run_main(build: Build, instance: dg.DagsterInstance) -> pd.Timestamp:
 
 def run_backtest(
     build: Build, instance: dg.DagsterInstance, plan: BacktestPlan, first: str | None, last: str | None
-) -> pd.DataFrame:
-    """The tallies of each month from `first` to `last`."""
+) -> Scorecard:
+    """The scores of each month from `first` to `last`."""
     run_prepare(build, instance)
     months = backtest_months(build, plan.scheme, first, last)
     plan = plan.model_copy(update={"first_month": months[0]})
     _launch("backtests", build, instance, range_tags(months[0], months[-1]) | {BACKTEST_TAG: plan.model_dump_json()})
-    if (tallies := read_tallies(backtest_asset(plan), build, months)).empty:
-        raise TrainingError("No month could be scored, for the reasons above. Choose later months with --from.")
-    return tallies
+    return read_backtest(build, plan, months)

@@ -56,7 +56,7 @@ class Chain:
 
     @property
     def _context(self) -> timedelta:
-        return max(self.method.lookback, *(rule.window for rule in self.config.rules.values()))
+        return max(self.method.lookback, self.config.longest_window)
 
     def clean(self, raw: RawData, issue_times: pd.DatetimeIndex) -> History:
         """Clean what bears on `issue_times`, as the training data was cleaned."""

@@ -49,7 +49,7 @@ def make_outlooks(
     members: Mapping[str, np.ndarray],
 ) -> Iterator[dict[str, Outlook]]:
     """For each issue time, the outlook of every target in `expected`."""
-    width = max(rule.window for rule in config.rules.values()) // config.step
+    width = config.longest_window // config.step
     known = history.measured.fillna(history.power)
     power = {target: known[target].to_numpy() for target in expected}
     capacity_mw = {target: history.capacity_mw[target].to_numpy() for target in expected}

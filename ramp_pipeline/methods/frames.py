@@ -20,7 +20,9 @@ def raw_from_frame(config: Config, table: pd.DataFrame) -> RawData:
     for column in ("farm", *(["power_mw"] if "time" in table else RUN_KEYS)):
         if column not in table:
             raise InputError(f"The input has no column '{column}'. {suggest(column, map(str, table.columns))}")
-    table = table.reset_index(drop=True).reindex(columns=list(dict.fromkeys([*table.columns, *_POWER_COLUMNS, *RUN_KEYS, "source"])))
+    table = table.reset_index(drop=True).reindex(
+        columns=list(dict.fromkeys([*table.columns, *_POWER_COLUMNS, *RUN_KEYS, "source"]))
+    )
     for column in ("time", *RUN_KEYS):
         table[column] = pd.to_datetime(table[column], utc=True, format="ISO8601").dt.as_unit("us")
     farms = {farm.name: farm for farm in config.farms}

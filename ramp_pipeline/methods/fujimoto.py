@@ -79,7 +79,7 @@ class Fujimoto(Method[FujimotoSettings]):
     @property
     def _past(self) -> np.ndarray:
         """The steps of a path up to the issue time, which is 0. They hold every rule's window at the first lead."""
-        span = max(self.settings.memory, *(rule.window for rule in self.config.rules.values()))
+        span = max(self.settings.memory, self.config.longest_window)
         return np.arange(1 - span // self.config.step, 1)
 
     @property

@@ -82,7 +82,7 @@ class Scenarios(Method[ScenarioSettings]):
 
     @property
     def _past_steps(self) -> int:
-        return max(rule.window for rule in self.config.rules.values()) // self.config.step
+        return self.config.longest_window // self.config.step
 
     def _sample(self, history: History) -> np.ndarray:
         return sample_issue_times(history, self.settings.issue_times, self._learning)

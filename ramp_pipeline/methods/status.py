@@ -42,6 +42,10 @@ def run_age_and_reach(feed: Weather, issue_times: pd.DatetimeIndex) -> tuple[np.
     return now - arrived[newest], reach[newest] - now
 
 
+def is_late(feed: Weather, age_s: np.ndarray, run_gaps_s: Mapping[str, float]) -> np.ndarray:
+    return age_s > run_gaps_s.get(f"{feed.farm}/{feed.source}", np.inf) + _GRACE_S
+
+
 def find_status(
     history: History,
     issue_times: pd.DatetimeIndex,
@@ -62,8 +66,7 @@ def find_status(
     reach_s: dict[str, np.ndarray] = {}
     for feed in feeds:
         age, reach = run_age_and_reach(feed, issue_times)
-        usual = run_gaps_s.get(f"{feed.farm}/{feed.source}", np.inf)
-        late[feed.farm] = late.get(feed.farm, False) | (age > usual + _GRACE_S)
+        late[feed.farm] = late.get(feed.farm, False) | is_late(feed, age, run_gaps_s)
         reach_s[feed.farm] = np.maximum(reach_s.get(feed.farm, -np.inf), reach)
     missing = {farm: reach < step_s for farm, reach in reach_s.items()}
 

@@ -9,13 +9,18 @@ from ramp_pipeline.config import RampRule
 from ramp_pipeline.ramps.rules import margins
 
 
+def measured_margins(power: pd.Series, rule: RampRule, step: timedelta, capacity_mw: pd.Series | float) -> pd.DataFrame:
+    """Columns `up` and `down`: by how much the change in the window up to each step exceeds its threshold."""
+    padded = np.concatenate([np.full(rule.window // step, np.nan), power.to_numpy(float)])
+    return pd.DataFrame(margins(padded, rule, step, np.asarray(capacity_mw)), index=power.index)
+
+
 def label_ramps(power: pd.Series, rule: RampRule, step: timedelta, capacity_mw: pd.Series | float) -> pd.DataFrame:
     """Columns `up` and `down`: 1 where the rule holds, 0 where not, NaN where the window has a gap.
 
     `power` is a fraction of capacity on a regular grid of `step`.
     """
-    padded = np.concatenate([np.full(rule.window // step, np.nan), power.to_numpy(float)])
-    excess = pd.DataFrame(margins(padded, rule, step, np.asarray(capacity_mw)), index=power.index)
+    excess = measured_margins(power, rule, step, capacity_mw)
     return (excess > 0).astype(float).where(excess.notna())
 
 

@@ -5,22 +5,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ramp_pipeline.config import PowerSource
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.intervals import infer_intervals
-from ramp_pipeline.readers.numbers import parse_numbers, take_numbers
+from ramp_pipeline.readers.numbers import parse_numbers, take_flags, take_numbers
 from ramp_pipeline.readers.power_times import read_times
 from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
 from ramp_pipeline.readers.survey import Survey, survey_power
 from ramp_pipeline.readers.table import Table
 from ramp_pipeline.readers.time_columns import find_time_columns
-from ramp_pipeline.readers.times import as_column, column_text
+from ramp_pipeline.readers.times import as_column
 
 __all__ = ["Survey", "read_power", "survey_power"]
-_YES, _NO = ("yes", "y", "true", "ja", "oui"), ("no", "n", "false", "nein", "nee", "non")
 
 
 def read_power(path: Path, source: PowerSource, capacity_mw: float, default_interval: timedelta) -> pd.DataFrame:
@@ -33,12 +30,15 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
     extras = [name for name in (source.capacity_column, source.curtailment_column) if name]
     table = load_table(path, source, [*(source.time_columns or ["time"]), *source.columns, *source.where, *extras])
     columns = [table.find(name, "column") for name in source.columns]
-    select_rows(table, source)
+    select_rows(table, source.where)
     found = find_time_columns(table, source, columns)
     when = read_times(table, found, source)
     readings = sum(_numbers(table, column, source) for column in columns)
     capacities = _capacities(table, source, when.times, capacity_mw)
-    flags = {"curtailed": _flags(table, source.curtailment_column, source)} if source.curtailment_column else {}
+    flags = {}
+    if source.curtailment_column:
+        column = table.find(source.curtailment_column, "curtailment_column")
+        flags["curtailed"] = take_flags(table, column, source, "Check `curtailment_column`.")
     good, n_set_aside = table.usable()
     refuse_mixed_series(table, when.times, [*columns, *found.places])
 
@@ -71,12 +71,3 @@ def _capacities(table: Table, source: PowerSource, times: np.ndarray, default_mw
     stated = _numbers(table, table.find(source.capacity_column, "capacity_column"), source)
     stated_mw = pd.Series(np.where(stated > 0, stated, np.nan)) * {"kW": 1e-3, "GW": 1e3}.get(source.unit, 1)
     return stated_mw.iloc[np.argsort(times, kind="stable")].ffill().fillna(default_mw).sort_index().to_numpy()
-
-
-def _flags(table: Table, name: str, source: PowerSource) -> np.ndarray:
-    column = table.find(name, "curtailment_column")
-    text = pc.utf8_lower(column_text(table, column))
-    numbers = parse_numbers(table, column, source)
-    yes, no = (pc.is_in(text, pa.array(words)).to_numpy(zero_copy_only=False) for words in (_YES, _NO))
-    table.set_aside(numbers.unreadable & ~yes & ~no, column, "is not yes, no or a number. Check `curtailment_column`.")
-    return yes | (np.nan_to_num(numbers.values) != 0)

@@ -1,19 +1,20 @@
 """Long tables: the rows of one series among many."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ramp_pipeline.config import PowerSource
 from ramp_pipeline.errors import InputError, suggest
 from ramp_pipeline.readers.table import Table, plain_name
 from ramp_pipeline.readers.times import column_text
 
 
-def select_rows(table: Table, source: PowerSource) -> None:
+def select_rows(table: Table, where: Mapping[str, str]) -> None:
     """Keep the rows that `where` asks for."""
-    for name, value in source.where.items():
+    for name, value in where.items():
         cells = column_text(table, table.find(name, "where")).fill_null("")
         seen = pc.unique(cells).to_pylist()
         matches = [each for each in seen if plain_name(each) == plain_name(value)]

@@ -45,7 +45,7 @@ def survey_power(path: Path, source: PowerSource | None = None) -> Survey:
     """Of `source`, `column` serves only to find the header. An ambiguous file raises as it would when read."""
     source = source or PowerSource(files=str(path))
     table = load_table(path, source, [*(source.time_columns or ["time"]), *source.columns, *source.where])
-    select_rows(table, source)
+    select_rows(table, source.where)
     found = find_time_columns(table, source, [])
     # The zone may be unknown as yet. Any but UTC lets cells that name theirs be read.
     zoneless = source if source.timezone != "UTC" else source.model_copy(update={"timezone": "Etc/UTC"})

@@ -9,7 +9,7 @@ import pandas as pd
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.nwp import grids, tables
-from ramp_pipeline.readers.nwp.availability import with_issue_times
+from ramp_pipeline.readers.nwp.availability import bridge_runs, with_issue_times
 from ramp_pipeline.readers.nwp.grid_files import grid_format, open_fields
 from ramp_pipeline.readers.nwp.quantities import convert_speeds, is_wind, require_wind
 from ramp_pipeline.readers.nwp.rows import Rows
@@ -30,8 +30,10 @@ def read_weather(path: Path, source: WeatherSource) -> pd.DataFrame:
     convert_speeds(path, rows, source)
     frame = _side_by_side(path, rows)
     if source.stamp == "start":
-        frame["valid_time"] += _interval(path, frame["valid_time"])
+        frame["valid_time"] += usual_interval(path, frame["valid_time"])
     frame = with_issue_times(path, frame, source)
+    if source.assumes_issue_time:
+        frame = bridge_runs(frame)
     frame = frame.astype(dict.fromkeys(("issue_time", "valid_time"), "datetime64[us, UTC]"))
     frame.attrs["set_aside"] = rows.set_aside
     return frame
@@ -54,7 +56,7 @@ def _side_by_side(path: Path, rows: Rows) -> pd.DataFrame:
     return pd.concat(parts, axis=1, sort=True).copy().reset_index()
 
 
-def _interval(path: Path, times: pd.Series) -> pd.Timedelta:
+def usual_interval(path: Path, times: pd.Series) -> pd.Timedelta:
     steps = times.drop_duplicates().sort_values().diff().dropna()
     if steps.empty:
         raise InputError(f"{path} has one valid time, so its interval is unknown. Remove `stamp`, or export more.")

@@ -111,6 +111,15 @@ class Tracker:
         self.client.set_terminated(run_id)
         return run_id
 
+    def log_report(self, day: str, name: str, page: str) -> str:
+        """Add a page to the run for this day's reports, in place of its namesake, and return the run's id."""
+        tags = {"asset": "report", "partition": day}
+        query = " and ".join(f"tags.{key} = '{value}'" for key, value in tags.items())
+        found = self.client.search_runs([self.experiment_id], query, max_results=1)
+        run_id = found[0].info.run_id if found else self.log_run(f"report {day}", tags, {}, {})
+        self.client.log_text(run_id, page, name)
+        return run_id
+
     def run_url(self, run_id: str) -> str:
         """The run's page in MLflow's UI."""
         port = os.environ.get("RAMP_MLFLOW_PORT", self.project.config.schedule.mlflow_port)  # set by `ramp ui`

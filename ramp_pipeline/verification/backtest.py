@@ -6,13 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Config
 from ramp_pipeline.history import History, label_history
 from ramp_pipeline.methods.registry import make_method
 from ramp_pipeline.methods.training import StageCache, fit_chain
-from ramp_pipeline.verification.tallies import DIRECT_SCAN, PERSISTENCE, score_chain
+from ramp_pipeline.verification.scorecard import REFERENCES, Scorecard, score_chain
 
 log = logging.getLogger(__name__)
 Scheme = Literal["walk-forward", "leave-one-out"]
@@ -31,8 +32,9 @@ def score_period(
     end: pd.Timestamp,
     targets: Sequence[str],
     scheme: Scheme = "walk-forward",
-) -> pd.DataFrame:
-    """Train each contender without the period, and tally the forecasts that it issues from `start` to before `end`.
+    scored: np.ndarray | bool = True,
+) -> Scorecard:
+    """Train each contender without the period, and score the forecasts that it issues from `start` to before `end`.
 
     The contenders differ only in their method and its settings. The direct scan is of the first one's power.
     """
@@ -42,7 +44,7 @@ def score_period(
     issue_times = history.times[(history.times >= start) & (history.times < end)]
     base_labels = label_history(training, first)
     shared: dict[str, StageCache] = defaultdict(dict)
-    parts: list[pd.DataFrame] = []
+    cards: list[Scorecard] = []
     for name, config in contenders.items():
         log.info("Training %s, to score it from %s", name, f"{start:%Y-%m-%d %H:%M}")
         method = make_method(config)
@@ -50,9 +52,9 @@ def score_period(
         for key in [key for key in fitted if key[0] == "classifier"]:
             del fitted[key]
         chain = fit_chain(config, training, targets, fitted)
-        tallies = score_chain(chain, history, issue_times, targets, base_labels, name)
-        parts.append(tallies[~tallies["forecaster"].isin([DIRECT_SCAN, PERSISTENCE])] if parts else tallies)
-    return pd.concat(parts, ignore_index=True)
+        references = () if cards else REFERENCES
+        cards.append(score_chain(chain, history, issue_times, targets, base_labels, name, scored, references))
+    return Scorecard.join(cards)
 
 
 def holdout_start(history: History, share: float) -> pd.Timestamp:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.verification.issued import LIVE
-from ramp_pipeline.verification.tallies import PERSISTENCE
+from ramp_pipeline.verification.references import PERSISTENCE
 
 RECENT_DAYS, USUAL_DAYS = 7, 60
 _MIN_RECENT_DAYS, _MIN_USUAL_DAYS, _MIN_RAMP_DAYS = 5, 14, 3

@@ -9,8 +9,8 @@ from ramp_pipeline.methods.protocol import Forecast, RampForecast
 from ramp_pipeline.methods.table import quantile_column, ramp_column
 from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.ramps.rules import DIRECTIONS
-from ramp_pipeline.verification.references import persistence
-from ramp_pipeline.verification.tallies import PERSISTENCE, tally
+from ramp_pipeline.verification.references import PERSISTENCE, persistence
+from ramp_pipeline.verification.tallies import tally
 
 LIVE = "live"
 
@@ -35,7 +35,8 @@ def score_issued(config: Config, table: pd.DataFrame, history: History, target: 
         }
         for rule in config.rules
     }
-    quantiles = {level: grid(quantile_column(level)) for level in (0.05, 0.95) if quantile_column(level) in table}
+    filled = table.columns[table.notna().all()]
+    quantiles = {level: grid(name) for level in config.quantiles if (name := quantile_column(level)) in filled}
     measured, capacity_mw = history.measured[target], history.capacity_mw[target]
     labels = {name: label_ramps(measured, rule, config.step, capacity_mw) for name, rule in config.rules.items()}
     rivals = {
@@ -47,7 +48,7 @@ def score_issued(config: Config, table: pd.DataFrame, history: History, target: 
         for name, rival in rivals.items()
         for part in tally(config, rival, times, measured, labels, labels)
     ]
-    return pd.concat(parts, ignore_index=True).drop(columns=["month", "base_brier_sum"])
+    return pd.concat(parts, ignore_index=True).drop(columns=["day", "base_brier_sum"])
 
 
 def with_base_rate(tallies: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,9 @@ from ramp_pipeline.months import month_of_interval
 CATEGORIES = ["up event", "up", "down", "down event"]
 
 
-def ramp_matrix(observed: np.ndarray, forecast: np.ndarray, up: float, down: float) -> pd.DataFrame:
+def ramp_matrix(
+    observed: np.ndarray, forecast: np.ndarray, up: np.ndarray | float, down: np.ndarray | float
+) -> pd.DataFrame:
     """Counts of changes in power, observed by forecast. No change counts as up, and a pair with a NaN not at all."""
     known = ~np.isnan(observed + forecast)
     rows, columns = (

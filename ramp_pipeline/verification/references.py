@@ -6,20 +6,33 @@ import pandas as pd
 from ramp_pipeline.config import Config
 from ramp_pipeline.history import History
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
-from ramp_pipeline.ramps.rules import margins
+from ramp_pipeline.ramps.rules import Direction, margins
+
+PERSISTENCE, DIRECT_SCAN = "persistence", "direct scan"
+
+
+def path_margins(
+    config: Config, history: History, issue_times: pd.DatetimeIndex, target: str, power: np.ndarray
+) -> dict[str, dict[Direction, np.ndarray]]:
+    """By how much each rule holds on the recent measurements followed by the path `power`."""
+    rows = history.positions(issue_times)[:, None]
+    width, capacity_mw = config.longest_window // config.step, history.capacity_mw[target].to_numpy()[rows]
+    past = np.r_[np.full(width, np.nan), history.measured[target].to_numpy()][rows + 1 + np.arange(width)]
+    path = np.hstack([past, power])
+    return {
+        name: margins(path[:, width - rule.window // config.step :], rule, config.step, capacity_mw)
+        for name, rule in config.rules.items()
+    }
 
 
 def direct_scan(
     config: Config, history: History, issue_times: pd.DatetimeIndex, target: str, power: np.ndarray
 ) -> Forecast:
-    """Alert wherever the rule holds on the recent measurements followed by the path `power`."""
-    rows = history.positions(issue_times)[:, None]
-    measured, capacity_mw = history.measured[target].to_numpy(), history.capacity_mw[target].to_numpy()[rows]
-    ramps = {}
-    for name, rule in config.rules.items():
-        past = measured[rows + np.arange(1 - rule.window // config.step, 1)]
-        excess = margins(np.hstack([past, power]), rule, config.step, capacity_mw)
-        ramps[name] = {side: RampForecast((margin > 0).astype(float), margin > 0) for side, margin in excess.items()}
+    """Alert, with certainty, wherever the rule holds on the recent measurements followed by the path `power`."""
+    ramps = {
+        name: {side: RampForecast((margin > 0).astype(float), margin > 0) for side, margin in sides.items()}
+        for name, sides in path_margins(config, history, issue_times, target, power).items()
+    }
     return Forecast(power, ramps)
 
 

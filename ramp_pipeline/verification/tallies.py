@@ -1,4 +1,4 @@
-"""Compare forecasts with measurements, by month, lead and direction."""
+"""Compare forecasts with measurements interval by interval, as sums that can be pooled."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -6,54 +6,34 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Config
-from ramp_pipeline.history import History, Labels, label_history
-from ramp_pipeline.methods.chain import Chain
 from ramp_pipeline.methods.protocol import Forecast
-from ramp_pipeline.months import month_of_interval
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.verification import scores
-from ramp_pipeline.verification.references import direct_scan, persistence
 
 KEYS = ["forecaster", "target", "rule", "month", "lead_h", "direction"]
+EVENT_SUMS = ["ramps", "caught", "false_episodes", "timing_error_sum", "size_error_sum"]
 SUMS = [
-    *("n", "hits", "misses", "false_alarms", "brier_sum", "base_brier_sum"),
-    *("n_power", "absolute_error_sum", "squared_error_sum", "n_interval", "n_inside"),
+    *("n", "hours", "hits", "misses", "false_alarms", "brier_sum", "base_brier_sum"),
+    *("n_power", "absolute_error_sum", "squared_error_sum", "n_crps", "crps_sum"),
+    *("n_interval", "n_inside", "n_quantiles", "pinball_sum"),
+    *EVENT_SUMS,
 ]
-SCORES = ["mae", "rmse", "precision", "recall", "csi", "brier_skill", "inside_90"]
-PERSISTENCE, DIRECT_SCAN = "persistence", "direct scan"
-
-
-def score_chain(
-    chain: Chain,
-    history: History,
-    issue_times: pd.DatetimeIndex,
-    targets: Sequence[str],
-    base_labels: Labels,
-    name: str | None = None,
-) -> pd.DataFrame:
-    """Tally the chain's forecasts, the direct scan of its power and persistence against `history`.
-
-    The base rate that Brier skill is taken against is that of `base_labels`, the training period's.
-    """
-    config, truth = chain.config, label_history(history, chain.config)
-    parts = []
-    for seen, times, forecasts in chain.predict(history, issue_times, targets):
-        for target, forecast in forecasts.items():
-            rivals = {
-                name or config.method: forecast,
-                DIRECT_SCAN: direct_scan(config, seen, times, target, forecast.power),
-                PERSISTENCE: persistence(config, seen, times, target),
-            }
-            for forecaster, rival in rivals.items():
-                sums = tally(config, rival, times, history.measured[target], truth[target], base_labels[target])
-                parts += [part.assign(forecaster=forecaster, target=target) for part in sums]
-    return pool(pd.concat(parts), KEYS)
+SCORES = [
+    *("mae", "rmse", "crps", "pinball", "inside_90"),
+    *("precision", "recall", "far", "pofd", "csi", "bias", "brier_skill"),
+]
+_MONTH_H = 24 * 365.25 / 12
+Sums = Mapping[str, np.ndarray]
 
 
 def ahead(series: pd.Series, issue_times: pd.DatetimeIndex, n_leads: int) -> np.ndarray:
     """The series at each issue time's leads, NaN past its end."""
     padded = np.r_[series.to_numpy(float), np.full(n_leads, np.nan)]
     return padded[series.index.get_indexer(issue_times)[:, None] + np.arange(1, n_leads + 1)]
+
+
+def lead_hours(config: Config) -> np.ndarray:
+    return np.arange(1, config.n_leads + 1) * config.step.total_seconds() / 3600
 
 
 def tally(
@@ -63,48 +43,110 @@ def tally(
     measured: pd.Series,
     labels: Mapping[str, pd.DataFrame],
     base_labels: Mapping[str, pd.DataFrame],
+    scored: np.ndarray | bool = True,
 ) -> Iterator[pd.DataFrame]:
-    """The `SUMS` by lead, for each rule, direction and month of issue."""
-    actual = ahead(measured, issue_times, config.n_leads)
-    error = forecast.power - actual
-    power = {"n_power": ~np.isnan(error), "absolute_error_sum": np.abs(error), "squared_error_sum": error**2}
-    low, high = (forecast.quantiles.get(level, np.full_like(actual, np.nan)) for level in (0.05, 0.95))
-    power |= {"n_interval": ~np.isnan(actual + low + high), "n_inside": (low <= actual) & (actual <= high)}
-    # A forecast belongs to the month of its first interval, so that each month has one model.
-    months = month_of_interval(issue_times + config.step)
-    lead_h = np.arange(1, config.n_leads + 1) * config.step.total_seconds() / 3600
+    """The `SUMS` by `day` of issue and lead, for each rule and direction. Those by event are left out.
+
+    `issue_times` are in order. `scored` says which issue times and leads count.
+    """
+    days, firsts = np.unique(issue_times.floor("D").tz_convert(None).as_unit("us"), return_index=True)
+    lead_h = lead_hours(config)
+    cells = {"day": pd.DatetimeIndex(days, tz="UTC").repeat(len(lead_h)), "lead_h": np.tile(lead_h, len(days))}
+
+    def by_day(terms: Sums) -> dict[str, np.ndarray]:
+        return {name: np.add.reduceat(np.where(term == term, term, 0), firsts).ravel() for name, term in terms.items()}
+
+    def truth(series: pd.Series) -> np.ndarray:
+        return np.where(scored, ahead(series, issue_times, config.n_leads), np.nan)
+
+    power = by_day(_power_terms(forecast, truth(measured)))
     for rule, sides in forecast.ramps.items():
         for direction in DIRECTIONS:
-            label, alert = ahead(labels[rule][direction], issue_times, config.n_leads), sides[direction].alert
-            terms = power | {
-                "n": ~np.isnan(label),
-                "hits": alert & (label == 1),
-                "misses": ~alert & (label == 1),
-                "false_alarms": alert & (label == 0),
-                "brier_sum": (sides[direction].probability - label) ** 2,
-                "base_brier_sum": (base_labels[rule][direction].mean() - label) ** 2,
-            }
-            for month in np.unique(months):
-                sums = {name: np.nansum(term[months == month], axis=0) for name, term in terms.items()}
-                yield pd.DataFrame({"rule": rule, "month": month, "lead_h": lead_h, "direction": direction, **sums})
+            label, alert = truth(labels[rule][direction]), sides[direction].alert
+            sums = by_day(
+                {
+                    "n": ~np.isnan(label),
+                    "hits": alert & (label == 1),
+                    "misses": ~alert & (label == 1),
+                    "false_alarms": alert & (label == 0),
+                    "brier_sum": (sides[direction].probability - label) ** 2,
+                    "base_brier_sum": (base_labels[rule][direction].mean() - label) ** 2,
+                }
+            )
+            hours = sums["n"] * lead_h[0]
+            yield pd.DataFrame({"rule": rule, **cells, "direction": direction, "hours": hours, **sums, **power})
+
+
+def _power_terms(forecast: Forecast, actual: np.ndarray) -> dict[str, np.ndarray]:
+    error, unknown = forecast.power - actual, np.full_like(actual, np.nan)
+    low, high = (forecast.quantiles.get(level, unknown) for level in (0.05, 0.95))
+    pinball = scores.pinball_loss(forecast.quantiles, actual) if forecast.quantiles else unknown
+    crps = scores.continuous_ranked_probability_score(forecast.quantiles or {0.5: forecast.power}, actual)
+    return {
+        "n_power": ~np.isnan(error),
+        "absolute_error_sum": np.abs(error),
+        "squared_error_sum": error**2,
+        "n_crps": ~np.isnan(crps),
+        "crps_sum": crps,
+        "n_interval": ~np.isnan(actual + low + high),
+        "n_inside": (low <= actual) & (actual <= high),
+        "n_quantiles": ~np.isnan(pinball),
+        "pinball_sum": pinball,
+    }
+
+
+def interval_scores(sums: Sums) -> dict[str, np.ndarray]:
+    """The `SCORES`."""
+    hits, misses, false_alarms = sums["hits"], sums["misses"], sums["false_alarms"]
+    brier_skill = scores.skill_score(sums["brier_sum"], sums["base_brier_sum"])
+    return {
+        "mae": scores.ratio(sums["absolute_error_sum"], sums["n_power"]),
+        "rmse": np.sqrt(scores.ratio(sums["squared_error_sum"], sums["n_power"])),
+        "crps": scores.ratio(sums["crps_sum"], sums["n_crps"]),
+        "pinball": scores.ratio(sums["pinball_sum"], sums["n_quantiles"]),
+        "inside_90": scores.ratio(sums["n_inside"], sums["n_interval"]),
+        "precision": scores.precision(hits, misses, false_alarms),
+        "recall": scores.recall(hits, misses),
+        "far": scores.false_alarm_ratio(hits, false_alarms),
+        "pofd": scores.probability_of_false_detection(false_alarms, sums["n"] - hits - misses),
+        "csi": scores.critical_success_index(hits, misses, false_alarms),
+        "bias": scores.frequency_bias(hits, misses, false_alarms),
+        "brier_skill": np.where(hits + misses > 0, brier_skill, np.nan),
+    }
+
+
+def event_scores(sums: Sums) -> dict[str, np.ndarray]:
+    """What someone meets who follows one lead. The sums are over both directions, and may be over many leads."""
+    return {
+        "caught_share": scores.ratio(sums["caught"], sums["ramps"]),
+        "false_per_month": scores.ratio(sums["false_episodes"], sums["hours"] / len(DIRECTIONS) / _MONTH_H),
+        "timing_error_h": scores.ratio(sums["timing_error_sum"], sums["caught"]),
+        "size_error_mw": scores.ratio(sums["size_error_sum"], sums["caught"]),
+    }
+
+
+def add_up(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """The `SUMS` of each group of `by`. One that the tallies lack is 0."""
+    sums = tallies.groupby(list(by), sort=False)[[name for name in SUMS if name in tallies]].sum()
+    return sums.reindex(columns=SUMS, fill_value=0)
+
+
+def _arrays(sums: pd.DataFrame) -> Sums:
+    return {name: column.to_numpy(float) for name, column in sums.items()}
 
 
 def pool(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """Add up the tallies within each group of `by`, and work out the `SCORES`."""
-    sums = tallies.groupby(list(by), sort=False, as_index=False)[SUMS].sum()
-    hits, misses, false_alarms = sums["hits"], sums["misses"], sums["false_alarms"]
-    return sums.assign(
-        mae=sums["absolute_error_sum"] / sums["n_power"],
-        rmse=np.sqrt(sums["squared_error_sum"] / sums["n_power"]),
-        precision=scores.precision(hits, false_alarms),
-        recall=scores.recall(hits, misses),
-        csi=scores.critical_success_index(hits, misses, false_alarms),
-        brier_skill=scores.skill_score(sums["brier_sum"], sums["base_brier_sum"]),
-        inside_90=sums["n_inside"] / sums["n_interval"],
-    )
+    sums = add_up(tallies, by)
+    return sums.assign(**interval_scores(_arrays(sums))).reset_index()
 
 
 def summarise(tallies: pd.DataFrame, by: Sequence[str] = ("forecaster",)) -> pd.DataFrame:
-    """The `SCORES` for each group of `by`: taken for each lead and direction, then averaged over those."""
+    """Every score for each group of `by`, with the `base_rate`: the share of intervals that had a ramp.
+
+    The `SCORES` are taken for each lead and direction, and averaged over those that have one.
+    """
     cells = pool(tallies, list(dict.fromkeys([*by, "target", "rule", "lead_h", "direction"])))
-    return cells[cells["n"] > 0].groupby(list(by), sort=False)[SCORES].mean()
+    cells = cells[cells["n"] > 0]
+    means, sums = cells.groupby(list(by), sort=False)[SCORES].mean(), add_up(cells, by)
+    return means.assign(**event_scores(_arrays(sums)), base_rate=(sums["hits"] + sums["misses"]) / sums["n"])

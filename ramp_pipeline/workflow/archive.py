@@ -17,7 +17,7 @@ from ramp_pipeline.storage.tables import DamagedFile, part_name
 log = logging.getLogger(__name__)
 FORECAST, EPISODES = "forecast", "episodes"
 # What gives a forecast's columns their meaning.
-_TERMS = {"step", "horizon", "ramp", "named_rules"}
+_TERMS = {"step", "horizon", "ramp", "named_rules", "quantiles"}
 
 
 def day_of(name: str) -> str:

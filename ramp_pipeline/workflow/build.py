@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -16,6 +16,8 @@ from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.tables import DamagedFile, partition_of
 from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline.workflow.intake import Intake, Kind, drop_unused, take_in
+
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -84,10 +86,12 @@ class TableAsset:
     settings: Callable[[Build], Mapping[str, Any]]
     make: Callable[[Build, list[str]], Iterable[Partition]]
     by_target: bool = False
+    other_tables: tuple[str, ...] = ()
+    """Those that it fills beside its own."""
 
     def stale(self, build: Build, partitions: Iterable[str]) -> dict[str, str]:
         """The partitions that are out of date or damaged, each with its new key."""
-        entries, sizes = build.project.ledger(self.name).read(), build.project.tables.sizes(self.name)
+        entries, sizes = build.project.ledger(self.name).read(), self._sizes(build)
         settings = self.settings(build)
         keys = {name: fingerprint(self.key(build, name), settings, __version__) for name in partitions}
         return {
@@ -100,7 +104,7 @@ class TableAsset:
         """Build, store and track the stale ones among `partitions`, and return all their entries."""
         partitions, tables, ledger = list(partitions), build.project.tables, build.project.ledger(self.name)
         if keys := self.stale(build, partitions):
-            stored = tables.sizes(self.name)
+            stored = self._sizes(build)
             for made in self.make(build, list(keys)):
                 # Forgotten first, so that a kill among the writes leaves the partition stale.
                 ledger.forget([made.name])
@@ -115,20 +119,32 @@ class TableAsset:
         return {name: entries[name] for name in partitions}
 
     def read(self, build: Build, partitions: Iterable[str]) -> dict[str, pd.DataFrame]:
-        """The rows of these partitions by farm, in order. What is stale or damaged is built first."""
+        """The rows of these partitions by farm, in order."""
+
+        def by_farm(files: list[str]) -> dict[str, pd.DataFrame]:
+            names: dict[str, list[str]] = {}
+            for name in files:
+                names.setdefault(partition_of(name)[0], []).append(name)
+            return {farm: build.project.tables.read(own) for farm, own in names.items()}
+
+        return self.read_with(build, partitions, by_farm)
+
+    def read_with(self, build: Build, partitions: Iterable[str], read: Callable[[list[str]], Result]) -> Result:
+        """What `read` makes of these partitions' files. What is stale or damaged is built first."""
         partitions = list(partitions)
         while True:
-            names: dict[str, list[str]] = {}
-            for entry in self.refresh(build, partitions).values():
-                for name in entry.sizes:
-                    names.setdefault(partition_of(name)[0], []).append(name)
+            files = [name for entry in self.refresh(build, partitions).values() for name in entry.sizes]
             try:
-                return {farm: build.project.tables.read(files) for farm, files in names.items()}
+                return read(files)
             except DamagedFile as damage:
                 if build.memo.get(damage.name):
                     raise
                 build.memo[damage.name] = "rebuilt"
                 build.project.ledger(self.name).forget([self._partition_of(damage.name)])
+
+    def _sizes(self, build: Build) -> dict[str, int]:
+        listings = map(build.project.tables.sizes, (self.name, *self.other_tables))
+        return {name: size for listing in listings for name, size in listing.items()}
 
     def _partition_of(self, file: str) -> str:
         return partition_of(file)[0 if self.by_target else 1]

@@ -87,7 +87,10 @@ class Intake:
         return list(dict.fromkeys(column for file in self._files(kind) for column in file.columns))
 
     def last(self, kind: Kind) -> pd.Timestamp | None:
-        return max((pd.Timestamp(file.last) for file in self._files(kind)), default=None)
+        return max(filter(None, map(self.last_of, self.feeds(kind))), default=None)
+
+    def last_of(self, feed: Feed) -> pd.Timestamp | None:
+        return max((pd.Timestamp(file.last) for file in self.files[feed]), default=None)
 
     def month_key(self, kind: Kind, month: str) -> str:
         """Changes only when this month's rows do."""

@@ -28,6 +28,7 @@ class Issuer:
     history: History
     issue_times: pd.DatetimeIndex
     faults: Sequence[str]
+    intake: Intake
 
     def forecast(self, targets: Sequence[str] | None = None) -> pd.DataFrame:
         return self.chain.forecast(self.history, self.issue_times, targets, version=self.version, faults=self.faults)
@@ -61,7 +62,7 @@ def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, v
     for fault in intake.faults.values():
         log.warning("%s\nThe forecast goes ahead with the rows that were read before.", fault)
     faults = sorted({*model.faults, *(f"{feed.kind}_unreadable" for feed in intake.faults)})
-    return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults)
+    return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults, intake)
 
 
 def read_around(intake: Intake, chain: Chain, issue_times: pd.DatetimeIndex) -> RawData:

@@ -19,7 +19,7 @@ from ramp_pipeline.workflow.intake import Feed, Kind
 from ramp_pipeline.workflow.validation import require_sound
 
 # Raised when cleaned months gain a column or a metric, so that those already stored are rebuilt.
-_CLEAN_FORMAT = 2
+_CLEAN_FORMAT = 3
 
 
 def flag_metric(flag: str, farm: str) -> str:
@@ -74,15 +74,19 @@ def _clean_power(build: Build, months: list[str]) -> Iterator[Partition]:
             start, end = month_bounds(month)
             files = {}
             by_farm: dict[str, int] = {}
+            times: set[pd.Timestamp] = set()
             for farm, rows in raw.items() if _usable(build, "power", [month]) else ():
                 clean = clean_between(config, rows, start + config.step, end)
                 known = clean.index[clean["power"].notna() | clean["out_of_range"] | ~clean["missing"]]
                 if len(known):
                     kept = files[part_name("clean_power", farm, month)] = clean.loc[known[0] : known[-1]].reset_index()
-                    by_farm |= {flag_metric(flag, farm): int(count) for flag in FLAGS if (count := kept[flag].sum())}
+                    counts = {"measured": kept["measured"].count(), **kept[list(FLAGS)].sum()}
+                    by_farm |= {flag_metric(flag, farm): int(count) for flag, count in counts.items() if count}
+                    times.update(kept["time"][kept["measured"].notna()].agg(["min", "max"]).dropna())
             flags = sum((frame.select_dtypes(bool).sum() for frame in files.values()), start=0)
             metrics = {"rows": sum(map(len, files.values())), **dict(flags if files else {}), **by_farm}
-            yield Partition(month, files, metrics)
+            steps = (max(times) - min(times)) // config.step + 1 if times else 0
+            yield Partition(month, files, metrics | {"steps": steps})
 
 
 def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
@@ -104,7 +108,7 @@ def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
 
 def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
     config = build.project.config
-    context = max(rule.window for rule in config.rules.values())
+    context = config.longest_window
     for batch in in_batches(months):
         clean = CLEAN_POWER.read(build, _with_capacities(build, batch))
         power = {farm: rows.set_index("time") for farm, rows in clean.items()}

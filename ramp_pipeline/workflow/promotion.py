@@ -93,9 +93,7 @@ def _try(build: Build, registry: Registry, champion: Version, version: Version) 
         return "superseded", "; ".join(changes), {}
 
     issue_times = (unseen - config.step)[:: -(-len(unseen) // _MAX_ISSUE_TIMES)]
-    period = truth.history.spanning(
-        unseen[0] - config.step - max(rule.window for rule in config.rules.values()), unseen[-1]
-    )
+    period = truth.history.spanning(unseen[0] - config.step - config.longest_window, unseen[-1])
     labels = label_history(period, config)
 
     def losses(chain: Chain) -> pd.DataFrame:

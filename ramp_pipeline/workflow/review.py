@@ -4,11 +4,11 @@ import logging
 
 import pandas as pd
 
+from ramp_pipeline.months import month_bounds, months_between
 from ramp_pipeline.quality.diagnosis import clock_offset, oversized_capacity, suspected_caps
 from ramp_pipeline.quality.power import FLAGS
 from ramp_pipeline.storage.files import read_json, write_json
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.storage.tables import part_name
 from ramp_pipeline.workflow.build import Build
 from ramp_pipeline.workflow.planning import quick_history
 from ramp_pipeline.workflow.preparation import flag_metric
@@ -40,11 +40,21 @@ def stored_warnings(project: Project) -> dict[str, list[str]]:
 
 
 def flag_counts(project: Project) -> pd.DataFrame:
-    """The steps that each of `FLAGS` marks, in a row for each `farm` and `month` of cleaned power."""
+    """For each `farm` and `month`: its `steps`, those `measured`, and those that each of `FLAGS` marks.
+
+    The first and last months count only the steps between the fleet's first and last readings.
+    """
+    config, counted = project.config, ["measured", *FLAGS]
+    metrics = {month: entry.metrics for month, entry in project.ledger("clean_power").read().items()}
+    filled = sorted(month for month in metrics if metrics[month].get("steps"))
+
+    def steps(month: str) -> int:
+        start, end = month_bounds(month)
+        return int(metrics[month]["steps"]) if month in (filled[0], filled[-1]) else (end - start) // config.step
+
     rows = [
-        (farm.name, month, *(int(entry.metrics.get(flag_metric(flag, farm.name), 0)) for flag in FLAGS))
-        for farm in project.config.farms
-        for month, entry in sorted(project.ledger("clean_power").read().items())
-        if part_name("clean_power", farm.name, month) in entry.sizes
+        (farm.name, month, steps(month), *(metrics.get(month, {}).get(flag_metric(n, farm.name), 0) for n in counted))
+        for farm in config.farms
+        for month in (months_between(filled[0], filled[-1]) if filled else ())
     ]
-    return pd.DataFrame(rows, columns=["farm", "month", *FLAGS])
+    return pd.DataFrame(rows, columns=["farm", "month", "steps", *counted])

@@ -41,7 +41,7 @@ def stale_feeds(project: Project, kind: Kind, now: pd.Timestamp) -> list[str]:
     for feed in intake.feeds(kind):
         if feed in intake.faults:
             problems.append(str(intake.faults[feed]))
-        elif now - (last := max(pd.Timestamp(file.last) for file in intake.files[feed])) > limit:
+        elif (last := intake.last_of(feed)) and now - last > limit:
             since = f"{last:%Y-%m-%d %H:%M} UTC, over {format_duration(limit)} ago"
             problems.append(f"{str(feed).rstrip('/')} has had nothing since {since}.")
     return problems

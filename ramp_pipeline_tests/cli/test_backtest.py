@@ -8,6 +8,7 @@ def test_the_nine_approaches_are_compared_on_the_same_hours(trained, ramp):
     scores = pd.read_csv(trained / "scores.csv")
     names = [f"fujimoto:{approach}" for approach in Fujimoto.approaches]
     assert len(names) == 9 and all(name in out for name in names)
+    assert all(word in out for word in ("POFD", "CRPS", "resolution", "false a month", "cost to loss", "margin"))
     totals = scores.groupby("forecaster")[["n", "hits", "false_alarms"]].sum()
     assert set(totals.index) == {*names, "persistence", "direct scan"}
     assert totals["n"].nunique() == 1

@@ -51,7 +51,7 @@ def test_an_unreadable_file_degrades_the_forecast_and_is_named(trained, ramp):
     ("words", "message"),
     [
         (["--at", "03/04/2021"], "is not a time"),
-        (["--from", "2021-03-01"], "both --from TIME and --to TIME"),
+        (["--from", "2021-03-01"], "both --from and --to"),
         (["--from", "2021-03-02", "--to", "2021-03-01"], "Swap them"),
         (["--from", "2021-03-01", "--to", "2021-03-02", "--every", "10min"], "whole number"),
         (["--target", "farm11"], "Did you mean 'farm1'?"),

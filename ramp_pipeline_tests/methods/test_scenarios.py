@@ -7,7 +7,8 @@ import pytest
 from ramp_pipeline.history import RawData, clean_history, label_history
 from ramp_pipeline.methods.registry import with_method
 from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.verification.tallies import ahead, score_chain, summarise
+from ramp_pipeline.verification.scorecard import score_chain
+from ramp_pipeline.verification.tallies import ahead, summarise
 from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, START, make_config, make_history, raw_data
 
 FAST_RULE = '[rules.fast]\nthreshold_mw = 25\nwindow = "2h"\n'
@@ -26,7 +27,7 @@ def chain(history):
 
 
 def scores(chain, history):
-    tallies = score_chain(chain, history, TIMES, ["total"], label_history(history.until(SPLIT), chain.config))
+    tallies = score_chain(chain, history, TIMES, ["total"], label_history(history.until(SPLIT), chain.config)).tallies
     return summarise(tallies[tallies["rule"] == "ramp"])
 
 

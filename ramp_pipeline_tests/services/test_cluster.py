@@ -36,7 +36,7 @@ def test_a_backtest_on_two_workers_equals_the_local_one_though_a_worker_is_kille
 
     def score(configure):
         contenders = {method: configure(method) for method in ("scenarios", "fujimoto")}
-        return score_period(contenders, history, SPLIT, SPLIT + 3 * DAY, ["farm1", "total"])
+        return score_period(contenders, history, SPLIT, SPLIT + 3 * DAY, ["farm1", "total"]).tallies
 
     with dask_cluster() as cluster:
         pids = {nanny.worker_address: nanny.pid for nanny in cluster.workers.values()}

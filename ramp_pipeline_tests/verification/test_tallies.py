@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,10 +7,12 @@ from sklearn import metrics
 
 from ramp_pipeline.history import label_history
 from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.verification import scores
 from ramp_pipeline.verification.backtest import score_period
+from ramp_pipeline.verification.findings import draw_findings
 from ramp_pipeline.verification.references import direct_scan
+from ramp_pipeline.verification.scorecard import score_chain
 from ramp_pipeline.verification.tallies import pool, summarise
+from ramp_pipeline.verification.wording import score_tables
 from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, make_config, make_history
 
 CONFIG = make_config()
@@ -21,7 +25,7 @@ def history():
 
 @pytest.fixture(scope="module")
 def tallies(history):
-    return score_period({"ours": CONFIG}, history, SPLIT, END, ["total"])
+    return score_period({"ours": CONFIG}, history, SPLIT, END, ["total"]).tallies
 
 
 def test_a_backtest_scores_the_forecast_table_as_scikit_learn_does(history, tallies):
@@ -77,6 +81,38 @@ def test_training_never_sees_the_scored_period(history, monkeypatch, scheme):
     assert (seen[0].max() > end) == (scheme == "leave-one-out")
 
 
-def test_zero_over_zero_is_zero():
-    none = pd.Series([0])
-    assert scores.critical_success_index(none, none, none).tolist() == scores.precision(none, none).tolist() == [0]
+@pytest.fixture(scope="module")
+def score(history):
+    config, past = make_config("scenarios"), history.until(SPLIT)
+    chain, times = fit_chain(config, past, ["total"]), history.times[history.times >= SPLIT]
+    base = label_history(past, config)
+    return chain, times, lambda truth=history: score_chain(chain, truth, times, ["total"], base)
+
+
+def test_coverage_and_pinball_loss_are_those_of_the_forecast_table(history, score):
+    chain, times, card = score
+    table = chain.forecast(history, times, ["total"]).join(history.measured["total"], on="valid_time").dropna()
+    found = pool(card().days, ["forecaster"]).iloc[0]
+    assert found["inside_90"] == pytest.approx(table["total"].between(table["q05"], table["q95"]).mean())
+    losses = [
+        metrics.mean_pinball_loss(table["total"], table[f"q{100 * level:02.0f}"], alpha=level)
+        for level in chain.config.quantiles
+    ]
+    assert found["pinball"] == pytest.approx(np.mean(losses))
+    assert found["mae"] / 2 < found["crps"] < found["mae"]
+
+
+def test_a_scorecard_does_not_depend_on_the_batches(score, monkeypatch):
+    whole = score[2]()
+    monkeypatch.setattr("ramp_pipeline.methods.chain._BATCH", 333)
+    for ours, theirs in zip(vars(whole).values(), vars(score[2]()).values(), strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4)
+
+
+def test_a_month_with_no_ramps_says_so(history, score):
+    calm = history.measured.copy()
+    calm["2021-03-31":] = np.nan
+    calm["2021-04-01":] = 0.3
+    tables = score_tables(draw_findings(score[0].config, score[2](replace(history, measured=calm))))
+    assert set(tables["CSI by month"].loc["2021-04"]) == {"no events"}
+    assert float(tables["CSI by month"].loc["2021-03", "scenarios"]) > 0.1

@@ -46,7 +46,9 @@ def test_flags_are_counted_by_farm_and_month(build):
     counts = flag_counts(build.project).set_index(["farm", "month"])
     assert counts.loc["large", "frozen"].tolist() == [4, 0, 0, 0]
     assert counts.loc["large", "curtailed"].tolist() == [0, 24, 0, 0]
-    assert counts.loc[SMALL, "filled"].to_dict() == {"2021-01": 4}
+    assert counts.loc[SMALL, "filled"].tolist() == [4, 0, 0, 0]
+    assert counts.loc[SMALL, "measured"].tolist() == [240, 0, 0, 0]
+    assert counts.loc[SMALL, "steps"].tolist() == [31 * 24, 28 * 24, 31 * 24, 9 * 24]
 
 
 def test_warnings_are_logged_and_can_be_read_back(build, caplog):

@@ -36,10 +36,10 @@ def with_issue_times(path: Path, frame: pd.DataFrame, source: WeatherSource) -> 
         wall = inside.dt.tz_convert(source.timezone).dt.tz_localize(None).dt.normalize() + offset
         issued = wall.dt.tz_localize(source.timezone, np.zeros(len(wall), bool), "shift_forward")
         frame.insert(0, "issue_time", issued.dt.tz_convert("UTC"))
-    return _bridged(frame)
+    return frame
 
 
-def _bridged(frame: pd.DataFrame) -> pd.DataFrame:
+def bridge_runs(frame: pd.DataFrame) -> pd.DataFrame:
     """Start each run with the last row of the one before, since values are only interpolated within a run."""
     last = frame.sort_values("valid_time", kind="stable").drop_duplicates("issue_time", keep="last")
     bridges = last.assign(issue_time=last["issue_time"].shift(-1)).iloc[:-1]

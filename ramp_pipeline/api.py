@@ -1,0 +1,181 @@
+"""The Python API: what the `ramp` command does, with DataFrames and no Dagster.
+
+A time is ISO 8601 text or a datetime, in UTC unless it has a zone. A mistake raises `RampError`.
+"""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Config, parse_section
+from ramp_pipeline.config.forecast_source import ForecastSource
+from ramp_pipeline.errors import ConfigError, RampError, TrainingError, suggest
+from ramp_pipeline.methods.chain import modelled_as
+from ramp_pipeline.storage import project as stored
+from ramp_pipeline.storage.scorecards import read_scorecard
+from ramp_pipeline.verification.findings import Findings, at_leads, check_leads, draw_findings
+from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.verification.tallies import SCORES, summarise
+from ramp_pipeline.workflow.arguments import Time, parse_issue_times, parse_month, parse_time
+from ramp_pipeline.workflow.backtesting import backtest_months, make_plan, read_backtest
+from ramp_pipeline.workflow.build import open_build
+from ramp_pipeline.workflow.demo import write_demo
+from ramp_pipeline.workflow.evaluation import EVALUATION
+from ramp_pipeline.workflow.handover import add_rows, as_file, create_project
+from ramp_pipeline.workflow.issuing import Issuer, open_issuer
+from ramp_pipeline.workflow.notices import read_alerts
+from ramp_pipeline.workflow.reporting import report_at
+from ramp_pipeline.workflow.running import prepare, run_all
+from ramp_pipeline.workflow.scoring import score_outside
+from ramp_pipeline.workflow.verifying import read_live_scores, verify
+
+__all__ = ["Findings", "Project", "RampError"]
+Place = str | os.PathLike[str]
+Span = str | timedelta | None
+Leads = Sequence[float] | None
+
+
+class Project:
+    """A folder with a `ramp.toml`, which every call reads afresh."""
+
+    def __init__(self, folder: Place = ".") -> None:
+        self.folder = Path(folder).expanduser().resolve()
+        self._open()
+
+    def __repr__(self) -> str:
+        return f"Project({str(self.folder)!r})"
+
+    @classmethod
+    def demo(cls, folder: Place = "ramp-demo") -> "Project":
+        """Make a project with a simulated fleet, and run it."""
+        write_demo(Path(folder).expanduser())
+        project = cls(folder)
+        project.run()
+        return project
+
+    @classmethod
+    def create(
+        cls,
+        folder: Place,
+        capacity_mw: Mapping[str, float],
+        power: pd.DataFrame,
+        weather: pd.DataFrame | None = None,
+        **settings: Any,
+    ) -> "Project":
+        """Make a project from tables. `capacity_mw` is by farm, and `settings` are the keys of `ramp.toml`.
+
+        `power` has `farm`, `time` (the interval's end) and `power_mw`, and may have `capacity_mw`. `weather` has
+        `farm`, `issue_time`, `valid_time` and the variables. With one farm, `farm` may be left out.
+        """
+        create_project(Path(folder).expanduser(), capacity_mw, power, weather, settings)
+        return cls(folder)
+
+    def add(self, power: pd.DataFrame | None = None, weather: pd.DataFrame | None = None) -> None:
+        """Add rows to a project that `create` made. They replace earlier ones for the same times."""
+        add_rows(self._open(), power, weather)
+
+    def run(self, until: Time = None) -> pd.DataFrame:
+        """Do what `ramp run` does, alerts and report included, and return the forecast table."""
+        with open_build(self._open(), parse_time(until, "until")) as build:
+            return run_all(build).forecast
+
+    def forecast(
+        self, at: Time = None, *, first: Time = None, last: Time = None, every: Span = None, target: str | None = None
+    ) -> pd.DataFrame:
+        """The champion's forecast table: now, `at` a time, or from `first` to `last`. No alert is sent."""
+        return self._issuer(at, first, last, every, target).forecast([target] if target else None)
+
+    def episodes(
+        self, at: Time = None, *, first: Time = None, last: Time = None, every: Span = None, target: str | None = None
+    ) -> pd.DataFrame:
+        """The episode table of that forecast."""
+        issuer = self._issuer(at, first, last, every, target)
+        return issuer.episodes(issuer.forecast([target] if target else None))
+
+    def report(self, at: Time = None, *, target: str = TOTAL, out: Place | None = None) -> Path:
+        """Write the HTML report, and return its path."""
+        return report_at(self._open(), parse_time(at, "at"), target, Path(out).expanduser() if out else None).path
+
+    def notices(self) -> pd.DataFrame:
+        """Every notice to the control room so far, oldest first."""
+        return read_alerts(self.folder)
+
+    def live_scores(self, *, target: str = TOTAL) -> pd.DataFrame:
+        """The scores of the forecasts that were issued, beside persistence, by rule."""
+        modelled_as((project := self._open()).config, target)
+        verify(project)
+        return summarise(read_live_scores(project, [target]), ["rule", "forecaster"])[SCORES]
+
+    def evaluation(self, *, target: str = TOTAL, rule: str = MAIN_RULE, leads_h: Leads = None) -> Findings:
+        """The scores that the last run took on the held-out end of the history."""
+        project = self._open()
+        findings = _findings(project.config, target, rule, leads_h)
+        entry = project.ledger(EVALUATION.name).read().get(target)
+        if not (card := read_scorecard(project.tables, EVALUATION.name, entry.sizes if entry else ())):
+            raise TrainingError(
+                "There are no scores. Run the project, with enough history and training.holdout above 0."
+            )
+        return findings(card)
+
+    def backtest(
+        self,
+        methods: str | Sequence[str] = (),
+        *,
+        first: str | None = None,
+        last: str | None = None,
+        leave_one_out: bool = False,
+        retrain_every: int = 1,
+        target: str = TOTAL,
+        rule: str = MAIN_RULE,
+        leads_h: Leads = None,
+    ) -> Findings:
+        """Do what `ramp backtest` does. `first` and `last` are months, such as `2020-01`."""
+        project, names = self._open(), [methods] if isinstance(methods, str) else methods
+        findings = _findings(project.config, target, rule, leads_h)
+        plan = make_plan(project.config, names, [target], leave_one_out, retrain_every)
+        with open_build(project) as build:
+            prepare(build)
+            months = backtest_months(build, plan.scheme, parse_month(first, "first"), parse_month(last, "last"))
+            return findings(read_backtest(build, plan.model_copy(update={"first_month": months[0]}), months))
+
+    def score(
+        self,
+        forecast: pd.DataFrame | Place,
+        *,
+        first: Time = None,
+        last: Time = None,
+        alone: bool = False,
+        target: str = TOTAL,
+        rule: str = MAIN_RULE,
+        leads_h: Leads = None,
+        **reading: Any,
+    ) -> Findings:
+        """Do what `ramp score` does, on a table or on files. `reading` has its options, such as `column` and `unit`."""
+        project, period = self._open(), (parse_time(first, "first"), parse_time(last, "last"))
+        findings = _findings(project.config, target, rule, leads_h)
+        with as_file(forecast, "The forecast") if isinstance(forecast, pd.DataFrame) else nullcontext(forecast) as path:
+            source = parse_section(ForecastSource, {"files": os.fspath(path), **reading}, file="Project.score")
+            scored = score_outside(project, source, target, *period, alone)
+        return findings(scored.compared or scored.whole)
+
+    def _open(self) -> stored.Project:
+        return stored.Project.open(self.folder)
+
+    def _issuer(self, at: Time, first: Time, last: Time, every: Span, target: str | None) -> Issuer:
+        config = (project := self._open()).config
+        n_targets = 1 if target else len(config.targets)
+        return open_issuer(project, parse_issue_times(config, n_targets, at, first, last, every, "at first last every"))
+
+
+def _findings(config: Config, target: str, rule: str, leads_h: Leads) -> Callable[[Scorecard], Findings]:
+    """Check the choices before the work is done, and return what applies them afterwards."""
+    modelled_as(config, target)
+    check_leads(config, leads_h)
+    if rule not in config.rules:
+        raise ConfigError(f"Unknown rule '{rule}'. {suggest(rule, config.rules)}")
+    return lambda card: draw_findings(config, at_leads(card.where("rule", [rule]), leads_h))

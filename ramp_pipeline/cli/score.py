@@ -1,0 +1,85 @@
+"""`ramp score`."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ramp_pipeline.cli.options import (
+    LeadOption,
+    OutOption,
+    ProjectOption,
+    name_options,
+    open_project,
+    parse_where,
+)
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.workflow.arguments import parse_time
+
+Text = str | None
+
+
+def score(
+    files: Annotated[str, typer.Argument(metavar="FILE", help="A file, a folder or a quoted glob.")],
+    column: Annotated[Text, Option(help="The forecast's column. [default: power, power_mw or the only one]")] = None,
+    unit: Annotated[Text, Option(help="fraction, kW, MW, GW, kWh or MWh. [default: the heading's, or MW]")] = None,
+    issue_time: Annotated[Text, Option(help="The column of issue times. Found unless named.")] = None,
+    valid_time: Annotated[Text, Option(help="The column of valid times. Found unless named.")] = None,
+    lead_column: Annotated[Text, Option(help="A column of leads in hours, in place of valid times.")] = None,
+    available: Annotated[Text, Option(help='For a file with no issue times: 6h, "12:00 day before"...')] = None,
+    delay: Annotated[Text, Option(help="From a run's issue to its arrival.")] = None,
+    timezone: Annotated[Text, Option(help="The zone of times that state no offset. [default: UTC]")] = None,
+    stamp: Annotated[Text, Option(help="Whether a valid time starts or ends its interval. [default: end]")] = None,
+    where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows.")] = None,
+    date_order: Annotated[Text, Option(help="dmy, mdy or ymd.")] = None,
+    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
+    encoding: Annotated[Text, Option(help="Such as cp1250.")] = None,
+    sheet: Annotated[Text, Option(help="A workbook's sheet, or * for all.")] = None,
+    missing: Annotated[list[str] | None, Option(help="One more mark of a missing value.")] = None,
+    target: Annotated[str, Option(metavar="NAME", help="The farm that it forecasts, or total.")] = "total",
+    first: Annotated[Text, Option("--from", metavar="TIME", help="The first issue time to score.")] = None,
+    last: Annotated[Text, Option("--to", metavar="TIME", help="The last issue time to score.")] = None,
+    alone: Annotated[bool, Option("--alone", help="Do not train and score the project's method beside it.")] = False,
+    lead: LeadOption = None,
+    out: OutOption = None,
+    project: ProjectOption = None,
+) -> None:
+    """Score anyone's forecast against the project's measurements, beside ours on the same hours."""
+    opened = open_project(project)
+
+    from ramp_pipeline.cli.printing import print_caveats, print_findings, print_summary
+    from ramp_pipeline.config import parse_section
+    from ramp_pipeline.config.forecast_source import ForecastSource
+    from ramp_pipeline.storage.exports import check_destination, export
+    from ramp_pipeline.verification.findings import at_leads, check_leads
+    from ramp_pipeline.verification.wording import verdict
+    from ramp_pipeline.workflow.scoring import FILE, score_outside
+
+    times = {"issue_time": issue_time, "valid_time": valid_time, "lead": lead_column, "available": available}
+    clock = {"delay": delay, "timezone": timezone, "stamp": stamp, "date_order": date_order}
+    cells = {"column": column, "unit": unit, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    keys = times | clock | cells | {"missing": missing, "where": parse_where(where)}
+    given = {key: value for key, value in keys.items() if value}
+    source = parse_section(ForecastSource, {"files": files, **given}, file="ramp score")
+    period = parse_time(first, "--from"), parse_time(last, "--to")
+    check_leads(opened.config, lead)
+    if out:
+        check_destination(out)
+    try:
+        scored = score_outside(opened, source, target, *period, alone)
+    except InputError as error:
+        is_about_the_project = str(error).startswith(("The power of", "The weather of"))
+        raise error if is_about_the_project else InputError(name_options(str(error))) from None
+
+    card = scored.compared or scored.whole
+    if out:
+        export(card.tallies, out)
+    if scored.compared and scored.whole.days["day"].min() < card.days["day"].min():
+        print_summary("The whole file", at_leads(scored.whole, lead).days)
+        print("\nOurs needs the earlier part to train on, so the comparison starts later. --from moves the start.")
+    found = print_findings("Scores", opened.config, at_leads(card, lead))
+    if scored.compared:
+        print(f"\n{verdict(found[0], FILE)}")
+    if source.assumes_issue_time:
+        print("\nThe file's scores rest on --available. They are too good if its values were really known later.")
+    print_caveats(opened.config)

@@ -1,0 +1,13 @@
+"""How to read a forecast that is to be scored."""
+
+from typing import Literal
+
+from ramp_pipeline.config.weather_source import WeatherSource
+
+
+class ForecastSource(WeatherSource):
+    """The options of `ramp score`. Its times are read as a weather source's are."""
+
+    column: str | None = None
+    unit: Literal["fraction", "kW", "MW", "GW", "kWh", "MWh"] | None = None
+    where: dict[str, str] = {}  # noqa: RUF012

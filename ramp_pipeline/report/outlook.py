@@ -1,0 +1,140 @@
+"""What the first screen says: whether a ramp is coming, and what the forecast had to go on."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+
+import pandas as pd
+
+from ramp_pipeline.alerting.wording import outline, weekday_time
+from ramp_pipeline.config import Config, format_duration
+from ramp_pipeline.history import History
+from ramp_pipeline.methods.chain import Chain
+from ramp_pipeline.methods.status import ASSUMED_ISSUE_TIME, OK, is_late, run_age_and_reach
+
+_CAUSES = {
+    "power_late": "The newest power reading has not arrived",
+    "power_missing": "There is no recent power reading",
+    "power_unreadable": "Power files cannot be read",
+    "weather_late": "A weather run is late",
+    "weather_short": "No weather run reaches the end of the forecast",
+    "weather_missing": "No weather run reaches this period",
+    "weather_unreadable": "Weather files cannot be read",
+    "no_weather": "There is no weather source",
+    "registry_unreachable": "The registry cannot be reached, so the last known champion forecasts",
+    "champion_damaged": "The champion's files are damaged, so an earlier version forecasts",
+    "in_sample": "The model was trained on this time, so this replay flatters it",
+}
+_BLIND = {"weather_missing", "no_weather"}
+_SHOWN_PAST = timedelta(hours=24)
+
+
+@dataclass(frozen=True)
+class FeedState:
+    farm: str
+    source: str
+    """Empty for power."""
+    age: timedelta | None
+    """Since the last reading, or since the last run arrived. None where nothing recent is known."""
+    status: str
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """One target's forecast at one issue time."""
+
+    config: Config
+    target: str
+    history: History
+    table: pd.DataFrame
+    all_episodes: pd.DataFrame
+    """Like `table`, these may hold other targets too."""
+    trained_until: pd.Timestamp
+    feeds: list[FeedState]
+    troubles: list[str]
+    stale_after: timedelta
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return self.table[self.table["target"] == self.target]
+
+    @property
+    def episodes(self) -> pd.DataFrame:
+        return self.all_episodes[self.all_episodes["target"] == self.target]
+
+    @property
+    def time(self) -> pd.Timestamp:
+        return self.rows["issue_time"].iloc[0]
+
+    @property
+    def capacity_mw(self) -> float:
+        return float(self.history.capacity_mw[self.target][self.time])
+
+    @property
+    def measured_mw(self) -> pd.Series:
+        past = min(_SHOWN_PAST, max(self.config.horizon / 2, self.config.longest_window))
+        return (self.history.measured[self.target] * self.history.capacity_mw[self.target])[
+            self.time - past : self.time
+        ]
+
+    @cached_property
+    def causes(self) -> dict[str, pd.Timestamp]:
+        """Each cause in `status` that degrades the forecast, with the first valid time that it applies to."""
+        causes = self.rows.assign(cause=self.rows["status"].str.split(";")).explode("cause")
+        firsts = causes.groupby("cause", sort=False)["valid_time"].min()
+        return firsts.drop([OK, ASSUMED_ISSUE_TIME], errors="ignore").to_dict()
+
+    @property
+    def cautions(self) -> list[str]:
+        found = []
+        for cause, first in self.causes.items():
+            name, _, farms = cause.partition(":")
+            where = f" ({farms.replace(',', ', ')})" if farms else ""
+            is_later = first > self.rows["valid_time"].iloc[0]
+            when = f": there is none from {weekday_time(first, self.config.timezone)}" if is_later else ""
+            found.append(f"{_CAUSES.get(name, name)}{where}{when}.")
+        return [*found, *self.troubles]
+
+    @property
+    def answer(self) -> tuple[str, str]:
+        """A word, and the rest of the sentence. Silence for want of data is never a plain no."""
+        horizon = format_duration(self.config.horizon).replace("h", " h").replace("d", " days")
+        if episodes := list(self.episodes.itertuples()):
+            word = "Yes" if self.episodes["probability"].max() >= 0.5 else "Possibly"
+            kind = "an up" if episodes[0].direction == "up" else "a down"
+            more = f", and {len(episodes) - 1} more" if episodes[1:] else ""
+            return word, f"{kind} ramp of {outline(episodes[0], self.config.timezone)}{more}"
+        if self.causes.keys() & _BLIND:
+            return "Cannot tell", "there is no alert, but without weather a ramp may come unannounced"
+        if self.causes.keys() - {"in_sample"}:
+            return "None seen", f"there is no alert for the next {horizon}, but the forecast is degraded"
+        return "No", f"none is expected in the next {horizon}"
+
+
+def read_feeds(
+    chain: Chain,
+    history: History,
+    time: pd.Timestamp,
+    lasts: Mapping[tuple[str, ...], pd.Timestamp],
+    unreadable: Collection[tuple[str, ...]],
+) -> list[FeedState]:
+    """Each feed as it stood at `time`. `lasts` has the end of each one's files, for one that the history lacks."""
+
+    def state(farm: str, source: str, age: timedelta | None, status: str) -> FeedState:
+        if age is None and (last := lasts.get((farm, source))) and last <= time:
+            age = time - last
+        return FeedState(farm, source, age, "unreadable" if (farm, source) in unreadable else status)
+
+    found = []
+    for farm in chain.config.farms:
+        last = history.measured[farm.name][:time].last_valid_index()
+        status = OK if last == time else "missing" if pd.isna(history.power[farm.name][time]) else "late"
+        found.append(state(farm.name, "", last and time - last, status))
+        for feed in (history.feed(farm.name, source) for source in farm.sources):
+            age_s, reach_s = run_age_and_reach(feed, pd.DatetimeIndex([time]))
+            status = "late" if is_late(feed, age_s, chain.run_gaps_s)[0] else OK
+            status = "missing" if reach_s[0] < history.step.total_seconds() else status
+            age = timedelta(seconds=age_s[0]) if age_s[0] < float("inf") else None
+            found.append(state(farm.name, feed.source, age, status))
+    return found

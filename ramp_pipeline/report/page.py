@@ -1,0 +1,91 @@
+"""Fill the templates. Every value is escaped, so names from the user's files stay text."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from functools import cache
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from ramp_pipeline import __version__
+from ramp_pipeline.alerting import wording
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.quality.power import FLAGS
+from ramp_pipeline.report.outlook import Outlook
+from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.verification.wording import caveats, figure, verdict
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("ramp_pipeline.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals |= {"MAIN_RULE": MAIN_RULE, "TOTAL": TOTAL, "figure": figure, "verdict": verdict}
+    templates.filters |= {
+        "mw": wording.format_mw,
+        "outline": wording.outline,
+        "details": wording.details,
+        "weekday_time": wording.weekday_time,
+        "full_time": lambda time, zone: wording.full_time(pd.Timestamp(time), zone),
+        "age": _age,
+        "percent": "{:.0%}".format,
+        "count": "{:,.0f}".format,
+        "number": "{:g}".format,
+    }
+    return templates
+
+
+def _age(age: timedelta | None) -> str:
+    if age is None:
+        return "nothing recent"
+    minutes = age / timedelta(minutes=1)
+    if minutes < 120:
+        return f"{minutes:.0f} min"
+    return f"{round(minutes / 60, 1):g} h" if minutes < 48 * 60 else f"{minutes / 1440:,.0f} days"
+
+
+def render_chart(outlook: Outlook) -> str:
+    # Matplotlib is slow to import, and a run with nothing new draws nothing.
+    from ramp_pipeline.report.power_charts import outlook_chart
+
+    wide, narrow = (outlook_chart(outlook, narrow) for narrow in (False, True))
+    return _templates().get_template("chart.html").render(wide=wide, narrow=narrow)
+
+
+def render_trust(config: Config, target: str, card: Scorecard | None) -> str:
+    if card is None or not card.days["n"].any():
+        return _templates().get_template("unscored.html").render(config=config)
+    from ramp_pipeline.report.trust import trust_content
+
+    content = trust_content(config, card)
+    return _templates().get_template("trust.html").render(content, config=config, target=target, notes=caveats(config))
+
+
+def render_page(
+    outlook: Outlook,
+    chart: str,
+    trust: str,
+    flags: pd.DataFrame,
+    warnings: Mapping[str, Sequence[str]],
+    decisions: Sequence[Mapping[str, Any]],
+) -> str:
+    """`chart` and `trust` are what `render_chart` and `render_trust` gave. `flags` has counts by farm and month."""
+    flags = flags.assign(year=flags["month"].str[:4], number=flags["month"].str[5:].astype(int))
+    shares = flags.assign(share=flags["measured"] / flags["steps"])
+    marked = [flag for flag in FLAGS if flags[flag].any()]
+    content = {
+        "outlook": outlook,
+        "config": outlook.config,
+        "zone": outlook.config.timezone,
+        "shares": shares.set_index(["farm", "year", "number"])["share"].unstack().reindex(columns=range(1, 13)),
+        "flags": flags[flags[marked].any(axis=1)].set_index(["farm", "month"])[marked],
+        "warnings": warnings,
+        "decisions": decisions[::-1],
+    }
+    return _templates().get_template("page.html").render(content, chart=chart, trust=trust, release=__version__)

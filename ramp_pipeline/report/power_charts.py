@@ -1,0 +1,99 @@
+"""Power over time: the forecast ahead, and past ramps."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ramp_pipeline.config import MAIN_RULE, Config
+from ramp_pipeline.methods.table import quantile_column, ramp_column
+from ramp_pipeline.report.drawing import BLUE, GREY, INK, SIDES, as_image, legend_above, new_figure, time_axis
+from ramp_pipeline.report.outlook import Outlook
+
+
+def outlook_chart(outlook: Outlook, narrow: bool) -> str:
+    """Measured power and the fan, above each rule's probabilities."""
+    config, rows, measured_mw = outlook.config, outlook.rows, outlook.measured_mw
+    heights = [2.3 if narrow else 3.1, *[1.5 if narrow else 1.9] * len(config.rules)]
+    with new_figure((3.7 if narrow else 8.6, sum(heights) + 0.3)) as figure:
+        power, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        _draw_fan(power, outlook)
+        for axes, rule in zip(panels, config.rules, strict=True):
+            _draw_probabilities(axes, rows, rule, config.step)
+        for axes in (power, *panels):
+            axes.axvline(outlook.time, color=GREY, linewidth=1)
+        first, last = measured_mw.index[0], rows["valid_time"].iloc[-1]
+        power.set_xlim(first, last)
+        time_axis(panels[-1], config.timezone, last - first, 6 if narrow else 12)
+        _label_leads(power, outlook.time, config.horizon, 3 if narrow else 8)
+        legend_above(figure, 3 if narrow else 7)
+        return as_image(figure)
+
+
+def _draw_fan(axes: Axes, outlook: Outlook) -> None:
+    rows, capacity_mw = outlook.rows, outlook.capacity_mw
+    axes.plot(outlook.measured_mw, color=INK, linewidth=2.2, label="measured")
+    axes.plot(rows["valid_time"], rows["power_mw"], color=BLUE, linestyle=(0, (4, 1.5)), label="expected")
+    pairs = [(low, round(1 - low, 2)) for low in outlook.config.quantiles if low < 0.5]
+    pairs = [pair for pair in pairs if all(quantile_column(level) in rows for level in pair)]
+    for (low, high), opacity in zip(pairs[:1] + pairs[1:][-1:], (0.15, 0.3), strict=False):
+        bounds = (capacity_mw * rows[quantile_column(level)] for level in (low, high))
+        axes.fill_between(rows["valid_time"], *bounds, color=BLUE, alpha=opacity, lw=0, label=f"{high - low:.0%} range")
+    for number, episode in enumerate(outlook.episodes.itertuples(), 1):
+        start = max(episode.start, outlook.measured_mw.index[0])
+        end = min(episode.start + pd.Timedelta(hours=episode.duration_h), rows["valid_time"].iloc[-1])
+        _, colour = SIDES[episode.direction]
+        level = capacity_mw * 1.04
+        axes.plot([start, end], [level, level], color=colour, marker="|", markersize=7, linewidth=1.3)
+        text = f"{number} {'▲' if episode.direction == 'up' else '▼'}"
+        axes.text(start + (end - start) / 2, level * 1.015, text, color=colour, ha="center", va="bottom", weight="bold")
+    axes.set(ylim=(0, capacity_mw * (1.17 if len(outlook.episodes) else 1)), ylabel="MW")
+    axes.set_yticks([tick for tick in axes.get_yticks() if tick <= capacity_mw])
+
+
+def _draw_probabilities(axes: Axes, rows: pd.DataFrame, rule: str, step: timedelta) -> None:
+    """Up ramps rise from the middle and down ramps hang from it."""
+    edges = [rows["valid_time"].iloc[0] - step, *rows["valid_time"]]
+    for side, sign in (("up", 1), ("down", -1)):
+        probability, alert = (rows[ramp_column(rule, side, what)].to_numpy() for what in ("probability", "alert"))
+        _, colour = SIDES[side]
+        axes.stairs(sign * probability, edges, fill=True, color=colour, alpha=0.25)
+        axes.stairs(sign * probability, edges, color=colour, linewidth=0.9)
+        axes.stairs(sign * probability * alert, edges, fill=True, facecolor=colour, edgecolor="white", hatch="////")
+        text = f"{'▲' if sign > 0 else '▼'} {side}" + ("" if rule == MAIN_RULE else f" ({rule})")
+        axes.text(0.01, 0.5 + 0.38 * sign, text, transform=axes.transAxes, color=colour, va="center", weight="bold")
+    if rule == MAIN_RULE:
+        axes.fill_between(edges[:1], 0, facecolor=GREY, edgecolor="white", hatch="////", label="alert")
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    ticks = np.linspace(-1, 1, 5)
+    axes.set_yticks(ticks, [f"{abs(tick):.0%}" for tick in ticks])
+    axes.set(ylim=(-1.02, 1.02), ylabel="probability")
+
+
+def _label_leads(axes: Axes, issue_time: pd.Timestamp, horizon: timedelta, max_ticks: int) -> None:
+    horizon_h = horizon / timedelta(hours=1)
+    every_h = next((hours for hours in (1, 2, 3, 6, 12, 24) if horizon_h / hours <= max_ticks), 72)
+    leads_h, top = range(0, int(horizon_h) + 1, every_h), axes.secondary_xaxis("top")
+    places = [axes.xaxis.convert_units(issue_time + pd.Timedelta(hours=lead)) for lead in leads_h]
+    top.set_xticks(places, [f"+{lead} h" if lead else "issued" for lead in leads_h], color=GREY)
+    top.spines["top"].set_visible(False)
+
+
+def event_chart(config: Config, series: pd.DataFrame, time: pd.Timestamp, direction: str) -> str:
+    """The hours around one event, from a scorecard's series."""
+    reach = 2 * config.ramp.window
+    grid = pd.date_range(time - reach, time + reach, freq=config.step)
+    rows, (marker, colour) = series.set_index("time").reindex(grid), SIDES[direction]
+    with new_figure((3.7, 2.5)) as figure:
+        axes = figure.subplots()
+        axes.plot(rows["measured_mw"], color=INK, linewidth=2.2, label="measured")
+        axes.plot(rows["power_mw"], color=BLUE, linestyle=(0, (4, 1.5)), label="expected")
+        axes.fill_between(grid, rows["low_mw"], rows["high_mw"], color=BLUE, alpha=0.15, linewidth=0)
+        capacity_mw, alerted = rows["capacity_mw"].max(), grid[rows[f"{direction}_alert"].eq(True)]
+        axes.plot(alerted, np.full(len(alerted), 1.04 * capacity_mw), marker, color=colour, label="alert")
+        axes.axvline(time, color=GREY, linewidth=1)
+        axes.set(xlim=(grid[0], grid[-1]), ylim=(0, 1.1 * capacity_mw), ylabel="MW")
+        time_axis(axes, config.timezone, 2 * reach, 5)
+        legend_above(figure, 3)
+        return as_image(figure)

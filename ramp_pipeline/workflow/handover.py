@@ -1,0 +1,137 @@
+"""Keep a caller's DataFrames as a project's files, so that they take the same path as any other input."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import tomli_w
+
+from ramp_pipeline.config import Config, format_duration, parse_section
+from ramp_pipeline.errors import ConfigError, InputError, suggest
+from ramp_pipeline.history import RUN_KEYS
+from ramp_pipeline.methods.registry import check_config
+from ramp_pipeline.readers.power import read_power
+from ramp_pipeline.readers.weather import read_weather
+from ramp_pipeline.storage.files import atomic
+from ramp_pipeline.storage.project import CONFIG_FILE, Project
+
+_COLUMNS = {"power": ["time", "power_mw"], "weather": RUN_KEYS}
+
+
+def create_project(
+    folder: Path,
+    capacity_mw: Mapping[str, float],
+    power: pd.DataFrame,
+    weather: pd.DataFrame | None,
+    settings: Mapping[str, Any],
+) -> None:
+    """Write the tables and a `ramp.toml` that names them. Nothing is written unless all of it is sound."""
+    if (folder / CONFIG_FILE).exists():
+        raise ConfigError(f"{folder.resolve()} already holds a project. Open it and add to it, or name another folder.")
+    if not isinstance(capacity_mw, Mapping):
+        raise ConfigError('capacity_mw has the capacity of each farm by name, such as {"wf1": 100}.')
+    tables = {"power": _by_farm("power", power, list(capacity_mw))}
+    tables["weather"] = _by_farm("weather", weather, list(capacity_mw))
+    farms = []
+    for name, capacity in capacity_mw.items():
+        if name not in tables["power"]:
+            raise InputError(f"The power table has no rows for '{name}'. Add them, or take it out of capacity_mw.")
+        source = {"files": _folder(name, "power"), "time": "time", "column": "power_mw"}
+        source |= {"capacity_column": "capacity_mw"} if "capacity_mw" in tables["power"][name] else {}
+        farms.append({"name": name, "capacity_mw": capacity, "power": source})
+        if (runs := tables["weather"].get(name)) is not None:
+            variables = list(map(str, runs.drop(columns=RUN_KEYS).select_dtypes("number")))
+            farms[-1]["weather"] = [{"files": _folder(name, "weather"), "variables": variables}]
+    table = _plain({"name": folder.resolve().name, **settings, "farms": farms})
+    check_config(config := parse_section(Config, table, file="Project.create"))
+    _store(folder, config, tables)
+    with atomic(folder / CONFIG_FILE) as scratch:
+        scratch.write_text(tomli_w.dumps(table), encoding="utf-8")
+
+
+def add_rows(project: Project, power: pd.DataFrame | None, weather: pd.DataFrame | None) -> None:
+    farms = [farm.name for farm in project.config.farms]
+    tables = {"power": _by_farm("power", power, farms), "weather": _by_farm("weather", weather, farms)}
+    with project.lock("intake"):
+        _store(project.root, project.config, tables)
+
+
+@contextmanager
+def as_file(table: pd.DataFrame, what: str) -> Iterator[Path]:
+    """The table as a temporary Parquet file. A reader's message about that file names `what` instead."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.parquet")
+        try:
+            _flat(table).to_parquet(path, index=False)
+        except (pa.ArrowException, ValueError) as error:
+            raise InputError(f"{what} cannot be stored ({error}). Give each column one name and one type.") from None
+        try:
+            yield path
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), what)) from None
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With a named index as columns."""
+    return table.reset_index(drop=not any(name and name not in table for name in table.index.names))
+
+
+def _plain(value: Any) -> Any:
+    """As TOML can hold it."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, timedelta):
+        return format_duration(value)
+    return value.item() if hasattr(value, "item") else value
+
+
+def _folder(farm: str, kind: str) -> str:
+    return f"data/frames/{farm}/{kind}"
+
+
+def _by_farm(kind: str, table: pd.DataFrame | None, farms: list[str]) -> dict[str, pd.DataFrame]:
+    if table is None:
+        return {}
+    table = _flat(table)
+    if "farm" not in table and len(farms) == 1:
+        table = table.assign(farm=farms[0])
+    for column in ("farm", *_COLUMNS[kind]):
+        if column not in table:
+            raise InputError(f"The {kind} table has no column '{column}'. {suggest(column, map(str, table.columns))}")
+    found = {}
+    for name, rows in table.groupby(table["farm"].astype(str), dropna=False):
+        if name not in farms:
+            raise InputError(f"The {kind} table has an unknown farm, '{name}'. {suggest(str(name), farms)}")
+        # In a table of many farms, a column may belong to the others.
+        empty = [column for column in rows if column not in _COLUMNS[kind] and rows[column].isna().all()]
+        found[name] = rows.drop(columns=["farm", *empty])
+    return found
+
+
+def _store(root: Path, config: Config, tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> None:
+    """Add a numbered file to each feed's folder, once every table has been read without fault."""
+    contents = {}
+    for farm in config.farms:
+        power = partial(read_power, source=farm.power, capacity_mw=farm.capacity_mw, default_interval=config.step)
+        readers: dict[object, Callable[[Path], pd.DataFrame]] = {farm.power.files: power}
+        readers |= {source.files: partial(read_weather, source=source) for source in farm.weather}
+        for kind in (kind for kind in tables if farm.name in tables[kind]):
+            if (folder := _folder(farm.name, kind)) not in readers:
+                raise ConfigError(
+                    f"The {kind} of '{farm.name}' does not come from DataFrames. Add a file where {CONFIG_FILE} says."
+                )
+            with as_file(tables[kind][farm.name], f"The {kind} of '{farm.name}'") as path:
+                readers[folder](path)
+                contents[root / folder] = path.read_bytes()
+    for place, content in contents.items():
+        number = max((int(file.stem) for file in place.glob("*.parquet") if file.stem.isdecimal()), default=0) + 1
+        with atomic(place / f"{number}.parquet") as scratch:
+            scratch.write_bytes(content)
