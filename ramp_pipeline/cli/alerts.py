@@ -4,7 +4,7 @@ import pandas as pd
 
 from ramp_pipeline.alerting.wording import details, full_time, headline, weekday_time
 from ramp_pipeline.config import TOTAL, Config, format_duration
-from ramp_pipeline.methods.status import OK
+from ramp_pipeline.methods.status import BLIND, OK
 
 
 def print_alerts(config: Config, table: pd.DataFrame, episodes: pd.DataFrame) -> None:
@@ -18,6 +18,8 @@ def print_alerts(config: Config, table: pd.DataFrame, episodes: pd.DataFrame) ->
             f"{full_time(issue_time, zone)}, model version {issued['model_version'].iloc[0]}"
         )
         width, by_target = issued["target"].str.len().max(), dict(list(issued.groupby("target", sort=False)))
+        if len(config.farms) == 1 and TOTAL in by_target:  # a fleet of one farm is that farm
+            by_target = {TOTAL: by_target[TOTAL]}
         for target in sorted(by_target, key=lambda name: name != TOTAL):
             found = list(episodes.iloc[positions.get((target, issue_time), [])].itertuples())
             if target == TOTAL or TOTAL not in by_target:
@@ -27,7 +29,10 @@ def print_alerts(config: Config, table: pd.DataFrame, episodes: pd.DataFrame) ->
             else:
                 more = f" (and {len(found) - 1} more)" if len(found) > 1 else ""
                 lines = [headline(episode, zone) + more for episode in found[:1]]
-            lines = (lines or ["no ramp expected"]) + _status_lines(by_target[target], zone)
+            is_blind = BLIND.intersection(by_target[target]["status"].iloc[0].split(";"))
+            lines = (
+                lines or ["no alert, but no weather to go by" if is_blind else "no ramp expected"]
+            ) + _status_lines(by_target[target], zone)
             for number, line in enumerate(lines):
                 print(f"  {'' if number else target:{width}}  {line}")
 

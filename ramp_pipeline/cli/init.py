@@ -62,7 +62,7 @@ def init(
         own_power, own_weather = ([relative(path, root) for path in paths or ()] for paths in (power, weather))
         draft = draft_settings(root, own_power or found_power, own_weather or found_weather, questions)
     except InputError as error:
-        raise InputError(name_options(str(error))) from None
+        raise InputError(name_options(str(error), init)) from None
     print("\n".join(draft.findings))
     if not questions.unanswered:
         parse_section(Config, tomllib.loads(draft.text), file="ramp init")

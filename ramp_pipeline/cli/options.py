@@ -1,7 +1,9 @@
 """Options that several commands share."""
 
+import inspect
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,10 +25,6 @@ OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .p
 LeadOption = Annotated[
     list[float] | None, typer.Option(metavar="HOURS", help="Summarise only this lead. May be repeated.")
 ]
-_KEYS = (
-    "time|column|where|unit|timezone|stamp|interval|date_order|decimal|encoding|sheet|missing"
-    "|issue_time|valid_time|available|delay"
-)
 
 
 def project_folder(folder: Path | None) -> Path:
@@ -45,9 +43,8 @@ def parse_where(pairs: list[str] | None) -> dict[str, str]:
     return dict(each.split("=", 1) for each in pairs or ())
 
 
-def name_options(message: str) -> str:
-    """Readers name the keys of ramp.toml. Here the same settings are options."""
-    message = re.sub(
-        rf'`({_KEYS})`|\b({_KEYS}) =(?= ")', lambda key: f"--{key[1] or key[2]}".replace("_", "-"), message
-    )
+def name_options(message: str, command: Callable[..., None]) -> str:
+    """Readers name the keys of ramp.toml. Where the command has a setting as an option, name that."""
+    keys = "|".join(inspect.signature(command).parameters.keys() - {"files", "lead"})
+    message = re.sub(rf'`({keys})`|\b({keys}) =(?= ")', lambda key: f"--{key[1] or key[2]}".replace("_", "-"), message)
     return message.replace("`files`", "the path").replace(" in ramp.toml", "")

@@ -37,7 +37,7 @@ def read(
     try:
         _print_power({key: value for key, value in {**keys, **layout, **rows}.items() if value}, capacity_mw or 1)
     except RampError as error:
-        raise InputError(name_options(str(error))) from None
+        raise InputError(name_options(str(error), read)) from None
 
 
 def _print_power(keys: dict[str, Any], capacity_mw: float) -> None:

@@ -69,7 +69,7 @@ def score(
         scored = score_outside(opened, source, target, *period, alone)
     except InputError as error:
         is_about_the_project = str(error).startswith(("The power of", "The weather of"))
-        raise error if is_about_the_project else InputError(name_options(str(error))) from None
+        raise error if is_about_the_project else InputError(name_options(str(error), score)) from None
 
     card = scored.compared or scored.whole
     if out:

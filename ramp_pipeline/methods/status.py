@@ -10,6 +10,8 @@ from ramp_pipeline.history import History, Weather
 
 OK = "ok"
 ASSUMED_ISSUE_TIME = "assumed_issue_time"
+BLIND = {"weather_missing", "no_weather"}
+"""With one of these for every farm, silence says next to nothing."""
 # Covers the long day of a source that runs on local time.
 _GRACE_S = 3600
 _MAX_NAMED_FARMS = 5

@@ -9,6 +9,9 @@ from ramp_pipeline.readers.formats import FORMATS, GRIB_SUFFIXES, NETCDF_SUFFIXE
 from ramp_pipeline.readers.names import is_litter, natural_order
 
 _SUFFIXES = (*FORMATS, *NETCDF_SUFFIXES, *GRIB_SUFFIXES)
+# What a project keeps under its data/, which a folder or glob of the user's may take in.
+_STATE = {"tables", "intake", "ledger", "models", "mlflow", "dagster", "alerts", "logs", "reports"}
+_STATE |= {"format.json", "warnings.json", "promotions.jsonl"}
 
 
 def find_files(root: Path, files: str | Sequence[str]) -> list[Path]:
@@ -20,6 +23,8 @@ def find_files(root: Path, files: str | Sequence[str]) -> list[Path]:
     found: list[Path] = []
     for pattern in [files] if isinstance(files, str) else files:
         matches = _match(root, pattern.replace("\\", "/"))
+        if not _is_state(root, root / pattern):
+            matches = {path for path in matches if not _is_state(root, path)}
         if not matches:
             raise InputError(
                 f"No file matches '{pattern}' from {root}. Put the files there, or correct `files` in ramp.toml. "
@@ -27,6 +32,11 @@ def find_files(root: Path, files: str | Sequence[str]) -> list[Path]:
             )
         found += sorted(matches, key=natural_order)
     return list(dict.fromkeys(reversed(found)))[::-1]
+
+
+def _is_state(root: Path, path: Path) -> bool:
+    parts = path.relative_to(root).parts if path.is_relative_to(root) else ()
+    return len(parts) > 1 and parts[0] == "data" and parts[1] in _STATE
 
 
 def _match(root: Path, pattern: str) -> set[Path]:

@@ -11,14 +11,14 @@ from ramp_pipeline.alerting.wording import outline, weekday_time
 from ramp_pipeline.config import Config, format_duration
 from ramp_pipeline.history import History
 from ramp_pipeline.methods.chain import Chain
-from ramp_pipeline.methods.status import ASSUMED_ISSUE_TIME, OK, is_late, run_age_and_reach
+from ramp_pipeline.methods.status import ASSUMED_ISSUE_TIME, BLIND, OK, is_late, run_age_and_reach
 
 _CAUSES = {
     "power_late": "The newest power reading has not arrived",
     "power_missing": "There is no recent power reading",
     "power_unreadable": "Power files cannot be read",
     "weather_late": "A weather run is late",
-    "weather_short": "No weather run reaches the end of the forecast",
+    "weather_short": "No weather run reaches {time} or later, so a ramp then may come unannounced",
     "weather_missing": "No weather run reaches this period",
     "weather_unreadable": "Weather files cannot be read",
     "no_weather": "There is no weather source",
@@ -26,7 +26,6 @@ _CAUSES = {
     "champion_damaged": "The champion's files are damaged, so an earlier version forecasts",
     "in_sample": "The model was trained on this time, so this replay flatters it",
 }
-_BLIND = {"weather_missing", "no_weather"}
 _SHOWN_PAST = timedelta(hours=24)
 
 
@@ -91,9 +90,9 @@ class Outlook:
         for cause, first in self.causes.items():
             name, _, farms = cause.partition(":")
             where = f" ({farms.replace(',', ', ')})" if farms else ""
-            is_later = first > self.rows["valid_time"].iloc[0]
-            when = f": there is none from {weekday_time(first, self.config.timezone)}" if is_later else ""
-            found.append(f"{_CAUSES.get(name, name)}{where}{when}.")
+            found.append(
+                f"{_CAUSES.get(name, name)}{where}.".replace("{time}", weekday_time(first, self.config.timezone))
+            )
         return [*found, *self.troubles]
 
     @property
@@ -105,10 +104,12 @@ class Outlook:
             kind = "an up" if episodes[0].direction == "up" else "a down"
             more = f", and {len(episodes) - 1} more" if episodes[1:] else ""
             return word, f"{kind} ramp of {outline(episodes[0], self.config.timezone)}{more}"
-        if self.causes.keys() & _BLIND:
+        if self.causes.keys() & BLIND:
             return "Cannot tell", "there is no alert, but without weather a ramp may come unannounced"
-        if self.causes.keys() - {"in_sample"}:
+        if self.causes.keys() - {"in_sample", "weather_short"}:
             return "None seen", f"there is no alert for the next {horizon}, but the forecast is degraded"
+        if end := self.causes.get("weather_short"):
+            return "No", f"none is expected before {weekday_time(end, self.config.timezone)}, when the weather runs out"
         return "No", f"none is expected in the next {horizon}"
 
 

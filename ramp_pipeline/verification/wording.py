@@ -29,7 +29,7 @@ _HEADINGS = {
     "caught_share": ("caught", "{:.0%}"),
     "false_per_month": ("false a month", "{:.1f}"),
     "timing_error_h": ("timing error, h", "{:.1f}"),
-    "size_error_mw": ("size error, MW", "{:,.0f}"),
+    "size_error_mw": ("size error, MW", "{:,.1f}"),
     "warned": ("warned of", "{:,.0f}"),
     "warning_h": ("median warning, h", "{:.1f}"),
 }
@@ -121,7 +121,7 @@ def caveats(config: Config) -> list[str]:
     found = ["The data is simulated, so these scores say nothing about a real fleet."] if config.simulated else []
     if sources := assumed_sources(config):
         found.append(
-            f"Scores that use weather rest on assumed issue times (`available` of {', '.join(sources)}). "
+            f"Scores that use weather rest on assumed issue times (the key 'available' of {', '.join(sources)}). "
             "They are too good if those values were really known later, as a reanalysis is."
         )
     return found

@@ -45,7 +45,10 @@ def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
     now, last = pd.Timestamp.now("UTC"), intake.last("power")
     newest = max(filter(None, (last, intake.last("weather"))), default=now)
     if last is not None and now - newest > ARCHIVE_AGE:
-        log.warning("The files end long ago, so this forecast is issued at their last measurement, not now")
+        log.warning(
+            "The files end long ago, so this forecast is issued at their last measurement, not now. "
+            "`ramp run --until` and `ramp forecast --at` take an earlier time"
+        )
         now = last
     return now.floor(project.config.step)
 

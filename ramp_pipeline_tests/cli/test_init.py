@@ -35,7 +35,7 @@ def test_it_names_only_what_the_files_cannot_tell_and_takes_that_as_flags(export
 
 
 def test_at_a_terminal_it_asks(export):
-    answers = iter(["Europe/Berlin", "start"])
+    answers = iter(["Europe/Berlin", "start", ""])
     draft = draft_settings(export, ["export_*.csv"], [], Questions({}, lambda _: next(answers)))
     assert 'timezone = "Europe/Berlin"' in draft.text and 'stamp = "start"' in draft.text
 
@@ -63,3 +63,22 @@ def test_a_wide_file_can_hold_several_farms(tmp_path, ramp):
 def test_a_wrong_answer_writes_nothing(export, ramp):
     assert "Europe/Berlin" in ramp(export, "init", "--timezone", "Europe/Berln", "--stamp", "start", code=2).err
     assert not (export / "ramp.toml").exists()
+
+
+CLOCK = ("--timezone", "Europe/Berlin", "--stamp", "start")
+
+
+@pytest.mark.parametrize("weather", [(), ("--weather", ".")])
+def test_a_forecast_beside_the_power_stands_in_for_weather_on_the_same_clock(export, ramp, weather):
+    assert "--variable 'Forecast [MW]'" in ramp(export, "init", *CLOCK).out
+    ramp(export, "init", "--force", *CLOCK, *weather, "--variable", "Forecast [MW]", "--available", "6h")
+    project = Project.open(export)
+    raw = take_in(project).raw(["2021-04"], ["2021-04"])
+    runs = raw.weather["farm1", "weather1"]
+    assert set(runs["valid_time"]) >= set(raw.power["farm1"]["time"][1:]) and project.config.timezone == "Europe/Berlin"
+    assert runs["Forecast [MW]"].iloc[-1] == 50.5 / 120
+
+
+def test_the_measurements_cannot_stand_in_for_weather(export, ramp):
+    leak = ("--variable", 'output "net" [MW]', "--available", "6h")
+    assert "read the future" in ramp(export, "init", *CLOCK, *leak, code=2).err

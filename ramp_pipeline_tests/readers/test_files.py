@@ -26,3 +26,14 @@ def test_a_list_keeps_its_order_and_a_repeated_file_takes_its_later_place(root):
 def test_a_pattern_without_a_match_is_named(root):
     with pytest.raises(InputError, match=r"No file matches 'raw/w\*.csv'.*correct `files`"):
         find_files(root, ["raw", "raw/w*.csv"])
+
+
+def test_a_folder_does_not_take_in_what_the_project_has_stored(tmp_path):
+    for name in ("data/raw/a.csv", "data/tables/forecast/b.parquet", "data/format.json"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    assert [[path.name for path in find_files(tmp_path, each)] for each in (".", "data", "data/tables/forecast")] == [
+        ["a.csv"],
+        ["a.csv"],
+        ["b.parquet"],
+    ]

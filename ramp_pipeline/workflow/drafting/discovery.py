@@ -10,7 +10,6 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.files import find_files
 from ramp_pipeline.readers.weather import survey_weather
 
-_STATE = {"tables", "intake", "ledger", "models", "mlflow", "dagster", "alerts", "format.json"}
 # Dates and run numbers differ between the files of one feed. A short number, as in `wf2`, names another farm.
 _SERIAL = re.compile(r"\d{4,}(?:[-_.T]?\d+)*|(?<=f)\d{2,3}(?=\.)")
 _POWER = re.compile(r"power|(?<![a-z])[kmg]wh?(?![a-z])", re.IGNORECASE)
@@ -27,12 +26,8 @@ def discover(root: Path, places: Sequence[Path]) -> tuple[list[str], list[str]]:
     for place in places:
         for path in find_files(root, relative(place, root)):
             name = Path(relative(path, root))
-            if not (name.parts[0] == "data" and name.parts[1] in _STATE):
-                pattern = _SERIAL.sub("*", glob.escape(name.name))
-                feeds.setdefault(
-                    name.as_posix() if place.is_file() else Path(glob.escape(str(name.parent)), pattern).as_posix(),
-                    path,
-                )
+            pattern = Path(glob.escape(str(name.parent)), _SERIAL.sub("*", glob.escape(name.name)))
+            feeds.setdefault((name if place.is_file() else pattern).as_posix(), path)
     weather = [pattern for pattern, path in feeds.items() if _is_weather(path)]
     return [pattern for pattern in feeds if pattern not in weather], weather
 
@@ -66,6 +61,8 @@ def weather_of(farm: str, power: str, weather: Sequence[str], n_farms: int) -> l
     def number(text: str) -> list[str]:
         return re.findall(r"\d+", text)[-1:]
 
-    numbered = [each for each in weather if number(farm) and number(str(Path(each).with_suffix(""))) == number(farm)]
+    numbered = [
+        each for each in weather if number(farm) and number(str(Path(each).parent / Path(each).stem)) == number(farm)
+    ]
     beside = [each for each in weather if Path(each).parent == Path(power).parent]
     return list(weather) if n_farms == 1 else numbered or beside or list(weather)

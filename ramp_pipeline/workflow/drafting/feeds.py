@@ -1,6 +1,7 @@
 """The settings of one farm's power and of one weather source, from a look at their files."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -9,10 +10,12 @@ from typing import Any
 import pandas as pd
 
 from ramp_pipeline.config import PowerSource, WeatherSource, format_duration, parse_section
+from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.history import last_wins
 from ramp_pipeline.readers.files import find_files
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.survey import Survey, survey_power
+from ramp_pipeline.readers.table import name_key
 from ramp_pipeline.readers.weather import read_weather, survey_weather
 from ramp_pipeline.workflow.drafting.questions import OPEN, Questions, as_number
 
@@ -28,6 +31,9 @@ class PowerDraft:
     capacity_mw: Any
     interval: timedelta | None
     findings: list[str]
+    time_columns: Sequence[str]
+    forecasts: list[str]
+    """Columns whose names say that they hold a forecast."""
 
 
 def _choose_column(survey: Survey, farm: str, questions: Questions) -> list[str]:
@@ -72,15 +78,18 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
         keys["capacity_column"], capacity_mw = column, flags.get("capacity_mw")
     else:
         capacity_mw = as_number(questions.ask("capacity_mw", f"{farm}: what is its capacity in MW?"))
+    forecasts = [each.name for each in survey.numeric if "forecast" in each.name.lower()]
     if columns == [OPEN]:
-        return PowerDraft(keys, capacity_mw, None, findings)
+        return PowerDraft(keys, capacity_mw, None, findings, survey.time, forecasts)
 
     source = parse_section(PowerSource, {key: value for key, value in keys.items() if value != OPEN}, file="ramp init")
     nominal = capacity_mw if isinstance(capacity_mw, float) else 1.0
     rows = last_wins(pd.concat(read_power(path, source, nominal, timedelta(hours=1)) for path in paths), ["time"])
     interval = timedelta(seconds=int(rows["interval_s"].max()))
     findings.append(_describe(rows, f"{keys['column']} in {keys['unit']}", interval))
-    return PowerDraft(keys, capacity_mw or float(rows["capacity_mw"].iloc[-1]), interval, findings)
+    return PowerDraft(
+        keys, capacity_mw or round(float(rows["capacity_mw"].iloc[-1]), 3), interval, findings, survey.time, forecasts
+    )
 
 
 def _describe(rows: pd.DataFrame, what: str, interval: timedelta) -> str:
@@ -96,7 +105,9 @@ def _describe(rows: pd.DataFrame, what: str, interval: timedelta) -> str:
     return f"{what}: a reading every {format_duration(interval)}, {first:%Y-%m-%d} to {last:%Y-%m-%d}, {gaps}"
 
 
-def draft_weather(root: Path, pattern: str, farm: str, questions: Questions) -> tuple[dict[str, Any], str]:
+def draft_weather(
+    root: Path, pattern: str, farm: str, power: PowerDraft, questions: Questions
+) -> tuple[dict[str, Any], str]:
     """A source's keys, and what was found in its first file."""
     path = find_files(root, pattern)[0]
     survey = survey_weather(path)
@@ -107,18 +118,36 @@ def draft_weather(root: Path, pattern: str, farm: str, questions: Questions) -> 
     if not survey.issue_time:
         question = f'{pattern} has no issue time. When is it available, such as "6h" ahead or "12:00 day before"?'
         keys["available"] = questions.ask("available", question)
+    is_shared = path in find_files(root, power.keys["files"])
     if not survey.wind and len(survey.others) > 1:  # a vendor's table may hold the measurements too
-        answer = questions.ask("variable", f"{pattern} has no wind. Which column is its forecast?", survey.others)
+        choices = power.forecasts if is_shared and power.forecasts else survey.others
+        answer = questions.ask("variable", f"{pattern} has no wind. Which column is its forecast?", choices)
         keys["variables"] = [answer] if isinstance(answer, str) else list(answer)
+    elif questions.flags.get("variable") and is_shared:
+        keys["variables"] = list(questions.flags["variable"])
+    if is_shared:
+        if len(power.time_columns) == 1 and not survey.issue_time:
+            keys["valid_time"] = power.time_columns[0]
+        keys |= _shared_keys(power.keys, keys.get("variables", ()), is_power=not survey.wind)
     if survey.n_points > 1:
         for key in ("latitude", "longitude"):
             keys[key] = as_number(
                 questions.ask(key, f"{farm}: {pattern} has {survey.n_points} points. What is its {key}?")
             )
     keys |= {"delay": questions.flags.get("delay") or "0h"}
-    found = f"weather at {pattern}: {', '.join((*survey.wind, *survey.others)[:12])}"
+    found = f"weather at {pattern}: {', '.join(keys.get('variables') or (*survey.wind, *survey.others)[:12])}"
     if OPEN not in (*keys.values(), *keys.get("variables", ())):
         runs = read_weather(path, parse_section(WeatherSource, keys, file="ramp init"))
         lead = (runs["valid_time"] - runs["issue_time"]).max()
         found += f"; {runs['issue_time'].nunique()} runs in {path.name}, with leads to {format_duration(lead)}"
     return keys, found
+
+
+def _shared_keys(power: Mapping[str, Any], variables: Sequence[str], is_power: bool) -> dict[str, Any]:
+    """A forecast that stands beside the measurements has their clock and layout. One of power has their capacity."""
+    measured = [power["column"]] if isinstance(power["column"], str) else power["column"]
+    for name in variables:
+        if name != OPEN and name_key(name) in map(name_key, measured):
+            raise ConfigError(f"--variable: '{name}' is the measured power, so using it would read the future.")
+    shared = ("timezone", "stamp", *_LAYOUT, *(["capacity_column"] if is_power else []))
+    return {key: power[key] for key in shared if key in power}

@@ -1,6 +1,7 @@
 """Put the feeds' drafts together as a commented `ramp.toml`."""
 
 import json
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -10,8 +11,8 @@ from typing import Any
 from ramp_pipeline.config import format_duration
 from ramp_pipeline.errors import ConfigError, InputError
 from ramp_pipeline.workflow.drafting.discovery import as_name, farm_names, weather_of
-from ramp_pipeline.workflow.drafting.feeds import draft_power, draft_weather
-from ramp_pipeline.workflow.drafting.questions import Questions
+from ramp_pipeline.workflow.drafting.feeds import PowerDraft, draft_power, draft_weather
+from ramp_pipeline.workflow.drafting.questions import OPEN, Questions
 
 _COMMENTS = {
     "step": "between forecasts and between leads: 5min to 1h",
@@ -41,10 +42,23 @@ def _toml(value: Any) -> str:
 
 
 def _table(header: str, keys: Mapping[str, Any]) -> str:
+    comments = (
+        _COMMENTS if header.startswith("[") else _COMMENTS | {"timezone": "the control room's, for what people read"}
+    )
     lines = [
-        f"{key} = {_toml(value)}" + (f"  # {_COMMENTS[key]}" if key in _COMMENTS else "") for key, value in keys.items()
+        f"{key} = {_toml(value)}" + (f"  # {comments[key]}" if key in comments else "") for key, value in keys.items()
     ]
     return "\n".join([header, *lines, ""])
+
+
+def _forecast_column(power: PowerDraft, farm: str, questions: Questions) -> list[str]:
+    """The power files' own column that is to stand in for weather, if the user wants one."""
+    if given := questions.flags.get("variable"):
+        return list(given)
+    if questions.prompt and power.forecasts:
+        question = f"{farm}: which forecast stands in for weather? ({', '.join(power.forecasts)}; empty for none)"
+        return list(filter(None, [questions.prompt(question).strip()]))
+    return []
 
 
 def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], questions: Questions) -> Draft:
@@ -62,6 +76,7 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         )
 
     tables, findings, step = [], [], timedelta(minutes=30)
+    zones, has_weather = set(), False
     for number, (name, pattern, columns) in enumerate(farms):
         own = replace(
             questions, flags={**flags, "column": columns, "capacity_mw": capacities[number % len(capacities)]}
@@ -74,13 +89,22 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         findings += [f"{name}:", *(f"  {line}" for line in found.findings)]
         if found.interval and step % found.interval:
             step = timedelta(hours=1)
-        for source in weather_of(name, pattern, weather, len(farms)):
-            keys, line = draft_weather(root, source, name, own)
+        zones.add(found.keys.get("timezone", OPEN))
+        sources = weather_of(name, pattern, weather, len(farms))
+        if not sources and not flags.get("each_column"):
+            if column := _forecast_column(found, name, own):
+                sources, own = [pattern], replace(own, flags={**own.flags, "variable": column})
+            elif found.forecasts:
+                hint = f'--variable {shlex.quote(found.forecasts[-1])} --available "12:00 day before"'
+                findings.append(f"  A forecast in these files can stand in for weather, with options such as {hint}")
+        has_weather |= bool(sources)
+        for source in sources:
+            keys, line = draft_weather(root, source, name, found, own)
             tables.append(_table("[[farms.weather]]", keys))
             findings.append(f"  {line}")
     if not tables:
         raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")
-    if not weather:
+    if not has_weather:
         findings.append(
             "No weather was found. Without it, warnings reach only a few hours ahead; add some with --weather."
         )
@@ -88,8 +112,9 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         "name": flags.get("name") or as_name(root.name) or "wind",
         "step": flags.get("step") or format_duration(step),
     }
+    local = {"timezone": zones.pop()} if len(zones) == 1 and OPEN not in zones else {}
     head = [
-        _table("# Written by `ramp init`. Check it, then try `ramp run`.", top | {"horizon": "48h"}),
+        _table("# Written by `ramp init`. Check it, then try `ramp run`.", top | {"horizon": "48h"} | local),
         _table("[ramp]", {"rule": "swing", "threshold": 0.3, "window": "6h"}),
     ]
     return Draft("\n".join(head + tables), findings)
