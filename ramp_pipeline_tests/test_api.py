@@ -33,6 +33,10 @@ def test_from_dataframes_to_alerts_scores_and_a_report(tmp_path, ramp):
     ramp(project.folder, "forecast", "--at", later.isoformat(), "--target", "total", "--out", "same.parquet")
     pd.testing.assert_frame_equal(table, pd.read_parquet(project.folder / "same.parquet"))
 
+    assert project.live_scores().empty
+    project.run(later)
+    assert project.live_scores().loc["ramp", "live"]["mae"] < 0.2
+
     assert len(project.episodes(first=SPLIT, last=END, every="6h"))
     assert not project.evaluation(rule="fast").scores.equals(project.evaluation().scores)
     backtest = project.backtest(first="2021-03", leads_h=[3, 6])

@@ -4,12 +4,15 @@ import sys
 import pandas as pd
 
 from ramp_pipeline_tests.fleets import SPLIT, fleet
+from ramp_pipeline_tests.manual import blocks
 
-LOAD_AND_PREDICT = """
-import mlflow, pandas
-mlflow.set_tracking_uri("sqlite:///data/mlflow/mlflow.db")
-model = mlflow.pyfunc.load_model("models:/north@champion")
-model.predict(pandas.read_parquet("input.parquet")).to_parquet("served.parquet")
+(DOCUMENTED,) = blocks("docs/storage.md", "python")
+LOAD_AND_PREDICT = f"""
+import pandas
+rows = pandas.read_parquet("input.parquet")
+{DOCUMENTED}
+assert set(table["target"]) == {{"total"}}
+model.predict(rows).to_parquet("served.parquet")
 """
 
 

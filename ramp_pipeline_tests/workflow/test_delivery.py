@@ -15,6 +15,7 @@ from ramp_pipeline.storage import outbox
 from ramp_pipeline.workflow.delivery import deliver, undelivered
 from ramp_pipeline.workflow.notices import open_desk, read_alerts
 from ramp_pipeline_tests.fleets import HOUR, SPLIT
+from ramp_pipeline_tests.manual import blocks
 
 SECOND = pd.Timedelta("1s")
 
@@ -63,8 +64,9 @@ def test_a_notice_is_signed_and_the_secret_is_kept_nowhere(tmp_path, receiver, m
     monkeypatch.setenv("RAMP_TEST_SECRET", "open sesame")
     deliver(tmp_path, settings, SPLIT + HOUR)
     ((_, headers, body),) = receiver.requests
-    digest = hmac.new(b"open sesame", headers["Ramp-Timestamp"].encode() + b"." + body, hashlib.sha256).hexdigest()
-    assert headers["Ramp-Signature"] == f"sha256={digest}"
+    receiver = {"headers": headers, "body": body, "secret": b"open sesame", "hmac": hmac, "hashlib": hashlib}
+    exec(*blocks("docs/alerts.md", "python"), receiver)
+    assert receiver["is_genuine"]
     assert headers["Idempotency-Key"] == json.loads(body)["id"] and lines(tmp_path) == [body]
     assert "sesame" not in caplog.text
     assert not any(b"sesame" in path.read_bytes() for path in tmp_path.rglob("*.*"))

@@ -18,6 +18,7 @@ from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline.workflow.build import open_build
 from ramp_pipeline.workflow.promotion import choose_champion
 from ramp_pipeline_tests.fleets import DAY, SPLIT, deliver, edit_csv, edit_settings, fleet, tool, write_project
+from ramp_pipeline_tests.manual import commands
 
 SETTINGS = "[training]\nholdout = 0\n[promotion]\nkeep_versions = 1\n"
 
@@ -133,15 +134,15 @@ def test_mlflow_serves_the_champion_over_http(project, ramp, monkeypatch):
     expected = served(ramp, project)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", Tracker(Project.open(project)).uri)
     monkeypatch.setenv("PATH", tool("mlflow").removesuffix("mlflow"), prepend=":")
     tables = [pd.read_csv(path).assign(farm=name) for name in fleet() for path in project.glob(f"raw/{name}_*.csv")]
     body = {"dataframe_records": loads(pd.concat(tables).to_json(orient="records")), "params": {"target": "total"}}
     request = urllib.request.Request(
         f"http://127.0.0.1:{port}/invocations", dumps(body).encode(), {"Content-Type": "application/json"}
     )
-    command = ["mlflow", "models", "serve", "-m", "models:/north@champion", "--env-manager", "local", "-p", str(port)]
-    server, rows = subprocess.Popen(command, start_new_session=True), None
+    (command,) = commands("docs/promotion.md")
+    server = subprocess.Popen(command.replace("5001", str(port)), shell=True, cwd=project, start_new_session=True)
+    rows = None
     try:
         while rows is None and server.poll() is None:
             time.sleep(0.5)

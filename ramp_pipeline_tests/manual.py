@@ -1,0 +1,17 @@
+"""The code in the README and the docs."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / page).read_text())
+
+
+def commands(page, start=""):
+    """The shell lines that begin so, without their comments."""
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [line.partition(" # ")[0].strip() for line in lines if line.startswith(start)]

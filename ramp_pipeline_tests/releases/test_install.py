@@ -1,0 +1,58 @@
+"""The package installs as docs/install.md says, and works outside the checkout."""
+
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import urllib.request
+
+from ramp_pipeline_tests.manual import ROOT, commands
+from ramp_pipeline_tests.servers import free_port, process
+
+
+def shell(line, folder, environment=None):
+    done = subprocess.run(line, shell=True, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def package_files(folder):
+    found = (path for path in (folder / "ramp_pipeline").rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(folder): path.read_bytes() for path in found}
+
+
+def test_a_git_url_and_a_wheel_install_the_whole_package_which_runs_elsewhere(tmp_path):
+    (checkout := tmp_path / "checkout").mkdir()
+    shutil.copytree(ROOT / "ramp_pipeline", checkout / "ramp_pipeline")
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, checkout)
+    shell("git init -q && git add -A && git -c user.name=test -c user.email=test@example.org commit -qm test", checkout)
+
+    # The new environment borrows this one's libraries, but not its link to the checkout.
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
+    (site,) = tmp_path.glob("venv/lib/*/site-packages")
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    # So pip needs no network. It reads PIP_NO_BUILD_ISOLATION the wrong way round.
+    offline = {"PIP_NO_INDEX": "1", "PIP_NO_DEPS": "1", "PIP_IGNORE_INSTALLED": "1", "PIP_NO_BUILD_ISOLATION": "0"}
+    environment = os.environ | offline | {"PATH": f"{tmp_path}/venv/bin:{os.environ['PATH']}", "PYTHONPATH": ""}
+    for line in commands("docs/install.md", "pip"):
+        shutil.rmtree(site / "ramp_pipeline", ignore_errors=True)
+        shell(line, checkout, environment)
+        assert package_files(site) == package_files(ROOT)
+    shutil.rmtree(checkout)
+    assert str(site) in shell("python -c 'import ramp_pipeline; print(ramp_pipeline)'", tmp_path, environment).stdout
+
+    demo, report, ui = commands("docs/install.md", "ramp")
+    done = shell(demo, tmp_path, environment)
+    assert "simulated" in done.stdout and all(re.match(r"\d\d:\d\d:\d\d  ", line) for line in done.stderr.splitlines())
+    done = shell(report, tmp_path, environment)
+    assert done.stderr == "" and "Reliability" in (tmp_path / done.stdout.strip()).read_text()
+    ports = ("--dagster-port", free_port(), "--mlflow-port", free_port())
+    options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True, "stop": signal.SIGTERM}
+    with process(*shlex.split(ui), *ports, **options) as servers:
+        for _ in range(2):
+            assert urllib.request.urlopen(servers.stdout.readline().split()[-1], timeout=120).status == 200

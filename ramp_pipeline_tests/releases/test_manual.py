@@ -1,0 +1,114 @@
+"""The docs' commands and code run as they are written."""
+
+import io
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import pandas as pd
+import pytest
+import typer
+
+from benchmarks.cases import DATA
+from ramp_pipeline.cli.main import app
+from ramp_pipeline.config import Config, parse_section
+from ramp_pipeline_tests.fleets import SPLIT, deliver, fleet
+from ramp_pipeline_tests.manual import PAGES, ROOT, blocks, commands
+
+# The pages with code, and the test that runs it where that is not here.
+RUN_BY = {
+    "README.md": None,
+    "docs/alerts.md": "test_delivery",
+    "docs/data.md": None,
+    "docs/install.md": "test_install",
+    "docs/operations.md": None,
+    "docs/promotion.md": "test_promotion",
+    "docs/python.md": None,
+    "docs/storage.md": "test_pyfunc",
+    "docs/verification.md": None,
+}
+
+
+def run_all(ramp, folder, lines):
+    """`ramp ui` never ends, and is left to test_install."""
+    return "".join(ramp(folder, *shlex.split(line)[1:]).out for line in lines if line != "ramp ui")
+
+
+def test_no_page_has_code_that_is_not_run():
+    assert [page for page in PAGES if blocks(page, "sh") + blocks(page, "python")] == list(RUN_BY)
+    assert set(commands("docs/operations.md")) <= set(commands("README.md"))
+
+
+def test_the_two_make_commands_lead_to_the_demo_and_to_these_tests():
+    planned = [subprocess.check_output([*line.split(), "-n"], cwd=ROOT) for line in commands("README.md", "make")]
+    assert b"ramp demo ." in planned[0] and b"pytest" in planned[1]
+
+
+def test_the_readme_leads_from_files_to_scores(tmp_path, ramp, monkeypatch):
+    deliver(tmp_path, SPLIT)
+    for path in tmp_path.glob("raw/farm2*"):
+        path.unlink()
+    typed = io.StringIO(f"end\n{fleet()['farm1'].capacity_mw}\n")
+    typed.isatty = lambda: True
+    monkeypatch.setattr(sys, "stdin", typed)
+    first, *rest = commands("README.md", "ramp")
+    run_all(ramp, tmp_path, [first])
+    runs = fleet()["farm1"].weather
+    runs[["issue_time", "valid_time"]].assign(power_mw=40).to_csv(tmp_path / "vendor.csv", index=False)
+    out = run_all(ramp, tmp_path, rest)
+    assert all(words in out for words in ("Ramp alerts", "report.html", "Backtest of total", "is better in CSI"))
+    assert len(pd.read_csv(tmp_path / "forecast.csv")) == 2 * 48
+
+
+@pytest.mark.skipif(not DATA.exists(), reason="needs the publishers' data")
+def test_elias_workbooks_become_a_project_and_are_scored(tmp_path, ramp):
+    (raw := tmp_path / "data/raw").mkdir(parents=True)
+    for book in sorted(DATA.glob("elia/2018-2020/*.xls"))[21:25]:
+        shutil.copy(book, raw)
+    lines = [*commands("docs/data.md", ("ramp init", "ramp run")), *commands("docs/verification.md")]
+    out = run_all(ramp, tmp_path, lines)
+    assert "from 2020-01-26 13:00 CET" in out and "weather_missing" not in out and "Against 'file'" in out
+
+
+def test_ramp_read_sums_columns_and_picks_rows(tmp_path, ramp):
+    (tmp_path / "exports").mkdir()
+    (tmp_path / "exports/a.csv").write_text("Time,Onshore,Offshore\n2021-01-01 00:00,1,2\n2021-01-01 00:15,1,2\n")
+    with zipfile.ZipFile(tmp_path / "scada.zip", "w") as archive:
+        archive.writestr("a.csv", "Time,DUID,SCADAVALUE\n2021-01-01 10:00,HDWF2,7\n2021-01-01 10:00,GAS,9\n")
+    out = run_all(ramp, tmp_path, commands("docs/data.md", "ramp read"))
+    assert "2020-12-31T23:15:00Z,12\n" in out and out.endswith("2021-01-01T00:00:00Z,7\n")
+
+
+def test_the_python_page_runs_in_silence_with_no_dagster(tmp_path):
+    setup = "import sys, pandas, ramp_pipeline.workflow.demo as demo; sys.modules['dagster'] = None"
+    code = "\n".join([setup, "demo._HISTORY = pandas.Timedelta('60D')", *blocks("docs/python.md", "python")])
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "brier_skill" in done.stdout and (tmp_path / "north/data/reports/report.html").exists()
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_commands_settings_and_links_in_the_text_exist(page):
+    text = (ROOT / page).read_text()
+    for words in map(str.split, re.findall(r"`ramp ([^`]+)`", text)):
+        command = typer.main.get_command(app)
+        for word in words:
+            options = {"--help", *(name for option in command.params for name in option.opts)}
+            if word.lstrip("[").startswith("--"):
+                assert word.lstrip("[") in options, words
+            elif word.isalpha() and word.islower() and hasattr(command, "commands"):
+                command = command.commands[word]
+    farm = {"name": "a", "capacity_mw": 500, "power": {"files": "-"}}
+    for table in map(tomllib.loads, blocks(page, "toml")):
+        farms = table.pop("farms", [{}])
+        farms = [farm | each for each in ([farms] if isinstance(farms, dict) else farms)]
+        parse_section(Config, {"name": "a", **table, "farms": farms})
+    for path, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!http)([^)]+)\)", text)):
+        target = (ROOT / page).parent / path if path else ROOT / page
+        assert target.exists(), path
+        headings = re.findall(r"(?m)^#+ (.+)", target.read_text()) if anchor else ()
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
