@@ -22,7 +22,7 @@ from ramp_pipeline.quality.emd import denoise
 from ramp_pipeline.quality.spikes import find_outliers, mark_spikes
 from ramp_pipeline.ramps.labels import label_ramps
 
-HOUR, MEMORY, WINDOW = pd.Timedelta("1h"), 48, 4
+HOUR, MEMORY = pd.Timedelta("1h"), 48
 MEASURES = ["precision", "recall", "F"]
 
 

@@ -13,11 +13,11 @@ from ramp_pipeline.readers.nwp.availability import with_issue_times
 from ramp_pipeline.readers.nwp.table_times import read_times
 from ramp_pipeline.readers.nwp.tables import Layout, find_layout, first_column, read_variables
 from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
-from ramp_pipeline.readers.table import Table, plain_name
+from ramp_pipeline.readers.table import Table, name_key, plain_name
 from ramp_pipeline.readers.weather import usual_interval
 
 QUANTILE = re.compile(r"q(0[1-9]|[1-9]\d)")
-_RAMP = re.compile(r"(\w+_)?(up|down)_(probability|alert)")
+_RAMP = re.compile(r"\w*(up|down)(probability|alert)")
 _STATED_UNIT = re.compile(r"[_ \[(](kwh|mwh|kw|mw|gw)[\])]?$")
 _MW_PER_UNIT = {"kw": 1e-3, "mw": 1, "gw": 1e3, "kwh": 1e-3, "mwh": 1}
 
@@ -25,12 +25,13 @@ _MW_PER_UNIT = {"kw": 1e-3, "mw": 1, "gw": 1e3, "kwh": 1e-3, "mwh": 1}
 def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFrame:
     """The target's rows: `issue_time`, `valid_time`, `interval_s`, `power`, and `in_mw`, which is False for fractions.
 
-    The forecast table's quantile, probability and alert columns are kept where the file has them.
-    `attrs["set_aside"]` counts the bad rows left out.
+    The forecast table's quantile, probability and alert columns are kept where the file has them, each under its
+    `name_key`. `attrs["set_aside"]` counts the bad rows left out.
     """
     layout = find_layout(path, source.model_copy(update={"variables": (source.column,) if source.column else None}))
     table = layout.table
-    by_target = {} if first_column(table, ["target"]) is None else {"target": target}
+    is_chosen = first_column(table, ["target"]) is None or "target" in map(name_key, source.where)
+    by_target = {} if is_chosen else {"target": target}
     select_rows(table, by_target | source.where)
     valid = table.find(source.valid_time, "valid_time") if layout.valid is None else layout.valid
     issue = table.find(source.issue_time, "issue_time") if source.lead and layout.issue is None else layout.issue
@@ -40,7 +41,7 @@ def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFra
             'available = "6h" (before its valid time), "12:00 day before", or "filename".'
         )
     column = _power_column(layout, source)
-    names = {place: plain_name(name) for place, name in enumerate(table.names)}
+    names = {place: name_key(name) for place, name in enumerate(table.names)}
     places = {"power": column} | {name: place for place, name in names.items() if QUANTILE.fullmatch(name)}
     power = {name: take_numbers(table, place, parse_numbers(table, place, source)) for name, place in places.items()}
     ramps = {name: _ramp_column(table, place, source) for place, name in names.items() if _RAMP.fullmatch(name)}
@@ -68,7 +69,7 @@ def _power_column(layout: Layout, source: ForecastSource) -> int:
         return table.find(source.column, "column")
     if (usual := first_column(table, ("power", "power_mw"))) is not None:
         return usual
-    numeric = [name for name in read_variables(layout, source)[0] if not _RAMP.fullmatch(name)]
+    numeric = [name for name in read_variables(layout, source)[0] if not _RAMP.fullmatch(name_key(name))]
     if len(numeric) != 1:
         raise InputError(
             f"{table.path}: which column is the forecast? Set `column` to one of: {', '.join(numeric[:20])}."

@@ -13,6 +13,7 @@ from ramp_pipeline.history import History
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
 from ramp_pipeline.methods.table import ramp_column
 from ramp_pipeline.readers.forecasts import QUANTILE
+from ramp_pipeline.readers.table import name_key
 from ramp_pipeline.verification.references import direct_scan
 
 _BATCH = 2000
@@ -53,7 +54,7 @@ class OutsideForecast:
         ramps = direct_scan(config, history, times, target, power).ramps
         for rule, sides in ramps.items():
             for side in sides:
-                names = (ramp_column(rule, side, what).lower() for what in ("probability", "alert"))
+                names = (name_key(ramp_column(rule, side, what)) for what in ("probability", "alert"))
                 if stated := [column(name) for name in names if name in self.rows]:
                     power = np.where(np.isnan(stated[0]), np.nan, power)
                     sides[side] = RampForecast(stated[0], stated[-1] >= 0.5)

@@ -51,6 +51,13 @@ def test_our_own_table_scores_as_our_method_does(trained, ramp):
     assert found.loc["file"].to_dict() == pytest.approx(found.loc["fujimoto"].to_dict(), nan_ok=True, rel=1e-4)
 
 
+def test_a_files_own_probabilities_are_scored_however_their_headings_are_spelt(folder):
+    table = perfect().assign(**{"Up Probability": 0.6, "downProbability": 0.6, "Target": "Belgium"})
+    found = alone(folder, table, where={"TARGET": "belgium"})
+    assert found["recall"] == found["pofd"] == 1
+    assert found["brier"] == pytest.approx(0.36 - 0.2 * found["base_rate"])
+
+
 def test_a_run_counts_only_once_it_has_arrived(folder):
     good = perfect()
     poor = good.assign(issue_time=good["issue_time"] - 13 * HOUR, power_mw=good["power_mw"] + 10)
