@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -70,12 +71,18 @@ class Outlook:
     def capacity_mw(self) -> float:
         return float(self.history.capacity_mw[self.target][self.time])
 
-    @property
-    def measured_mw(self) -> pd.Series:
-        past = min(_SHOWN_PAST, max(self.config.horizon / 2, self.config.longest_window))
-        return (self.history.measured[self.target] * self.history.capacity_mw[self.target])[
-            self.time - past : self.time
-        ]
+    @cached_property
+    def past_mw(self) -> pd.DataFrame:
+        """Recent `measured` power, and what the forecast took as `estimated` where there was none."""
+        history, past = self.history, min(_SHOWN_PAST, max(self.config.horizon / 2, self.config.longest_window))
+        measured = history.measured[self.target]
+        both = pd.DataFrame({"measured": measured, "estimated": history.power[self.target].where(measured.isna())})
+        return both.mul(history.capacity_mw[self.target], axis=0)[self.time - past : self.time]
+
+    def is_guess(self, episode: Any) -> bool:
+        """Whether it begins where there is no weather to go by."""
+        ends = [first for cause, first in self.causes.items() if cause in {*BLIND, "weather_short"}]
+        return bool(ends) and episode.start >= min(ends)
 
     @cached_property
     def causes(self) -> dict[str, pd.Timestamp]:
@@ -100,7 +107,8 @@ class Outlook:
         """A word, and the rest of the sentence. Silence for want of data is never a plain no."""
         horizon = format_duration(self.config.horizon).replace("h", " h").replace("d", " days")
         if episodes := list(self.episodes.itertuples()):
-            word = "Yes" if self.episodes["probability"].max() >= 0.5 else "Possibly"
+            is_likely = any(each.probability >= 0.5 and not self.is_guess(each) for each in episodes)
+            word = "Yes" if is_likely else "Possibly"
             kind = "an up" if episodes[0].direction == "up" else "a down"
             more = f", and {len(episodes) - 1} more" if episodes[1:] else ""
             return word, f"{kind} ramp of {outline(episodes[0], self.config.timezone)}{more}"

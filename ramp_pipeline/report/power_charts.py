@@ -14,7 +14,7 @@ from ramp_pipeline.report.outlook import Outlook
 
 def outlook_chart(outlook: Outlook, narrow: bool) -> str:
     """Measured power and the fan, above each rule's probabilities."""
-    config, rows, measured_mw = outlook.config, outlook.rows, outlook.measured_mw
+    config, rows = outlook.config, outlook.rows
     heights = [2.3 if narrow else 3.1, *[1.5 if narrow else 1.9] * len(config.rules)]
     with new_figure((3.7 if narrow else 8.6, sum(heights) + 0.3)) as figure:
         power, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
@@ -23,7 +23,7 @@ def outlook_chart(outlook: Outlook, narrow: bool) -> str:
             _draw_probabilities(axes, rows, rule, config.step)
         for axes in (power, *panels):
             axes.axvline(outlook.time, color=GREY, linewidth=1)
-        first, last = measured_mw.index[0], rows["valid_time"].iloc[-1]
+        first, last = outlook.past_mw.index[0], rows["valid_time"].iloc[-1]
         power.set_xlim(first, last)
         time_axis(panels[-1], config.timezone, last - first, 6 if narrow else 12)
         _label_leads(power, outlook.time, config.horizon, 3 if narrow else 8)
@@ -33,7 +33,9 @@ def outlook_chart(outlook: Outlook, narrow: bool) -> str:
 
 def _draw_fan(axes: Axes, outlook: Outlook) -> None:
     rows, capacity_mw = outlook.rows, outlook.capacity_mw
-    axes.plot(outlook.measured_mw, color=INK, linewidth=2.2, label="measured")
+    axes.plot(outlook.past_mw["measured"], color=INK, linewidth=2.2, marker="o", markersize=1.5, label="measured")
+    if outlook.past_mw["estimated"].count():
+        axes.plot(outlook.past_mw["estimated"], "x", color=GREY, markersize=3.5, label="estimated")
     axes.plot(rows["valid_time"], rows["power_mw"], color=BLUE, linestyle=(0, (4, 1.5)), label="expected")
     pairs = [(low, round(1 - low, 2)) for low in outlook.config.quantiles if low < 0.5]
     pairs = [pair for pair in pairs if all(quantile_column(level) in rows for level in pair)]
@@ -41,7 +43,7 @@ def _draw_fan(axes: Axes, outlook: Outlook) -> None:
         bounds = (capacity_mw * rows[quantile_column(level)] for level in (low, high))
         axes.fill_between(rows["valid_time"], *bounds, color=BLUE, alpha=opacity, lw=0, label=f"{high - low:.0%} range")
     for number, episode in enumerate(outlook.episodes.itertuples(), 1):
-        start = max(episode.start, outlook.measured_mw.index[0])
+        start = max(episode.start, outlook.past_mw.index[0])
         end = min(episode.start + pd.Timedelta(hours=episode.duration_h), rows["valid_time"].iloc[-1])
         _, colour = SIDES[episode.direction]
         level = capacity_mw * 1.04

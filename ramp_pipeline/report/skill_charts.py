@@ -38,7 +38,7 @@ def skill_chart(scores: pd.DataFrame, score: str) -> str:
         if score != "mae":
             rate = scores["base_rate"].groupby(level=1).first()[table.index]
             axes.plot(places, rate * (score == "csi"), **_BASE_RATE)
-            for place in places[rate == 0] if by_month else ():
+            for place in places[rate == 0] if by_month else [np.mean(places)] * (not rate.any()):
                 axes.text(place, 0.5, NO_EVENTS, transform=axes.get_xaxis_transform(), rotation=90, ha="center")
         if by_month:
             shown = slice(None, None, -(-len(table) // 4))
@@ -48,7 +48,8 @@ def skill_chart(scores: pd.DataFrame, score: str) -> str:
             axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
             axes.set(xlabel="lead, hours", xlim=(0, None))
         axes.set_ylabel(_AXIS_LABELS[score])
-        axes.set_ylim(max(axes.get_ylim()[0], -1) if score == "brier_skill" else 0, None)
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, -1) if score == "brier_skill" else 0, 1.05 * top if table.count().any() else 1)
         legend_above(figure, 2)
         return as_image(figure)
 

@@ -103,6 +103,8 @@ def score_tables(found: Findings) -> dict[str, pd.DataFrame]:
 
 def verdict(found: Findings, rival: str) -> str:
     """In one sentence, where the first forecaster is clearly better or worse than `rival`."""
+    if found.intervals["low"].isna().all():
+        return f"There are too few days to tell '{found.scores.index[0]}' from '{rival}'."
     standing: dict[str, list[str]] = {}
     for score, sign in (("csi", 1), ("brier_skill", 1), ("mae", -1)):
         low, high = sorted(sign * found.differences.loc[rival, score][["low", "high"]])

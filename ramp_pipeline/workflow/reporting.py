@@ -56,7 +56,7 @@ def write_report(
 ) -> Written:
     """`chosen` is the issue time, if the user named one."""
     usual, outlook = report_path(project, target, chosen), _outlook(project, issued, target)
-    drawn = outlook.rows, outlook.measured_mw.reset_index(), outlook.episodes, outlook.capacity_mw
+    drawn = outlook.rows, outlook.past_mw.reset_index(), outlook.episodes, outlook.capacity_mw
     page = render_page(
         outlook,
         _cached(project, f"chart-{target}", drawn, lambda: render_chart(outlook)),
