@@ -16,7 +16,7 @@ from ramp_pipeline.methods.chain import Chain
 from ramp_pipeline.methods.training import fit_chain
 from ramp_pipeline.verification.backtest import leave_out
 from ramp_pipeline.verification.references import DIRECT_SCAN
-from ramp_pipeline.verification.scorecard import score_chain
+from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import summarise
 
 BLOCKS = 3

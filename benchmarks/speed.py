@@ -17,7 +17,7 @@ from benchmarks.openstef_peer import run_openstef
 from ramp_pipeline.history import label_history
 from ramp_pipeline.methods.training import fit_chain
 from ramp_pipeline.simulation import simulate_fleet
-from ramp_pipeline.verification.scorecard import score_chain
+from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import summarise
 
 TOTAL = ["total"]

@@ -10,22 +10,23 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config, parse_section
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import ConfigError, RampError, TrainingError, suggest
 from ramp_pipeline.methods.chain import modelled_as
+from ramp_pipeline.methods.registry import make_method
 from ramp_pipeline.storage import project as stored
-from ramp_pipeline.storage.scorecards import read_scorecard
 from ramp_pipeline.verification.findings import Findings, at_leads, check_leads, draw_findings
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.verification.tallies import SCORES, summarise
 from ramp_pipeline.workflow.arguments import Time, parse_issue_times, parse_month, parse_time
-from ramp_pipeline.workflow.backtesting import backtest_months, make_plan, read_backtest
+from ramp_pipeline.workflow.backtesting import make_plan, read_backtest, schedule_plan
 from ramp_pipeline.workflow.build import open_build
 from ramp_pipeline.workflow.demo import write_demo
-from ramp_pipeline.workflow.evaluation import EVALUATION
+from ramp_pipeline.workflow.evaluation import stored_evaluation
 from ramp_pipeline.workflow.handover import add_rows, as_file, create_project
 from ramp_pipeline.workflow.issuing import Issuer, open_issuer
 from ramp_pipeline.workflow.notices import read_alerts
@@ -114,9 +115,10 @@ class Project:
     def evaluation(self, *, target: str = TOTAL, rule: str = MAIN_RULE, leads_h: Leads = None) -> Findings:
         """The scores that the last run took on the held-out end of the history."""
         project = self._open()
-        findings = _findings(project.config, target, rule, leads_h)
-        entry = project.ledger(EVALUATION.name).read().get(target)
-        if not (card := read_scorecard(project.tables, EVALUATION.name, entry.sizes if entry else ())):
+        config, card = stored_evaluation(project, target)
+        findings = _findings(config, target, rule, leads_h)
+        make_method(config).require([target])
+        if not card:
             raise TrainingError(
                 "There are no scores. Run the project, with enough history and training.holdout above 0."
             )
@@ -140,8 +142,8 @@ class Project:
         plan = make_plan(project.config, names, [target], leave_one_out, retrain_every)
         with open_build(project) as build:
             prepare(build)
-            months = backtest_months(build, plan.scheme, parse_month(first, "first"), parse_month(last, "last"))
-            return findings(read_backtest(build, plan.model_copy(update={"first_month": months[0]}), months))
+            plan, months = schedule_plan(build, plan, parse_month(first, "first"), parse_month(last, "last"))
+            return findings(read_backtest(build, plan, months))
 
     def score(
         self,
@@ -175,6 +177,7 @@ class Project:
 def _findings(config: Config, target: str, rule: str, leads_h: Leads) -> Callable[[Scorecard], Findings]:
     """Check the choices before the work is done, and return what applies them afterwards."""
     modelled_as(config, target)
+    leads_h = None if leads_h is None else np.atleast_1d(leads_h).tolist()
     check_leads(config, leads_h)
     if rule not in config.rules:
         raise ConfigError(f"Unknown rule '{rule}'. {suggest(rule, config.rules)}")

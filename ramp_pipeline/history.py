@@ -121,14 +121,13 @@ Labels = Mapping[str, Mapping[str, pd.DataFrame]]
 """By target, then by rule name: `up` and `down` on a history's grid, as 1, 0 or NaN."""
 
 
+def label_target(history: History, config: Config, target: str) -> dict[str, pd.DataFrame]:
+    measured, capacity_mw = history.measured[target], history.capacity_mw[target]
+    return {name: label_ramps(measured, rule, history.step, capacity_mw) for name, rule in config.rules.items()}
+
+
 def label_history(history: History, config: Config) -> Labels:
-    return {
-        target: {
-            name: label_ramps(history.measured[target], rule, history.step, history.capacity_mw[target])
-            for name, rule in config.rules.items()
-        }
-        for target in history.measured
-    }
+    return {target: label_target(history, config, target) for target in history.measured}
 
 
 def clean_history(config: Config, raw: RawData, start: pd.Timestamp, end: pd.Timestamp) -> History:

@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 
 
+def epoch_seconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
+    return pd.DatetimeIndex(times).as_unit("s").asi8.astype(float)
+
+
 def month_of(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
     """The month of each instant."""
     months, which = np.unique(

@@ -2,6 +2,8 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.api import Project, RampError
+from ramp_pipeline.storage import project as stored
+from ramp_pipeline.workflow.intake import take_in
 from ramp_pipeline_tests.browser import open_page
 from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, fleet, make_config, stored_tables, write_project
 
@@ -56,12 +58,14 @@ def test_from_dataframes_to_alerts_scores_and_a_report(tmp_path, ramp):
         ({"weather": WEATHER.assign(farm="other")}, "unknown farm, 'other'"),
         ({"capacity_mw": 100}, "each farm by name"),
         ({"capacity_mw": {"../up": 9}, "power": POWER.drop(columns="farm"), "weather": None}, "cannot be a name"),
+        ({"step": "30min"}, "a reading every 1h"),
         ({"horizont": "8h"}, "Did you mean 'horizon'"),
     ],
 )
 def test_bad_tables_are_explained_and_nothing_is_written(tmp_path, changes, words):
+    sound = {"capacity_mw": CAPACITY_MW, "power": POWER, "weather": WEATHER, "step": "1h"}
     with pytest.raises(RampError, match=words):
-        Project.create(tmp_path / "north", **{"capacity_mw": CAPACITY_MW, "power": POWER, "weather": WEATHER} | changes)
+        Project.create(tmp_path / "north", **sound | changes)
     assert not list(tmp_path.iterdir())
 
 
@@ -73,3 +77,13 @@ def test_a_project_of_files_is_neither_replaced_nor_added_to(tmp_path):
         project.add(POWER.assign(farm="farm1"))
     with pytest.raises(RampError, match="no scores"):
         project.evaluation()
+
+
+def test_rows_that_are_added_keep_the_interval_of_the_first(tmp_path):
+    rows = pd.DataFrame({"time": pd.date_range(SPLIT, periods=60, freq="5min"), "power_mw": 1.0})
+    project = Project.create(tmp_path, {"a": 9}, rows)
+    project.add(rows[-1:])
+    project.add(rows[::20].assign(capacity_mw=None))
+    assert set(take_in(stored.Project.open(tmp_path)).raw(["2021-03"], []).power["a"]["interval_s"]) == {300}
+    with pytest.raises(RampError, match="capacity_changes"):
+        project.add(rows.assign(capacity_mw=5))

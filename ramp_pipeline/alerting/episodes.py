@@ -10,6 +10,7 @@ import pandas as pd
 from ramp_pipeline.alerting.swings import Swings, join_past, trace_swings
 from ramp_pipeline.config import RampRule
 from ramp_pipeline.ramps.rules import Direction, margins, threshold
+from ramp_pipeline.ramps.stretches import Stretches, max_hole
 
 _RANGE = (0.1, 0.9)
 # Fewer members than this say nothing about a range.
@@ -57,11 +58,6 @@ class Episode:
     last_valid_time: pd.Timestamp
 
 
-def max_hole(rule: RampRule, step: timedelta) -> int:
-    """The most steps without an alert, or without the rule holding, that do not end a stretch."""
-    return max(1, rule.window // step // 3)
-
-
 def alert_spans(alert: np.ndarray, max_hole: int) -> list[tuple[int, int]]:
     """The first and last position of each stretch of alerts, joined across holes of up to `max_hole`.
 
@@ -69,8 +65,8 @@ def alert_spans(alert: np.ndarray, max_hole: int) -> list[tuple[int, int]]:
     [(0, 2), (5, 5)]
     """
     alerted = np.flatnonzero(alert)
-    stretches = np.split(alerted, np.flatnonzero(np.diff(alerted) > max_hole + 1) + 1)
-    return [(int(stretch[0]), int(stretch[-1])) for stretch in stretches if len(stretch)]
+    found = Stretches.of(alerted, alerted, max_hole)
+    return list(zip(found.first.tolist(), found.last.tolist(), strict=True))
 
 
 def find_episodes(

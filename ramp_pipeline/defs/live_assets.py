@@ -13,6 +13,7 @@ from ramp_pipeline.workflow.delivery import undelivered
 from ramp_pipeline.workflow.live import Issued, issue, open_live, send_alerts
 from ramp_pipeline.workflow.notices import read_state
 from ramp_pipeline.workflow.reporting import report_at, write_report
+from ramp_pipeline.workflow.skill import skill_troubles
 from ramp_pipeline.workflow.verifying import verify
 
 
@@ -97,8 +98,7 @@ def alerts_are_delivered(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
 @dg.asset_check(asset=live_scores)
 def live_skill_holds(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
     """The last week's errors are not clearly above those of the weeks before."""
-    troubles = read_state(live.project.root).troubles
-    return warning([trouble.text for name, trouble in troubles.items() if name.startswith("skill/")])
+    return warning(skill_troubles(live.project))
 
 
 ASSETS = [forecast, alerts, report, live_scores]

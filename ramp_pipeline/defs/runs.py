@@ -13,7 +13,7 @@ from ramp_pipeline.defs.partitions import TARGETS, cover_months, range_tags, set
 from ramp_pipeline.defs.resources import BACKTEST_TAG, UNTIL_TAG
 from ramp_pipeline.methods.training import STAGES
 from ramp_pipeline.verification.scorecard import Scorecard
-from ramp_pipeline.workflow.backtesting import BacktestPlan, backtest_months, read_backtest
+from ramp_pipeline.workflow.backtesting import BacktestPlan, read_backtest, schedule_plan
 from ramp_pipeline.workflow.build import Build
 from ramp_pipeline.workflow.evaluation import EVALUATION
 from ramp_pipeline.workflow.planning import check_input, stale_months
@@ -67,7 +67,6 @@ def run_backtest(
 ) -> Scorecard:
     """The scores of each month from `first` to `last`."""
     run_prepare(build, instance)
-    months = backtest_months(build, plan.scheme, first, last)
-    plan = plan.model_copy(update={"first_month": months[0]})
+    plan, months = schedule_plan(build, plan, first, last)
     _launch("backtests", build, instance, range_tags(months[0], months[-1]) | {BACKTEST_TAG: plan.model_dump_json()})
     return read_backtest(build, plan, months)

@@ -49,7 +49,10 @@ class RampForecast:
 
 @dataclass(frozen=True)
 class Forecast:
-    """One target's forecast. Each array has a row for each issue time and a column for each lead, and no NaN."""
+    """One target's forecast. Each array has a row for each issue time and a column for each lead.
+
+    A method's has no NaN.
+    """
 
     power: np.ndarray
     ramps: dict[str, dict[Direction, RampForecast]]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history import History, Weather
+from ramp_pipeline.months import epoch_seconds
 
 OK = "ok"
 ASSUMED_ISSUE_TIME = "assumed_issue_time"
@@ -15,10 +16,6 @@ BLIND = {"weather_missing", "no_weather"}
 # Covers the long day of a source that runs on local time.
 _GRACE_S = 3600
 _MAX_NAMED_FARMS = 5
-
-
-def _seconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
-    return pd.DatetimeIndex(times).as_unit("s").asi8.astype(float)
 
 
 def assumed_sources(config: Config) -> list[str]:
@@ -30,16 +27,17 @@ def assumed_sources(config: Config) -> list[str]:
 def usual_run_gaps(history: History) -> dict[str, float]:
     """The seconds within which nine runs in ten follow the one before, by `farm/source`."""
     gaps = {
-        f"{feed.farm}/{feed.source}": np.diff(np.unique(_seconds(feed.runs["issue_time"]))) for feed in history.weather
+        f"{feed.farm}/{feed.source}": np.diff(np.unique(epoch_seconds(feed.runs["issue_time"])))
+        for feed in history.weather
     }
     return {feed: float(np.quantile(gap, 0.9, method="lower")) for feed, gap in gaps.items() if len(gap)}
 
 
 def run_age_and_reach(feed: Weather, issue_times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
     """At each issue time: the seconds since a run last arrived, and the seconds ahead that the runs reach."""
-    now = _seconds(issue_times)
-    arrived = np.r_[-np.inf, _seconds(feed.runs["issue_time"]) + feed.delay.total_seconds()]
-    reach = np.maximum.accumulate(np.r_[-np.inf, _seconds(feed.runs["valid_time"])])
+    now = epoch_seconds(issue_times)
+    arrived = np.r_[-np.inf, epoch_seconds(feed.runs["issue_time"]) + feed.delay.total_seconds()]
+    reach = np.maximum.accumulate(np.r_[-np.inf, epoch_seconds(feed.runs["valid_time"])])
     newest = np.searchsorted(arrived, now, side="right") - 1
     return now - arrived[newest], reach[newest] - now
 

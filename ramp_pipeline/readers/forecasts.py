@@ -66,7 +66,10 @@ def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFra
 def _power_column(layout: Layout, source: ForecastSource) -> int:
     table = layout.table
     if source.column:
-        return table.find(source.column, "column")
+        column = table.find(source.column, "column")
+        # The forecast table's quantiles go with its `power`, which is the same forecast as its `power_mw`.
+        is_ours = name_key(table.names[column]) == "powermw" and first_column(table, ["model_version"]) is not None
+        return table.find("power", "column") if is_ours and not source.unit and "power" in table.names else column
     if (usual := first_column(table, ("power", "power_mw"))) is not None:
         return usual
     numeric = [name for name in read_variables(layout, source)[0] if not _RAMP.fullmatch(name_key(name))]

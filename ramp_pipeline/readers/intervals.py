@@ -4,6 +4,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ramp_pipeline.config import format_duration
 from ramp_pipeline.errors import InputError
@@ -52,3 +53,12 @@ def _usual_step(path: Path, times: np.ndarray, steps_s: np.ndarray) -> int | Non
             "Export finer data, or set `interval` in ramp.toml to the time that one reading covers."
         )
     return usual_s
+
+
+def require_finer(rows: pd.DataFrame, step: timedelta, name: str) -> None:
+    """Refuse power whose readings are further apart than the project's step."""
+    if (interval := pd.Timedelta(seconds=rows["interval_s"].max())) > step:
+        raise InputError(
+            f"{name} has a reading every {format_duration(interval)}, but the project's step is "
+            f"{format_duration(step)}. Raise step in ramp.toml, or set interval if the file has gaps."
+        )

@@ -53,6 +53,7 @@ class Outlook:
     trained_until: pd.Timestamp
     feeds: list[FeedState]
     troubles: list[str]
+    uses_weather: bool
     stale_after: timedelta
 
     @cached_property
@@ -107,12 +108,13 @@ class Outlook:
         """A word, and the rest of the sentence. Silence for want of data is never a plain no."""
         horizon = format_duration(self.config.horizon).replace("h", " h").replace("d", " days")
         if episodes := list(self.episodes.itertuples()):
-            is_likely = any(each.probability >= 0.5 and not self.is_guess(each) for each in episodes)
-            word = "Yes" if is_likely else "Possibly"
-            kind = "an up" if episodes[0].direction == "up" else "a down"
-            more = f", and {len(episodes) - 1} more" if episodes[1:] else ""
-            return word, f"{kind} ramp of {outline(episodes[0], self.config.timezone)}{more}"
-        if self.causes.keys() & BLIND:
+            likely = [each for each in episodes if each.probability >= 0.5 and not self.is_guess(each)]
+            told = (likely or episodes)[0]
+            kind = "an up" if told.direction == "up" else "a down"
+            others = f", and {len(episodes) - 1} more" if episodes[1:] else ""
+            others += ", starting with a less likely one" if told is not episodes[0] else ""
+            return "Yes" if likely else "Possibly", f"{kind} ramp of {outline(told, self.config.timezone)}{others}"
+        if self.causes.keys() & BLIND or not self.uses_weather:
             return "Cannot tell", "there is no alert, but without weather a ramp may come unannounced"
         if self.causes.keys() - {"in_sample", "weather_short"}:
             return "None seen", f"there is no alert for the next {horizon}, but the forecast is degraded"

@@ -58,13 +58,13 @@ def render_chart(outlook: Outlook) -> str:
     return _templates().get_template("chart.html").render(wide=wide, narrow=narrow)
 
 
-def render_trust(config: Config, target: str, card: Scorecard | None) -> str:
+def render_trust(config: Config, card: Scorecard | None) -> str:
     if card is None or not card.days["n"].any():
         return _templates().get_template("unscored.html").render(config=config)
     from ramp_pipeline.report.trust import trust_content
 
     content = trust_content(config, card)
-    return _templates().get_template("trust.html").render(content, config=config, target=target, notes=caveats(config))
+    return _templates().get_template("trust.html").render(content, config=config, notes=caveats(config))
 
 
 def render_page(

@@ -39,7 +39,7 @@ def skill_chart(scores: pd.DataFrame, score: str) -> str:
             rate = scores["base_rate"].groupby(level=1).first()[table.index]
             axes.plot(places, rate * (score == "csi"), **_BASE_RATE)
             for place in places[rate == 0] if by_month else [np.mean(places)] * (not rate.any()):
-                axes.text(place, 0.5, NO_EVENTS, transform=axes.get_xaxis_transform(), rotation=90, ha="center")
+                axes.text(float(place), 0.5, NO_EVENTS, transform=axes.get_xaxis_transform(), rotation=90, ha="center")
         if by_month:
             shown = slice(None, None, -(-len(table) // 4))
             axes.set_xticks(places[shown], table.index[shown])

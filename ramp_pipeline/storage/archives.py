@@ -28,8 +28,8 @@ def save_archive(path: Path, value: Any) -> None:
         np.savez(file, allow_pickle=False, document=np.frombuffer(document.encode(), np.uint8), **arrays)
 
 
-def load_archive(path: Path, kind: Any = Any) -> Any:
-    """Read an archive as the type `kind`. Read as `Any`, dataclasses come back as dicts."""
+def load_archive(path: Path) -> Any:
+    """Dataclasses come back as dicts, for `restore`."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             document = json.loads(
@@ -39,7 +39,7 @@ def load_archive(path: Path, kind: Any = Any) -> Any:
         raise DamagedFile(str(path), error) from None
     if document["format_version"] > FORMAT_VERSION:
         raise StorageError(f"{path} was written by a later release. Upgrade ramp-pipeline.")
-    return restore(document["value"], kind)
+    return document["value"]
 
 
 def _flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:

@@ -13,7 +13,8 @@ from ramp_pipeline.config import Config
 from ramp_pipeline.history import History, label_history
 from ramp_pipeline.methods.registry import make_method
 from ramp_pipeline.methods.training import StageCache, fit_chain
-from ramp_pipeline.verification.scorecard import REFERENCES, Scorecard, score_chain
+from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.verification.scorer import REFERENCES, score_chain
 
 log = logging.getLogger(__name__)
 Scheme = Literal["walk-forward", "leave-one-out"]

@@ -19,11 +19,11 @@ def block_days(config: Config) -> int:
     return max(_MIN_BLOCK_DAYS, math.ceil(2 * config.horizon / timedelta(days=1)))
 
 
-def draw_days(n_days: int, block: int, seed: int = 0) -> np.ndarray:
+def draw_days(n_days: int, block: int) -> np.ndarray:
     """How often each day comes in each draw of a circular block bootstrap. No draws, if the days are too few."""
     if n_days < _MIN_BLOCKS * block:
         return np.zeros((0, n_days))
-    starts = np.random.default_rng(seed).integers(n_days, size=(DRAWS, -(-n_days // block)))
+    starts = np.random.default_rng(0).integers(n_days, size=(DRAWS, -(-n_days // block)))
     days = (starts[:, :, None] + np.arange(block)).reshape(DRAWS, -1)[:, :n_days] % n_days
     return np.array([np.bincount(draw, minlength=n_days) for draw in days], float)
 

@@ -1,31 +1,16 @@
 """Compare alerts with ramps as whole events, matched by when they begin."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from ramp_pipeline.ramps.stretches import Stretches
+
 HIT, MISS, FALSE_ALARM = "hit", "miss", "false alarm"
 _STANDING_SHARE = 0.75
 _COLUMNS = ["lead", "position", "outcome", "size", "forecast_size", "late_by"]
-
-
-@dataclass(frozen=True)
-class Stretches:
-    """Runs of steps, in order: the first and last position of each on a grid, and its largest size."""
-
-    first: np.ndarray
-    last: np.ndarray
-    size: np.ndarray
-
-    @classmethod
-    def of(cls, positions: np.ndarray, sizes: np.ndarray, max_hole: int) -> "Stretches":
-        if not len(positions):
-            return cls(positions, positions, sizes)
-        heads = np.r_[0, np.flatnonzero(np.diff(positions) > max_hole + 1) + 1]
-        return cls(positions[heads], np.maximum.reduceat(positions, heads), np.fmax.reduceat(sizes, heads))
 
 
 def match(observed: np.ndarray, forecast: np.ndarray, tolerance: int, lead: int) -> tuple[np.ndarray, np.ndarray]:

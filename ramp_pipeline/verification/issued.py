@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Config
-from ramp_pipeline.history import History
+from ramp_pipeline.history import History, label_target
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
 from ramp_pipeline.methods.table import quantile_column, ramp_column
-from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.verification.references import PERSISTENCE, persistence
 from ramp_pipeline.verification.tallies import tally
@@ -37,8 +36,7 @@ def score_issued(config: Config, table: pd.DataFrame, history: History, target: 
     }
     filled = table.columns[table.notna().all()]
     quantiles = {level: grid(name) for level in config.quantiles if (name := quantile_column(level)) in filled}
-    measured, capacity_mw = history.measured[target], history.capacity_mw[target]
-    labels = {name: label_ramps(measured, rule, config.step, capacity_mw) for name, rule in config.rules.items()}
+    measured, labels = history.measured[target], label_target(history, config, target)
     rivals = {
         LIVE: Forecast(grid("power"), ramps, quantiles),
         PERSISTENCE: persistence(config, history, times, target),

@@ -12,16 +12,13 @@ from ramp_pipeline.config import Config
 from ramp_pipeline.history import History
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
 from ramp_pipeline.methods.table import ramp_column
+from ramp_pipeline.months import epoch_seconds
 from ramp_pipeline.readers.forecasts import QUANTILE
 from ramp_pipeline.readers.table import name_key
-from ramp_pipeline.verification.references import direct_scan
+from ramp_pipeline.verification.references import path_margins, scan
 
 _BATCH = 2000
 _MAX_POINTS = 12
-
-
-def _seconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
-    return pd.DatetimeIndex(times).as_unit("s").asi8
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ class OutsideForecast:
     def batches(
         self, history: History, issue_times: pd.DatetimeIndex, target: str
     ) -> Iterator[tuple[pd.DatetimeIndex, Forecast]]:
-        """Power is NaN where no run reaches."""
+        """Power is NaN where there is no forecast, of power or of ramps."""
         for first in range(0, len(issue_times), _BATCH):
             times = issue_times[first : first + _BATCH]
             yield times, self._forecast(history, times, target)
@@ -51,21 +48,23 @@ class OutsideForecast:
             return np.r_[self.rows[name].to_numpy(float), np.nan][found].mean(axis=0)
 
         power = column("power")
-        ramps = direct_scan(config, history, times, target, power).ramps
+        excess = path_margins(config, history, times, target, power)
+        ramps = scan(excess)
         for rule, sides in ramps.items():
             for side in sides:
                 names = (name_key(ramp_column(rule, side, what)) for what in ("probability", "alert"))
                 if stated := [column(name) for name in names if name in self.rows]:
-                    power = np.where(np.isnan(stated[0]), np.nan, power)
                     sides[side] = RampForecast(stated[0], stated[-1] >= 0.5)
+                # A hole in the window hides a ramp from the scan, which must not count as a miss.
+                power = np.where(np.isnan(stated[0] if stated else excess[rule][side]), np.nan, power)
         quantiles = {int(name[1:]) / 100: column(name) for name in self.rows if QUANTILE.fullmatch(name)}
         return Forecast(power, ramps, quantiles)
 
     @cached_property
     def _index(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distinct valid times and arrivals, and for each row one number that sorts as those two do."""
-        valid, slot = np.unique(_seconds(self.rows["valid_time"]), return_inverse=True)
-        arrivals, run = np.unique(_seconds(self.rows["arrival"]), return_inverse=True)
+        valid, slot = np.unique(epoch_seconds(self.rows["valid_time"]), return_inverse=True)
+        arrivals, run = np.unique(epoch_seconds(self.rows["arrival"]), return_inverse=True)
         return valid, arrivals, slot * len(arrivals) + run
 
     def _find(self, times: pd.DatetimeIndex, leads: np.ndarray) -> np.ndarray:
@@ -74,7 +73,7 @@ class OutsideForecast:
         A finer forecast has several points in a step, to be averaged. A coarser one holds through its interval.
         """
         (valid, arrivals, keys), step_s = self._index, self.config.step.total_seconds()
-        interval_s, now = self.rows["interval_s"].to_numpy(), _seconds(times)[:, None]
+        interval_s, now = self.rows["interval_s"].to_numpy(), epoch_seconds(times)[:, None]
         n_points = min(math.ceil(step_s / interval_s.min()), _MAX_POINTS)
         points = now + step_s * (leads - np.arange(n_points)[:, None, None] / n_points)
         slot = np.searchsorted(valid, points).clip(max=len(valid) - 1)

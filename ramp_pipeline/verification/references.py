@@ -25,15 +25,19 @@ def path_margins(
     }
 
 
+def scan(excess: dict[str, dict[Direction, np.ndarray]]) -> dict[str, dict[Direction, RampForecast]]:
+    """Alert, with certainty, wherever a rule holds."""
+    return {
+        name: {side: RampForecast((margin > 0).astype(float), margin > 0) for side, margin in sides.items()}
+        for name, sides in excess.items()
+    }
+
+
 def direct_scan(
     config: Config, history: History, issue_times: pd.DatetimeIndex, target: str, power: np.ndarray
 ) -> Forecast:
-    """Alert, with certainty, wherever the rule holds on the recent measurements followed by the path `power`."""
-    ramps = {
-        name: {side: RampForecast((margin > 0).astype(float), margin > 0) for side, margin in sides.items()}
-        for name, sides in path_margins(config, history, issue_times, target, power).items()
-    }
-    return Forecast(power, ramps)
+    """The scan of the recent measurements followed by the path `power`."""
+    return Forecast(power, scan(path_margins(config, history, issue_times, target, power)))
 
 
 def persistence(config: Config, history: History, issue_times: pd.DatetimeIndex, target: str) -> Forecast:

@@ -1,27 +1,14 @@
-"""Score forecasters on the same hours, and keep all that the scores are worked out from."""
+"""All that the scores are worked out from."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from ramp_pipeline.alerting.episodes import max_hole
-from ramp_pipeline.config import MAIN_RULE, Config
-from ramp_pipeline.history import History, Labels
-from ramp_pipeline.methods.chain import Chain
-from ramp_pipeline.methods.protocol import Forecast
-from ramp_pipeline.months import month_of
-from ramp_pipeline.ramps.labels import label_ramps, measured_margins
-from ramp_pipeline.ramps.rules import DIRECTIONS, Direction, threshold
-from ramp_pipeline.verification.events import event_terms, find_events
-from ramp_pipeline.verification.probabilities import BIN_SUMS, count_bins
-from ramp_pipeline.verification.references import DIRECT_SCAN, PERSISTENCE, direct_scan, path_margins, persistence
-from ramp_pipeline.verification.tallies import EVENT_SUMS, KEYS, add_up, ahead, lead_hours, pool, tally
+from ramp_pipeline.config import Config
+from ramp_pipeline.verification.tallies import KEYS, pool
 
 PARTS = ("days", "bins", "events", "series")
-_DAY_KEYS = ["rule", "day", "lead_h", "direction"]
 
 
 @dataclass(frozen=True)
@@ -56,140 +43,3 @@ class Scorecard:
 def shown_lead(config: Config) -> int:
     """In steps: the rule's window, which is the shortest lead at which a whole ramp is still to come."""
     return min(config.ramp.window // config.step, config.n_leads)
-
-
-class Scorer:
-    """Takes one target's forecasts batch by batch, in order of time.
-
-    Brier skill is taken against the base rate of `base_labels`. `scored` says which of the `issue_times` and leads
-    count.
-    """
-
-    def __init__(
-        self,
-        config: Config,
-        truth: History,
-        target: str,
-        issue_times: pd.DatetimeIndex,
-        base_labels: Mapping[str, pd.DataFrame],
-        scored: np.ndarray | bool = True,
-    ) -> None:
-        self.config, self.truth, self.target, self.base_labels = config, truth, target, base_labels
-        self.measured, self.capacity_mw = truth.measured[target], truth.capacity_mw[target]
-        self.labels = {
-            name: label_ramps(self.measured, rule, config.step, self.capacity_mw) for name, rule in config.rules.items()
-        }
-        self.scored = np.zeros((len(truth.times), config.n_leads), bool)
-        self.scored[truth.positions(issue_times)] = scored
-        self._parts: dict[str, dict[str, list[pd.DataFrame]]] = defaultdict(lambda: defaultdict(list))
-        self._alerts: dict[tuple[str, str, Direction], list[pd.DataFrame]] = defaultdict(list)
-
-    def add(self, forecaster: str, times: pd.DatetimeIndex, forecast: Forecast) -> None:
-        config, parts, rows = self.config, self._parts[forecaster], self.truth.positions(times)
-        scored, months = self.scored[rows], month_of(times)
-        parts["days"] += tally(config, forecast, times, self.measured, self.labels, self.base_labels, scored)
-        parts["series"].append(self._series(times, forecast)[scored[:, shown_lead(config) - 1]])
-        excess = path_margins(config, self.truth, times, self.target, forecast.power)
-        for rule, sides in forecast.ramps.items():
-            for direction, side in sides.items():
-                label = np.where(scored, ahead(self.labels[rule][direction], times, config.n_leads), np.nan)
-                for month in np.unique(months):
-                    bins = count_bins(side.probability[months == month], label[months == month], lead_hours(config))
-                    parts["bins"].append(bins.assign(rule=rule, direction=direction, month=month))
-                row, lead = np.nonzero(side.alert & scored)
-                # An expected path is smoother than any outcome, but a ramp that comes is at least the threshold.
-                size = self._size_mw(rule, direction, np.fmax(excess[rule][direction][row, lead], 0), rows[row])
-                alerts = pd.DataFrame({"lead": lead + 1, "position": rows[row] + lead + 1, "size": size})
-                self._alerts[forecaster, rule, direction].append(alerts)
-
-    def finish(self) -> Scorecard:
-        return Scorecard.join(map(self._card, self._parts))
-
-    def _card(self, forecaster: str) -> Scorecard:
-        parts = {name: pd.concat(frames, ignore_index=True) for name, frames in self._parts[forecaster].items()}
-        events = pd.concat([self._events(forecaster, rule, side) for rule in self.labels for side in DIRECTIONS])
-        days = add_up(parts["days"], _DAY_KEYS)
-        days[EVENT_SUMS] = add_up(event_terms(events), _DAY_KEYS)[EVENT_SUMS].reindex(days.index, fill_value=0)
-        days = days.reset_index().sort_values("day", kind="stable")
-        bins = parts["bins"].groupby(["rule", "month", "lead_h", "direction", "bin"], as_index=False)[BIN_SUMS].sum()
-        # A forecast belongs to the month of its first interval, so that each month has one model.
-        tables = days.assign(month=month_of(days["day"])), bins, events.assign(month=month_of(events["day"]))
-        return Scorecard(
-            *(each.assign(forecaster=forecaster, target=self.target) for each in (*tables, parts["series"]))
-        )
-
-    def _size_mw(self, rule: str, direction: Direction, excess: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
-        capacity_mw = self.capacity_mw.to_numpy()[rows]
-        return capacity_mw * (excess + threshold(self.config.rules[rule], direction, capacity_mw))
-
-    def _events(self, forecaster: str, name: str, direction: Direction) -> pd.DataFrame:
-        config, rule, times = self.config, self.config.rules[name], self.truth.times
-        excess = measured_margins(self.measured, rule, config.step, self.capacity_mw)[direction].to_numpy()
-        found = find_events(
-            self.labels[name][direction].to_numpy(),
-            self._size_mw(name, direction, excess, slice(None)),
-            pd.concat(self._alerts[forecaster, name, direction]),
-            self.scored,
-            config.verification.tolerance_for(rule) // config.step,
-            max_hole(rule, config.step),
-        )
-        lead_h = lead_hours(config)
-        return pd.DataFrame(
-            {
-                "rule": name,
-                "day": times[found["position"] - found["lead"]].floor("D"),
-                "lead_h": lead_h[found["lead"] - 1],
-                "direction": direction,
-                "time": times[found["position"]],
-                "outcome": found["outcome"].astype("str"),
-                "size_mw": found["size"],
-                "forecast_size_mw": found["forecast_size"],
-                "late_h": found["late_by"] * lead_h[0],
-            }
-        )
-
-    def _series(self, times: pd.DatetimeIndex, forecast: Forecast) -> pd.DataFrame:
-        lead = shown_lead(self.config)
-        valid, capacity_mw = times + lead * self.config.step, self.capacity_mw.reindex(times).to_numpy()
-        absent = np.full_like(forecast.power, np.nan)
-        fractions = {
-            "at_issue_mw": self.measured.reindex(times).to_numpy(),
-            "measured_mw": self.measured.reindex(valid).to_numpy(),
-            "power_mw": forecast.power[:, lead - 1],
-            "low_mw": forecast.quantiles.get(0.05, absent)[:, lead - 1],
-            "high_mw": forecast.quantiles.get(0.95, absent)[:, lead - 1],
-        }
-        columns = {name: capacity_mw * values for name, values in fractions.items()}
-        columns |= {f"{side}_alert": ramp.alert[:, lead - 1] for side, ramp in forecast.ramps[MAIN_RULE].items()}
-        return pd.DataFrame({"month": month_of(times), "time": valid, "capacity_mw": capacity_mw, **columns})
-
-
-Reference = Callable[[Config, History, pd.DatetimeIndex, str, np.ndarray], Forecast]
-REFERENCES: dict[str, Reference] = {
-    DIRECT_SCAN: direct_scan,
-    PERSISTENCE: lambda config, history, times, target, _: persistence(config, history, times, target),
-}
-
-
-def score_chain(
-    chain: Chain,
-    history: History,
-    issue_times: pd.DatetimeIndex,
-    targets: Sequence[str],
-    base_labels: Labels,
-    name: str | None = None,
-    scored: np.ndarray | bool = True,
-    references: Iterable[str] = REFERENCES,
-) -> Scorecard:
-    """Score the chain's forecasts, the direct scan of its power and persistence against `history`.
-
-    The base rate that Brier skill is taken against is that of `base_labels`, the training period's.
-    """
-    config = chain.config
-    scorers = {target: Scorer(config, history, target, issue_times, base_labels[target], scored) for target in targets}
-    for seen, times, forecasts in chain.predict(history, issue_times, targets):
-        for target, forecast in forecasts.items():
-            scorers[target].add(name or config.method, times, forecast)
-            for each in references:
-                scorers[target].add(each, times, REFERENCES[each](config, seen, times, target, forecast.power))
-    return Scorecard.join(scorer.finish() for scorer in scorers.values())

@@ -11,6 +11,7 @@ from ramp_pipeline.verification.findings import Findings
 NO_EVENTS = "no events"
 _HEADINGS = {
     "mae": ("NMAE", "{:.3f}"),
+    "rmse": ("RMSE", "{:.3f}"),
     "crps": ("CRPS", "{:.3f}"),
     "pinball": ("pinball", "{:.4f}"),
     "inside_90": ("inside 90%", "{:.3f}"),
@@ -38,7 +39,7 @@ _NEED_EVENTS = {"recall", "csi", "bias", "brier_skill", "caught_share"}
 _GROUPS = {
     "Alerts, by interval": ("recall", "precision", "far", "pofd", "csi", "bias"),
     "Probabilities": ("brier_skill", "brier", "reliability", "resolution", "uncertainty"),
-    "Power, as a fraction of capacity": ("mae", "crps", "pinball", "inside_90"),
+    "Power, as a fraction of capacity": ("mae", "rmse", "crps", "pinball", "inside_90"),
     "By event": ("ramps", "caught_share", "false_per_month", "timing_error_h", "size_error_mw", "warned", "warning_h"),
 }
 _WITH_INTERVALS = ("csi", "brier_skill", "mae", "caught_share")

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import Literal
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ from ramp_pipeline.methods.registry import METHODS, find_method, with_method
 from ramp_pipeline.methods.training import check_trainable
 from ramp_pipeline.months import month_bounds, month_of_interval, shift_month
 from ramp_pipeline.storage.scorecards import part_tables, read_scorecard
-from ramp_pipeline.verification.backtest import score_period
+from ramp_pipeline.verification.backtest import Scheme, score_period
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.workflow.build import Build, Partition, TableAsset
 from ramp_pipeline.workflow.evaluation import score_settings, scored_partition
@@ -31,7 +30,7 @@ class BacktestPlan(Section):
     methods: tuple[str, ...] = ()
     """Each is a method's name, or `method:approach`."""
     targets: tuple[str, ...] = (TOTAL,)
-    scheme: Literal["walk-forward", "leave-one-out"] = "walk-forward"
+    scheme: Scheme = "walk-forward"
     retrain_every: int = 1
     """In months, counted from `first_month`."""
     first_month: str = "1970-01"
@@ -104,8 +103,10 @@ def backtest_asset(plan: BacktestPlan) -> TableAsset:
     return TableAsset("backtest", key, settings, make, other_tables=part_tables("backtest"))
 
 
-def backtest_months(build: Build, scheme: str, first: str | None, last: str | None) -> Sequence[str]:
-    """The months to score. By default, walking forward starts as soon as there is enough to train on."""
+def schedule_plan(
+    build: Build, plan: BacktestPlan, first: str | None, last: str | None
+) -> tuple[BacktestPlan, list[str]]:
+    """The plan with its first month, and the months to score. Walking forward starts once it can train."""
     config, history = build.project.config, stored_history(build).history
     measured = sorted(set(month_of_interval(history.measured[TOTAL].dropna().index)))
 
@@ -117,7 +118,7 @@ def backtest_months(build: Build, scheme: str, first: str | None, last: str | No
             return False
         return True
 
-    if not first and scheme == "walk-forward":
+    if not first and plan.scheme == "walk-forward":
         first = next(filter(can_train_before, measured), "9999-12")
     months = [str(month) for month in measured if (first or month) <= month <= (last or month)]
     if not months:
@@ -125,7 +126,7 @@ def backtest_months(build: Build, scheme: str, first: str | None, last: str | No
             f"No month can be scored: the power runs from {measured[0]} to {measured[-1]}, and walking forward "
             "needs enough of it to train on first. Choose other months with --from and --to, or add history."
         )
-    return months
+    return plan.model_copy(update={"first_month": months[0]}), months
 
 
 def read_backtest(build: Build, plan: BacktestPlan, months: Sequence[str]) -> Scorecard:

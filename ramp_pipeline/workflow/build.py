@@ -74,6 +74,7 @@ class Partition:
     name: str
     files: Mapping[str, pd.DataFrame]
     metrics: Mapping[str, float]
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,8 @@ class TableAsset:
                         tables.delete(name)
                 content = fingerprint(list(made.files), *made.files.values())
                 run_id = track(build, self.name, made.name, content, self.settings(build), made.metrics)
-                ledger.record({made.name: Entry(keys[made.name], content, dict(made.metrics), sizes, [], run_id)})
+                entry = Entry(keys[made.name], content, dict(made.metrics), sizes, list(made.notes), run_id)
+                ledger.record({made.name: entry})
         entries = ledger.read()
         return {name: entries[name] for name in partitions}
 

@@ -102,15 +102,12 @@ class MisfitError(ConfigError):
     """A model was trained under settings that have since changed."""
 
 
-def load_model(project: Project, number: str | None = None) -> Model:
-    """The version with this number, or else the champion.
-
-    If the registry cannot be reached or the champion's files are damaged, the last whole champion stands in.
-    """
+def load_champion(project: Project) -> Model:
+    """If the registry cannot be reached or the champion's files are damaged, the last whole champion stands in."""
     fault = "registry_unreachable"
     try:
         registry = Registry(Tracker(project))
-        version = find_version(registry, int(number)) if number else current_champion(registry)
+        version = current_champion(registry)
         if version is None:
             raise ConfigError("There is no champion to forecast with. Run `ramp run` first.")
         fault = "champion_damaged"
@@ -123,7 +120,6 @@ def load_model(project: Project, number: str | None = None) -> Model:
                 chain = load_chain(local_copy(project, entry.run_id))
             except StorageError:
                 continue
-            if number in (None, str(entry.version)):
-                log.warning("%s\nThe forecast goes ahead with the local copy of version %d.", error, entry.version)
-                return Model(usable(chain, entry.version, project), str(entry.version), (fault,))
+            log.warning("%s\nThe forecast goes ahead with the local copy of version %d.", error, entry.version)
+            return Model(usable(chain, entry.version, project), str(entry.version), (fault,))
         raise

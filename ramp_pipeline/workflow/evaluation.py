@@ -1,17 +1,21 @@
 """Scores for a freshly trained chain, on a held-out end of the history."""
 
+import json
 import logging
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.config import MAIN_RULE
+from ramp_pipeline.config import MAIN_RULE, Config, parse_section
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.methods.registry import make_method
-from ramp_pipeline.storage.scorecards import part_tables, read_with_months, scorecard_files
+from ramp_pipeline.storage.ledger import Entry
+from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.scorecards import part_tables, read_scorecard, read_with_months, scorecard_files
 from ramp_pipeline.verification.backtest import holdout_start, score_period
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.verification.tallies import summarise
@@ -19,6 +23,8 @@ from ramp_pipeline.workflow.build import Build, Partition, TableAsset
 from ramp_pipeline.workflow.training import model_settings, stored_history, training_key
 
 log = logging.getLogger(__name__)
+# What gives the scores their meaning.
+_TERMS = {"step", "horizon", "ramp", "named_rules", "verification"}
 
 
 def scored_partition(table: str, name: str, card: Scorecard | None) -> Partition:
@@ -49,7 +55,8 @@ def _evaluate(build: Build, targets: list[str]) -> Iterator[Partition]:
         except TrainingError as error:
             log.warning("No scores yet, because too little is left once the last part is held out. %s", error)
     for target in targets:
-        yield scored_partition("evaluation", target, card and card.where("target", [target]))
+        made = scored_partition("evaluation", target, card and card.where("target", [target]))
+        yield replace(made, notes=(config.model_dump_json(include=_TERMS),))
 
 
 EVALUATION = TableAsset(
@@ -60,6 +67,14 @@ EVALUATION = TableAsset(
     by_target=True,
     other_tables=part_tables("evaluation"),
 )
+
+
+def stored_evaluation(project: Project, target: str) -> tuple[Config, Scorecard | None]:
+    """The last run's scorecard, and the settings that it was scored under. It waits for no build, and starts none."""
+    entry = project.ledger(EVALUATION.name).read().get(target, Entry(""))
+    terms = json.loads(entry.notes[0]) if entry.notes else {}
+    config = parse_section(Config, project.config.model_dump(mode="json") | terms)
+    return config, read_scorecard(project.tables, EVALUATION.name, entry.sizes)
 
 
 def evaluation_tallies(build: Build, targets: Sequence[str]) -> pd.DataFrame:

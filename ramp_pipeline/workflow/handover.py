@@ -1,26 +1,28 @@
 """Keep a caller's DataFrames as a project's files, so that they take the same path as any other input."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
 import tomli_w
 
-from ramp_pipeline.config import Config, format_duration, parse_section
+from ramp_pipeline.config import Config, Farm, format_duration, parse_section
+from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import ConfigError, InputError, suggest
 from ramp_pipeline.history import RUN_KEYS
 from ramp_pipeline.methods.registry import check_config
+from ramp_pipeline.readers.intervals import require_finer
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.project import CONFIG_FILE, Project
 
+AnySource = TypeVar("AnySource", bound=Source)
 _COLUMNS = {"power": ["time", "power_mw"], "weather": RUN_KEYS}
 
 
@@ -34,7 +36,7 @@ def create_project(
     """Write the tables and a `ramp.toml` that names them. Nothing is written unless all of it is sound."""
     if (folder / CONFIG_FILE).exists():
         raise ConfigError(f"{folder.resolve()} already holds a project. Open it and add to it, or name another folder.")
-    if not isinstance(capacity_mw, Mapping):
+    if not isinstance(capacity_mw, Mapping) or not all(isinstance(name, str) for name in capacity_mw):
         raise ConfigError('capacity_mw has the capacity of each farm by name, such as {"wf1": 100}.')
     tables = {"power": _by_farm("power", power, list(capacity_mw))}
     tables["weather"] = _by_farm("weather", weather, list(capacity_mw))
@@ -43,14 +45,20 @@ def create_project(
         if name not in tables["power"]:
             raise InputError(f"The power table has no rows for '{name}'. Add them, or take it out of capacity_mw.")
         source = {"files": _folder(name, "power"), "time": "time", "column": "power_mw"}
-        source |= {"capacity_column": "capacity_mw"} if "capacity_mw" in tables["power"][name] else {}
+        if tables["power"][name].reindex(columns=["capacity_mw"]).notna().any(axis=None):
+            source["capacity_column"] = "capacity_mw"
         farms.append({"name": name, "capacity_mw": capacity, "power": source})
         if (runs := tables["weather"].get(name)) is not None:
-            variables = list(map(str, runs.drop(columns=RUN_KEYS).select_dtypes("number")))
+            # In a table of many farms, a column may belong to the others.
+            variables = list(map(str, runs.drop(columns=RUN_KEYS).select_dtypes("number").dropna(axis=1, how="all")))
             farms[-1]["weather"] = [{"files": _folder(name, "weather"), "variables": variables}]
     table = _plain({"name": folder.resolve().name, **settings, "farms": farms})
     check_config(config := parse_section(Config, table, file="Project.create"))
-    _store(folder, config, tables)
+    intervals = _store(folder, config, tables)
+    for farm in table["farms"]:
+        # A few rows that are added later cannot show their own interval.
+        if len(found := intervals[farm["name"]]) == 1:
+            farm["power"]["interval"] = format_duration(timedelta(seconds=found[0]))
     with atomic(folder / CONFIG_FILE) as scratch:
         scratch.write_text(tomli_w.dumps(table), encoding="utf-8")
 
@@ -110,28 +118,42 @@ def _by_farm(kind: str, table: pd.DataFrame | None, farms: list[str]) -> dict[st
     for name, rows in table.groupby(table["farm"].astype(str), dropna=False):
         if name not in farms:
             raise InputError(f"The {kind} table has an unknown farm, '{name}'. {suggest(str(name), farms)}")
-        # In a table of many farms, a column may belong to the others.
-        empty = [column for column in rows if column not in _COLUMNS[kind] and rows[column].isna().all()]
-        found[name] = rows.drop(columns=["farm", *empty])
+        found[name] = rows.drop(columns="farm")
     return found
 
 
-def _store(root: Path, config: Config, tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> None:
-    """Add a numbered file to each feed's folder, once every table has been read without fault."""
-    contents = {}
+def _store(root: Path, config: Config, tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> dict[str, list[int]]:
+    """Add a numbered file to each feed's folder, once every table has been read without fault.
+
+    Returns the seconds that each farm's readings cover.
+    """
+    contents, intervals = {}, {}
     for farm in config.farms:
-        power = partial(read_power, source=farm.power, capacity_mw=farm.capacity_mw, default_interval=config.step)
-        readers: dict[object, Callable[[Path], pd.DataFrame]] = {farm.power.files: power}
-        readers |= {source.files: partial(read_weather, source=source) for source in farm.weather}
-        for kind in (kind for kind in tables if farm.name in tables[kind]):
-            if (folder := _folder(farm.name, kind)) not in readers:
-                raise ConfigError(
-                    f"The {kind} of '{farm.name}' does not come from DataFrames. Add a file where {CONFIG_FILE} says."
-                )
-            with as_file(tables[kind][farm.name], f"The {kind} of '{farm.name}'") as path:
-                readers[folder](path)
-                contents[root / folder] = path.read_bytes()
-    for place, content in contents.items():
-        number = max((int(file.stem) for file in place.glob("*.parquet") if file.stem.isdecimal()), default=0) + 1
-        with atomic(place / f"{number}.parquet") as scratch:
+        if (rows := tables["power"].get(farm.name)) is not None:
+            source, what = _source(farm, "power", [farm.power]), f"The power of '{farm.name}'"
+            if source.capacity_column:
+                rows = rows.reindex(columns=[*_COLUMNS["power"], source.capacity_column])
+            elif (rows.reindex(columns=["capacity_mw"]).fillna(farm.capacity_mw) != farm.capacity_mw).any(axis=None):
+                raise InputError(f"{what} has a new capacity. List it under capacity_changes in {CONFIG_FILE} instead.")
+            with as_file(rows, what) as path:
+                require_finer(read := read_power(path, source, farm.capacity_mw, config.step), config.step, what)
+                contents[_folder(farm.name, "power")] = path.read_bytes()
+            intervals[farm.name] = read["interval_s"].unique().tolist()
+        if (rows := tables["weather"].get(farm.name)) is not None:
+            with as_file(rows, f"The weather of '{farm.name}'") as path:
+                read_weather(path, _source(farm, "weather", farm.weather))
+                contents[_folder(farm.name, "weather")] = path.read_bytes()
+    for folder, content in contents.items():
+        numbers = [int(file.stem) for file in (root / folder).glob("*.parquet") if file.stem.isdecimal()]
+        with atomic(root / folder / f"{max(numbers, default=0) + 1}.parquet") as scratch:
             scratch.write_bytes(content)
+    return intervals
+
+
+def _source(farm: Farm, kind: str, sources: Sequence[AnySource]) -> AnySource:
+    for source in sources:
+        if source.files == _folder(farm.name, kind):
+            return source
+    raise ConfigError(
+        f"The {kind} of '{farm.name}' does not come from DataFrames. Add a file where {CONFIG_FILE} says."
+    )

@@ -13,12 +13,13 @@ import pandas as pd
 import pyarrow as pa
 
 from ramp_pipeline import __version__
-from ramp_pipeline.config import Farm, format_duration
+from ramp_pipeline.config import Farm
 from ramp_pipeline.errors import InputError, RampError
 from ramp_pipeline.history import RUN_KEYS, RawData, last_wins
 from ramp_pipeline.months import month_bounds, month_of, month_of_interval
 from ramp_pipeline.quality.periods import apply_periods
 from ramp_pipeline.readers.files import find_files
+from ramp_pipeline.readers.intervals import require_finer
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
 from ramp_pipeline.readers.weather import read_weather
@@ -223,11 +224,7 @@ def _parse(project: Project, path: Path, farm: Farm, feed: Feed) -> pd.DataFrame
         rows = read_weather(path, farm.sources[feed.source])
     else:
         rows = apply_periods(read_power(path, farm.power, farm.capacity_mw, step), farm)
-        if (interval := pd.Timedelta(seconds=rows["interval_s"].max())) > step:
-            raise InputError(
-                f"{path.name} has a reading every {format_duration(interval)}, but the project's step is "
-                f"{format_duration(step)}. Raise step in ramp.toml, or set interval if the file has gaps."
-            )
+        require_finer(rows, step, path.name)
     if set_aside := rows.attrs.get("set_aside"):
         log.warning("%s: %d unreadable rows were set aside", path.name, set_aside)
     return rows

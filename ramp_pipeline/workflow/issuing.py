@@ -11,7 +11,7 @@ from ramp_pipeline.history import History, RawData
 from ramp_pipeline.methods.chain import Chain
 from ramp_pipeline.months import month_of, months_between
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.workflow.champions import load_model
+from ramp_pipeline.workflow.champions import load_champion
 from ramp_pipeline.workflow.intake import Intake, drop_unused, take_in
 
 log = logging.getLogger(__name__)
@@ -53,9 +53,9 @@ def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
     return now.floor(project.config.step)
 
 
-def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, version: str | None = None) -> Issuer:
+def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None) -> Issuer:
     """Take in the files. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
-    model = load_model(project, version)
+    model = load_champion(project)
     with project.lock("intake"):
         intake = take_in(project)
         if issue_times is None:

@@ -16,13 +16,12 @@ from ramp_pipeline.report.page import render_chart, render_page, render_trust
 from ramp_pipeline.storage.decisions import DecisionLog
 from ramp_pipeline.storage.files import atomic, fingerprint, read_json, write_json
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.storage.scorecards import read_scorecard
 from ramp_pipeline.storage.tracking import Tracker
-from ramp_pipeline.workflow.evaluation import EVALUATION
+from ramp_pipeline.workflow.evaluation import EVALUATION, stored_evaluation
 from ramp_pipeline.workflow.issuing import open_issuer
 from ramp_pipeline.workflow.live import Issued, stale_after
-from ramp_pipeline.workflow.notices import read_state
 from ramp_pipeline.workflow.review import flag_counts, stored_warnings
+from ramp_pipeline.workflow.skill import skill_troubles
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +83,6 @@ def _outlook(project: Project, issued: Issued, target: str) -> Outlook:
         {tuple(feed): last for feed in issuer.intake.files if (last := issuer.intake.last_of(feed))},
         set(map(tuple, issuer.intake.faults)),
     )
-    troubles = read_state(project.root).troubles
     return Outlook(
         config=config,
         target=target,
@@ -93,7 +91,8 @@ def _outlook(project: Project, issued: Issued, target: str) -> Outlook:
         all_episodes=issued.episodes,
         trained_until=issuer.chain.trained_until,
         feeds=[feed for feed in feeds if target in (TOTAL, feed.farm)],
-        troubles=[trouble.text for name, trouble in troubles.items() if name.startswith("skill/")],
+        troubles=skill_troubles(project),
+        uses_weather=issuer.chain.method.uses_weather,
         stale_after=stale_after(config),
     )
 
@@ -103,14 +102,14 @@ def _trust(project: Project, target: str) -> str:
     config, entry = project.config, project.ledger(EVALUATION.name).read().get(target)
 
     def render() -> str:
-        card = read_scorecard(project.tables, EVALUATION.name, entry.sizes if entry else ())
-        return render_trust(config, target, card and card.where("rule", [MAIN_RULE]))
+        scored_under, card = stored_evaluation(project, target)
+        return render_trust(scored_under, card and card.where("rule", [MAIN_RULE]))
 
     try:
-        return _cached(project, f"trust-{target}", (entry and entry.fingerprint,), render)
+        return _cached(project, f"trust-{target}", (entry and (entry.fingerprint, entry.notes),), render)
     except StorageError as error:
         log.warning("The report has no scores. %s", error)
-        return render_trust(config, target, None)
+        return render_trust(config, None)
 
 
 def _cached(project: Project, name: str, inputs: tuple[object, ...], render: Callable[[], str]) -> str:

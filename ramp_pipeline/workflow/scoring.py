@@ -10,7 +10,7 @@ import pandas as pd
 from ramp_pipeline.config import format_duration
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import InputError, TrainingError
-from ramp_pipeline.history import RUN_KEYS, History, clean_history, label_history, last_wins
+from ramp_pipeline.history import RUN_KEYS, History, clean_history, label_target, last_wins
 from ramp_pipeline.methods.chain import modelled_as
 from ramp_pipeline.methods.registry import make_method
 from ramp_pipeline.readers.files import find_files
@@ -19,7 +19,8 @@ from ramp_pipeline.storage.project import Project
 from ramp_pipeline.verification.backtest import score_period
 from ramp_pipeline.verification.outside import OutsideForecast
 from ramp_pipeline.verification.references import PERSISTENCE, persistence
-from ramp_pipeline.verification.scorecard import Scorecard, Scorer
+from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.verification.scorer import Scorer
 from ramp_pipeline.workflow.build import Build
 from ramp_pipeline.workflow.planning import training_span
 
@@ -64,10 +65,12 @@ def score_outside(
         raise InputError(
             f"Nothing can be scored: no value was known up to {format_duration(config.horizon)} before a measured step "
             f"of the period. The forecast runs from {_span(rows['valid_time'])}, and the measurements from "
-            f"{_span(history.times)}. Check the period, the time columns and `delay`."
+            f"{_span(history.times)}. Check the period, the time columns and `delay`, and that it has no holes within "
+            f"the ramp rule's window."
         )
     if alone or target not in make_method(config).targets:
         return Scored(whole, None)
+    times = times[times <= whole.days["day"][whole.days["n"] > 0].max() + pd.Timedelta("1D")]
     # Trained on a sliver of the history, the method would be no fair stand-in for the one that serves.
     times = times if first else times[times >= history.times[0] + (times[-1] - history.times[0]) / 2]
     theirs, scored = _score(outside, history, times, target, history.until(times[0]))
@@ -123,7 +126,7 @@ def _score(
     """The scorecard, with Brier skill against the rate of ramps in `base`, and the cells that the forecast fills."""
     config, batches = outside.config, list(outside.batches(history, times, target))
     scored = np.vstack([~np.isnan(forecast.power) for _, forecast in batches])
-    scorer = Scorer(config, history, target, times, label_history(base, config)[target], scored)
+    scorer = Scorer(config, history, target, times, label_target(base, config, target), scored)
     for batch, forecast in batches:
         scorer.add(FILE, batch, forecast)
         scorer.add(PERSISTENCE, batch, persistence(config, history, batch, target))

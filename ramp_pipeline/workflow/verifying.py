@@ -1,4 +1,4 @@
-"""Verify the archive against the measurements, and warn when skill drops."""
+"""Verify the archive against the measurements."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -7,7 +7,7 @@ from functools import cache
 
 import pandas as pd
 
-from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.config.project import MAX_HORIZON, MAX_WINDOW
 from ramp_pipeline.history import History, RawData, clean_history
 from ramp_pipeline.methods.table import ramp_column
@@ -15,17 +15,17 @@ from ramp_pipeline.months import month_bounds, shift_month
 from ramp_pipeline.storage.files import fingerprint, read_json, write_json
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.tables import part_name, partition_of
-from ramp_pipeline.verification.drift import RECENT_DAYS, USUAL_DAYS, find_drift
+from ramp_pipeline.verification.drift import RECENT_DAYS, USUAL_DAYS
 from ramp_pipeline.verification.issued import score_issued, with_base_rate
 from ramp_pipeline.verification.tallies import SUMS, pool
 from ramp_pipeline.workflow.archive import FORECAST, day_of, issued_under, read_parts
 from ramp_pipeline.workflow.intake import take_in
-from ramp_pipeline.workflow.notices import Trouble, open_desk, read_state
+from ramp_pipeline.workflow.notices import read_state
+from ramp_pipeline.workflow.skill import judge_skill
 
 LIVE_SCORES = "live_scores"
 _KEYS = ["forecaster", "target", "day", "model_version", "rule", "lead_h", "direction"]
 _DAY = timedelta(days=1)
-_MEASURES = {"power": "power error, relative to persistence,", "ramps": "Brier score, relative to the base rate,"}
 
 
 def verify(project: Project) -> int:
@@ -39,7 +39,9 @@ def verify(project: Project) -> int:
         now = pd.Timestamp(issued).tz_convert("UTC")
         forecasts, scores = (_by_month(project.tables.sizes(table)) for table in (FORECAST, LIVE_SCORES))
         written = sum(_verify_month(project, month, sizes, scores[month], now) for month, sizes in forecasts.items())
-        _judge_skill(project, now)
+        last_day = (now - project.config.horizon - _DAY).floor("D")
+        recent = read_live_scores(project, [TOTAL], last_day - (RECENT_DAYS + USUAL_DAYS - 1) * _DAY)
+        judge_skill(project, recent, last_day, now)
     return written
 
 
@@ -120,22 +122,3 @@ def _first_issues(
         fits = len(rows) == terms.n_leads * rows["issue_time"].nunique()
         if fits and rows.reindex(columns=columns).notna().all(axis=None):
             yield str(version), terms, rows
-
-
-def _judge_skill(project: Project, now: pd.Timestamp) -> None:
-    config = project.config
-    last_day, margin = (now - config.horizon - _DAY).floor("D"), config.delivery.skill_drop
-    tallies = read_live_scores(project, [TOTAL], last_day - (RECENT_DAYS + USUAL_DAYS - 1) * _DAY)
-    drifts = find_drift(tallies[tallies["rule"] == MAIN_RULE], last_day) if len(tallies) else {}
-    with open_desk(project.root, config) as desk:
-        desk.state.verified = now
-        for measure, drift in drifts.items():
-            name, facts = f"skill/{measure}", {"measure": measure, **vars(drift)}
-            level = f"over the last {RECENT_DAYS} verified days the {_MEASURES[measure]} is {drift.recent:.2f}"
-            # Recovery is judged by the level from before the drop, since the usual days come to include it.
-            if (trouble := desk.state.troubles.get(name)) and trouble.usual_ratio is not None:
-                if drift.recent <= (1 + margin / 2) * trouble.usual_ratio:
-                    desk.recover(name, now, f"Live skill is back: {level}.", target=TOTAL, details=facts)
-            elif drift.is_drop(margin):
-                text = f"Live skill has dropped: {level}, against a usual {drift.usual:.2f}. Check the feeds and model."
-                desk.raise_once(name, now, Trouble(text=text, usual_ratio=drift.usual), target=TOTAL, details=facts)

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.cases import DATA
 from ramp_pipeline.api import Project
-from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, START, make_config, make_history, write_project
+from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, START, make_config, make_history, write_project
 
 HISTORY = make_history(make_config())
 MEASURED_MW = (HISTORY.measured * HISTORY.capacity_mw)["total"]
@@ -47,7 +47,7 @@ def test_a_file_from_the_first_day_is_scored_whole_and_compared_once_ours_can_be
 def test_our_own_table_scores_as_our_method_does(trained, ramp):
     write_project(trained, END)
     ramp(trained, "forecast", "--from", SPLIT.isoformat(), "--to", END.isoformat(), "--out", "ours.csv")
-    found = Project(trained).score(trained / "ours.csv", target="farm1").scores
+    found = Project(trained).score(trained / "ours.csv", target="farm1", column="power_mw").scores
     assert found.loc["file"].to_dict() == pytest.approx(found.loc["fujimoto"].to_dict(), nan_ok=True, rel=1e-4)
 
 
@@ -56,6 +56,19 @@ def test_a_files_own_probabilities_are_scored_however_their_headings_are_spelt(f
     found = alone(folder, table, where={"TARGET": "belgium"})
     assert found["recall"] == found["pofd"] == 1
     assert found["brier"] == pytest.approx(0.36 - 0.2 * found["base_rate"])
+
+
+def test_a_hole_in_a_forecast_is_not_held_against_it(folder):
+    table = perfect()
+    lead = table["valid_time"] - table["issue_time"]
+    found = alone(folder, table[(table["issue_time"].dt.hour == 0) & lead.between(4 * HOUR, 15 * HOUR)])
+    assert found["csi"] == 1
+
+
+def test_runs_past_the_measurements_do_not_move_the_comparison(folder):
+    table = perfect(START)[: 24 * 2 * 80]
+    stray = table[:24].assign(issue_time=END + 99 * DAY, valid_time=END + 99 * DAY + (table["valid_time"] - START))
+    assert "scenarios" in Project(folder).score(pd.concat([table, stray])).scores.index
 
 
 def test_a_run_counts_only_once_it_has_arrived(folder):
@@ -104,5 +117,5 @@ def test_elias_day_ahead_forecast_has_the_error_that_its_workbook_shows(tmp_path
     options = {"column": column, "available": "12:00 day before", "timezone": "Europe/Brussels", "stamp": "start"}
     sheet = pd.read_excel(book, skiprows=5, engine="calamine")
     error = (sheet[column] - sheet["Measured & upscaled [MW]"]) / sheet["Monitored Capacity [MW]"]
-    expected = error.groupby(error.index // 2).mean().abs().mean()
+    expected = error.groupby(error.index // 2).mean()[12:].abs().mean()  # from the first whole window
     assert alone(tmp_path, book, leads_h=[0.5], **options)["mae"] == pytest.approx(expected)

@@ -7,7 +7,7 @@ import pytest
 from ramp_pipeline.history import RawData, clean_history, label_history
 from ramp_pipeline.methods.registry import with_method
 from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.verification.scorecard import score_chain
+from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import ahead, summarise
 from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, START, make_config, make_history, raw_data
 

@@ -5,7 +5,8 @@ import pytest
 
 from ramp_pipeline.config import WeatherSource, parse_section
 from ramp_pipeline.errors import ConfigError, InputError
-from ramp_pipeline.readers.weather import read_weather, survey_weather
+from ramp_pipeline.readers.nwp.survey import survey_weather
+from ramp_pipeline.readers.weather import read_weather
 
 RUN = "2024-01-01 00:00,2024-01-01 01:00"
 POINTS = f"ref_time,valid_time,lat,lon,ws\n{RUN},50,359.9,1\n{RUN},50.1,0,2\n{RUN},55,0,3\n{RUN},50,359.9,4\n"

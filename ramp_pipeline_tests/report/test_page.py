@@ -82,7 +82,7 @@ def test_an_episode_is_told_in_local_time_and_nothing_is_sent(trained):
     project, notices = Project(trained), read_alerts(trained)
     latest = (trained / REPORT).read_bytes()
     episodes = project.episodes(first=SPLIT + DAY, last=END, target="total")
-    episode = episodes.drop_duplicates("issue_time").query("start > issue_time").iloc[0]
+    episode = episodes.drop_duplicates("issue_time").query("start > issue_time and probability >= 0.5").iloc[0]
     answer, listed = text_of(project.report(episode.issue_time), "h1", "#episodes")
     for text in (answer, listed):
         assert f"{episode.size_mw:.0f} MW" in text and f"from {episode.start + 9 * HOUR:%a %H:%M}" in text
@@ -103,6 +103,11 @@ def test_a_replay_shows_its_feeds_as_they_stood_and_says_that_it_flatters(traine
     feeds, cautions = text_of(report, "#feeds", "#cautions")
     assert report.name == "report-farm2-20210228T0500Z.html" and "flatters" in cautions
     assert "farm2 power 0 min ✓ ok farm2 weather1 3 h ✓ ok" in feeds and "farm1" not in feeds
+
+
+def test_scores_are_told_under_the_settings_that_they_were_taken_with(trained):
+    edit_settings(trained, "", '[verification]\ntolerance = "5h"\n')
+    assert "to within 3 h" in Project(trained).report().read_text()
 
 
 def test_text_from_files_stays_text(trained):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ramp_pipeline.errors import StorageError
-from ramp_pipeline.storage.archives import load_archive, save_archive
+from ramp_pipeline.storage.archives import load_archive, restore, save_archive
 from ramp_pipeline.storage.files import atomic
 
 
@@ -24,7 +24,7 @@ class Tree:
 def test_nested_dataclasses_come_back_with_their_types(tmp_path):
     leaf = Leaf(np.arange(3, dtype=np.float32), ("u", "v"))
     save_archive(tmp_path / "a.npz", Tree({"up": [leaf]}, None, np.float64(0.5)))
-    tree = load_archive(tmp_path / "a.npz", Tree)
+    tree = restore(load_archive(tmp_path / "a.npz"), Tree)
     (back,) = tree.leaves["up"]
     assert (back.weights.tolist(), back.weights.dtype, back.names) == ([0, 1, 2], np.float32, ("u", "v"))
     assert (tree.spare, tree.rate) == (None, 0.5)

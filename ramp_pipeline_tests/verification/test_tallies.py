@@ -10,7 +10,7 @@ from ramp_pipeline.methods.training import fit_chain
 from ramp_pipeline.verification.backtest import score_period
 from ramp_pipeline.verification.findings import draw_findings
 from ramp_pipeline.verification.references import direct_scan
-from ramp_pipeline.verification.scorecard import score_chain
+from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import pool, summarise
 from ramp_pipeline.verification.wording import score_tables
 from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, make_config, make_history

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.files import find_files
-from ramp_pipeline.readers.weather import survey_weather
+from ramp_pipeline.readers.nwp.survey import survey_weather
 
 # Dates and run numbers differ between the files of one feed. A short number, as in `wf2`, names another farm.
 _SERIAL = re.compile(r"\d{4,}(?:[-_.T]?\d+)*|(?<=f)\d{2,3}(?=\.)")

@@ -13,10 +13,11 @@ from ramp_pipeline.config import PowerSource, WeatherSource, format_duration, pa
 from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.history import last_wins
 from ramp_pipeline.readers.files import find_files
+from ramp_pipeline.readers.nwp.survey import survey_weather
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.survey import Survey, survey_power
 from ramp_pipeline.readers.table import name_key
-from ramp_pipeline.readers.weather import read_weather, survey_weather
+from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.workflow.drafting.questions import OPEN, Questions, as_number
 
 _LAYOUT = ("date_order", "decimal", "encoding", "sheet")
