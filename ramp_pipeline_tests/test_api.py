@@ -59,6 +59,7 @@ def test_from_dataframes_to_alerts_scores_and_a_report(tmp_path, ramp):
         ({"capacity_mw": 100}, "each farm by name"),
         ({"capacity_mw": {"../up": 9}, "power": POWER.drop(columns="farm"), "weather": None}, "cannot be a name"),
         ({"step": "30min"}, "a reading every 1h"),
+        ({"timezone": "Europe/Brussels", "power": POWER.assign(time="2021-01-01 00:00")}, "has no zone"),
         ({"horizont": "8h"}, "Did you mean 'horizon'"),
     ],
 )

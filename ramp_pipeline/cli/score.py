@@ -20,7 +20,7 @@ Text = str | None
 
 
 def score(
-    files: Annotated[str, typer.Argument(metavar="FILE", help="A file, a folder or a quoted glob.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders or globs.")],
     column: Annotated[Text, Option(help="The forecast's column. [default: power, power_mw or the only one]")] = None,
     unit: Annotated[Text, Option(help="fraction, kW, MW, GW, kWh or MWh. [default: the heading's, or MW]")] = None,
     issue_time: Annotated[Text, Option(help="The column of issue times. Found unless named.")] = None,

@@ -95,7 +95,11 @@ def parse_section(kind: type[S], table: object, *path: str, file: str = "ramp.to
     try:
         return kind.model_validate(table)
     except ValidationError as error:
-        raise ConfigError("\n".join(f"{file}: {_describe(fault, path)}" for fault in error.errors())) from None
+        # A list whose items are all wrong is also reported as too short, which is no help.
+        faults = [fault for fault in error.errors() if fault["type"] != "too_short" or not fault["input"]]
+        raise ConfigError(
+            "\n".join(f"{file}: {_describe(fault, path)}" for fault in faults or error.errors())
+        ) from None
 
 
 def _describe(fault: Any, path: tuple[str, ...]) -> str:

@@ -65,4 +65,4 @@ def time_axis(axes: Axes, timezone: str, span: timedelta, max_ticks: int) -> Non
     every_h = next((hours for hours in (1, 2, 3, 6, 12, 24) if span_h / hours <= max_ticks), None)
     locator = dates.HourLocator(range(0, 24, every_h), tz=zone) if every_h else dates.DayLocator(interval=2, tz=zone)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.DateFormatter("%H:%M\n%a", zone))
+    axes.xaxis.set_major_formatter(dates.DateFormatter("%H:%M\n%a %d", zone))

@@ -19,7 +19,7 @@ _CAUSES = {
     "power_missing": "There is no recent power reading",
     "power_unreadable": "Power files cannot be read",
     "weather_late": "A weather run is late",
-    "weather_short": "No weather run reaches {time} or later, so a ramp then may come unannounced",
+    "weather_short": "No weather run reaches {time} or later, so alerts and silence from then on are guesses",
     "weather_missing": "No weather run reaches this period",
     "weather_unreadable": "Weather files cannot be read",
     "no_weather": "There is no weather source",
@@ -80,10 +80,14 @@ class Outlook:
         both = pd.DataFrame({"measured": measured, "estimated": history.power[self.target].where(measured.isna())})
         return both.mul(history.capacity_mw[self.target], axis=0)[self.time - past : self.time]
 
+    @property
+    def weather_end(self) -> pd.Timestamp | None:
+        """The first valid time that has no weather to go by."""
+        return min((first for cause, first in self.causes.items() if cause in {*BLIND, "weather_short"}), default=None)
+
     def is_guess(self, episode: Any) -> bool:
-        """Whether it begins where there is no weather to go by."""
-        ends = [first for cause, first in self.causes.items() if cause in {*BLIND, "weather_short"}]
-        return bool(ends) and episode.start >= min(ends)
+        # Without weather, a ramp that is under way can still be seen in the measurements.
+        return bool(self.weather_end and episode.first_valid_time >= self.weather_end and episode.start > self.time)
 
     @cached_property
     def causes(self) -> dict[str, pd.Timestamp]:
@@ -111,9 +115,10 @@ class Outlook:
             likely = [each for each in episodes if each.probability >= 0.5 and not self.is_guess(each)]
             told = (likely or episodes)[0]
             kind = "an up" if told.direction == "up" else "a down"
-            others = f", and {len(episodes) - 1} more" if episodes[1:] else ""
-            others += ", starting with a less likely one" if told is not episodes[0] else ""
-            return "Yes" if likely else "Possibly", f"{kind} ramp of {outline(told, self.config.timezone)}{others}"
+            sentence = f"{kind} ramp of {outline(told, self.config.timezone)} ({told.probability:.0%} likely)"
+            if others := len(episodes) - 1:
+                sentence += f". There {'is 1 other alert' if others == 1 else f'are {others} other alerts'}"
+            return "Yes" if likely else "Possibly", sentence
         if self.causes.keys() & BLIND or not self.uses_weather:
             return "Cannot tell", "there is no alert, but without weather a ramp may come unannounced"
         if self.causes.keys() - {"in_sample", "weather_short"}:

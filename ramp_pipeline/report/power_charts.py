@@ -23,9 +23,13 @@ def outlook_chart(outlook: Outlook, narrow: bool) -> str:
             _draw_probabilities(axes, rows, rule, config.step)
         for axes in (power, *panels):
             axes.axvline(outlook.time, color=GREY, linewidth=1)
+            if outlook.weather_end:
+                ends = outlook.weather_end - config.step, rows["valid_time"].iloc[-1]
+                label = "no weather" if axes is power else None
+                axes.axvspan(*ends, facecolor="#f4f5f7", edgecolor="#c9cfd8", hatch="..", lw=0, zorder=0, label=label)
         first, last = outlook.past_mw.index[0], rows["valid_time"].iloc[-1]
         power.set_xlim(first, last)
-        time_axis(panels[-1], config.timezone, last - first, 6 if narrow else 12)
+        time_axis(panels[-1], config.timezone, last - first, 5 if narrow else 12)
         _label_leads(power, outlook.time, config.horizon, 3 if narrow else 8)
         legend_above(figure, 3 if narrow else 7)
         return as_image(figure)
@@ -48,7 +52,7 @@ def _draw_fan(axes: Axes, outlook: Outlook) -> None:
         _, colour = SIDES[episode.direction]
         level = capacity_mw * 1.04
         axes.plot([start, end], [level, level], color=colour, marker="|", markersize=7, linewidth=1.3)
-        text = f"{number} {'▲' if episode.direction == 'up' else '▼'}"
+        text = f"{number}{'▲' if episode.direction == 'up' else '▼'}"
         axes.text(start + (end - start) / 2, level * 1.015, text, color=colour, ha="center", va="bottom", weight="bold")
     axes.set(ylim=(0, capacity_mw * (1.17 if len(outlook.episodes) else 1)), ylabel="MW")
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= capacity_mw])

@@ -40,7 +40,15 @@ _GROUPS = {
     "Alerts, by interval": ("recall", "precision", "far", "pofd", "csi", "bias"),
     "Probabilities": ("brier_skill", "brier", "reliability", "resolution", "uncertainty"),
     "Power, as a fraction of capacity": ("mae", "rmse", "crps", "pinball", "inside_90"),
-    "By event": ("ramps", "caught_share", "false_per_month", "timing_error_h", "size_error_mw", "warned", "warning_h"),
+    "By event: caught and false at any one lead, and warned of over them all": (
+        "ramps",
+        "caught_share",
+        "false_per_month",
+        "timing_error_h",
+        "size_error_mw",
+        "warned",
+        "warning_h",
+    ),
 }
 _WITH_INTERVALS = ("csi", "brier_skill", "mae", "caught_share")
 _SHOWN_LEADS_H = [1, 3, 6, 12, 24, 36, 48]

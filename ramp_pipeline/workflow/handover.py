@@ -113,7 +113,9 @@ def _by_farm(kind: str, table: pd.DataFrame | None, farms: list[str]) -> dict[st
         table = table.assign(farm=farms[0])
     for column in ("farm", *_COLUMNS[kind]):
         if column not in table:
-            raise InputError(f"The {kind} table has no column '{column}'. {suggest(column, map(str, table.columns))}")
+            hint = suggest(column, map(str, table.columns))
+            hint = "Add the time at which each row became known." if column == "issue_time" else hint
+            raise InputError(f"The {kind} table has no column '{column}'. {hint}")
     found = {}
     for name, rows in table.groupby(table["farm"].astype(str), dropna=False):
         if name not in farms:
@@ -128,6 +130,8 @@ def _store(root: Path, config: Config, tables: Mapping[str, Mapping[str, pd.Data
     Returns the seconds that each farm's readings cover.
     """
     contents, intervals = {}, {}
+    if config.timezone != "UTC":
+        _require_zones(tables, config.timezone)
     for farm in config.farms:
         if (rows := tables["power"].get(farm.name)) is not None:
             source, what = _source(farm, "power", [farm.power]), f"The power of '{farm.name}'"
@@ -148,6 +152,17 @@ def _store(root: Path, config: Config, tables: Mapping[str, Mapping[str, pd.Data
         with atomic(root / folder / f"{max(numbers, default=0) + 1}.parquet") as scratch:
             scratch.write_bytes(content)
     return intervals
+
+
+def _require_zones(tables: Mapping[str, Mapping[str, pd.DataFrame]], timezone: str) -> None:
+    for kind, by_farm in tables.items():
+        for rows in by_farm.values():
+            for column, time in rows.filter(["time", *RUN_KEYS]).iloc[0].items():
+                if pd.notna(parsed := pd.to_datetime(time, format="ISO8601", errors="coerce")) and not parsed.tz:
+                    raise InputError(
+                        f"The {kind} table's '{column}' has no zone, so it could be in UTC or in {timezone}. "
+                        "Give it one, with tz_localize."
+                    )
 
 
 def _source(farm: Farm, kind: str, sources: Sequence[AnySource]) -> AnySource:

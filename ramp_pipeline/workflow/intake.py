@@ -198,7 +198,7 @@ def _stage_feed(project: Project, folder: Path, farm: Farm, feed: Feed, known: l
                 key = fingerprint(file_fingerprint(readable), settings)
                 if key in by_key:
                     return replace(by_key[key], path=name, stamp=kept_stamp)
-                log.info("Reading %s", name)
+                log.info("Reading %s from %s", feed.kind, name)
                 rows = _parse(project, readable, farm, feed)
             if stamp == file_stamp(path, name, settings):
                 return _keep(folder, feed, rows, name, kept_stamp, key)

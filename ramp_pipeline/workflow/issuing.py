@@ -47,7 +47,8 @@ def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
     if last is not None and now - newest > ARCHIVE_AGE:
         log.warning(
             "The files end long ago, so this forecast is issued at their last measurement, not now. "
-            "`ramp run --until` and `ramp forecast --at` take an earlier time"
+            "If the weather ends there too, forecast at an earlier time, such as %s",
+            f"{(last - project.config.horizon).floor('D'):%Y-%m-%dT%H:%MZ}",
         )
         now = last
     return now.floor(project.config.step)

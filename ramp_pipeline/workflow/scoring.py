@@ -1,6 +1,7 @@
 """Score someone else's forecast, and the project's method on the same hours."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 FILE = "file"
 """The outside forecast's name among the forecasters."""
 _MAX_MEAN_RATIO = 5
+_LAYOUT = {"timezone", "stamp", "date_order", "decimal", "encoding", "sheet", "missing"}
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def score_outside(
     """Score the issue times from `first` to `last`. Nothing is stored."""
     config = project.config
     modelled_as(config, target)
-    rows = _read(source, target)
+    rows = _read(project, source, target)
     with project.lock("intake"):
         build = Build(project)
         raw = build.intake.raw(build.months("power"), build.months("weather"))
@@ -87,15 +89,28 @@ def _span(times: pd.Series | pd.DatetimeIndex) -> str:
     return f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}"
 
 
-def _read(source: ForecastSource, target: str) -> pd.DataFrame:
-    parts = []
-    for path in find_files(Path(), source.files):
+def _with_known_clock(project: Project, source: ForecastSource, path: Path) -> ForecastSource:
+    """A file that the project reads too has the clock and layout that ramp.toml gives it, unless told otherwise."""
+    for own in (each for farm in project.config.farms for each in (*farm.weather, farm.power)):
+        with suppress(InputError):
+            if path.resolve() in map(Path.resolve, find_files(project.root, own.files)):
+                return source.model_copy(update=own.model_dump(include=_LAYOUT - source.model_fields_set))
+    return source
+
+
+def _read(project: Project, source: ForecastSource, target: str) -> pd.DataFrame:
+    parts, paths = [], find_files(Path(), source.files)
+    source = _with_known_clock(project, source, paths[0])
+    log.info(
+        "Its times mark each interval's %s, in %s unless they have an offset", source.stamp or "end", source.timezone
+    )
+    for path in paths:
         parts.append(read_forecast(path, source, target))
         if set_aside := parts[-1].attrs["set_aside"]:
             log.warning("%s: %d unreadable rows were set aside", path.name, set_aside)
     rows = pd.concat(parts).dropna(subset="power").dropna(axis=1, how="all")
     if rows.empty:
-        raise InputError(f"{source.files} has no value of power. Check `column`.")
+        raise InputError(f"{paths[0]} has no value of power. Check `column`.")
     kept = last_wins(rows, RUN_KEYS[::-1])
     if len(kept) < len(rows):
         log.info("%d rows were replaced by later ones", len(rows) - len(kept))

@@ -24,7 +24,10 @@ def test_it_names_only_what_the_files_cannot_tell_and_takes_that_as_flags(export
     said = ramp(export, "init", code=2)
     assert all(words in said.out for words in ("2 file(s)", "every 15min", "2021-03-13 to 2021-04-13", "1 gaps"))
     assert [line.split()[0] for line in said.err.splitlines()[1:]] == ["--timezone", "--stamp"]
-    assert "timezone" in ramp(export, "run", code=2).err
+    assert [line.split(": ")[-2] for line in ramp(export, "run", code=2).err.splitlines()] == [
+        "farms[1].power.timezone",
+        "farms[1].power.stamp",
+    ]
 
     ramp(export, "init", "--timezone", "Europe/Berlin", "--stamp", "start")
     project = Project.open(export)

@@ -114,7 +114,7 @@ def test_elias_day_ahead_forecast_has_the_error_that_its_workbook_shows(tmp_path
     book, column = DATA / "elia/2018-2020/WindForecast_20190301-20190331.xls", "Day-ahead forecast (11h00) [MW]"
     example = (request.config.rootpath / "examples/elia/ramp.toml").read_text()
     (tmp_path / "ramp.toml").write_text(example.replace("data/raw/*.xls", str(book)))
-    options = {"column": column, "available": "12:00 day before", "timezone": "Europe/Brussels", "stamp": "start"}
+    options = {"column": column, "available": "12:00 day before"}
     sheet = pd.read_excel(book, skiprows=5, engine="calamine")
     error = (sheet[column] - sheet["Measured & upscaled [MW]"]) / sheet["Monitored Capacity [MW]"]
     expected = error.groupby(error.index // 2).mean()[12:].abs().mean()  # from the first whole window

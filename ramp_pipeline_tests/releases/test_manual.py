@@ -72,6 +72,7 @@ def test_elias_workbooks_become_a_project_and_are_scored(tmp_path, ramp):
     lines = [*commands("docs/data.md", ("ramp init", "ramp run")), *commands("docs/verification.md")]
     out = run_all(ramp, tmp_path, lines)
     assert "from 2020-01-26 13:00 CET" in out and "weather_missing" not in out and "Against 'file'" in out
+    assert "next 12h" in out and "weather_short" not in out
 
 
 def test_ramp_read_sums_columns_and_picks_rows(tmp_path, ramp):

@@ -21,6 +21,7 @@ from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.workflow.drafting.questions import OPEN, Questions, as_number
 
 _LAYOUT = ("date_order", "decimal", "encoding", "sheet")
+_MIN_RUNS = 3
 _UNITS = ("MW", "kW", "GW", "MWh", "kWh", "fraction")
 _CAPACITY = re.compile(r"capacit", re.IGNORECASE)
 _NOT_MEASURED = re.compile(r"forecast|capacit|curtail|^(id|index|unnamed.*)?$", re.IGNORECASE)
@@ -37,6 +38,14 @@ class PowerDraft:
     """Columns whose names say that they hold a forecast."""
 
 
+@dataclass(frozen=True)
+class WeatherDraft:
+    keys: dict[str, Any]
+    reach: timedelta | None
+    """How far ahead some run always reaches, where the first file shows that."""
+    finding: str
+
+
 def _choose_column(survey: Survey, farm: str, questions: Questions) -> list[str]:
     names = [column.name for column in survey.numeric]
     if len(likely := [name for name in names if not _NOT_MEASURED.search(name)]) == 1:
@@ -51,7 +60,9 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
     hints = {key: flags[key] for key in ("column", "timezone") if flags.get(key)}
     survey = survey_power(paths[0], parse_section(PowerSource, keys | hints, file="ramp init"))
     findings = [f"{len(paths)} file(s) at {pattern}; times in {', '.join(survey.time)}"]
-    findings += [f"column '{each.name}': {each.min:g} to {each.max:g}" for each in survey.numeric[:12]]
+    findings += [
+        f"column '{each.name}': {each.min:g} to {each.max:g} in the first file" for each in survey.numeric[:12]
+    ]
     findings += [f"column '{name}': {', '.join(seen[:5])}" for name, seen in survey.labels.items() if len(seen) > 1]
 
     columns = _choose_column(survey, farm, questions)
@@ -85,9 +96,12 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
 
     source = parse_section(PowerSource, {key: value for key, value in keys.items() if value != OPEN}, file="ramp init")
     nominal = capacity_mw if isinstance(capacity_mw, float) else 1.0
-    rows = last_wins(pd.concat(read_power(path, source, nominal, timedelta(hours=1)) for path in paths), ["time"])
+    read = pd.concat(read_power(path, source, nominal, timedelta(hours=1)) for path in paths)
+    rows = last_wins(read, ["time"])
     interval = timedelta(seconds=int(rows["interval_s"].max()))
     findings.append(_describe(rows, f"{keys['column']} in {keys['unit']}", interval))
+    if findings[-1].endswith("the longest 1h") and len(rows) < len(read) and keys.get("timezone", OPEN) != OPEN:
+        findings.append("Hours that are skipped and repeated may be clock changes. Check --timezone.")
     return PowerDraft(
         keys, capacity_mw or round(float(rows["capacity_mw"].iloc[-1]), 3), interval, findings, survey.time, forecasts
     )
@@ -106,10 +120,8 @@ def _describe(rows: pd.DataFrame, what: str, interval: timedelta) -> str:
     return f"{what}: a reading every {format_duration(interval)}, {first:%Y-%m-%d} to {last:%Y-%m-%d}, {gaps}"
 
 
-def draft_weather(
-    root: Path, pattern: str, farm: str, power: PowerDraft, questions: Questions
-) -> tuple[dict[str, Any], str]:
-    """A source's keys, and what was found in its first file."""
+def draft_weather(root: Path, pattern: str, farm: str, power: PowerDraft, questions: Questions) -> WeatherDraft:
+    """From the source's first file."""
     path = find_files(root, pattern)[0]
     survey = survey_weather(path)
     keys: dict[str, Any] = {"files": pattern}
@@ -137,11 +149,16 @@ def draft_weather(
             )
     keys |= {"delay": questions.flags.get("delay") or "0h"}
     found = f"weather at {pattern}: {', '.join(keys.get('variables') or (*survey.wind, *survey.others)[:12])}"
+    reach = None
     if OPEN not in (*keys.values(), *keys.get("variables", ())):
-        runs = read_weather(path, parse_section(WeatherSource, keys, file="ramp init"))
+        runs = read_weather(path, source := parse_section(WeatherSource, keys, file="ramp init"))
         lead = (runs["valid_time"] - runs["issue_time"]).max()
         found += f"; {runs['issue_time'].nunique()} runs in {path.name}, with leads to {format_duration(lead)}"
-    return keys, found
+        # Each run has to last until the next one arrives.
+        ends = runs.groupby("issue_time")["valid_time"].max()
+        if len(ends) >= _MIN_RUNS:
+            reach = (ends.shift() - ends.index).median() - source.delay
+    return WeatherDraft(keys, reach, found)
 
 
 def _shared_keys(power: Mapping[str, Any], variables: Sequence[str], is_power: bool) -> dict[str, Any]:

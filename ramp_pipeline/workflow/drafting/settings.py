@@ -14,9 +14,10 @@ from ramp_pipeline.workflow.drafting.discovery import as_name, farm_names, weath
 from ramp_pipeline.workflow.drafting.feeds import PowerDraft, draft_power, draft_weather
 from ramp_pipeline.workflow.drafting.questions import OPEN, Questions
 
+_HORIZON = timedelta(hours=48)
 _COMMENTS = {
     "step": "between forecasts and between leads: 5min to 1h",
-    "horizon": "the last lead",
+    "horizon": "the last lead; past the weather's reach, alerts are guesses",
     "rule": "or endpoints, extrema, swinging_door",
     "threshold": "a ramp is a change of over this share of capacity",
     "window": "within this time",
@@ -76,7 +77,8 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         )
 
     tables, findings, step = [], [], timedelta(minutes=30)
-    zones, has_weather = set(), False
+    zones: set[str] = set()
+    reaches: list[timedelta] = []
     for number, (name, pattern, columns) in enumerate(farms):
         own = replace(
             questions, flags={**flags, "column": columns, "capacity_mw": capacities[number % len(capacities)]}
@@ -97,24 +99,30 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
             elif found.forecasts:
                 hint = f'--variable {shlex.quote(found.forecasts[-1])} --available "12:00 day before"'
                 findings.append(f"  A forecast in these files can stand in for weather, with options such as {hint}")
-        has_weather |= bool(sources)
-        for source in sources:
-            keys, line = draft_weather(root, source, name, found, own)
-            tables.append(_table("[[farms.weather]]", keys))
-            findings.append(f"  {line}")
+        drafts = [draft_weather(root, source, name, found, own) for source in sources]
+        tables += [_table("[[farms.weather]]", each.keys) for each in drafts]
+        findings += [f"  {each.finding}" for each in drafts]
+        reaches += [max(_HORIZON if each.reach is None else each.reach for each in drafts)] if drafts else []
     if not tables:
         raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")
-    if not has_weather:
+    if not reaches:
         findings.append(
             "No weather was found. Without it, warnings reach only a few hours ahead; add some with --weather."
         )
+    hour = timedelta(hours=1)
+    horizon = max(hour, min([_HORIZON, *reaches]) // hour * hour)
+    if horizon < _HORIZON:
+        findings.append(f"The horizon is {format_duration(horizon)}, which is as far as the weather always reaches.")
     top = {
         "name": flags.get("name") or as_name(root.name) or "wind",
         "step": flags.get("step") or format_duration(step),
     }
     local = {"timezone": zones.pop()} if len(zones) == 1 and OPEN not in zones else {}
     head = [
-        _table("# Written by `ramp init`. Check it, then try `ramp run`.", top | {"horizon": "48h"} | local),
+        _table(
+            "# Written by `ramp init`. Check it, then try `ramp run`.",
+            top | {"horizon": format_duration(horizon)} | local,
+        ),
         _table("[ramp]", {"rule": "swing", "threshold": 0.3, "window": "6h"}),
     ]
     return Draft("\n".join(head + tables), findings)
