@@ -9,7 +9,7 @@ from ramp_pipeline.defs.graph import asset_graph
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.verification.drift import Drift
-from ramp_pipeline.workflow import live, verifying
+from ramp_pipeline.workflow import live
 from ramp_pipeline.workflow.archive import EPISODES, FORECAST, archive, read_issued
 from ramp_pipeline.workflow.live import issue, issue_live, watch
 from ramp_pipeline.workflow.notices import read_alerts, read_state
@@ -110,7 +110,7 @@ def test_a_drop_in_skill_warns_once_and_recovers_only_at_its_old_level(project, 
     issue_live(project, SPLIT + 2 * DAY)
     for recent, usual, expected in [(1.0, 0.5, 1), (1.0, 0.5, 1), (1.0, 1.0, 1), (0.52, 1.0, 2)]:
         drifts = {"power": Drift(recent, usual, 0.01)}
-        monkeypatch.setattr(verifying, "find_drift", lambda *_, drifts=drifts: drifts)
+        monkeypatch.setattr("ramp_pipeline.workflow.skill.find_drift", lambda *_, drifts=drifts: drifts)
         verify(project)
         assert (
             read_alerts(project.root).query("kind == 'skill'")["action"].tolist() == ["raised", "recovered"][:expected]
@@ -190,6 +190,7 @@ def test_the_job_forecasts_alerts_and_verifies_without_the_build(project, monkey
         passed = {check.check_name for check in result.get_asset_check_evaluations() if check.passed}
         assert passed >= {"alerts_are_delivered", "live_skill_holds"}
         assert read_state(project.root).announced == SPLIT + DAY
+        assert "issued 2021-03-11 00:00 UTC" in (project.data / "reports/report.html").read_text()
         assert set(read_live_scores(project)["target"]) == set(project.config.targets)
         edit_settings(project.root, "horizon", "horizont")
         assert not job.execute_in_process(instance=instance, tags=tags, raise_on_error=False).success
