@@ -23,6 +23,10 @@ class InputError(RampError):
     """A power or weather file cannot be read, or cannot be right."""
 
 
+class FeedError(InputError):
+    """The fault is in a file that `ramp.toml` names."""
+
+
 class TrainingError(RampError):
     """The data is readable but too poor to learn from."""
 

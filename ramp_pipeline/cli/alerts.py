@@ -30,9 +30,8 @@ def print_alerts(config: Config, table: pd.DataFrame, episodes: pd.DataFrame) ->
                 more = f" (and {len(found) - 1} more)" if len(found) > 1 else ""
                 lines = [headline(episode, zone) + more for episode in found[:1]]
             is_blind = BLIND.intersection(by_target[target]["status"].iloc[0].split(";"))
-            lines = (
-                lines or ["no alert, but no weather to go by" if is_blind else "no ramp expected"]
-            ) + _status_lines(by_target[target], zone)
+            silence = "no alert, but no weather to go by" if is_blind else "no ramp expected"
+            lines = (lines or [silence]) + _status_lines(by_target[target], zone)
             for number, line in enumerate(lines):
                 print(f"  {'' if number else target:{width}}  {line}")
 

@@ -13,7 +13,7 @@ from ramp_pipeline.cli.options import (
     open_project,
     parse_where,
 )
-from ramp_pipeline.errors import InputError
+from ramp_pipeline.errors import FeedError, InputError
 from ramp_pipeline.workflow.arguments import parse_time
 
 Text = str | None
@@ -67,9 +67,10 @@ def score(
         check_destination(out)
     try:
         scored = score_outside(opened, source, target, *period, alone)
+    except FeedError:
+        raise
     except InputError as error:
-        is_about_the_project = str(error).startswith(("The power of", "The weather of"))
-        raise error if is_about_the_project else InputError(name_options(str(error), score)) from None
+        raise InputError(name_options(str(error), score)) from None
 
     card = scored.compared or scored.whole
     if out:

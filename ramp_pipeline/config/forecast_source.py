@@ -1,7 +1,6 @@
 """How to read a forecast that is to be scored."""
 
-from typing import Literal
-
+from ramp_pipeline.config.power_source import Unit
 from ramp_pipeline.config.weather_source import WeatherSource
 
 
@@ -9,5 +8,5 @@ class ForecastSource(WeatherSource):
     """The options of `ramp score`. Its times are read as a weather source's are."""
 
     column: str | None = None
-    unit: Literal["fraction", "kW", "MW", "GW", "kWh", "MWh"] | None = None
+    unit: Unit | None = None
     where: dict[str, str] = {}  # noqa: RUF012

@@ -8,6 +8,8 @@ from pydantic import field_validator, model_validator
 from ramp_pipeline.config.base import Duration
 from ramp_pipeline.config.sources import Source
 
+Unit = Literal["fraction", "kW", "MW", "GW", "kWh", "MWh"]
+
 
 class PowerSource(Source):
     """`[farms.power]`."""
@@ -17,7 +19,7 @@ class PowerSource(Source):
     where: dict[str, str] = {}  # noqa: RUF012
     capacity_column: str | None = None
     curtailment_column: str | None = None
-    unit: Literal["fraction", "kW", "MW", "GW", "kWh", "MWh"] = "MW"
+    unit: Unit = "MW"
     stamp: Literal["start", "end"] = "end"
     interval: Duration | None = None
 

@@ -1,5 +1,6 @@
 """The top level of `ramp.toml`."""
 
+import json
 import re
 from collections.abc import Iterable
 from datetime import timedelta
@@ -8,7 +9,7 @@ from typing import Any, ClassVar, Self
 from pydantic import Field, field_validator, model_validator
 
 from ramp_pipeline.config.alerts import Alerts
-from ramp_pipeline.config.base import Duration, Name, Section, Timezone, format_duration
+from ramp_pipeline.config.base import Duration, Name, Section, Timezone, format_duration, parse_section
 from ramp_pipeline.config.delivery import Delivery
 from ramp_pipeline.config.periods import CapacityChange, Period
 from ramp_pipeline.config.power_source import PowerSource
@@ -121,6 +122,12 @@ class Config(Section):
     @property
     def n_leads(self) -> int:
         return self.horizon // self.step
+
+    def with_stored(self, keys_json: str | None) -> "Config":
+        """These settings, but for the keys that were stored beside a forecast or a score."""
+        if not keys_json:
+            return self
+        return parse_section(Config, self.model_dump(mode="json") | json.loads(keys_json))
 
     @field_validator("quantiles")
     @classmethod

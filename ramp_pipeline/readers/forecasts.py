@@ -11,7 +11,8 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.numbers import parse_numbers, take_flags, take_numbers
 from ramp_pipeline.readers.nwp.availability import with_issue_times
 from ramp_pipeline.readers.nwp.table_times import read_times
-from ramp_pipeline.readers.nwp.tables import Layout, find_layout, first_column, read_variables
+from ramp_pipeline.readers.nwp.tables import Layout, find_layout, first_column, read_variables, require_times
+from ramp_pipeline.readers.power import mw_per_unit
 from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
 from ramp_pipeline.readers.table import Table, name_key, plain_name
 from ramp_pipeline.readers.weather import usual_interval
@@ -19,7 +20,6 @@ from ramp_pipeline.readers.weather import usual_interval
 QUANTILE = re.compile(r"q(0[1-9]|[1-9]\d)")
 _RAMP = re.compile(r"\w*(up|down)(probability|alert)")
 _STATED_UNIT = re.compile(r"[_ \[(](kwh|mwh|kw|mw|gw)[\])]?$")
-_MW_PER_UNIT = {"kw": 1e-3, "mw": 1, "gw": 1e3, "kwh": 1e-3, "mwh": 1}
 
 
 def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFrame:
@@ -33,8 +33,7 @@ def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFra
     is_chosen = first_column(table, ["target"]) is None or "target" in map(name_key, source.where)
     by_target = {} if is_chosen else {"target": target}
     select_rows(table, by_target | source.where)
-    valid = table.find(source.valid_time, "valid_time") if layout.valid is None else layout.valid
-    issue = table.find(source.issue_time, "issue_time") if source.lead and layout.issue is None else layout.issue
+    issue, valid = require_times(layout, source)
     if issue is None and not source.available:
         raise InputError(
             f"{path} has no issue time. Name its column with `issue_time`, or say when each value was known: "
@@ -54,7 +53,7 @@ def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFra
     if source.stamp == "start":
         rows["valid_time"] += interval
     if (unit := _unit(table, column, source)) != "fraction":
-        rows[list(power)] *= _MW_PER_UNIT[unit] * (pd.Timedelta("1h") / interval if unit.endswith("h") else 1)
+        rows[list(power)] *= mw_per_unit(unit, interval.total_seconds())
     # With a stamp, the interval that ends at midnight belongs to the day before.
     rows = with_issue_times(path, rows, source.model_copy(update={"stamp": source.stamp or "end"}))
     rows = rows.assign(interval_s=interval.total_seconds(), in_mw=unit != "fraction")
@@ -84,7 +83,7 @@ def _unit(table: Table, column: int, source: ForecastSource) -> str:
     """As told, or as the heading says, or else MW. In the forecast table, `power` is a fraction."""
     heading = plain_name(table.names[column])
     if source.unit:
-        return source.unit.lower()
+        return source.unit
     if stated := _STATED_UNIT.search(heading):
         return stated[1]
     return "fraction" if heading == "power" and first_column(table, ["power_mw"]) is not None else "mw"

@@ -50,14 +50,20 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
     else:
         interval_s = infer_intervals(path, when.times, starts, default_interval)
     times = when.times + interval_s.astype("timedelta64[s]") if starts else when.times
-    per_hour = 3600 / np.maximum(interval_s, 1)
-    mw_per_unit = {"fraction": capacities, "kW": 1e-3, "MW": 1, "GW": 1e3, "kWh": 1e-3 * per_hour, "MWh": per_hour}
-    values = {"interval_s": interval_s, "power_mw": readings * mw_per_unit[source.unit], "capacity_mw": capacities}
+    scale = capacities if source.unit == "fraction" else mw_per_unit(source.unit, interval_s)
+    values = {"interval_s": interval_s, "power_mw": np.multiply(readings, scale), "capacity_mw": capacities}
     frame = pd.DataFrame(
         {"time": as_column(times[good])} | {name: column[good] for name, column in (values | flags).items()}
     )
     frame.attrs["set_aside"] = n_set_aside
     return frame
+
+
+def mw_per_unit(unit: str, interval_s: np.ndarray | float) -> np.ndarray | float:
+    """For a unit of power, or of energy over the interval. Case does not matter."""
+    per_hour = 3600 / np.maximum(interval_s, 1)
+    factors: dict[str, np.ndarray | float] = {"kw": 1e-3, "mw": 1, "gw": 1e3, "kwh": 1e-3 * per_hour, "mwh": per_hour}
+    return factors[unit.lower()]
 
 
 def _numbers(table: Table, column: int, source: PowerSource) -> np.ndarray:

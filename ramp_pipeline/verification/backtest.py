@@ -14,7 +14,7 @@ from ramp_pipeline.history import History, label_history
 from ramp_pipeline.methods.registry import make_method
 from ramp_pipeline.methods.training import StageCache, fit_chain
 from ramp_pipeline.verification.scorecard import Scorecard
-from ramp_pipeline.verification.scorer import REFERENCES, score_chain
+from ramp_pipeline.verification.scorer import score_chain
 
 log = logging.getLogger(__name__)
 Scheme = Literal["walk-forward", "leave-one-out"]
@@ -34,6 +34,7 @@ def score_period(
     targets: Sequence[str],
     scheme: Scheme = "walk-forward",
     scored: np.ndarray | bool = True,
+    with_references: bool = True,
 ) -> Scorecard:
     """Train each contender without the period, and score the forecasts that it issues from `start` to before `end`.
 
@@ -53,8 +54,8 @@ def score_period(
         for key in [key for key in fitted if key[0] == "classifier"]:
             del fitted[key]
         chain = fit_chain(config, training, targets, fitted)
-        references = () if cards else REFERENCES
-        cards.append(score_chain(chain, history, issue_times, targets, base_labels, name, scored, references))
+        needs_references = with_references and not cards
+        cards.append(score_chain(chain, history, issue_times, targets, base_labels, name, scored, needs_references))
     return Scorecard.join(cards)
 
 

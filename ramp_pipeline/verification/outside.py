@@ -42,7 +42,7 @@ class OutsideForecast:
 
     def _forecast(self, history: History, times: pd.DatetimeIndex, target: str) -> Forecast:
         config = self.config
-        found = self._find(times, np.arange(1, config.n_leads + 1))
+        found = self._find(times)
 
         def column(name: str) -> np.ndarray:
             return np.r_[self.rows[name].to_numpy(float), np.nan][found].mean(axis=0)
@@ -67,7 +67,7 @@ class OutsideForecast:
         arrivals, run = np.unique(epoch_seconds(self.rows["arrival"]), return_inverse=True)
         return valid, arrivals, slot * len(arrivals) + run
 
-    def _find(self, times: pd.DatetimeIndex, leads: np.ndarray) -> np.ndarray:
+    def _find(self, times: pd.DatetimeIndex) -> np.ndarray:
         """The row that covers each point in a step, by point, issue time and lead. -1 where there is none.
 
         A finer forecast has several points in a step, to be averaged. A coarser one holds through its interval.
@@ -75,6 +75,7 @@ class OutsideForecast:
         (valid, arrivals, keys), step_s = self._index, self.config.step.total_seconds()
         interval_s, now = self.rows["interval_s"].to_numpy(), epoch_seconds(times)[:, None]
         n_points = min(math.ceil(step_s / interval_s.min()), _MAX_POINTS)
+        leads = np.arange(1, self.config.n_leads + 1)
         points = now + step_s * (leads - np.arange(n_points)[:, None, None] / n_points)
         slot = np.searchsorted(valid, points).clip(max=len(valid) - 1)
         row = np.searchsorted(keys, slot * len(arrivals) + np.searchsorted(arrivals, now, side="right")) - 1

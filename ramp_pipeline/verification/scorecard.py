@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -34,7 +35,7 @@ class Scorecard:
         wanted, tables = list(values), (getattr(self, part) for part in PARTS)
         return Scorecard(*(table[table[column].isin(wanted)] if column in table else table for table in tables))
 
-    @property
+    @cached_property
     def tallies(self) -> pd.DataFrame:
         """Sums and scores by month."""
         return pool(self.days, KEYS)

@@ -1,7 +1,7 @@
 """Score forecasters on the same hours."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -127,13 +127,6 @@ class Scorer:
         return pd.DataFrame({"month": month_of(times), "time": valid, "capacity_mw": capacity_mw, **columns})
 
 
-Reference = Callable[[Config, History, pd.DatetimeIndex, str, np.ndarray], Forecast]
-REFERENCES: dict[str, Reference] = {
-    DIRECT_SCAN: direct_scan,
-    PERSISTENCE: lambda config, history, times, target, _: persistence(config, history, times, target),
-}
-
-
 def score_chain(
     chain: Chain,
     history: History,
@@ -142,7 +135,7 @@ def score_chain(
     base_labels: Labels,
     name: str | None = None,
     scored: np.ndarray | bool = True,
-    references: Iterable[str] = REFERENCES,
+    with_references: bool = True,
 ) -> Scorecard:
     """Score the chain's forecasts, the direct scan of its power and persistence against `history`.
 
@@ -153,6 +146,7 @@ def score_chain(
     for seen, times, forecasts in chain.predict(history, issue_times, targets):
         for target, forecast in forecasts.items():
             scorers[target].add(name or config.method, times, forecast)
-            for each in references:
-                scorers[target].add(each, times, REFERENCES[each](config, seen, times, target, forecast.power))
+            if with_references:
+                scorers[target].add(DIRECT_SCAN, times, direct_scan(config, seen, times, target, forecast.power))
+                scorers[target].add(PERSISTENCE, times, persistence(config, seen, times, target))
     return Scorecard.join(scorer.finish() for scorer in scorers.values())

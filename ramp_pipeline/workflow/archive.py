@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 
 import pandas as pd
 
-from ramp_pipeline.config import Config, parse_section
+from ramp_pipeline.config import Config
 from ramp_pipeline.methods.episode_table import episode_table
 from ramp_pipeline.storage.outbox import open_outbox
 from ramp_pipeline.storage.project import Project
@@ -79,8 +79,7 @@ def read_parts(project: Project, names: Iterable[str]) -> dict[str, pd.DataFrame
 def issued_under(project: Project, version: str) -> Config:
     """The project's settings, with the step, horizon and rules that a version forecast by."""
     with open_outbox(project.root) as outbox:
-        terms = json.loads(outbox.recall(f"terms/{version}") or "{}")
-    return parse_section(Config, project.config.model_dump(mode="json") | terms) if terms else project.config
+        return project.config.with_stored(outbox.recall(f"terms/{version}"))
 
 
 def _read_day(project: Project, table: str, target: str, time: pd.Timestamp) -> dict[str, pd.DataFrame | None]:

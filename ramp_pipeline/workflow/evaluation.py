@@ -1,6 +1,5 @@
 """Scores for a freshly trained chain, on a held-out end of the history."""
 
-import json
 import logging
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.config import MAIN_RULE, Config, parse_section
+from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.methods.registry import make_method
 from ramp_pipeline.storage.ledger import Entry
@@ -72,8 +71,7 @@ EVALUATION = TableAsset(
 def stored_evaluation(project: Project, target: str) -> tuple[Config, Scorecard | None]:
     """The last run's scorecard, and the settings that it was scored under. It waits for no build, and starts none."""
     entry = project.ledger(EVALUATION.name).read().get(target, Entry(""))
-    terms = json.loads(entry.notes[0]) if entry.notes else {}
-    config = parse_section(Config, project.config.model_dump(mode="json") | terms)
+    config = project.config.with_stored(entry.notes[0] if entry.notes else None)
     return config, read_scorecard(project.tables, EVALUATION.name, entry.sizes)
 
 

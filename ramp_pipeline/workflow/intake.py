@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from ramp_pipeline import __version__
 from ramp_pipeline.config import Farm
-from ramp_pipeline.errors import InputError, RampError
+from ramp_pipeline.errors import FeedError, InputError, RampError
 from ramp_pipeline.history import RUN_KEYS, RawData, last_wins
 from ramp_pipeline.months import month_bounds, month_of, month_of_interval
 from ramp_pipeline.quality.periods import apply_periods
@@ -152,7 +152,7 @@ def take_in(project: Project) -> Intake:
                 try:
                     files[feed] = _stage_feed(project, folder, farm, feed, files[feed])
                 except InputError as error:
-                    faults[feed] = InputError(f"The {feed.kind} of '{farm.name}': {error}")
+                    faults[feed] = FeedError(f"The {feed.kind} of '{farm.name}': {error}")
         listing = {str(feed): [asdict(file) for file in staged] for feed, staged in files.items()}
         if listing != saved:
             write_json(folder / "files.json", listing)

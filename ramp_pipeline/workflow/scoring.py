@@ -78,11 +78,13 @@ def score_outside(
     theirs, scored = _score(outside, history, times, target, history.until(times[0]))
     try:
         end = times[-1] + config.step
-        ours = score_period({config.method: config}, history, times[0], end, [target], scored=scored)
+        ours = score_period(
+            {config.method: config}, history, times[0], end, [target], scored=scored, with_references=False
+        )
     except TrainingError as error:
         log.warning("The forecast is scored alone: ours cannot be trained on the time before it. %s", error)
         return Scored(whole, None)
-    return Scored(whole, Scorecard.join([ours.where("forecaster", [config.method]), theirs]))
+    return Scored(whole, Scorecard.join([ours, theirs]))
 
 
 def _span(times: pd.Series | pd.DatetimeIndex) -> str:

@@ -3,7 +3,17 @@ import pytest
 
 from benchmarks.cases import DATA
 from ramp_pipeline.api import Project
-from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, START, make_config, make_history, write_project
+from ramp_pipeline_tests.fleets import (
+    DAY,
+    END,
+    HOUR,
+    SPLIT,
+    START,
+    edit_settings,
+    make_config,
+    make_history,
+    write_project,
+)
 
 HISTORY = make_history(make_config())
 MEASURED_MW = (HISTORY.measured * HISTORY.capacity_mw)["total"]
@@ -107,6 +117,12 @@ def test_a_file_that_cannot_be_scored_is_explained(folder, ramp, spoil, words):
     spoil(perfect()).to_csv(folder / "vendor.csv", index=False)
     message = ramp(folder, "score", "vendor.csv", code=2).err
     assert all(word in message for word in words) and "ramp.toml" not in message, message
+
+
+def test_a_fault_in_the_projects_own_files_is_told_by_its_key(folder, ramp):
+    perfect().to_csv(folder / "vendor.csv", index=False)
+    edit_settings(folder, '"power_mw"', '"output"')
+    assert "Set `column` in ramp.toml" in ramp(folder, "score", "vendor.csv", code=2).err
 
 
 @pytest.mark.skipif(not DATA.exists(), reason="needs the publishers' data")

@@ -68,11 +68,18 @@ def find_layout(path: Path, source: WeatherSource) -> Layout:
     return Layout(table, issue, None if valid == issue else valid, *others)
 
 
-def read_rows(path: Path, source: WeatherSource) -> Rows:
-    layout = find_layout(path, source)
+def require_times(layout: Layout, source: WeatherSource) -> tuple[int | None, int]:
+    """The columns of issue times and of valid times. The first may be absent, unless leads count from it."""
     table = layout.table
     valid = table.find(source.valid_time, "valid_time") if layout.valid is None else layout.valid
     issue = table.find(source.issue_time, "issue_time") if source.lead and layout.issue is None else layout.issue
+    return issue, valid
+
+
+def read_rows(path: Path, source: WeatherSource) -> Rows:
+    layout = find_layout(path, source)
+    table = layout.table
+    issue, valid = require_times(layout, source)
     values, units = read_variables(layout, source)
     point, latitude, longitude = find_points(layout, source)
     heights = _find_heights(table, source)

@@ -42,10 +42,7 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
-def _table(header: str, keys: Mapping[str, Any]) -> str:
-    comments = (
-        _COMMENTS if header.startswith("[") else _COMMENTS | {"timezone": "the control room's, for what people read"}
-    )
+def _table(header: str, keys: Mapping[str, Any], comments: Mapping[str, str] = _COMMENTS) -> str:
     lines = [
         f"{key} = {_toml(value)}" + (f"  # {comments[key]}" if key in comments else "") for key, value in keys.items()
     ]
@@ -122,6 +119,7 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         _table(
             "# Written by `ramp init`. Check it, then try `ramp run`.",
             top | {"horizon": format_duration(horizon)} | local,
+            _COMMENTS | {"timezone": "the control room's, for what people read"},
         ),
         _table("[ramp]", {"rule": "swing", "threshold": 0.3, "window": "6h"}),
     ]
