@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import load_case
-from ramp_pipeline.history import History, label_history
-from ramp_pipeline.methods.chain import Chain
-from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.verification.backtest import leave_out
+from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.chain.trained import Chain
+from ramp_pipeline.history.past import History, label_history
 from ramp_pipeline.verification.references import DIRECT_SCAN
 from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import summarise
+from ramp_pipeline.verification.unseen_period import leave_out
 
 BLOCKS = 3
 SETTINGS = {

@@ -13,9 +13,9 @@ from benchmarks.cases import load_case
 from benchmarks.measure import measure
 from ramp_pipeline.defs.instance import dagster_home, open_instance
 from ramp_pipeline.defs.partitions import cover_months, range_tags
+from ramp_pipeline.pipeline.ingestion.build import open_build
 from ramp_pipeline.storage.files import remove
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.workflow.build import open_build
 
 
 def main() -> None:

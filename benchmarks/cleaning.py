@@ -17,7 +17,7 @@ from sklearn.linear_model import Ridge
 
 from benchmarks.cases import CASES, Case, load_case
 from ramp_pipeline.config import TOTAL, Cleaning, RampRule
-from ramp_pipeline.quality.power import clean_power
+from ramp_pipeline.quality.power_cleaning import clean_power
 from ramp_pipeline.quality.spikes import mark_spikes
 from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.ramps.rules import DIRECTIONS, margins

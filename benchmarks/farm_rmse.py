@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import load_case
-from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.verification.backtest import leave_out
+from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.verification.tallies import ahead
+from ramp_pipeline.verification.unseen_period import leave_out
 
 
 def main() -> None:

@@ -13,9 +13,9 @@ from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.utils.class_weight import compute_sample_weight
 
 from benchmarks.cases import elia_quarter_hours
-from ramp_pipeline.alerting.segments import MASKED, last_known, segment_classes, window_features
-from ramp_pipeline.forecasting.lstm import LstmTrainer
-from ramp_pipeline.methods.morales import Morales, make_classifier
+from ramp_pipeline.learners.lstm import LstmTrainer
+from ramp_pipeline.methods.morales.method import Morales, make_classifier
+from ramp_pipeline.methods.morales.segments import MASKED, last_known, segment_classes, window_features
 
 STEP_H, SAMPLES, SIZES = 0.25, 28_800, (3, 6)
 

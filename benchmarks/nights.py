@@ -16,11 +16,11 @@ import pandas as pd
 
 from benchmarks.cases import Case, load_case
 from ramp_pipeline.defs.instance import open_instance
-from ramp_pipeline.defs.runs import run_main
-from ramp_pipeline.storage.decisions import PROMOTED, DecisionLog
+from ramp_pipeline.defs.launching import run_main
+from ramp_pipeline.pipeline.ingestion.build import open_build
+from ramp_pipeline.pipeline.live.live_step import issue_live
+from ramp_pipeline.pipeline.registry.decisions import PROMOTED, DecisionLog
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.workflow.build import open_build
-from ramp_pipeline.workflow.live import issue_live
 
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
 POISONED_NIGHT, LATE_NIGHT, LATE_BY_H = 10, 20, 6

@@ -16,7 +16,7 @@ from sklearn.metrics import precision_recall_fscore_support
 
 from benchmarks.cases import elia_quarter_hours
 from ramp_pipeline.config import Cleaning, RampRule
-from ramp_pipeline.methods.ren import Ren, make_classifier
+from ramp_pipeline.methods.ren.method import Ren, make_classifier
 from ramp_pipeline.months import month_of_interval, months_between
 from ramp_pipeline.quality.emd import denoise
 from ramp_pipeline.quality.spikes import find_outliers, mark_spikes

@@ -14,9 +14,9 @@ import pandas as pd
 from benchmarks.cases import Case, load_case
 from benchmarks.measure import RAMP, measure
 from benchmarks.openstef_peer import run_openstef
-from ramp_pipeline.history import label_history
-from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.simulation import simulate_fleet
+from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.history.past import label_history
+from ramp_pipeline.onboarding.simulation import simulate_fleet
 from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import summarise
 

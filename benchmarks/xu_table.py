@@ -11,13 +11,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.svm import SVR
 
 from benchmarks.cases import load_case
-from ramp_pipeline.forecasting.correction import fit_correction, normal_inside, pattern_features
-from ramp_pipeline.forecasting.folds import blocked_folds
-from ramp_pipeline.forecasting.grid import step_numbers, windows
-from ramp_pipeline.forecasting.rolling import SPAN_H, fit_engine, roll, speed_offsets
-from ramp_pipeline.forecasting.runs import align_runs
-from ramp_pipeline.methods.series import fill
-from ramp_pipeline.methods.training import fit_chain
+from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.history.runs import align_runs
+from ramp_pipeline.history.steps import step_numbers, windows
+from ramp_pipeline.learners.folds import blocked_folds
+from ramp_pipeline.methods.shared.series_method import fill
+from ramp_pipeline.methods.xu.correction import fit_correction, normal_inside, pattern_features
+from ramp_pipeline.methods.xu.rolling import SPAN_H, fit_engine, roll, speed_offsets
 
 ABNORMAL, TOP_SPEED, LEADS = 0.3, 25, np.arange(1, 13)
 PRINTED = {

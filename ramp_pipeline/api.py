@@ -13,27 +13,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.alerts.desk import read_alerts
+from ramp_pipeline.arguments import Time, parse_issue_times, parse_month, parse_time
+from ramp_pipeline.chain.trained import modelled_as
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config, parse_section
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import ConfigError, RampError, TrainingError, suggest
-from ramp_pipeline.methods.chain import modelled_as
-from ramp_pipeline.methods.registry import make_method
+from ramp_pipeline.methods.catalogue import make_method
+from ramp_pipeline.onboarding.dataframes import add_rows, as_file, create_project
+from ramp_pipeline.onboarding.demo_project import write_demo
+from ramp_pipeline.pipeline.ingestion.build import open_build
+from ramp_pipeline.pipeline.live.issuer import Issuer, open_issuer
+from ramp_pipeline.pipeline.live.live_scores import read_live_scores, verify
+from ramp_pipeline.pipeline.main_job import prepare, run_all
+from ramp_pipeline.pipeline.reporting import report_at
+from ramp_pipeline.pipeline.training.backtests import make_plan, read_backtest, schedule_plan
+from ramp_pipeline.pipeline.training.holdout import stored_evaluation
+from ramp_pipeline.pipeline.training.rivals import score_outside
 from ramp_pipeline.storage import project as stored
 from ramp_pipeline.verification.findings import Findings, at_leads, check_leads, draw_findings
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.verification.tallies import SCORES, summarise
-from ramp_pipeline.workflow.arguments import Time, parse_issue_times, parse_month, parse_time
-from ramp_pipeline.workflow.backtesting import make_plan, read_backtest, schedule_plan
-from ramp_pipeline.workflow.build import open_build
-from ramp_pipeline.workflow.demo import write_demo
-from ramp_pipeline.workflow.evaluation import stored_evaluation
-from ramp_pipeline.workflow.handover import add_rows, as_file, create_project
-from ramp_pipeline.workflow.issuing import Issuer, open_issuer
-from ramp_pipeline.workflow.notices import read_alerts
-from ramp_pipeline.workflow.reporting import report_at
-from ramp_pipeline.workflow.running import prepare, run_all
-from ramp_pipeline.workflow.scoring import score_outside
-from ramp_pipeline.workflow.verifying import read_live_scores, verify
 
 __all__ = ["Findings", "Project", "RampError"]
 Place = str | os.PathLike[str]

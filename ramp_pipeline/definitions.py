@@ -5,14 +5,14 @@ import os
 import dagster as dg
 
 from ramp_pipeline.config import Config, load_config
-from ramp_pipeline.defs.freshness import freshness
+from ramp_pipeline.defs.freshness_checks import freshness
 from ramp_pipeline.defs.graph import asset_graph
 from ramp_pipeline.defs.resources import project_folder
 from ramp_pipeline.defs.schedules import make_schedules, retrain
 from ramp_pipeline.defs.sensors import make_sensors
+from ramp_pipeline.defs.servers import UNATTENDED_VARIABLE
 from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.storage.project import CONFIG_FILE
-from ramp_pipeline.workflow.servers import UNATTENDED_VARIABLE
 
 
 def _definitions() -> dg.Definitions:

@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline.config import Config, parse_section
-from ramp_pipeline.history import RawData, clean_history, last_wins
-from ramp_pipeline.simulation import simulate_fleet
+from ramp_pipeline.history.past import RawData, clean_history, last_wins
+from ramp_pipeline.onboarding.simulation import simulate_fleet
 
 START, SPLIT, END = (pd.Timestamp(day, tz="UTC") for day in ("2021-01-01", "2021-03-10", "2021-04-20"))
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from ramp_pipeline.arguments import parse_month
 from ramp_pipeline.cli.options import LeadOption, OutOption, ProjectOption, TargetOption, open_project
-from ramp_pipeline.workflow.arguments import parse_month
 
 
 def backtest(
@@ -30,13 +30,13 @@ def backtest(
     """
     opened = open_project(project)
 
-    from ramp_pipeline.cli.printing import print_caveats, print_findings
+    from ramp_pipeline.cli.printed_scores import print_caveats, print_findings
     from ramp_pipeline.defs.instance import open_instance
-    from ramp_pipeline.defs.runs import run_backtest
+    from ramp_pipeline.defs.launching import run_backtest
+    from ramp_pipeline.pipeline.ingestion.build import open_build
+    from ramp_pipeline.pipeline.training.backtests import make_plan
     from ramp_pipeline.storage.exports import check_destination, export
     from ramp_pipeline.verification.findings import at_leads, check_leads
-    from ramp_pipeline.workflow.backtesting import make_plan
-    from ramp_pipeline.workflow.build import open_build
 
     config = opened.config
     plan = make_plan(config, method or (), target or (), leave_one_out, retrain_every)

@@ -12,7 +12,7 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to make it.")] = Path("ramp-demo"),
 ) -> None:
     """Make a project with a simulated fleet, and run it."""
-    from ramp_pipeline.workflow.demo import write_demo
+    from ramp_pipeline.onboarding.demo_project import write_demo
 
     write_demo(folder)
     run(project=folder)

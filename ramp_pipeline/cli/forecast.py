@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from ramp_pipeline.arguments import parse_issue_times
 from ramp_pipeline.cli.options import OutOption, ProjectOption, TargetOption, open_project, project_folder
 from ramp_pipeline.errors import ConfigError
-from ramp_pipeline.workflow.arguments import parse_issue_times
 
 
 def forecast(
@@ -27,11 +27,11 @@ def forecast(
 
     With no time given, the forecast is issued: it is archived, and its alerts are delivered.
     """
-    from ramp_pipeline.cli.alerts import print_alerts
-    from ramp_pipeline.methods.chain import modelled_as
+    from ramp_pipeline.chain.trained import modelled_as
+    from ramp_pipeline.cli.printed_alerts import print_alerts
+    from ramp_pipeline.pipeline.live.issuer import open_issuer
+    from ramp_pipeline.pipeline.live.live_step import issue_live, open_live
     from ramp_pipeline.storage.exports import check_destination, export
-    from ramp_pipeline.workflow.issuing import open_issuer
-    from ramp_pipeline.workflow.live import issue_live, open_live
 
     if issue and (first or last or every):
         raise ConfigError("--issue takes one time. Use --at TIME, or leave --issue out to replay the range.")

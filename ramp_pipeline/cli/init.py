@@ -46,11 +46,11 @@ def init(
 ) -> None:
     """Look at your files and write a commented ramp.toml. Asks only for what they cannot tell."""
     from ramp_pipeline.config import Config, parse_section
+    from ramp_pipeline.onboarding.discovery import discover, relative
+    from ramp_pipeline.onboarding.project_draft import draft_settings
+    from ramp_pipeline.onboarding.questions import OPEN, Questions
     from ramp_pipeline.storage.files import atomic
     from ramp_pipeline.storage.project import CONFIG_FILE
-    from ramp_pipeline.workflow.drafting.discovery import discover, relative
-    from ramp_pipeline.workflow.drafting.questions import OPEN, Questions
-    from ramp_pipeline.workflow.drafting.settings import draft_settings
 
     root = project_folder(project).resolve()
     file = root / CONFIG_FILE

@@ -4,18 +4,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ramp_pipeline.arguments import parse_time
 from ramp_pipeline.cli.options import ProjectOption, open_project
 from ramp_pipeline.errors import ConfigError
-from ramp_pipeline.workflow.arguments import parse_time
 
 if TYPE_CHECKING:
-    from ramp_pipeline.storage.registry import Registry
+    from ramp_pipeline.storage.model_registry import Registry
 
 models = typer.Typer(rich_markup_mode=None)
 
 
 def _registry(context: typer.Context, project: ProjectOption) -> "Registry":
-    from ramp_pipeline.storage.registry import Registry
+    from ramp_pipeline.storage.model_registry import Registry
     from ramp_pipeline.storage.tracking import Tracker
 
     return Registry(Tracker(open_project(project or context.obj)))
@@ -32,7 +32,7 @@ def list_versions(
     context.obj = project
     if context.invoked_subcommand:
         return
-    from ramp_pipeline.storage.decisions import DecisionLog
+    from ramp_pipeline.pipeline.registry.decisions import DecisionLog
 
     decisions = DecisionLog(open_project(project))
     if time := parse_time(at, "--at"):
@@ -51,7 +51,7 @@ def _short(time: str) -> str:
 
 
 def _print_versions(registry: "Registry") -> None:
-    from ramp_pipeline.storage.registry import CHAMPION, ROLLBACK
+    from ramp_pipeline.storage.model_registry import CHAMPION, ROLLBACK
 
     if not (versions := registry.versions()):
         print("No version is registered yet. Run `ramp run`.")
@@ -70,7 +70,7 @@ def _print_versions(registry: "Registry") -> None:
 @models.command()
 def promote(context: typer.Context, version: int, project: ProjectOption = None) -> None:
     """Make this version the champion, with no trial."""
-    from ramp_pipeline.workflow.champions import crown, find_version
+    from ramp_pipeline.pipeline.registry.champion import crown, find_version
 
     registry = _registry(context, project)
     crown(registry, find_version(registry, version), "by hand")
@@ -80,6 +80,6 @@ def promote(context: typer.Context, version: int, project: ProjectOption = None)
 @models.command()
 def rollback(context: typer.Context, project: ProjectOption = None) -> None:
     """Go back to the champion before this one."""
-    from ramp_pipeline.workflow.champions import roll_back
+    from ramp_pipeline.pipeline.registry.champion import roll_back
 
     print(f"Version {roll_back(_registry(context, project)).number} is the champion.")

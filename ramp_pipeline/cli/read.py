@@ -46,7 +46,7 @@ def _print_power(keys: dict[str, Any], capacity_mw: float) -> None:
 
     from ramp_pipeline.config import PowerSource
     from ramp_pipeline.config.base import parse_section
-    from ramp_pipeline.readers.files import find_files
+    from ramp_pipeline.readers.file_patterns import find_files
     from ramp_pipeline.readers.power import read_power
 
     source = parse_section(PowerSource, keys, file="ramp read")

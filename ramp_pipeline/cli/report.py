@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ramp_pipeline.arguments import parse_time
 from ramp_pipeline.cli.options import ProjectOption, open_project
-from ramp_pipeline.workflow.arguments import parse_time
 
 
 def report(
@@ -18,6 +18,6 @@ def report(
     """Write the HTML report, and print its path. It takes in new files and forecasts, but sends no alert."""
     opened, time = open_project(project), parse_time(at, "--at")
 
-    from ramp_pipeline.workflow.reporting import report_at
+    from ramp_pipeline.pipeline.reporting import report_at
 
     print(report_at(opened, time, target, out).path)

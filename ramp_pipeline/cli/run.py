@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from ramp_pipeline.arguments import parse_time
 from ramp_pipeline.cli.options import ProjectOption, open_project
-from ramp_pipeline.workflow.arguments import parse_time
 
 
 def run(
@@ -15,15 +15,15 @@ def run(
     """Ingest, clean, validate, train, evaluate, register, forecast and report. Only what changed is done again."""
     opened, clock = open_project(project), parse_time(until, "--until")
 
-    from ramp_pipeline.cli.alerts import print_alerts
-    from ramp_pipeline.cli.printing import print_caveats, print_summary
+    from ramp_pipeline.cli.printed_alerts import print_alerts
+    from ramp_pipeline.cli.printed_scores import print_caveats, print_summary
     from ramp_pipeline.config import TOTAL
     from ramp_pipeline.defs.instance import open_instance
-    from ramp_pipeline.defs.runs import run_main
-    from ramp_pipeline.workflow.archive import EPISODES, FORECAST, read_issued
-    from ramp_pipeline.workflow.build import open_build
-    from ramp_pipeline.workflow.evaluation import evaluation_tallies
-    from ramp_pipeline.workflow.reporting import report_path
+    from ramp_pipeline.defs.launching import run_main
+    from ramp_pipeline.pipeline.ingestion.build import open_build
+    from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, read_issued
+    from ramp_pipeline.pipeline.reporting import report_path
+    from ramp_pipeline.pipeline.training.holdout import evaluation_tallies
 
     with open_build(opened, clock) as build, open_instance(opened) as instance:
         issue_time = run_main(build, instance)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from ramp_pipeline.arguments import parse_time
 from ramp_pipeline.cli.options import (
     LeadOption,
     OutOption,
@@ -14,7 +15,6 @@ from ramp_pipeline.cli.options import (
     parse_where,
 )
 from ramp_pipeline.errors import FeedError, InputError
-from ramp_pipeline.workflow.arguments import parse_time
 
 Text = str | None
 
@@ -47,13 +47,13 @@ def score(
     """Score anyone's forecast against the project's measurements, beside ours on the same hours."""
     opened = open_project(project)
 
-    from ramp_pipeline.cli.printing import print_caveats, print_findings, print_summary
+    from ramp_pipeline.cli.printed_scores import print_caveats, print_findings, print_summary
     from ramp_pipeline.config import parse_section
     from ramp_pipeline.config.forecast_source import ForecastSource
+    from ramp_pipeline.pipeline.training.rivals import FILE, score_outside
     from ramp_pipeline.storage.exports import check_destination, export
     from ramp_pipeline.verification.findings import at_leads, check_leads
-    from ramp_pipeline.verification.wording import verdict
-    from ramp_pipeline.workflow.scoring import FILE, score_outside
+    from ramp_pipeline.verification.score_text import verdict
 
     times = {"issue_time": issue_time, "valid_time": valid_time, "lead": lead_column, "available": available}
     clock = {"delay": delay, "timezone": timezone, "stamp": stamp, "date_order": date_order}

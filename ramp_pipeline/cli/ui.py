@@ -19,7 +19,7 @@ def ui(dagster_port: PortOption = None, mlflow_port: PortOption = None, project:
     opened = open_project(project)
 
     from ramp_pipeline.defs.instance import dagster_home
-    from ramp_pipeline.workflow.servers import HOST, require_free, serving
+    from ramp_pipeline.defs.servers import HOST, require_free, serving
 
     ports = dagster_port or opened.config.schedule.dagster_port, mlflow_port or opened.config.schedule.mlflow_port
     stop = threading.Event()

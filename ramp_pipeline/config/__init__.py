@@ -1,12 +1,12 @@
 """The settings in `ramp.toml`."""
 
-from ramp_pipeline.config.alerts import Alerts
+from ramp_pipeline.config.alert_settings import Alerts
 from ramp_pipeline.config.base import Duration, Section, format_duration, parse_duration, parse_section
 from ramp_pipeline.config.loading import load_config
 from ramp_pipeline.config.power_source import PowerSource
-from ramp_pipeline.config.project import MAIN_RULE, TOTAL, Config, Farm
-from ramp_pipeline.config.quality import Cleaning, Validation
-from ramp_pipeline.config.rules import RampRule
+from ramp_pipeline.config.project_settings import MAIN_RULE, TOTAL, Config, Farm
+from ramp_pipeline.config.quality_settings import Cleaning, Validation
+from ramp_pipeline.config.rule_settings import RampRule
 from ramp_pipeline.config.weather_source import WeatherSource
 
 __all__ = [

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from ramp_pipeline.config.base import parse_section
-from ramp_pipeline.config.project import Config
+from ramp_pipeline.config.project_settings import Config
 from ramp_pipeline.errors import ConfigError
 
 MAX_BYTES = 1_000_000

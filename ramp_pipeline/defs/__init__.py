@@ -1,4 +1,4 @@
-"""Dagster assets, checks and jobs. The work itself is in `workflow`."""
+"""Dagster assets, checks and jobs. The work itself is in `pipeline`."""
 
 import warnings
 

@@ -6,9 +6,9 @@ import dagster as dg
 
 from ramp_pipeline.defs import partitions
 from ramp_pipeline.defs.metadata import report_partitions
-from ramp_pipeline.workflow.build import Build
-from ramp_pipeline.workflow.ingestion import RAW_NWP, RAW_POWER
-from ramp_pipeline.workflow.preparation import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS, total_by_month
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS, total_by_month
+from ramp_pipeline.pipeline.ingestion.raw_tables import RAW_NWP, RAW_POWER
 
 monthly = partial(
     dg.asset,

@@ -5,9 +5,9 @@ from functools import cache
 import dagster as dg
 
 from ramp_pipeline.defs import (
-    checks,
     data_assets,
-    freshness,
+    data_checks,
+    freshness_checks,
     jobs,
     live_assets,
     model_assets,
@@ -21,11 +21,11 @@ def asset_graph() -> dg.Definitions:
     return dg.Definitions(
         assets=[*dg.load_assets_from_modules([data_assets, model_assets, release_assets]), *live_assets.ASSETS],
         asset_checks=[
-            checks.power_is_sound,
-            checks.weather_is_sound,
-            checks.power_is_plausible,
+            data_checks.power_is_sound,
+            data_checks.weather_is_sound,
+            data_checks.power_is_plausible,
             *live_assets.CHECKS,
-            *freshness.CHECKS,
+            *freshness_checks.CHECKS,
         ],
         jobs=[jobs.prepare, jobs.train, jobs.release, jobs.backtests, live_assets.forecast_now],
         resources={"build": resources.build, **live_assets.RESOURCES},

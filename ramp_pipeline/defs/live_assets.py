@@ -7,14 +7,14 @@ from pathlib import Path
 import dagster as dg
 import pandas as pd
 
+from ramp_pipeline.alerts.desk import read_state
+from ramp_pipeline.alerts.sending import undelivered
 from ramp_pipeline.defs.resources import UNTIL_TAG, project_folder
+from ramp_pipeline.pipeline.live.live_scores import verify
+from ramp_pipeline.pipeline.live.live_step import Issued, issue, open_live, send_alerts
+from ramp_pipeline.pipeline.live.skill_watch import skill_troubles
+from ramp_pipeline.pipeline.reporting import report_at, write_report
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.workflow.delivery import undelivered
-from ramp_pipeline.workflow.live import Issued, issue, open_live, send_alerts
-from ramp_pipeline.workflow.notices import read_state
-from ramp_pipeline.workflow.reporting import report_at, write_report
-from ramp_pipeline.workflow.skill import skill_troubles
-from ramp_pipeline.workflow.verifying import verify
 
 
 @dataclass(frozen=True)

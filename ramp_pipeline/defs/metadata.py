@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from PIL import Image, ImageDraw
 
+from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.storage.ledger import Entry
-from ramp_pipeline.workflow.build import Build
 
 _WIDTH, _HEIGHT = 480, 72
 

@@ -8,10 +8,10 @@ from ramp_pipeline.defs import partitions
 from ramp_pipeline.defs.data_assets import clean_nwp, clean_power, monthly, ramp_labels
 from ramp_pipeline.defs.metadata import report_partitions
 from ramp_pipeline.defs.resources import BACKTEST_TAG
-from ramp_pipeline.workflow.backtesting import BacktestPlan, backtest_asset
-from ramp_pipeline.workflow.build import Build
-from ramp_pipeline.workflow.evaluation import EVALUATION, csi_by_lead
-from ramp_pipeline.workflow.training import refresh_stage
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.training.backtests import BacktestPlan, backtest_asset
+from ramp_pipeline.pipeline.training.holdout import EVALUATION, csi_by_lead
+from ramp_pipeline.pipeline.training.stages import refresh_stage
 
 by_target = partial(
     dg.asset, partitions_def=partitions.targets, backfill_policy=dg.BackfillPolicy.single_run(), group_name="models"

@@ -4,9 +4,9 @@ import dagster as dg
 
 from ramp_pipeline.defs.metadata import mlflow_link
 from ramp_pipeline.defs.model_assets import evaluation
-from ramp_pipeline.workflow.build import Build
-from ramp_pipeline.workflow.promotion import choose_champion
-from ramp_pipeline.workflow.registration import register
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.registry.promotion import choose_champion
+from ramp_pipeline.pipeline.registry.registration import register
 
 
 @dg.asset(deps=[evaluation], group_name="release", kinds={"mlflow"})

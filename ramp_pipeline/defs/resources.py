@@ -7,8 +7,8 @@ from pathlib import Path
 import dagster as dg
 import pandas as pd
 
+from ramp_pipeline.pipeline.ingestion.build import Build, open_build
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.workflow.build import Build, open_build
 
 UNTIL_TAG = "ramp/until"
 BACKTEST_TAG = "ramp/backtest"

@@ -6,11 +6,11 @@ import dagster as dg
 import pandas as pd
 
 from ramp_pipeline.config import Config
-from ramp_pipeline.defs.freshness import freshness
+from ramp_pipeline.defs.freshness_checks import freshness
+from ramp_pipeline.defs.launching import run_main
 from ramp_pipeline.defs.live_assets import forecast_now
 from ramp_pipeline.defs.resources import UNTIL_TAG
-from ramp_pipeline.defs.runs import run_main
-from ramp_pipeline.workflow.build import Build
+from ramp_pipeline.pipeline.ingestion.build import Build
 
 MINUTE = timedelta(minutes=1)
 

@@ -11,10 +11,10 @@ from ramp_pipeline.defs.jobs import prepare
 from ramp_pipeline.defs.partitions import TARGETS, cover_months, range_tags, set_partitions
 from ramp_pipeline.defs.resources import current_project, project_folder
 from ramp_pipeline.errors import RampError
-from ramp_pipeline.workflow.build import Build
-from ramp_pipeline.workflow.live import watch
-from ramp_pipeline.workflow.planning import check_input, month_inputs, stale_months
-from ramp_pipeline.workflow.watching import look_at_files, stretches
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.freshness import look_at_files, stretches
+from ramp_pipeline.pipeline.ingestion.preflight import check_input, month_inputs, stale_months
+from ramp_pipeline.pipeline.live.live_step import watch
 
 # Files that never rest are taken, up to their last whole line, after this many times `settle`.
 _PATIENCE = 15

@@ -1,1 +1,1 @@
-"""Power predictors."""
+"""Holds the public name `forecasting.rvfl`."""

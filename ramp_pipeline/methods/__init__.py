@@ -1,1 +1,1 @@
-"""Forecasting methods, each composed in one module."""
+"""Forecasting methods, a folder for each. None imports another."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config, Section, parse_section
 from ramp_pipeline.errors import ConfigError
-from ramp_pipeline.history import History
+from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import Direction
 
 Model = TypeVar("Model")

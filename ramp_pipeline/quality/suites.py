@@ -13,7 +13,7 @@ import pandas as pd
 from ramp_pipeline.config import Cleaning, Validation, format_duration
 from ramp_pipeline.quality.expectations import Bounds, find_breaches
 from ramp_pipeline.quality.ranges import check_power, has_bad_lead, is_mark
-from ramp_pipeline.quality.weather import TIMES
+from ramp_pipeline.quality.weather_cleaning import TIMES
 
 _WAY_OUT = ' If the month cannot be mended, add "{month}" to skip_months under [validation].'
 _POWER_MESSAGES = {

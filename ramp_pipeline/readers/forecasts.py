@@ -11,7 +11,7 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.numbers import parse_numbers, take_flags, take_numbers
 from ramp_pipeline.readers.nwp.availability import with_issue_times
 from ramp_pipeline.readers.nwp.table_times import read_times
-from ramp_pipeline.readers.nwp.tables import Layout, find_layout, first_column, read_variables, require_times
+from ramp_pipeline.readers.nwp.weather_tables import Layout, find_layout, first_column, read_variables, require_times
 from ramp_pipeline.readers.power import mw_per_unit
 from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
 from ramp_pipeline.readers.table import Table, name_key, plain_name

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ramp_pipeline.config import PowerSource
+from ramp_pipeline.readers.numbered_periods import read_periods
 from ramp_pipeline.readers.numbers import parse_numbers
-from ramp_pipeline.readers.periods import read_periods
 from ramp_pipeline.readers.table import Table
 from ramp_pipeline.readers.time_columns import RANGE, TimeColumns
 from ramp_pipeline.readers.times import Stamps, column_text, read_stamps, utc_times

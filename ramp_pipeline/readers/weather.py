@@ -6,7 +6,8 @@ import pandas as pd
 
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.nwp import grids, tables
+from ramp_pipeline.readers.nwp import grids
+from ramp_pipeline.readers.nwp import weather_tables as tables
 from ramp_pipeline.readers.nwp.availability import bridge_runs, with_issue_times
 from ramp_pipeline.readers.nwp.grid_files import grid_format
 from ramp_pipeline.readers.nwp.quantities import convert_speeds, require_wind

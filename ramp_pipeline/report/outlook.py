@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.alerting.wording import outline, weekday_time
+from ramp_pipeline.chain.episode_text import outline, weekday_time
+from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BLIND, OK, is_late, run_age_and_reach
+from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import Config, format_duration
-from ramp_pipeline.history import History
-from ramp_pipeline.methods.chain import Chain
-from ramp_pipeline.methods.status import ASSUMED_ISSUE_TIME, BLIND, OK, is_late, run_age_and_reach
+from ramp_pipeline.history.past import History
 
 _CAUSES = {
     "power_late": "The newest power reading has not arrived",

@@ -9,12 +9,12 @@ import jinja2
 import pandas as pd
 
 from ramp_pipeline import __version__
-from ramp_pipeline.alerting import wording
+from ramp_pipeline.chain import episode_text as wording
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
-from ramp_pipeline.quality.power import FLAGS
+from ramp_pipeline.quality.power_cleaning import FLAGS
 from ramp_pipeline.report.outlook import Outlook
+from ramp_pipeline.verification.score_text import caveats, figure, verdict
 from ramp_pipeline.verification.scorecard import Scorecard
-from ramp_pipeline.verification.wording import caveats, figure, verdict
 
 
 @cache

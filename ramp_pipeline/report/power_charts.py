@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ramp_pipeline.chain.forecast_table import quantile_column, ramp_column
 from ramp_pipeline.config import MAIN_RULE, Config
-from ramp_pipeline.methods.table import quantile_column, ramp_column
 from ramp_pipeline.report.drawing import BLUE, GREY, INK, SIDES, as_image, legend_above, new_figure, time_axis
 from ramp_pipeline.report.outlook import Outlook
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from ramp_pipeline.report.drawing import BLUE, GREY, INK, ORANGE, as_image, legend_above, new_figure
 from ramp_pipeline.verification.findings import Findings
 from ramp_pipeline.verification.references import DIRECT_SCAN, PERSISTENCE
-from ramp_pipeline.verification.wording import NO_EVENTS
+from ramp_pipeline.verification.score_text import NO_EVENTS
 
 _REFERENCES = {
     DIRECT_SCAN: {"color": ORANGE, "linestyle": "--", "marker": "s"},

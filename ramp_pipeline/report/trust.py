@@ -10,10 +10,10 @@ from ramp_pipeline.report.power_charts import event_chart
 from ramp_pipeline.report.skill_charts import performance_chart, reliability_chart, skill_chart, value_chart
 from ramp_pipeline.verification.events import FALSE_ALARM, HIT, MISS
 from ramp_pipeline.verification.findings import draw_findings
-from ramp_pipeline.verification.matrix import matrix_scores, ramp_matrix
+from ramp_pipeline.verification.rate_matrix import matrix_scores, ramp_matrix
+from ramp_pipeline.verification.score_text import interval_tables, score_tables
 from ramp_pipeline.verification.scorecard import Scorecard, shown_lead
 from ramp_pipeline.verification.tallies import lead_hours
-from ramp_pipeline.verification.wording import interval_tables, score_tables
 
 _EXAMPLES = 2
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import fs
 
-from ramp_pipeline.config.services import Services
+from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.storage.files import atomic
 

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from ramp_pipeline.config import Config, load_config
 from ramp_pipeline.errors import StorageError
-from ramp_pipeline.methods.registry import check_config
+from ramp_pipeline.methods.catalogue import check_config
 from ramp_pipeline.storage.files import fingerprint, read_json, write_json
 from ramp_pipeline.storage.ledger import Ledger
 from ramp_pipeline.storage.places import open_place

@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from ramp_pipeline import __version__
+from ramp_pipeline.chain.served_input import raw_from_frame
+from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.errors import ConfigError, InputError
-from ramp_pipeline.methods.chain import Chain
-from ramp_pipeline.methods.frames import raw_from_frame
-from ramp_pipeline.storage.chains import load_chain, save_chain
+from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 
 CHAIN_FOLDER = "data/chain"
 

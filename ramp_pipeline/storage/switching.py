@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from ramp_pipeline.config.services import Services
+from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.storage.files import read_json, write_json
 from ramp_pipeline.storage.places import Folder, open_place

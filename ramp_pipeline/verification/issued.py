@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.chain.forecast_table import quantile_column, ramp_column
 from ramp_pipeline.config import Config
-from ramp_pipeline.history import History, label_target
+from ramp_pipeline.history.past import History, label_target
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
-from ramp_pipeline.methods.table import quantile_column, ramp_column
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.verification.references import PERSISTENCE, persistence
 from ramp_pipeline.verification.tallies import tally

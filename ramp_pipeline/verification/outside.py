@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.config import Config
-from ramp_pipeline.history import History
+from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
-from ramp_pipeline.methods.table import ramp_column
 from ramp_pipeline.months import epoch_seconds
 from ramp_pipeline.readers.forecasts import QUANTILE
 from ramp_pipeline.readers.table import name_key

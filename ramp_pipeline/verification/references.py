@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Config
-from ramp_pipeline.history import History
+from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
 from ramp_pipeline.ramps.rules import Direction, margins
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import MAIN_RULE, Config
-from ramp_pipeline.history import History, Labels, label_target
-from ramp_pipeline.methods.chain import Chain
+from ramp_pipeline.history.past import History, Labels, label_target
 from ramp_pipeline.methods.protocol import Forecast
 from ramp_pipeline.months import month_of
 from ramp_pipeline.ramps.labels import measured_margins

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from ramp_pipeline.methods.fujimoto import Fujimoto
+from ramp_pipeline.methods.fujimoto.method import Fujimoto
 
 
 def test_the_nine_approaches_are_compared_on_the_same_hours(trained, ramp):

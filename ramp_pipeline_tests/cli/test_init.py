@@ -1,10 +1,10 @@
 import pandas as pd
 import pytest
 
+from ramp_pipeline.onboarding.project_draft import draft_settings
+from ramp_pipeline.onboarding.questions import Questions
+from ramp_pipeline.pipeline.ingestion.parsed_files import take_in
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.workflow.drafting.questions import Questions
-from ramp_pipeline.workflow.drafting.settings import draft_settings
-from ramp_pipeline.workflow.intake import take_in
 from ramp_pipeline_tests.fleets import SPLIT, deliver
 
 TIMES = pd.date_range("2021-03-13", periods=96, freq="15min")

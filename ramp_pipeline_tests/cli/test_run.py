@@ -4,8 +4,8 @@ import dagster as dg
 import pandas as pd
 import pytest
 
+from ramp_pipeline.storage.model_registry import Registry
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.storage.registry import Registry
 from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline_tests.fleets import DAY, SPLIT, deliver, edit_csv, edit_settings, stored_tables, write_project
 

@@ -10,8 +10,8 @@ from ramp_pipeline.defs.instance import open_instance
 from ramp_pipeline.defs.partitions import run_months
 from ramp_pipeline.defs.schedules import make_schedules
 from ramp_pipeline.defs.sensors import new_files
+from ramp_pipeline.pipeline.ingestion.freshness import stretches
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.workflow.watching import stretches
 from ramp_pipeline_tests.fleets import DAY, SPLIT, edit_csv, edit_settings, make_config
 
 

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ramp_pipeline.history import RawData
-from ramp_pipeline.methods.registry import METHODS
-from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.storage.chains import load_chain, save_chain
+from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.history.past import RawData
+from ramp_pipeline.methods.catalogue import METHODS
+from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, make_config, make_history, raw_data
 
 EVERY_CLEANING_STEP = {"outliers": True, "moving_average": "2h"}

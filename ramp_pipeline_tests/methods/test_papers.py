@@ -8,17 +8,18 @@ import pytest
 from scipy.special import expit
 from sklearn.utils.estimator_checks import check_estimator
 
-from ramp_pipeline.alerting.scorers import to_scorer
-from ramp_pipeline.alerting.segments import MASKED, last_known, segment_classes, window_features
 from ramp_pipeline.config import RampRule
-from ramp_pipeline.forecasting.correction import cluster, fit_correction, select_by_probes
-from ramp_pipeline.forecasting.folds import blocked_folds
-from ramp_pipeline.forecasting.lstm import LstmTrainer
-from ramp_pipeline.forecasting.rvfl import RVFLClassifier, RVFLRegressor
-from ramp_pipeline.methods import morales, ren
+from ramp_pipeline.learners.classifier_arrays import to_scorer
+from ramp_pipeline.learners.folds import blocked_folds
+from ramp_pipeline.learners.lstm import LstmTrainer
+from ramp_pipeline.learners.rvfl import RVFLClassifier, RVFLRegressor
+from ramp_pipeline.methods.morales import method as morales
+from ramp_pipeline.methods.morales.segments import MASKED, last_known, segment_classes, window_features
+from ramp_pipeline.methods.ren import method as ren
+from ramp_pipeline.methods.xu.correction import cluster, fit_correction, select_by_probes
 from ramp_pipeline.ramps.door import segment_starts
 from ramp_pipeline.ramps.labels import label_ramps
-from ramp_pipeline.verification.matrix import matrix_scores, ramp_matrix, rank_months
+from ramp_pipeline.verification.rate_matrix import matrix_scores, ramp_matrix, rank_months
 from ramp_pipeline_tests.fleets import HOUR, SPLIT, edit_settings
 
 RANDOM = np.random.default_rng(0)
@@ -110,5 +111,5 @@ def test_a_method_for_the_total_runs_through_the_assets_and_takes_over(trained, 
 
 
 def test_without_keras_the_message_says_how_to_install_it(trained, ramp, monkeypatch):
-    monkeypatch.setattr("ramp_pipeline.forecasting.lstm.find_spec", lambda name: None)
+    monkeypatch.setattr("ramp_pipeline.learners.lstm.find_spec", lambda name: None)
     assert "ramp-pipeline[lstm]" in ramp(trained, "backtest", "--method", "yu", "--from", "2021-03", code=2).err

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from benchmarks.cases import DATA, load_case
 from ramp_pipeline.config import Cleaning, Farm, PowerSource, RampRule
 from ramp_pipeline.quality.diagnosis import clock_offset, oversized_capacity, suspected_caps
+from ramp_pipeline.quality.listed_periods import apply_periods, capacity_in_force
 from ramp_pipeline.quality.meters import mark_meter_faults
-from ramp_pipeline.quality.periods import apply_periods, capacity_in_force
-from ramp_pipeline.quality.power import clean_power, lookback
+from ramp_pipeline.quality.power_cleaning import clean_power, lookback
 from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline_tests.fleets import HOUR, START, make_config, make_history

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ramp_pipeline.chain.status import assumed_sources
 from ramp_pipeline.config import Config, WeatherSource
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.methods.status import assumed_sources
 from ramp_pipeline.readers.weather import read_weather
 
 ROOT = Path(__file__).parents[2]

@@ -6,7 +6,7 @@ import pytest
 
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.files import find_files
+from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.nwp import grids
 from ramp_pipeline.readers.weather import read_weather
 

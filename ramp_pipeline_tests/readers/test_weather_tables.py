@@ -5,7 +5,7 @@ import pytest
 
 from ramp_pipeline.config import WeatherSource, parse_section
 from ramp_pipeline.errors import ConfigError, InputError
-from ramp_pipeline.readers.nwp.survey import survey_weather
+from ramp_pipeline.readers.nwp.weather_survey import survey_weather
 from ramp_pipeline.readers.weather import read_weather
 
 RUN = "2024-01-01 00:00,2024-01-01 01:00"

@@ -14,10 +14,10 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline.api import Project
-from ramp_pipeline.methods.registry import METHODS
+from ramp_pipeline.methods.catalogue import METHODS
+from ramp_pipeline.pipeline.live.live_step import issue_live
 from ramp_pipeline.storage import project as stored
 from ramp_pipeline.storage.tables import FORMAT_VERSION
-from ramp_pipeline.workflow.live import issue_live
 from ramp_pipeline_tests.fleets import DAY, HOUR, START, deliver, edit_settings, write_project
 
 TRAINED, LAST = START + 40 * DAY, START + 46 * DAY

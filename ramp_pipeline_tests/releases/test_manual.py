@@ -85,7 +85,7 @@ def test_ramp_read_sums_columns_and_picks_rows(tmp_path, ramp):
 
 
 def test_the_python_page_runs_in_silence_with_no_dagster(tmp_path):
-    setup = "import sys, pandas, ramp_pipeline.workflow.demo as demo; sys.modules['dagster'] = None"
+    setup = "import sys, pandas, ramp_pipeline.onboarding.demo_project as demo; sys.modules['dagster'] = None"
     code = "\n".join([setup, "demo._HISTORY = pandas.Timedelta('60D')", *blocks("docs/python.md", "python")])
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

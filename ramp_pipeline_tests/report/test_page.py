@@ -6,12 +6,12 @@ import re
 import pandas as pd
 import pytest
 
+from ramp_pipeline.alerts.desk import read_alerts
 from ramp_pipeline.api import Project
+from ramp_pipeline.pipeline.registry.decisions import Decision, DecisionLog
 from ramp_pipeline.storage import project as stored
-from ramp_pipeline.storage.decisions import Decision, DecisionLog
 from ramp_pipeline.storage.files import write_json
 from ramp_pipeline.storage.tracking import Tracker
-from ramp_pipeline.workflow.notices import read_alerts
 from ramp_pipeline_tests.browser import open_page
 from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, deliver, edit_settings, fleet
 

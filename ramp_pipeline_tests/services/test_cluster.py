@@ -6,10 +6,10 @@ import pytest
 from distributed import SchedulerPlugin
 from joblib import Parallel, delayed
 
+from ramp_pipeline.chain.cluster import on_cluster
+from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.errors import ConfigError, StorageError
-from ramp_pipeline.methods.cluster import on_cluster
-from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.verification.backtest import score_period
+from ramp_pipeline.verification.unseen_period import score_period
 from ramp_pipeline_tests.fleets import DAY, SPLIT, make_config, make_history, tool
 from ramp_pipeline_tests.servers import dask_cluster, dead_address, free_port, process, server
 
@@ -68,6 +68,6 @@ def test_a_cluster_that_cannot_fit_is_explained(monkeypatch):
         config = on(f"tcp://{address}", timeout="1s")
         with pytest.raises(StorageError, match="cannot be reached"):
             fit_chain(config, history)
-        monkeypatch.setattr("ramp_pipeline.methods.cluster.find_spec", lambda _: None)
+        monkeypatch.setattr("ramp_pipeline.chain.cluster.find_spec", lambda _: None)
         with pytest.raises(ConfigError, match=r"ramp-pipeline\[dask\]"):
             fit_chain(config, history)

@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from sklearn import metrics
 
-from ramp_pipeline.history import label_history
-from ramp_pipeline.methods.training import fit_chain
-from ramp_pipeline.verification.backtest import score_period
+from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.history.past import label_history
 from ramp_pipeline.verification.findings import draw_findings
 from ramp_pipeline.verification.references import direct_scan
+from ramp_pipeline.verification.score_text import score_tables
 from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import pool, summarise
-from ramp_pipeline.verification.wording import score_tables
+from ramp_pipeline.verification.unseen_period import score_period
 from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, make_config, make_history
 
 CONFIG = make_config()
@@ -74,7 +74,7 @@ def test_training_never_sees_the_scored_period(history, monkeypatch, scheme):
         seen.append(training.measured["total"].dropna().index)
         return fit_chain(config, training, *rest)
 
-    monkeypatch.setattr("ramp_pipeline.verification.backtest.fit_chain", spy)
+    monkeypatch.setattr("ramp_pipeline.verification.unseen_period.fit_chain", spy)
     end = SPLIT + 200 * HOUR
     score_period({"ours": CONFIG}, history, SPLIT, end, ["total"], scheme)
     assert not ((seen[0] > SPLIT) & (seen[0] <= end + CONFIG.horizon)).any()
@@ -104,7 +104,7 @@ def test_coverage_and_pinball_loss_are_those_of_the_forecast_table(history, scor
 
 def test_a_scorecard_does_not_depend_on_the_batches(score, monkeypatch):
     whole = score[2]()
-    monkeypatch.setattr("ramp_pipeline.methods.chain._BATCH", 333)
+    monkeypatch.setattr("ramp_pipeline.chain.trained._BATCH", 333)
     for ours, theirs in zip(vars(whole).values(), vars(score[2]()).values(), strict=True):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4)
 

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import archive, delimited, json_table, parquet, workbook
+from ramp_pipeline.readers.formats import delimited, json_table, parquet, workbook
+from ramp_pipeline.readers.formats import zipped
 from ramp_pipeline.readers.table import Table
 
 MAX_FILE_BYTES = 500_000_000
 
 
 def _load_zip(path: Path, source: Source, wanted: Sequence[str]) -> Table:
-    return archive.load_members(path, FORMATS, lambda member: load_table(member, source, wanted))
+    return zipped.load_members(path, FORMATS, lambda member: load_table(member, source, wanted))
 
 
 # Grids are not tables, so only the weather reader opens them.

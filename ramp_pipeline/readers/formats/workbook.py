@@ -11,9 +11,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.formats import delimited
-from ramp_pipeline.readers.formats.archive import open_zip
 from ramp_pipeline.readers.formats.cells import MAX_CELLS, as_array, as_text
 from ramp_pipeline.readers.formats.header import HEADER_LINES, find_header
+from ramp_pipeline.readers.formats.zipped import open_zip
 from ramp_pipeline.readers.table import Table, name_key, stack
 
 

@@ -12,7 +12,13 @@ from ramp_pipeline.errors import InputError, suggest
 from ramp_pipeline.readers.nwp.grid_files import open_fields
 from ramp_pipeline.readers.nwp.points import choose_points
 from ramp_pipeline.readers.nwp.rows import Rows
-from ramp_pipeline.readers.nwp.tables import ISSUE_NAMES, LATITUDE_NAMES, LONGITUDE_NAMES, STORAGE_COLUMNS, VALID_NAMES
+from ramp_pipeline.readers.nwp.weather_tables import (
+    ISSUE_NAMES,
+    LATITUDE_NAMES,
+    LONGITUDE_NAMES,
+    STORAGE_COLUMNS,
+    VALID_NAMES,
+)
 from ramp_pipeline.readers.times import FIRST_YEAR, LAST_YEAR, as_column
 
 MAX_GRID_POINTS, MAX_GRID_CELLS = 30_000_000, 50_000_000

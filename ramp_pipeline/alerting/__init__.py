@@ -1,1 +1,0 @@
-"""From power paths to ramp alerts."""

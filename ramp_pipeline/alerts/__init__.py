@@ -1,0 +1,1 @@
+"""From issued forecasts to notices that reach the control room."""

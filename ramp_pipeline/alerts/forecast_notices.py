@@ -1,0 +1,91 @@
+"""Turn an issued forecast into notices."""
+
+import json
+from collections.abc import Iterable
+from datetime import datetime
+
+import pandas as pd
+
+from ramp_pipeline.alerts.desk import Desk, Trouble
+from ramp_pipeline.alerts.following import Change, Sighting, follow
+from ramp_pipeline.chain.episode_text import details, headline
+from ramp_pipeline.chain.forecast_table import ramp_column
+from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, OK
+from ramp_pipeline.config import MAIN_RULE, Config
+from ramp_pipeline.ramps.rules import DIRECTIONS
+
+# These say how the project is set up, and not that something has gone wrong.
+_HARMLESS = {OK, ASSUMED_ISSUE_TIME, "in_sample", "no_weather"}
+# The last leads outrun many a weather feed for part of every day. Their episodes carry the status.
+_ROUTINE = "weather_short"
+
+
+def announce(desk: Desk, config: Config, table: pd.DataFrame, episodes: pd.DataFrame) -> None:
+    """Tell what the newest forecast changes. `config` holds the rules that it was made under."""
+    state, time = desk.state, table["issue_time"].iloc[0]
+    repeat = time == state.announced
+    if state.fresh_from is None or time >= state.fresh_from:
+        state.fresh_from = None
+        desk.recover("stale", time, f"Forecasts are up to date again, as of {desk.local(time)}.")
+    desk.recover("failure", time, f"Forecasting works again, as of {desk.local(time)}.")
+
+    state.episodes = {
+        name: known
+        for name, known in state.episodes.items()
+        if any(old.last_valid_time > time - config.horizon for old in known)
+    }
+    for target, rows in table[table["target"].isin(state.delivery.targets)].groupby("target"):
+        _announce_status(desk, str(target), time, _causes(rows["status"].unique()) - {_ROUTINE}, repeat)
+        sound = [not _causes([status]) for status in rows["status"]]
+        for name, rule in config.rules.items():
+            for side in DIRECTIONS:
+                key = f"{target}/{name}/{side}"
+                found = episodes[(episodes[["target", "rule", "direction"]] == [target, name, side]).all(axis=1)]
+                leads = {what: rows[ramp_column(name, side, what)].to_numpy() for what in ("probability", "alert")}
+                by_time = pd.DataFrame(leads | {"sound": sound}, index=pd.DatetimeIndex(rows["valid_time"]))
+                sighting = Sighting(key, time, list(found.itertuples()), by_time, repeat)
+                state.episodes[key], changes = follow(
+                    state.episodes.get(key, []),
+                    sighting,
+                    max(rule.window / 2, config.step),
+                    state.delivery.cancel_after,
+                )
+                for change in changes:
+                    _announce_change(desk, time, change, found, (str(target), name, side))
+    state.announced, state.is_announced = time, True
+
+
+def _causes(statuses: Iterable[str]) -> set[str]:
+    return {cause for status in statuses for cause in status.split(";")} - _HARMLESS
+
+
+def _announce_status(desk: Desk, target: str, time: datetime, causes: set[str], repeat: bool) -> None:
+    """Each kind of cause is told once. Recovery waits for several sound forecasts, so a flickering feed is quiet."""
+    name, kinds = f"degraded/{target}", {cause.partition(":")[0] for cause in causes}
+    text = f"The forecast for {target} is degraded as of {desk.local(time)}: {'; '.join(sorted(causes))}. "
+    text += "Ramps may be missed, and open alerts stand."
+    facts = {"causes": sorted(causes)}
+    if not (trouble := desk.state.troubles.get(name)):
+        if causes:
+            desk.raise_once(name, time, Trouble(text=text, causes=sorted(kinds)), target=target, details=facts)
+        return
+    if not kinds <= set(trouble.causes):
+        trouble.text, trouble.causes = text, sorted(kinds.union(trouble.causes))
+        desk.tell("degraded", "updated", time, text, target=target, details=facts)
+    trouble.sound_forecasts = 0 if causes else trouble.sound_forecasts + (not repeat)
+    if trouble.sound_forecasts >= desk.state.delivery.cancel_after:
+        desk.recover(name, time, f"The forecast for {target} is sound again, as of {desk.local(time)}.", target=target)
+
+
+def _announce_change(desk: Desk, time: datetime, change: Change, found: pd.DataFrame, key: tuple[str, ...]) -> None:
+    (target, rule, side), zone, episode = key, desk.state.timezone, change.episode
+    if episode is None:
+        start, named = change.followed.start, "" if rule == MAIN_RULE else f" under the rule '{rule}'"
+        text = f"the {side} ramp from {desk.local(start)}{named} is no longer expected"
+        facts = {"rule": rule, "direction": side, "start": start.isoformat()}
+    else:
+        text = f"{' '.join(headline(episode, zone).split())}; {details(episode, zone)}"
+        row = found[found["first_valid_time"] == episode.first_valid_time].drop(columns=["target", "issue_time"])
+        facts = json.loads(row.to_json(orient="records", date_format="iso", date_unit="s"))[0]
+    text = f"Ramp alert {change.action} for {target} at {desk.local(time)}: {text}."
+    desk.tell("ramp", change.action, time, text, target=target, episode_id=change.followed.id, details=facts)

@@ -1,0 +1,1 @@
+"""Any method, fitted and run: its forecast and episode tables, and their status."""

@@ -1,0 +1,88 @@
+"""The episode table: a forecast table's alerts, described."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.chain.episodes import Outlook, find_episodes
+from ramp_pipeline.chain.forecast_table import ramp_column
+from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.history.past import History
+from ramp_pipeline.ramps.rules import DIRECTIONS
+
+_TIME = "datetime64[us, UTC]"
+COLUMNS = {
+    "target": "str",
+    "issue_time": _TIME,
+    "rule": "str",
+    "direction": "str",
+    "probability": "float",
+    "start": _TIME,
+    "start_earliest": _TIME,
+    "start_latest": _TIME,
+    "duration_h": "float",
+    "size_mw": "float",
+    "size_low_mw": "float",
+    "size_high_mw": "float",
+    "rate_mw_per_h": "float",
+    "drivers": "str",
+    "first_valid_time": _TIME,
+    "last_valid_time": _TIME,
+    "model_version": "str",
+    "status": "str",
+}
+
+
+def has_alert(config: Config, table: pd.DataFrame) -> pd.Series:
+    """Whether each row of a forecast table alerts, under any rule."""
+    return table[[ramp_column(rule, side, "alert") for rule in config.rules for side in DIRECTIONS]].any(axis=1)
+
+
+def make_outlooks(
+    config: Config,
+    history: History,
+    issue_times: pd.DatetimeIndex,
+    expected: Mapping[str, np.ndarray],
+    members: Mapping[str, np.ndarray],
+) -> Iterator[dict[str, Outlook]]:
+    """For each issue time, the outlook of every target in `expected`."""
+    width = config.longest_window // config.step
+    known = history.measured.fillna(history.power)
+    power = {target: known[target].to_numpy() for target in expected}
+    capacity_mw = {target: history.capacity_mw[target].to_numpy() for target in expected}
+    for number, (time, row) in enumerate(zip(issue_times, history.positions(issue_times), strict=True)):
+        outlooks = {
+            target: Outlook(
+                time,
+                config.step,
+                capacity_mw[target][row],
+                power[target][row + 1 - width : row + 1],
+                paths[number],
+                members[target][number] if members else None,
+            )
+            for target, paths in expected.items()
+        }
+        if total := outlooks.pop(TOTAL, None):
+            outlooks[TOTAL] = replace(total, farms=dict(outlooks))
+        yield outlooks
+
+
+def episode_rows(config: Config, outlook: Outlook, issued: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """The episodes in `issued`, which is one target's forecast table at one issue time."""
+    shared = {name: issued[name].iloc[0] for name in ("target", "issue_time", "model_version")}
+    for name, rule in config.rules.items():
+        for side in DIRECTIONS:
+            probability, alert = (issued[ramp_column(name, side, what)].to_numpy() for what in ("probability", "alert"))
+            for episode in find_episodes(outlook, rule, side, probability, alert):
+                # Causes only accumulate with the lead, so the last one names them all.
+                status = issued["status"].iloc[(episode.last_valid_time - outlook.issue_time) // config.step - 1]
+                yield shared | vars(episode) | {"rule": name, "status": status}
+
+
+def episode_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """The columns have the same types with no rows as with many."""
+    table = pd.DataFrame(list(rows), columns=list(COLUMNS), dtype=object).astype(COLUMNS)
+    return table.sort_values(["issue_time", "target", "start", "first_valid_time"], ignore_index=True)

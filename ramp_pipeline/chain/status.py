@@ -1,0 +1,102 @@
+"""What was degraded when a forecast was made."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.history.past import History, Weather
+from ramp_pipeline.months import epoch_seconds
+
+OK = "ok"
+ASSUMED_ISSUE_TIME = "assumed_issue_time"
+BLIND = {"weather_missing", "no_weather"}
+"""With one of these for every farm, silence says next to nothing."""
+# Covers the long day of a source that runs on local time.
+_GRACE_S = 3600
+_MAX_NAMED_FARMS = 5
+
+
+def assumed_sources(config: Config) -> list[str]:
+    """The sources, as `farm/source`, whose issue times are assumed. Any target may draw on them, as a neighbour's."""
+    sources = {f"{farm.name}/{name}": source for farm in config.farms for name, source in farm.sources.items()}
+    return [name for name, source in sources.items() if source.assumes_issue_time]
+
+
+def usual_run_gaps(history: History) -> dict[str, float]:
+    """The seconds within which nine runs in ten follow the one before, by `farm/source`."""
+    gaps = {
+        f"{feed.farm}/{feed.source}": np.diff(np.unique(epoch_seconds(feed.runs["issue_time"])))
+        for feed in history.weather
+    }
+    return {feed: float(np.quantile(gap, 0.9, method="lower")) for feed, gap in gaps.items() if len(gap)}
+
+
+def run_age_and_reach(feed: Weather, issue_times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    """At each issue time: the seconds since a run last arrived, and the seconds ahead that the runs reach."""
+    now = epoch_seconds(issue_times)
+    arrived = np.r_[-np.inf, epoch_seconds(feed.runs["issue_time"]) + feed.delay.total_seconds()]
+    reach = np.maximum.accumulate(np.r_[-np.inf, epoch_seconds(feed.runs["valid_time"])])
+    newest = np.searchsorted(arrived, now, side="right") - 1
+    return now - arrived[newest], reach[newest] - now
+
+
+def is_late(feed: Weather, age_s: np.ndarray, run_gaps_s: Mapping[str, float]) -> np.ndarray:
+    return age_s > run_gaps_s.get(f"{feed.farm}/{feed.source}", np.inf) + _GRACE_S
+
+
+def find_status(
+    history: History,
+    issue_times: pd.DatetimeIndex,
+    target: str,
+    n_leads: int,
+    causes: Mapping[str, np.ndarray],
+    run_gaps_s: Mapping[str, float],
+    uses_weather: bool,
+) -> pd.api.extensions.ExtensionArray:
+    """The `status` of each issue time and lead: `ok`, or the causes joined by `;`.
+
+    `causes` holds further ones, each with the issue times at which it applies.
+    """
+    farms = [farm for farm in history.power if farm != TOTAL] if target == TOTAL else [target]
+    feeds = [feed for feed in history.weather if feed.farm in farms and uses_weather]
+    step_s = history.step.total_seconds()
+    late: dict[str, np.ndarray] = {}
+    reach_s: dict[str, np.ndarray] = {}
+    for feed in feeds:
+        age, reach = run_age_and_reach(feed, issue_times)
+        late[feed.farm] = late.get(feed.farm, False) | is_late(feed, age, run_gaps_s)
+        reach_s[feed.farm] = np.maximum(reach_s.get(feed.farm, -np.inf), reach)
+    missing = {farm: reach < step_s for farm, reach in reach_s.items()}
+
+    notes = [np.where(holds, cause, "") for cause, holds in causes.items()]
+    dead = history.power.loc[issue_times, farms].isna()
+    notes.append(_name_farms("power_missing", dead))
+    notes.append(_name_farms("power_late", history.measured.loc[issue_times, farms].isna() & ~dead))
+    if feeds:
+        notes.append(_name_farms("weather_missing", pd.DataFrame(missing)))
+        notes.append(_name_farms("weather_late", pd.DataFrame(late) & ~pd.DataFrame(missing)))
+    elif uses_weather:
+        notes.append(np.full(len(issue_times), "no_weather"))
+    codes, texts = pd.factorize(np.array([";".join(filter(None, row)) for row in zip(*notes, strict=True)]))
+
+    shortest = np.full(len(issue_times), np.inf)
+    for farm, reach in reach_s.items():
+        shortest = np.minimum(shortest, np.where(missing[farm], np.inf, reach))
+    short = step_s * np.arange(1, n_leads + 1) > shortest[:, None]
+    choices = [text for base in texts for text in (base or OK, f"{base};weather_short".lstrip(";"))]
+    return pd.array(choices, dtype="str").take((2 * codes[:, None] + short).ravel())
+
+
+def _name_farms(cause: str, affected: pd.DataFrame) -> np.ndarray:
+    """For each row: nothing, the cause alone where every farm is affected, or the cause and the farms."""
+
+    def describe(row: np.ndarray) -> str:
+        if row.all() or not row.any():
+            return cause if row.any() else ""
+        names = affected.columns[row]
+        return f"{cause}:{','.join(names) if len(names) <= _MAX_NAMED_FARMS else f'{len(names)} farms'}"
+
+    patterns, which = np.unique(affected.to_numpy(bool), axis=0, return_inverse=True)
+    return np.array([describe(row) for row in patterns])[which]

@@ -1,0 +1,179 @@
+"""A trained chain: the one path from measurements and weather runs to a forecast."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from ramp_pipeline.chain.episode_table import episode_rows, episode_table, has_alert, make_outlooks
+from ramp_pipeline.chain.forecast_table import forecast_table, scenario_table
+from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, assumed_sources, find_status
+from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.errors import ConfigError, suggest
+from ramp_pipeline.history.past import History, RawData, clean_history
+from ramp_pipeline.methods.catalogue import make_method
+from ramp_pipeline.methods.protocol import Forecast, Method, Stages
+from ramp_pipeline.quality.power_cleaning import lookback as cleaning_lookback
+
+# Issue times are taken this many at a time, which bounds the memory of a long replay.
+_BATCH = 2000
+# The same for scenarios, counted in paths' points for each member.
+_SCENARIO_POINTS = 50_000
+MAX_SCENARIO_ROWS = 10_000_000
+
+
+def modelled_as(config: Config, target: str) -> str:
+    """The target whose models serve `target`: a fleet of one farm is that farm."""
+    if target not in config.targets:
+        raise ConfigError(f"Unknown target '{target}'. {suggest(target, config.targets)}")
+    return config.farms[0].name if target == TOTAL and len(config.farms) == 1 else target
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The settings that it was trained under, and each target's models."""
+
+    config: Config
+    trained_from: pd.Timestamp
+    trained_until: pd.Timestamp
+    models: Mapping[str, Stages]
+    run_gaps_s: Mapping[str, float]
+    """The usual time between runs, by `farm/source`, to tell when one is late."""
+
+    @cached_property
+    def method(self) -> Method[Any]:
+        return make_method(self.config)
+
+    @property
+    def lookback(self) -> timedelta:
+        """How much raw data before an issue time bears on its forecast."""
+        return self._context + cleaning_lookback(self.config.step, self.config.cleaning) + self.config.step
+
+    @property
+    def _context(self) -> timedelta:
+        return max(self.method.lookback, self.config.longest_window)
+
+    def clean(self, raw: RawData, issue_times: pd.DatetimeIndex) -> History:
+        """Clean what bears on `issue_times`, as the training data was cleaned."""
+        return clean_history(self.config, raw, issue_times.min() - self._context, issue_times.max())
+
+    def predict(
+        self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> Iterator[tuple[History, pd.DatetimeIndex, dict[str, Forecast]]]:
+        """Forecasts as arrays, batch by batch, each with the history that it read and its issue times."""
+        self.method.require(targets)
+        models_for = {target: modelled_as(self.config, target) for target in targets}
+        for seen, times in self._batches(history, issue_times, _BATCH):
+            with threadpool_limits(1):
+                forecasts = self.method.predict(self.models, seen, times, sorted(set(models_for.values())))
+            yield seen, times, {target: forecasts[name] for target, name in models_for.items()}
+
+    def forecast(
+        self,
+        history: History,
+        issue_times: pd.DatetimeIndex,
+        targets: Sequence[str] | None = None,
+        *,
+        version: str = "unregistered",
+        faults: Sequence[str] = (),
+    ) -> pd.DataFrame:
+        """The forecast table. `faults` are causes known to the caller, to add to every row's `status`."""
+        targets = list(dict.fromkeys(targets or self.method.targets))
+        tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
+        if self.method.uses_weather and assumed_sources(self.config):
+            faults = [*faults, ASSUMED_ISSUE_TIME]
+        for seen, times, forecasts in self.predict(history, issue_times, targets):
+            causes = {fault: np.ones(len(times), bool) for fault in faults} | {"in_sample": times < self.trained_until}
+            for target, forecast in forecasts.items():
+                status = find_status(
+                    seen, times, target, self.config.n_leads, causes, self.run_gaps_s, self.method.uses_weather
+                )
+                capacity_mw = seen.capacity_mw[target].reindex(times).to_numpy()
+                table = forecast_table(target, times, self.config.step, forecast, capacity_mw)
+                tables[target].append(table.assign(model_version=version, status=status))
+        return pd.concat([table for target in targets for table in tables[target]], ignore_index=True)
+
+    def scenarios(
+        self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """The scenario table. Scenario k of one issue time is the same outcome on every target."""
+        targets = list(dict.fromkeys(targets or self.method.targets))
+        tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
+        for seen, times, drawn in self._draw(history, issue_times, targets):
+            if not drawn:
+                raise ConfigError(
+                    f"The model's method, '{self.config.method}', has no scenarios. "
+                    'Train one with method = "scenarios" in ramp.toml, and make it the champion.'
+                )
+            if (rows := len(issue_times) * sum(members[0].size for members in drawn.values())) > MAX_SCENARIO_ROWS:
+                raise ConfigError(
+                    f"Those scenarios make {rows:,} rows, and the limit is {MAX_SCENARIO_ROWS:,}. "
+                    "Ask for fewer issue times or targets."
+                )
+            for target, members in drawn.items():
+                capacity_mw = seen.capacity_mw[target].reindex(times).to_numpy()
+                tables[target].append(scenario_table(target, times, self.config.step, members, capacity_mw))
+        return pd.concat([table for target in targets for table in tables[target]], ignore_index=True)
+
+    def episodes(self, history: History, table: pd.DataFrame) -> pd.DataFrame:
+        """The episode table for the alerts in `table`, which is what `forecast` made of this history."""
+        alerted = table[has_alert(self.config, table)]
+        issue_times = pd.DatetimeIndex(alerted["issue_time"].unique()).sort_values()
+        targets = list(alerted["target"].unique())
+        if TOTAL in targets:
+            farms = set(self.models).intersection(farm.name for farm in self.config.farms)
+            targets = [target for target in self.config.targets if target in farms or target in targets]
+        positions = table.groupby(["target", "issue_time"]).indices
+        wanted = set(zip(alerted["target"], alerted["issue_time"], strict=True))
+        found: list[dict[str, Any]] = []
+        for seen, times, members in self._draw(history, issue_times, targets):
+            expected = self._expected(seen, times, targets, table, positions)
+            for outlooks in make_outlooks(self.config, seen, times, expected, members):
+                for target, outlook in outlooks.items():
+                    if (key := (target, outlook.issue_time)) in wanted:
+                        found += episode_rows(self.config, outlook, table.iloc[positions[key]])
+        return episode_table(found)
+
+    def _expected(
+        self,
+        history: History,
+        issue_times: pd.DatetimeIndex,
+        targets: Sequence[str],
+        table: pd.DataFrame,
+        positions: Mapping[Any, np.ndarray],
+    ) -> dict[str, np.ndarray]:
+        """Expected paths by target, predicted only where `table` lacks them."""
+        power = table["power"].to_numpy()
+        paths = {
+            target: power[np.array([positions[target, time] for time in issue_times])]
+            for target in targets
+            if all((target, time) in positions for time in issue_times)
+        }
+        if absent := [target for target in targets if target not in paths]:
+            batches = [forecasts for *_, forecasts in self.predict(history, issue_times, absent)]
+            paths |= {target: np.vstack([batch[target].power for batch in batches]) for target in absent}
+        return {target: paths[target] for target in targets}
+
+    def _draw(
+        self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> Iterator[tuple[History, pd.DatetimeIndex, dict[str, np.ndarray]]]:
+        """Scenarios as arrays, batch by batch like `predict`. Empty for a method with none."""
+        models_for = {target: modelled_as(self.config, target) for target in targets}
+        # A method may draw every farm in order to give one target.
+        size = max(1, _SCENARIO_POINTS // (self.config.n_leads * len(self.config.targets)))
+        for seen, times in self._batches(history, issue_times, size):
+            with threadpool_limits(1):
+                drawn = self.method.scenarios(self.models, seen, times, sorted(set(models_for.values())))
+            yield seen, times, {target: drawn[name] for target, name in models_for.items()} if drawn else {}
+
+    def _batches(
+        self, history: History, issue_times: pd.DatetimeIndex, size: int
+    ) -> Iterator[tuple[History, pd.DatetimeIndex]]:
+        for first in range(0, len(issue_times), size):
+            times = issue_times[first : first + size]
+            yield history.spanning(times.min() - self._context, times.max()), times

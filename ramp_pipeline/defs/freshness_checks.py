@@ -1,0 +1,38 @@
+"""Checks that power, weather and forecasts keep coming. They warn, and block nothing."""
+
+import dagster as dg
+import pandas as pd
+
+from ramp_pipeline.alerts.desk import read_state
+from ramp_pipeline.defs.live_assets import Live, forecast, warning
+from ramp_pipeline.pipeline.ingestion.freshness import stale_feeds
+from ramp_pipeline.pipeline.live.live_step import stale_after
+
+
+def _now(live: Live) -> pd.Timestamp:
+    return live.until or pd.Timestamp.now("UTC")
+
+
+@dg.asset_check(asset=forecast)
+def power_is_fresh(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
+    """Every farm has a measurement within schedule.max_power_age."""
+    return warning(stale_feeds(live.project, "power", _now(live)))
+
+
+@dg.asset_check(asset=forecast)
+def weather_is_fresh(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
+    """Every source has a run issued within schedule.max_weather_age."""
+    return warning(stale_feeds(live.project, "weather", _now(live)))
+
+
+@dg.asset_check(asset=forecast)
+def forecast_is_fresh(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
+    """A forecast was issued within delivery.stale_after."""
+    if not (issued := read_state(live.project.root).issued):
+        return warning(["No forecast has been issued yet."])
+    is_stale = _now(live) - issued > stale_after(live.project.config)
+    return warning([f"The last forecast was issued at {issued:%Y-%m-%d %H:%M} UTC."] if is_stale else [])
+
+
+CHECKS = [power_is_fresh, weather_is_fresh, forecast_is_fresh]
+freshness = dg.define_asset_job("freshness", dg.AssetSelection.checks(*CHECKS), description="Check the feeds' age.")

@@ -1,0 +1,1 @@
+"""A fleet's cleaned past, and its weather runs on the grid of steps."""

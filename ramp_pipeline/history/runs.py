@@ -1,0 +1,154 @@
+"""Weather runs on the step grid, looked up by what had arrived at an issue time."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from ramp_pipeline.history.past import Weather
+from ramp_pipeline.history.steps import MICROSECOND, microseconds
+
+MAX_GAP = timedelta(hours=12)
+"""The longest hole in a run that is interpolated. A method's `lookback` must allow for it."""
+
+BEARING = re.compile(r"(?<![a-z])(wd|wdir|(wind)?dir(ection)?)(?![a-z])", re.IGNORECASE)
+# A key holds a valid time above an arrival time. Half of the low bits are for arrivals before 1970.
+_KEY_BITS = 32
+_KEY_OFFSET = 1 << (_KEY_BITS - 1)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One source's runs as cells: one for each run and step that it covers, ordered by run and then valid time.
+
+    Times are step numbers (`grid.step_numbers`). A model can be applied to `values` once, and its output
+    then read with `take(output, runs.find(issue, valid))`.
+    """
+
+    variables: tuple[str, ...]
+    values: np.ndarray
+    """Float32, cells by variables. A cell has at least one variable that is not NaN."""
+    run: np.ndarray
+    """Each cell's run, numbered in order of issue."""
+    valid: np.ndarray
+    arrival: np.ndarray
+    """The first step at which each cell may be used."""
+    lead_hours: np.ndarray
+    """From the run's own issue time to the cell's valid time."""
+    by_valid: np.ndarray
+    """The cells in order of valid time and then run."""
+    keys: np.ndarray
+    """The valid time and arrival of the cells in `by_valid`, as one ascending number."""
+
+    def find(self, issue: np.ndarray, valid: np.ndarray, older: int = 0) -> np.ndarray:
+        """The cell of the newest run that has arrived by `issue` and covers `valid`, or -1. The two broadcast.
+
+        With `older=1` it is the covering run before that one, and so on.
+        """
+        wanted = _key(valid, issue)
+        if not len(self.keys):
+            return np.full(wanted.shape, -1)
+        place = np.searchsorted(self.keys, wanted, side="right") - (1 + older)
+        found = (place >= 0) & (self.keys.take(place, mode="clip") >> _KEY_BITS == valid)
+        return np.where(found, self.by_valid.take(place, mode="clip"), -1)
+
+    def at(self, issue: np.ndarray, valid: np.ndarray, older: int = 0) -> np.ndarray:
+        """The variables, on a new last axis, of the cells that `find` gives; NaN where there is none."""
+        return take(self.values, self.find(issue, valid, older))
+
+    def shifted(self, steps: int) -> np.ndarray:
+        """For each cell, the cell of the same run `steps` later, or the nearest short of a hole or the run's end."""
+        cells = np.arange(len(self.run))
+        starts = np.ones(len(cells), bool)
+        starts[1:] = (np.diff(self.run) != 0) | (np.diff(self.valid) != 1)
+        first = np.flatnonzero(starts)
+        stretch = np.cumsum(starts) - 1
+        return np.clip(cells + steps, first[stretch], np.append(first[1:], len(cells))[stretch] - 1)
+
+
+def take(per_cell: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """`per_cell[cells]` for a float array, with NaN where the cell is -1."""
+    if not len(per_cell):
+        return np.full(cells.shape + per_cell.shape[1:], np.nan, per_cell.dtype)
+    taken = per_cell.take(cells, axis=0, mode="clip")
+    taken[cells < 0] = np.nan
+    return taken
+
+
+def align_runs(weather: Weather, step: timedelta, variables: Sequence[str] | None = None) -> Runs:
+    """Interpolate each run, within itself, onto the grid of `step`.
+
+    A run covers the steps from its first value to its last, except in holes longer than `MAX_GAP`.
+    `variables` fixes the columns: one that the source lacks is NaN, and any other is ignored.
+    A variable named like a wind direction (`wd`, `dir_100m`) is in degrees, and turns the short way round.
+    """
+    names = tuple(weather.variables if variables is None else variables)
+    step_us = step // MICROSECOND
+    issued, valid = (microseconds(weather.runs[column]) for column in ("issue_time", "valid_time"))
+    given = weather.runs.reindex(columns=list(names)).to_numpy(float, na_value=np.nan)
+    known = np.isfinite(given)
+    useful = known.any(axis=1)
+    issued, valid, given, known = issued[useful], valid[useful], given[useful], known[useful]
+
+    # Each row brings the steps from its own valid time to just before the next row's.
+    joined = np.zeros(len(valid), bool)
+    joined[:-1] = (np.diff(issued) == 0) & (np.diff(valid) <= MAX_GAP // MICROSECOND)
+    first = -(-valid // step_us)
+    counts = np.where(joined, np.roll(first, -1) - first, valid % step_us == 0)
+    row = np.repeat(np.arange(len(valid)), counts)
+    steps = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+
+    values = np.empty((len(row), len(names)), np.float32)
+    for column, name in enumerate(names):
+        values[:, column] = _interpolate(
+            given[:, column], known[:, column], issued, valid, row, steps * step_us, bool(BEARING.search(name))
+        )
+    covered = ~np.isnan(values).all(axis=1)
+    values, steps, issued = values[covered], steps[covered], issued[row[covered]]
+
+    arrival = -(-(issued + weather.delay // MICROSECOND) // step_us)
+    by_valid = np.argsort(steps, kind="stable")
+    return Runs(
+        variables=names,
+        values=values,
+        run=np.cumsum(np.diff(issued, prepend=issued[:1]) != 0),
+        valid=steps,
+        arrival=arrival,
+        lead_hours=((steps * step_us - issued) / (timedelta(hours=1) // MICROSECOND)).astype(np.float32),
+        by_valid=by_valid,
+        keys=_key(steps, arrival)[by_valid],
+    )
+
+
+def _key(valid: np.ndarray, arrival: np.ndarray) -> np.ndarray:
+    return (np.asarray(valid, np.int64) << _KEY_BITS) + (np.asarray(arrival, np.int64) + _KEY_OFFSET)
+
+
+def _interpolate(
+    given: np.ndarray,
+    known: np.ndarray,
+    issued: np.ndarray,
+    valid: np.ndarray,
+    row: np.ndarray,
+    times: np.ndarray,
+    bearing: bool,
+) -> np.ndarray:
+    """One variable at `times`, each of which lies at or after the valid time of its `row`, and before the next."""
+    knots = np.flatnonzero(known)
+    if not len(knots):
+        return np.full(len(row), np.nan)
+    place = np.cumsum(known)[row] - 1
+    before = knots.take(place, mode="clip")
+    after = np.where(valid[before] == times, before, knots.take(place + 1, mode="clip"))
+    span = valid[after] - valid[before]
+    inside = (valid[before] <= times) & (times <= valid[after]) & (span <= MAX_GAP // MICROSECOND)
+    inside &= (issued[before] == issued[row]) & (issued[after] == issued[row])
+    change = given[after] - given[before]
+    share = (times - valid[before]) / np.maximum(span, 1)
+    if bearing:
+        between = np.where(span == 0, given[before], (given[before] + share * ((change + 180) % 360 - 180)) % 360)
+    else:
+        between = given[before] + share * change
+    return np.where(inside, between, np.nan)

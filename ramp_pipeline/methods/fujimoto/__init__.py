@@ -1,0 +1,1 @@
+"""Fujimoto, Takahashi and Hayashi's forests on resampled data."""

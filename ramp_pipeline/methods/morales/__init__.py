@@ -1,0 +1,1 @@
+"""Morales-Hernández et al.'s ensembles for rare classes."""

@@ -1,0 +1,49 @@
+"""Ren et al.: an RVFL network, or one of its three rivals, classifies ramps from 48 h of power."""
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+from pydantic import Field
+
+from ramp_pipeline.history.past import History
+from ramp_pipeline.learners.classifier_arrays import Scorer, to_scorer
+from ramp_pipeline.methods.shared.direct_method import MEMORY_H, DirectMethod
+from ramp_pipeline.methods.shared.series_method import SeriesSettings
+
+Approach = Literal["rvfl", "ann", "svm", "forest"]
+
+
+class RenSettings(SeriesSettings):
+    """`[methods.ren]`."""
+
+    approach: Approach = "rvfl"
+    nodes: int = Field(default=96, ge=1, le=2000)
+
+
+def make_classifier(approach: str, seed: int, nodes: int = 96) -> Any:
+    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.neural_network import MLPClassifier
+    from sklearn.svm import SVC
+
+    from ramp_pipeline.learners.rvfl import RVFLClassifier
+
+    return {
+        "rvfl": RVFLClassifier(nodes, random_state=seed),
+        "ann": MLPClassifier([nodes], activation="logistic", solver="lbfgs", max_iter=60, random_state=seed),
+        "svm": SVC(C=10, gamma=0.2),
+        "forest": RandomForestClassifier(40, max_features=16, min_samples_leaf=5, random_state=seed),
+    }[approach]
+
+
+class Ren(DirectMethod[RenSettings]):
+    settings_type = RenSettings
+    approaches = get_args(Approach)
+
+    def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray:
+        return self.hourly_past(history, target, rows, MEMORY_H, mean_power)
+
+    def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int) -> Scorer:
+        from imblearn.over_sampling import RandomOverSampler
+
+        balanced = RandomOverSampler(random_state=seed).fit_resample(features, is_ramp)
+        return to_scorer(make_classifier(self.settings.approach, seed, self.settings.nodes).fit(*balanced))

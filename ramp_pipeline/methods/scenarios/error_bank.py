@@ -1,0 +1,115 @@
+"""Power scenarios: an expected path plus error paths whose course in time is that of real past errors."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from ramp_pipeline.methods.scenarios.step_ridge import state_weights
+
+# Errors are skewed near zero and full output, so their distribution is kept for each level of expected power.
+_LEVELS = 41
+_LEVEL_GROUPS = 10
+_MIN_GROUP = 2000
+_FLAT = 0.06
+_MAX_CELLS = 60_000
+
+
+def _level_of(power: np.ndarray) -> np.ndarray:
+    return np.rint(np.sqrt(power) * (_LEVELS - 1)).astype(np.intp)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """One target's forecast before scenarios are drawn. Every array ends in an axis of issue times."""
+
+    paths: np.ndarray
+    """States by leads."""
+    spreads: np.ndarray
+    weather_trust: np.ndarray
+    power_trust: np.ndarray
+    past: np.ndarray
+    """Power up to the issue time, for the longest ramp window."""
+
+    @property
+    def power(self) -> np.ndarray:
+        return (state_weights(self.weather_trust, self.power_trust) * self.paths).sum(axis=0).clip(0, 1)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> Self:
+        return type(self)(**{name: values[..., rows] for name, values in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class ErrorBank:
+    """Each member follows the ranks of one past error path, with sizes from all past errors (a Schaake shuffle)."""
+
+    ranks: np.ndarray
+    """States by leads by members."""
+    sizes: np.ndarray
+    """States by levels by rank, in units of the spread."""
+
+    def thinned(self, members: int) -> "ErrorBank":
+        """About this many of the members."""
+        return ErrorBank(self.ranks[..., :: max(self.ranks.shape[-1] // members, 1)], self.sizes)
+
+    def draw(self, outlook: Outlook, power: np.ndarray) -> np.ndarray:
+        """Leads by issue times by members, around the expected path `power`."""
+        # Squared trust lets the errors widen sooner than the expected path gives way.
+        weights = state_weights(outlook.weather_trust**2, outlook.power_trust**2) * outlook.spreads
+        members = np.repeat(power[..., None], self.ranks.shape[-1], axis=-1)
+        levels = _level_of(outlook.paths)
+        for state, lead in zip(*np.nonzero(weights.any(axis=-1)), strict=True):
+            errors = self.sizes[state][:, self.ranks[state, lead]].take(levels[state, lead], axis=0)
+            errors *= weights[state, lead, :, None]
+            members[lead] += errors
+        return members.clip(0, 1, out=members)
+
+
+def fit_error_bank(paths: np.ndarray, scaled_errors: np.ndarray, lenders: np.ndarray, seed: int) -> ErrorBank:
+    """`scaled_errors` is states by leads by issue times. The issue times in `lenders` each give one member."""
+    random, ranks, sizes = np.random.default_rng(seed), [], []
+    for power, errors in zip(paths, scaled_errors, strict=True):
+        courses = _complete(errors[:, lenders], random)
+        ranks.append(courses.argsort(axis=1, kind="stable").argsort(axis=1).astype(np.int16))
+        known = np.flatnonzero(~np.isnan(errors))
+        cells = known[:: max(len(known) // _MAX_CELLS, 1)]
+        sizes.append(_sizes_by_level(power.ravel()[cells], errors.ravel()[cells], len(lenders)))
+    return ErrorBank(np.stack(ranks), np.stack(sizes).astype(np.float32))
+
+
+def _complete(errors: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Carry error paths across their gaps as an autoregression."""
+    change = np.abs(np.diff(errors, axis=0))
+    variance = np.nanmean(change) ** 2 if np.isfinite(change).any() else 0.1
+    memory = float(np.clip(1 - variance / 2, 0, 0.999))
+    errors, before = errors.copy(), random.normal(size=errors.shape[1])
+    for lead in errors:
+        carried = memory * before + 1.25 * np.sqrt(1 - memory**2) * random.normal(size=len(lead))
+        np.copyto(lead, carried, where=np.isnan(lead), casting="same_kind")
+        before = lead
+    return errors
+
+
+def _sizes_by_level(power: np.ndarray, errors: np.ndarray, n_members: int) -> np.ndarray:
+    probabilities = (np.arange(n_members) + 0.5) / n_members
+    if not len(errors):  # a state that training never met, and that is given no weight
+        return np.tile(1.25 * ndtri(probabilities), (_LEVELS, 1))
+    # A path that hardly varies differs only by fold, and groups of it would each hold one season's errors.
+    n_groups = np.clip(len(power) // _MIN_GROUP, 1, _LEVEL_GROUPS) if power.std() > _FLAT else 1
+    groups = np.array_split(np.argsort(power), n_groups)
+    centres = [np.sqrt(power[group].mean()) for group in groups]
+    quantiles = np.array([np.sort(errors[group])[(probabilities * len(group)).astype(int)] for group in groups])
+    quantiles -= quantiles.mean(axis=1, keepdims=True)  # so that the members average to the expected path
+    return np.column_stack([np.interp(np.linspace(0, 1, _LEVELS), centres, column) for column in quantiles.T])
+
+
+def quantiles_of(members: np.ndarray, levels: tuple[float, ...]) -> dict[float, np.ndarray]:
+    """Quantiles over the last axis."""
+    ordered, count = np.sort(members, axis=-1), members.shape[-1]
+    found = {}
+    for level in levels:
+        place = min(max(level * count - 0.5, 0), count - 1)
+        low, high = ordered[..., int(place)].astype(float), ordered[..., min(int(place) + 1, count - 1)]
+        found[level] = np.minimum(low + place % 1 * (high - low), high)
+    return found

@@ -1,0 +1,180 @@
+"""Power from weather: a kernel ridge for each source, read as a path from each issue time."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from ramp_pipeline.config import TOTAL
+from ramp_pipeline.history.past import History
+from ramp_pipeline.history.runs import take
+from ramp_pipeline.history.steps import step_numbers
+from ramp_pipeline.learners.kernel_ridge import KernelRidge, fit_kernel_ridge
+from ramp_pipeline.learners.ridge import time_blocks
+from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs, fit_scaling, measured_at
+
+MARGIN = timedelta(hours=6)
+"""How far a path runs before the issue time and beyond the horizon."""
+_TRUST_HALF_LIFE = timedelta(hours=6)
+# Against a weight of 1 for each hour of history, so that a finer step or more runs do not loosen the fit.
+_PENALTY = 1.2
+_CELLS_PER_HOUR = 3
+_MIN_CELLS = 100
+_SPELL = timedelta(days=5)
+
+
+@dataclass(frozen=True)
+class Learning:
+    """What both power stages are fitted with."""
+
+    folds: int
+    gap: int
+    half_life: timedelta
+    neighbours: int
+    landmarks: int
+    seed: int
+
+    def recency(self, steps: np.ndarray, step: timedelta) -> np.ndarray:
+        """Weights that halve with every `half_life` of age, and average 1."""
+        weights = 0.5 ** ((steps.max() - steps) * (step / self.half_life))
+        return (weights / weights.mean()).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class WeatherPaths:
+    """What the weather says of one target. Paths are offsets by issue times, from `MARGIN` before the issue time."""
+
+    newest: np.ndarray
+    previous: np.ndarray
+    """By the run before the newest."""
+    run_lead_h: np.ndarray
+    trust: np.ndarray
+    """1 where a run covers the time. Past the runs' end their last value is held, and this decays to 0."""
+    now: np.ndarray
+    """For every time of the history: the estimate that was on hand at that time, or NaN."""
+
+
+@dataclass(frozen=True)
+class SourceModel:
+    inputs: WindInputs
+    ridge: KernelRidge
+    weight: float
+
+
+@dataclass(frozen=True)
+class HourlyKernel:
+    sources: tuple[SourceModel, ...]
+    mean_power: float
+
+    def paths(self, history: History, rows: np.ndarray, n_leads: int) -> WeatherPaths:
+        cells = [source.ridge.predict(source.inputs.build(history)) for source in self.sources]
+        return self.read(cells, history, rows, n_leads)
+
+    def read(self, cells: list[np.ndarray], history: History, rows: np.ndarray, n_leads: int) -> WeatherPaths:
+        """Paths at the history's `rows`, from each source's prediction for each of its cells."""
+        steps, margin = step_numbers(history.times, history.step), MARGIN // history.step
+        valid = steps[rows] + np.arange(-margin, n_leads + margin + 1)[:, None]
+        newest, previous, run_lead_h, now = [], [], [], []
+        for source, power in zip(self.sources, cells, strict=True):
+            prepared, power = source.inputs.own.prepared(history), power.clip(0, 1)
+            runs = prepared.runs
+            found = runs.find(steps[rows], valid)
+            newest.append(take(power, found))
+            previous.append(take(power[prepared.previous], found))
+            run_lead_h.append(take(runs.lead_hours, found))
+            now.append(take(power, runs.find(steps, steps)))
+        blended = self._blend(newest, valid.shape)
+        nearest, distance = _nearest_known(blended)
+        trust = np.exp2(distance * -(history.step / _TRUST_HALF_LIFE), dtype=np.float32)
+        places = nearest * len(rows) + np.arange(len(rows))
+
+        def held(path: np.ndarray, default: float) -> np.ndarray:
+            values = path.take(places)
+            return np.where(np.isnan(values), default, values)
+
+        return WeatherPaths(
+            held(blended, self.mean_power),
+            held(self._blend(previous, valid.shape), self.mean_power),
+            held(self._blend(run_lead_h, valid.shape), 0),
+            np.where(trust < 0.05, 0, trust),
+            self._blend(now, steps.shape),
+        )
+
+    def _blend(self, parts: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+        """The weighted mean of the sources that have a value."""
+        if len(parts) == 1:
+            return parts[0]
+        total, weight = np.zeros((2, *shape), np.float32)
+        for source, part in zip(self.sources, parts, strict=True):
+            total += source.weight * np.nan_to_num(part)
+            weight += np.float32(source.weight) * ~np.isnan(part)
+        return total / np.where(weight > 0, weight, np.nan)
+
+
+def _nearest_known(path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each offset: the last one with a value, or else the first; and how many steps away that is."""
+    known, offsets = ~np.isnan(path), np.arange(len(path))[:, None]
+    before = np.maximum.accumulate(np.where(known, offsets, -1), axis=0)
+    nearest = np.where(before < 0, known.argmax(axis=0), before)
+    return nearest, np.where(known.any(axis=0), np.abs(nearest - offsets), np.inf)
+
+
+def most_alike(history: History, target: str) -> list[str]:
+    """The other farms, those whose power follows the target's best first."""
+    farms = [farm for farm in history.measured.columns if farm not in (target, TOTAL)]
+    sample = history.measured.iloc[:: len(history.times) // 2000 | 1][[*farms, target]].to_numpy()
+    known = ~np.isnan(sample)
+    anomalies = np.where(known, sample - np.nansum(sample, axis=0) / np.maximum(known.sum(axis=0), 1), 0)
+    likeness = anomalies[:, -1] @ anomalies[:, :-1] / (np.linalg.norm(anomalies[:, :-1], axis=0) + 1e-9)
+    return [farms[place] for place in np.argsort(-likeness, kind="stable")]
+
+
+def fit_hourly_kernel(
+    history: History, target: str, rows: np.ndarray, n_leads: int, learning: Learning
+) -> tuple[HourlyKernel, WeatherPaths]:
+    """The model, and its out-of-fold paths at `rows`. A target with no weather of its own takes its likest farm's."""
+    measured = history.measured[target].to_numpy(np.float32)
+    feeds = {
+        farm: [feed for feed in history.weather if feed.farm == farm] for farm in [target, *most_alike(history, target)]
+    }
+    own, *others = [found for found in feeds.values() if found][: 1 + learning.neighbours] or [[]]
+
+    sources, cells, errors = [], [], []
+    for feed in own:
+        if (scaled := fit_scaling(feed, history, measured)) is None:
+            continue
+        runs = scaled.prepared(history).runs
+        valid = runs.valid[runs.by_valid]
+        targets = measured_at(history, measured, valid)
+        if (known := ~np.isnan(targets)).sum() < _MIN_CELLS:
+            continue
+        matched = (next((each for each in theirs if each.source == feed.source), theirs[0]) for theirs in others)
+        neighbours = tuple(filter(None, (fit_scaling(each, history, measured) for each in matched)))
+        inputs = WindInputs(scaled, neighbours)
+        seed = derive_seed(learning.seed, target, feed.source)
+        # Cells of one hour, from several runs or steps, are much alike. A sample of them stands for the hour.
+        per_hour = (
+            known.sum() / np.count_nonzero(np.diff(valid[known], prepend=-1)) * (timedelta(hours=1) / history.step)
+        )
+        sampled = np.random.default_rng(seed).random(len(valid)) < _CELLS_PER_HOUR / per_hour
+        ridge, out_of_fold = fit_kernel_ridge(
+            inputs.build(history).take(runs.by_valid, axis=1),
+            targets,
+            learning.recency(valid, history.step) * sampled / min(per_hour, _CELLS_PER_HOUR),
+            valid // (_SPELL // history.step),
+            time_blocks(valid, known, learning.folds, learning.gap),
+            learning.landmarks,
+            _PENALTY,
+            seed,
+        )
+        sources.append((inputs, ridge))
+        cells.append(np.empty_like(out_of_fold))
+        cells[-1][runs.by_valid] = out_of_fold
+        errors.append(np.nanmean((out_of_fold.clip(0, 1) - targets) ** 2) + 1e-6)
+    # Sources share most of their error, so the better one deserves more than inverse-variance weighting gives it.
+    models = tuple(
+        SourceModel(*each, float((min(errors) / error) ** 4)) for each, error in zip(sources, errors, strict=True)
+    )
+    model = HourlyKernel(models, float(np.nanmean(measured)))
+    return model, model.read(cells, history, rows, n_leads)

@@ -1,0 +1,225 @@
+"""Calibrated ramp probabilities from power scenarios."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from pydantic import Field
+
+from ramp_pipeline.config import TOTAL, Duration, Section
+from ramp_pipeline.history.past import History
+from ramp_pipeline.history.runs import MAX_GAP
+from ramp_pipeline.history.steps import step_numbers, windows
+from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.methods.protocol import Fitted, Forecast, Method, RampForecast, Stages
+from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, quantiles_of
+from ramp_pipeline.methods.scenarios.evidence import SHARE, ramp_evidence
+from ramp_pipeline.methods.scenarios.hourly_kernel import (
+    MARGIN,
+    HourlyKernel,
+    Learning,
+    WeatherPaths,
+    fit_hourly_kernel,
+)
+from ramp_pipeline.methods.scenarios.reconciliation import reconcile
+from ramp_pipeline.methods.scenarios.situation import FILL_REACH, MEMORY, recent_power
+from ramp_pipeline.methods.scenarios.stacking import RampStack, fit_stack
+from ramp_pipeline.methods.scenarios.step_model import StepModel, fit_step_model, sample_issue_times
+from ramp_pipeline.methods.scenarios.wind_inputs import REACH
+from ramp_pipeline.methods.shared.thresholds import choose_thresholds
+from ramp_pipeline.ramps.rules import DIRECTIONS
+
+# Scenarios are drawn for this many values at a time, which keeps them in the processor's cache.
+_DRAWN_AT_ONCE = 1_000_000
+# The classifiers learn from this many issue times by leads, and a share of those is made to lose each feed.
+_CLASSIFIER_CELLS = 80_000
+_CLASSIFIER_MEMBERS = 200
+_OUTAGE_SHARE = 0.08
+_CLASSIFIER_FOLDS = 3
+
+
+class ScenarioSettings(Section):
+    """`[methods.scenarios]`."""
+
+    members: int = Field(default=400, ge=20, le=5000)
+    neighbours: int = Field(default=6, ge=0, le=50)
+    landmarks: int = Field(default=250, ge=10, le=4000)
+    half_life: Duration = Field(default=timedelta(days=730), ge=timedelta(days=7))
+    issue_times: int = Field(default=5000, ge=200)
+    folds: int = Field(default=10, ge=2, le=100)
+    classifiers: bool = True
+    trees: int = Field(default=30, ge=0, le=2000)
+
+
+@dataclass(frozen=True)
+class RuleModel:
+    stack: RampStack
+    thresholds: np.ndarray
+    """Directions by leads."""
+
+
+@dataclass(frozen=True)
+class RampModels:
+    rules: dict[str, RuleModel]
+
+
+class Scenarios(Method[ScenarioSettings]):
+    """Kernel ridge from weather, ridge to the path ahead, scenarios around it, and classifiers on those."""
+
+    settings_type = ScenarioSettings
+    model_types = (HourlyKernel, StepModel, RampModels)
+    classifier_settings: ClassVar[frozenset[str]] = frozenset({"classifiers", "trees"})
+
+    @property
+    def lookback(self) -> timedelta:
+        return MEMORY + FILL_REACH + MARGIN + REACH + MAX_GAP
+
+    def needs(self, stage: str, target: str) -> list[str]:
+        return [TOTAL] if (stage, target) == ("step", TOTAL) else self.config.targets
+
+    @property
+    def _learning(self) -> Learning:
+        own, config = self.settings, self.config
+        return Learning(own.folds, config.n_leads, own.half_life, own.neighbours, own.landmarks, config.training.seed)
+
+    @property
+    def _past_steps(self) -> int:
+        return self.config.longest_window // self.config.step
+
+    def _sample(self, history: History) -> np.ndarray:
+        return sample_issue_times(history, self.settings.issue_times, self._learning)
+
+    def fit_hourly(self, history: History, target: str) -> Fitted[HourlyKernel]:
+        model, paths = fit_hourly_kernel(history, target, self._sample(history), self.config.n_leads, self._learning)
+        return Fitted(model, vars(paths), _errors(paths.now - history.measured[target].to_numpy()))
+
+    def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[StepModel]:
+        paths = {name: WeatherPaths(**fitted.out_of_fold) for name, fitted in hourly.items()}
+        means = {name: fitted.model.mean_power for name, fitted in hourly.items()}
+        rows = self._sample(history)
+        model, outlook = fit_step_model(
+            history, target, paths, means, rows, self._past_steps, self.settings.members, self._learning
+        )
+        return Fitted(model, vars(outlook), _errors(outlook.power - self._ahead(history.measured[target], rows)))
+
+    def fit_classifier(
+        self, history: History, target: str, step: Mapping[str, Fitted[Any]], labels: Mapping[str, pd.DataFrame]
+    ) -> Fitted[RampModels]:
+        config, seed = self.config, derive_seed(self.config.training.seed, target, "classifier")
+        random, rows = np.random.default_rng(seed), self._sample(history)
+        chosen = np.sort(random.permutation(len(rows))[: max(_CLASSIFIER_CELLS // config.n_leads, 1000)])
+        outlook, rows = Outlook(**step[target].out_of_fold)[chosen], rows[chosen]
+        has_weather, has_power = random.random((2, len(rows))) >= _OUTAGE_SHARE
+        outlook = replace(
+            outlook, weather_trust=outlook.weather_trust * has_weather, power_trust=outlook.power_trust * has_power
+        )
+        bank = step[target].model.bank.thinned(_CLASSIFIER_MEMBERS)
+        by_rule, _ = self._scan(history, target, rows, bank, outlook, outlook.power)
+        models = {}
+        metrics: dict[str, float] = {}
+        for name, evidence in by_rule.items():
+            truth = np.stack([self._ahead(labels[name][direction], rows) for direction in DIRECTIONS])
+            stack, probability = fit_stack(
+                evidence,
+                truth if self.settings.classifiers else np.full_like(truth, np.nan),
+                step_numbers(history.times[rows], config.step),
+                _CLASSIFIER_FOLDS,
+                config.n_leads + self._past_steps,
+                self.settings.trees,
+                seed,
+            )
+            truth[..., ~(has_weather & has_power)] = np.nan
+            thresholds = [
+                choose_thresholds(p.T, y.T, config.alerts, config.step) for p, y in zip(probability, truth, strict=True)
+            ]
+            models[name] = RuleModel(stack, np.stack(thresholds))
+            if not np.isnan(truth).all():
+                metrics[f"{name}_brier"] = np.nanmean((probability - truth) ** 2, dtype=float)
+                metrics[f"{name}_share_brier"] = np.nanmean((evidence[..., SHARE] - truth) ** 2, dtype=float)
+        return Fitted(RampModels(models), metrics=metrics)
+
+    def predict(
+        self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> dict[str, Forecast]:
+        rows, forecasts = history.positions(issue_times), {}
+        for target, (outlook, power) in self._outlooks(models, history, rows, targets).items():
+            bank, ramps = models[target].step.bank, {}
+            by_rule, quantiles = self._scan(history, target, rows, bank, outlook, power, self.config.quantiles)
+            for name, rule in models[target].classifier.rules.items():
+                sides = zip(DIRECTIONS, rule.stack.probability(by_rule[name]), rule.thresholds, strict=True)
+                ramps[name] = {side: RampForecast(chance.T, limit < chance.T) for side, chance, limit in sides}
+            forecasts[target] = Forecast(power.T, ramps, {level: path.T for level, path in quantiles.items()})
+        return forecasts
+
+    def scenarios(
+        self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> dict[str, np.ndarray]:
+        found = self._outlooks(models, history, history.positions(issue_times), targets)
+        return {
+            target: models[target].step.bank.draw(outlook, power.astype(np.float32)).transpose(1, 2, 0)
+            for target, (outlook, power) in found.items()
+        }
+
+    def _outlooks(
+        self, models: Mapping[str, Stages], history: History, rows: np.ndarray, targets: Sequence[str]
+    ) -> dict[str, tuple[Outlook, np.ndarray]]:
+        """Each target's outlook and expected path. The farms' paths are shifted to add up to the total's."""
+        farms = [farm.name for farm in self.config.farms]
+        paths = {name: models[name].hourly.paths(history, rows, self.config.n_leads) for name in models}
+        recent = {farm: recent_power(history, farm, paths[farm].now, models[farm].hourly.mean_power) for farm in farms}
+        outlooks = {
+            name: models[name].step.predict(history, name, paths, recent, rows, self._past_steps)
+            for name in ([TOTAL] if list(targets) == [TOTAL] else models)
+        }
+        power = {name: outlook.power for name, outlook in outlooks.items()}
+        if len(outlooks) > 1:
+            capacity_mw = history.capacity_mw[farms].to_numpy()[rows].T[:, None, :]
+            shifted = reconcile(
+                np.stack([power[farm] for farm in farms]), capacity_mw / capacity_mw.sum(axis=0), power[TOTAL]
+            )
+            power |= dict(zip(farms, shifted, strict=True))
+        return {target: (outlooks[target], power[target]) for target in targets}
+
+    def _scan(
+        self,
+        history: History,
+        target: str,
+        rows: np.ndarray,
+        bank: ErrorBank,
+        outlook: Outlook,
+        power: np.ndarray,
+        levels: tuple[float, ...] = (),
+    ) -> tuple[dict[str, np.ndarray], dict[float, np.ndarray]]:
+        """Draw the scenarios, and keep the classifiers' features by rule and the quantiles by level."""
+        step, rules = self.config.step, self.config.rules
+        steps, capacity_mw = step_numbers(history.times[rows], step), history.capacity_mw[target].to_numpy()[rows]
+
+        def scan(batch: slice) -> tuple[dict[str, np.ndarray], dict[float, np.ndarray]]:
+            part, centre = outlook[batch], power[:, batch].astype(np.float32)
+            members = bank.draw(part, centre)
+            evidence = {
+                name: ramp_evidence(part, centre, members, steps[batch], rule, step, capacity_mw[batch])
+                for name, rule in rules.items()
+            }
+            return evidence, quantiles_of(members, levels) if levels else {}
+
+        size = max(_DRAWN_AT_ONCE // (bank.ranks.shape[-1] * (len(power) + self._past_steps)), 1)
+        batches = (slice(first, first + size) for first in range(0, len(rows), size))
+        evidence, quantiles = zip(*Parallel(prefer="threads")(map(delayed(scan), batches)), strict=True)
+        return (
+            {name: np.concatenate([batch[name] for batch in evidence], axis=2) for name in rules},
+            {level: np.hstack([batch[level] for batch in quantiles]) for level in levels},
+        )
+
+    def _ahead(self, series: pd.Series, rows: np.ndarray) -> np.ndarray:
+        """Leads by issue times."""
+        return windows(series.to_numpy(np.float32), rows, np.arange(1, self.config.n_leads + 1)).T
+
+
+def _errors(errors: np.ndarray) -> dict[str, float]:
+    known = errors[~np.isnan(errors)].astype(float)
+    return {"mae": np.abs(known).mean(), "rmse": np.sqrt((known**2).mean())} if len(known) else {}

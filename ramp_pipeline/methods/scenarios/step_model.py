@@ -1,0 +1,101 @@
+"""The scenario method's second stage: the path ahead, its spread, and a bank of errors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramp_pipeline.config import TOTAL
+from ramp_pipeline.history.past import History
+from ramp_pipeline.history.steps import windows
+from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, fit_error_bank
+from ramp_pipeline.methods.scenarios.hourly_kernel import Learning, WeatherPaths, most_alike
+from ramp_pipeline.methods.scenarios.situation import Recent, Situation, assess, recent_power
+from ramp_pipeline.methods.scenarios.spread import Spread, fit_spread
+from ramp_pipeline.methods.scenarios.step_ridge import (
+    BOTH,
+    POWER_ALONE,
+    WEATHER_ALONE,
+    StepRidge,
+    fit_step_ridge,
+    well_measured,
+)
+
+# A state learns its errors from the rows where its feeds are trusted at least this much.
+_TRUSTED = 0.7
+
+
+@dataclass(frozen=True)
+class StepModel:
+    peers: dict[str, float]
+    ridge: StepRidge
+    spread: Spread
+    bank: ErrorBank
+
+    def predict(
+        self,
+        history: History,
+        target: str,
+        paths: Mapping[str, WeatherPaths],
+        recent: Mapping[str, Recent],
+        rows: np.ndarray,
+        past_steps: int,
+    ) -> Outlook:
+        now = assess(history, target, self.peers, paths, recent, rows)
+        ahead = self.ridge.predict(now)
+        return _outlook(now, self.ridge, ahead, self.spread.predict(now, ahead), past_steps)
+
+
+def _outlook(now: Situation, ridge: StepRidge, ahead: np.ndarray, spreads: np.ndarray, past_steps: int) -> Outlook:
+    weather_trust = now.weather_trust * ridge.has_weather[:, None]
+    return Outlook(ahead, spreads, weather_trust, now.power_trust, now.past(now.own.power, past_steps))
+
+
+def sample_issue_times(history: History, count: int, learning: Learning) -> np.ndarray:
+    """The rows that every target learns from. Neighbouring rows are nearly the same, so a sample loses little."""
+    usable = np.flatnonzero(history.measured.notna().any(axis=1))
+    return np.sort(np.random.default_rng(derive_seed(learning.seed, "issue times")).permutation(usable)[:count])
+
+
+def _lenders(history: History, rows: np.ndarray, n_leads: int, count: int) -> np.ndarray:
+    """Issue times, spread over the history, with the most complete measurements.
+
+    They are the same for all targets, so that member k is one course of weather across the fleet.
+    """
+    reporting = history.measured.notna().mean(axis=1).to_numpy()
+    known = np.nan_to_num(windows(reporting, rows, np.arange(n_leads + 1))).sum(axis=1)
+    best = np.flatnonzero(known >= np.quantile(known, 0.7) - 1e-9)
+    return best[np.linspace(0, len(best) - 1, count).astype(int)]
+
+
+def _peers(history: History, target: str, count: int) -> dict[str, float]:
+    farms = most_alike(history, target)[: None if target == TOTAL else count]
+    capacity_mw = history.capacity_mw[farms].iloc[-1]
+    return {farm: float(share) for farm, share in (capacity_mw / capacity_mw.sum()).items()}
+
+
+def fit_step_model(
+    history: History,
+    target: str,
+    paths: Mapping[str, WeatherPaths],
+    mean_power: Mapping[str, float],
+    rows: np.ndarray,
+    past_steps: int,
+    members: int,
+    learning: Learning,
+) -> tuple[StepModel, Outlook]:
+    """The model and its out-of-fold outlook at `rows`, from the hourly predictors' out-of-fold `paths`."""
+    peers, seed = _peers(history, target, learning.neighbours), derive_seed(learning.seed, target, "step")
+    farms = {target, *peers} - {TOTAL}
+    recent = {farm: recent_power(history, farm, paths[farm].now, mean_power[farm]) for farm in farms}
+    now = assess(history, target, peers, paths, recent, rows)
+    measured = windows(history.measured[target].to_numpy(np.float32), rows, np.arange(1, now.n_leads + 1)).T
+    ridge, ahead = fit_step_ridge(now, measured, learning)
+
+    errors = np.where(well_measured(measured)[:, None], measured - ahead, np.nan)
+    for states, trust in (([BOTH, WEATHER_ALONE], now.weather_trust), ([BOTH, POWER_ALONE], now.power_trust)):
+        errors[states] = np.where(trust >= min(_TRUSTED, np.quantile(trust, 0.8)), errors[states], np.nan)
+    spread, spreads = fit_spread(now, ahead, errors, seed)
+    bank = fit_error_bank(ahead, errors / spreads, _lenders(history, rows, now.n_leads, members), seed)
+    return StepModel(peers, ridge, spread, bank), _outlook(now, ridge, ahead, spreads, past_steps)

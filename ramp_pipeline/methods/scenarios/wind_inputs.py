@@ -1,0 +1,165 @@
+"""What the kernel sees of one weather source: its wind around the valid time, its last run, and its neighbours."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from threading import Lock
+
+import numpy as np
+
+from ramp_pipeline.history.past import History, Weather
+from ramp_pipeline.history.runs import BEARING, Runs, align_runs
+from ramp_pipeline.history.steps import daily_wave, step_numbers, windows
+
+_Shifts = dict[tuple[int, ...], float]
+# Each block's weight in the kernel's distance. Blocks of shifts are averages over those hours of the same run.
+_SHIFTS_H: _Shifts = {(0,): 1.0, (-1, -2, -3): 0.7, (1, 2, 3): 0.7, (-5, -7): 0.3, (5, 7): 0.3}
+_NEIGHBOUR_SHIFTS_H: _Shifts = {(-2, -4): 0.4, (2, 4): 0.4}
+_PREVIOUS_RUN, _NEIGHBOURS, _HOUR, _LEAD_PER_HOUR = 0.6, 0.75, 1.2, 0.014
+_BEARING_RELEVANCE = 0.5
+_MAX_DEVIATIONS = 5.0
+_RELEVANCE_BINS = 12
+_SCALING_CELLS = 3000
+_PREPARING = Lock()
+REACH = timedelta(hours=7)
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    """What all targets need of one source."""
+
+    runs: Runs
+    quantities: dict[str, np.ndarray]
+    shifted: dict[int, np.ndarray]
+    """For each cell, its run's cell this many hours later."""
+    previous: np.ndarray
+    """For each cell, the run before's, or else itself."""
+    clock: np.ndarray
+
+
+def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...]) -> _Prepared:
+    feed, key = history.feed(farm, source), (__name__, history.step, variables)
+    with _PREPARING:  # targets are fitted in threads, and start with the same sources
+        if key not in feed.derived:
+            feed.derived[key] = _work_out(align_runs(feed, history.step, variables), history.step)
+    return feed.derived[key]
+
+
+def _work_out(runs: Runs, step: timedelta) -> _Prepared:
+    per_hour, groups = timedelta(hours=1) // step, _SHIFTS_H | _NEIGHBOUR_SHIFTS_H
+    shifted = {hours: runs.shifted(hours * per_hour) for group in groups for hours in group}
+    previous = runs.find(runs.arrival, runs.valid, older=1)
+    clock = [*(_HOUR * wave for wave in daily_wave(runs.valid, step)), _LEAD_PER_HOUR * runs.lead_hours.clip(0, 72)]
+    return _Prepared(runs, _quantities(runs), shifted, np.where(previous < 0, shifted[0], previous), np.array(clock))
+
+
+def _quantities(runs: Runs) -> dict[str, np.ndarray]:
+    """The variables, with a bearing as its sine and cosine, and a speed for each pair like `u100` and `v100`."""
+    given = dict(zip(runs.variables, runs.values.T, strict=True))
+    found: dict[str, np.ndarray] = {}
+    for name, values in given.items():
+        if BEARING.search(name):
+            found |= {f"sin {name}": np.sin(np.radians(values)), f"cos {name}": np.cos(np.radians(values))}
+        else:
+            found[name] = values
+        if name[:1] in "uU" and (northward := given.get({"u": "v", "U": "V"}[name[0]] + name[1:])) is not None:
+            found[f"speed {name}"] = np.hypot(values, northward)
+    return found
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """One source's quantities, standardised and weighted by how much each says about power."""
+
+    farm: str
+    source: str
+    variables: tuple[str, ...]
+    quantities: tuple[str, ...]
+    mean: np.ndarray
+    deviation: np.ndarray
+    relevance: np.ndarray
+
+    def prepared(self, history: History) -> _Prepared:
+        return _prepare(history, self.farm, self.source, self.variables)
+
+    def anomalies(self, history: History) -> np.ndarray:
+        """Quantities by cells."""
+        values = np.array([self.prepared(history).quantities[name] for name in self.quantities])
+        return ((values - self.mean[:, None]) / self.deviation[:, None]).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+
+
+def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled | None:
+    """None where the source says nothing of the `measured` power, as when the two do not overlap."""
+    variables = tuple(feed.variables)
+    prepared = _prepare(history, feed.farm, feed.source, variables)
+    power = measured_at(history, measured, prepared.runs.valid)
+    rows = np.flatnonzero(~np.isnan(power))
+    rows = rows[:: len(rows) // _SCALING_CELLS | 1]
+    power = power[rows]
+    kept: dict[str, tuple[float, float, float]] = {}
+    earlier: list[np.ndarray] = []
+    for name, column in prepared.quantities.items():
+        values = column[rows]
+        known = ~np.isnan(values + power)
+        if known.sum() < 2 * _RELEVANCE_BINS or not (deviation := values[known].std()) > 0:
+            continue
+        # A speed that the source also gives must not count twice.
+        if any(np.abs(values - other)[known].max() < 0.05 * deviation for other in earlier):
+            continue
+        earlier.append(values)
+        kept[name] = (values[known].mean(), deviation, _explained(values[known], power[known]))
+    if not kept:
+        return None
+    mean, deviation, explained = np.array(list(kept.values()), np.float32).T
+    relevance = np.sqrt(explained / max(explained.max(), 1e-6))
+    relevance[[name.startswith(("sin ", "cos ")) for name in kept]] = _BEARING_RELEVANCE
+    relevance *= np.sqrt(3 / max((relevance**2).sum(), 1e-6))  # as if there were three: u, v and speed
+    return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance)
+
+
+def _explained(values: np.ndarray, power: np.ndarray) -> float:
+    """The variance of power's mean across bins of `values`."""
+    bins = np.searchsorted(np.sort(values)[np.arange(1, _RELEVANCE_BINS) * len(values) // _RELEVANCE_BINS], values)
+    means = np.bincount(bins, power) / np.maximum(np.bincount(bins), 1)
+    return float(means[bins].var())
+
+
+@dataclass(frozen=True)
+class WindInputs:
+    own: Scaled
+    neighbours: tuple[Scaled, ...]
+
+    def build(self, history: History) -> np.ndarray:
+        """Inputs by the source's cells, each from only what had arrived with that cell."""
+        prepared, anomalies = self.own.prepared(history), np.nan_to_num(self.own.anomalies(history))
+        own = anomalies * self.own.relevance[:, None]
+
+        def around(values: np.ndarray, groups: _Shifts) -> list[np.ndarray]:
+            return [
+                np.mean([values.take(prepared.shifted[hours], axis=1) for hours in group], axis=0) * np.float32(weight)
+                for group, weight in groups.items()
+            ]
+
+        blocks = [*around(own, _SHIFTS_H), _PREVIOUS_RUN * own.take(prepared.previous, axis=1), prepared.clock]
+        by_name = dict(zip(self.own.quantities, anomalies, strict=True))
+        others = [(each.quantities, _beside(each, history, prepared.runs, by_name)) for each in self.neighbours]
+        blocks += [values * np.float32(_NEIGHBOURS / np.sqrt(len(others))) for _, values in others]
+        if alike := [values for quantities, values in others if quantities == self.own.quantities]:
+            blocks += around(sum(alike[1:], alike[0]) / len(alike), _NEIGHBOUR_SHIFTS_H)
+        return np.vstack(blocks, dtype=np.float32)
+
+
+def _beside(neighbour: Scaled, history: History, runs: Runs, own: Mapping[str, np.ndarray]) -> np.ndarray:
+    """A neighbour's quantities at each cell of `runs`. Where it has none, the source's own stand in."""
+    theirs, values = neighbour.prepared(history).runs, neighbour.anomalies(history)
+    cells = np.empty(len(runs.valid), int)
+    cells[runs.by_valid] = theirs.find(runs.arrival[runs.by_valid], runs.valid[runs.by_valid])  # faster in order
+    values = np.pad(values, [(0, 0), (0, 1)], constant_values=np.nan).take(cells, axis=1)
+    for row, name in zip(values, neighbour.quantities, strict=True):
+        np.copyto(row, own.get(name, 0), where=np.isnan(row))
+    return values * neighbour.relevance[:, None]
+
+
+def measured_at(history: History, measured: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """A series on the history's grid at these step numbers, and NaN beyond it."""
+    return windows(measured, steps - step_numbers(history.times[:1], history.step), np.zeros(1, int))[:, 0]

@@ -1,0 +1,101 @@
+"""Methods that classify ramps straight from recent power, with a plain power path beside them."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.history.past import History
+from ramp_pipeline.learners.classifier_arrays import Scorer
+from ramp_pipeline.learners.networks import Network
+from ramp_pipeline.methods.protocol import Fitted, Stages
+from ramp_pipeline.methods.shared.calibration import Calibration, calibrate
+from ramp_pipeline.methods.shared.series_method import MeanPower, SeriesMethod, Settings, fill
+from ramp_pipeline.ramps.rules import DIRECTIONS
+
+MEMORY_H = 48
+_BAND_ENDS_H = (1, 3, 6, 12, 24)
+_MIN_CLASS = 10
+
+
+@dataclass(frozen=True)
+class BandClassifiers:
+    scorers: dict[str, dict[str, list[Scorer]]]
+    """By rule, direction and band of leads: whether a ramp holds anywhere in the band."""
+    calibration: Calibration
+    mean_power: float
+
+
+class DirectMethod(SeriesMethod[Settings]):
+    model_types = (MeanPower, Network, BandClassifiers)
+    classifier_settings: ClassVar[frozenset[str]] = frozenset({"approach"})
+
+    @abstractmethod
+    def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray: ...
+
+    @abstractmethod
+    def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int) -> Scorer: ...
+
+    @property
+    def _bands(self) -> np.ndarray:
+        """Each lead's band."""
+        hours = self.leads * (self.config.step / timedelta(hours=1))
+        return np.searchsorted(_BAND_ENDS_H, hours - 1e-9)
+
+    def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[Network]:
+        from ramp_pipeline.learners.rvfl import RVFLRegressor
+
+        rows, mean = self.sample(history, target), hourly[target].model.power
+        past, measured = (
+            self.hourly_past(history, target, rows, MEMORY_H, mean),
+            self.ahead(history.measured[target], rows),
+        )
+        filled, paths = fill(measured, mean), np.empty(measured.shape)
+
+        def fit(train: np.ndarray) -> Network:
+            return RVFLRegressor(alpha=0.3, random_state=self.seed("path")).fit(past[train], filled[train]).network()
+
+        for train, test in self.folds(rows):
+            paths[test] = fit(train).predict(past[test])
+        return self.fitted_path(fit(np.arange(len(rows))), paths, measured)
+
+    def path(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> np.ndarray:
+        return stages.step.predict(self.hourly_past(history, target, rows, MEMORY_H, stages.hourly.power))
+
+    def fit_classifier(
+        self, history: History, target: str, step: Mapping[str, Fitted[Any]], labels: Mapping[str, pd.DataFrame]
+    ) -> Fitted[BandClassifiers]:
+        rows, mean, bands = self.sample(history, target), float(history.measured[target].mean()), self._bands
+        features = self.features(history, target, rows, mean)
+
+        def fit(train: np.ndarray, truth: np.ndarray) -> Scorer:
+            train = train[~np.isnan(truth[train]).all(axis=1)]
+            is_ramp = (truth[train] == 1).any(axis=1)
+            enough = min(is_ramp.sum(), (~is_ramp).sum()) >= _MIN_CLASS
+            return self.fit_scorer(features[train], is_ramp, self.seed("scorer")) if enough else Scorer()
+
+        scorers: dict[str, dict[str, list[Scorer]]] = {name: {side: [] for side in DIRECTIONS} for name in labels}
+        scores = {name: {side: np.zeros((len(rows), len(bands))) for side in DIRECTIONS} for name in labels}
+        for name, side, band in (
+            (name, side, band) for name in labels for side in DIRECTIONS for band in range(bands[-1] + 1)
+        ):
+            truth = self.ahead(labels[name][side], rows)[:, bands == band]
+            for train, test in self.folds(rows):
+                scores[name][side][np.ix_(test, bands == band)] = fit(train, truth).score(features[test])[:, None]
+            scorers[name][side].append(fit(np.arange(len(rows)), truth))
+        return Fitted(BandClassifiers(scorers, calibrate(self.config, scores, rows, labels), mean))
+
+    def ramps(self, stages: Stages, history: History, target: str, rows: np.ndarray, power: np.ndarray) -> Any:
+        model = stages.classifier
+        features = self.features(history, target, rows, model.mean_power)
+
+        def by_lead(scorers: list[Scorer]) -> np.ndarray:
+            return np.column_stack([scorer.score(features) for scorer in scorers])[:, self._bands]
+
+        return model.calibration.predict(
+            {name: {side: by_lead(each) for side, each in sides.items()} for name, sides in model.scorers.items()}
+        )

@@ -1,0 +1,1 @@
+"""Xu et al.'s rolling network, with its correction of abnormal forecasts."""

@@ -1,0 +1,116 @@
+"""Xu et al.: a rolling network from forecast wind speed, and a correction of its abnormal forecasts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ramp_pipeline.history.past import History
+from ramp_pipeline.history.runs import align_runs
+from ramp_pipeline.history.steps import step_numbers, windows
+from ramp_pipeline.learners.networks import Network
+from ramp_pipeline.methods.protocol import Fitted, Stages
+from ramp_pipeline.methods.shared.calibration import Calibration
+from ramp_pipeline.methods.shared.series_method import SeriesMethod, SeriesSettings, fill
+from ramp_pipeline.methods.xu.correction import Correction, fit_correction, normal_inside
+from ramp_pipeline.methods.xu.rolling import SPAN_H, fit_engine, roll, speed_offsets
+
+HOUR = timedelta(hours=1)
+
+
+class XuSettings(SeriesSettings):
+    """`[methods.xu]`."""
+
+    abnormal: float = Field(default=0.3, gt=0, lt=1)
+
+
+@dataclass(frozen=True)
+class Speed:
+    """A source's variable that follows power best, with the mean and top that scale it."""
+
+    farm: str
+    source: str
+    variable: str
+    mean: float
+    top: float
+
+
+@dataclass(frozen=True)
+class Engine:
+    network: Network
+    speeds: list[Speed]
+    mean_power: float
+
+
+class Xu(SeriesMethod[XuSettings]):
+    settings_type = XuSettings
+    model_types = (Engine, Correction, Calibration)
+    uses_weather: ClassVar[bool] = True
+
+    @property
+    def _hours(self) -> np.ndarray:
+        """The steps ahead at which each hour of the horizon ends."""
+        return np.arange(1, -(-self.config.horizon // HOUR) + 1) * (HOUR // self.config.step)
+
+    def _speeds(self, speeds: list[Speed], history: History, rows: np.ndarray) -> np.ndarray:
+        issued = step_numbers(history.times[rows], history.step)[:, None]
+        valid = issued + speed_offsets(len(self._hours)) * self._hours[0]
+        scaled = [
+            fill(
+                align_runs(history.feed(own.farm, own.source), history.step, [own.variable]).at(issued, valid)[..., 0],
+                own.mean,
+            )
+            / own.top
+            for own in speeds
+        ]
+        return np.mean(scaled, axis=0) if scaled else np.zeros(valid.shape)
+
+    def fit_hourly(self, history: History, target: str) -> Fitted[Engine]:
+        rows, measured, chosen = self.sample(history, target), history.measured[target], []
+        for feed in history.weather:
+            values = feed.runs.set_index("valid_time")[feed.variables]
+            power = pd.Series(measured.reindex(values.index).to_numpy())
+            if (likeness := values.reset_index(drop=True).corrwith(power)).notna().any():
+                best = values[name := str(likeness.idxmax())]
+                chosen.append(Speed(feed.farm, feed.source, name, float(best.mean()), float(best.abs().max())))
+        speeds, past = (
+            self._speeds(chosen, history, rows),
+            self.hourly_past(history, target, rows, SPAN_H, measured.mean()),
+        )
+        following = windows(measured.to_numpy(), rows, self._hours[:1])[:, 0]
+
+        def fit(train: np.ndarray) -> Network:
+            return fit_engine(speeds[train], past[train], following[train], self.seed("engine"))
+
+        rolled = [roll(fit(train), speeds[test], past[test]) for train, test in self.folds(rows)]
+        paths, features = map(np.concatenate, zip(*rolled, strict=True))
+        engine = Engine(fit(np.arange(len(rows))), chosen, float(measured.mean()))
+        return Fitted(engine, {"paths": paths, "features": features, "last": past[:, -1]})
+
+    def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[Correction]:
+        rows, abnormal = self.sample(history, target), self.settings.abnormal
+        paths, features, last = (hourly[target].out_of_fold[name] for name in ("paths", "features", "last"))
+        errors = windows(history.measured[target].to_numpy(), rows, self._hours) - paths
+        model, corrections = fit_correction(features, errors, self.folds(rows), abnormal, self.seed("correction"))
+        metrics = {
+            "alpha": model.alpha,
+            "clusters": len(model.networks),
+            "normal_inside": normal_inside(model, features, errors, abnormal),
+        }
+        return self.fitted_path(
+            model, self._by_step(last, paths + corrections), self.ahead(history.measured[target], rows), **metrics
+        )
+
+    def path(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> np.ndarray:
+        past = self.hourly_past(history, target, rows, SPAN_H, stages.hourly.mean_power)
+        paths, features = roll(stages.hourly.network, self._speeds(stages.hourly.speeds, history, rows), past)
+        return self._by_step(past[:, -1], paths + stages.step.predict(features))
+
+    def _by_step(self, last: np.ndarray, hourly: np.ndarray) -> np.ndarray:
+        knots = np.r_[0, self._hours]
+        weights = np.array([np.interp(self.leads, knots, unit) for unit in np.eye(len(knots))])
+        return np.column_stack([last, hourly]) @ weights

@@ -1,0 +1,1 @@
+"""Yu and Hur's LSTM."""

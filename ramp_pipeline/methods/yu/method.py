@@ -1,0 +1,57 @@
+"""Yu and Hur: an LSTM on the differences of power."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from ramp_pipeline.history.past import History
+from ramp_pipeline.history.steps import windows
+from ramp_pipeline.learners.lstm import Lstm, LstmTrainer, roll_changes
+from ramp_pipeline.methods.protocol import Fitted, Stages
+from ramp_pipeline.methods.shared.calibration import Calibration
+from ramp_pipeline.methods.shared.series_method import MeanPower, SeriesMethod, SeriesSettings, fill
+
+
+class YuSettings(SeriesSettings):
+    """`[methods.yu]`."""
+
+    lags: int = Field(default=12, ge=2, le=48)
+    units: int = Field(default=16, ge=1, le=512)
+    epochs: int = Field(default=8, ge=1, le=1000)
+
+
+@dataclass(frozen=True)
+class Differences:
+    lstm: Lstm
+    scale: float
+
+
+class Yu(SeriesMethod[YuSettings]):
+    settings_type = YuSettings
+    model_types = (MeanPower, Differences, Calibration)
+
+    def _past(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray:
+        return fill(windows(history.power[target].to_numpy(), rows, np.arange(-self.settings.lags, 1)), mean_power)
+
+    def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[Differences]:
+        rows, settings = self.sample(history, target), self.settings
+        past, measured = (
+            self._past(history, target, rows, hourly[target].model.power),
+            self.ahead(history.measured[target], rows),
+        )
+        scale, change = float(np.diff(past).std()) + 1e-6, measured[:, 0] - past[:, -1]
+        trainer = LstmTrainer((settings.lags, 1), settings.units, self.seed("lstm"))
+
+        def fit(train: np.ndarray) -> Lstm:
+            train = train[~np.isnan(change[train])]
+            return trainer.fit(np.diff(past[train])[..., None] / scale, change[train] / scale, settings.epochs)
+
+        paths = [roll_changes(fit(train), past[test], scale, self.config.n_leads) for train, test in self.folds(rows)]
+        return self.fitted_path(Differences(fit(np.arange(len(rows))), scale), np.concatenate(paths), measured)
+
+    def path(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> np.ndarray:
+        past = self._past(history, target, rows, stages.hourly.power)
+        return roll_changes(stages.step.lstm, past, stages.step.scale, self.config.n_leads)

@@ -1,0 +1,126 @@
+"""Put the feeds' drafts together as a commented `ramp.toml`."""
+
+import json
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from ramp_pipeline.config import format_duration
+from ramp_pipeline.errors import ConfigError, InputError
+from ramp_pipeline.onboarding.discovery import as_name, farm_names, weather_of
+from ramp_pipeline.onboarding.feed_drafts import PowerDraft, draft_power, draft_weather
+from ramp_pipeline.onboarding.questions import OPEN, Questions
+
+_HORIZON = timedelta(hours=48)
+_COMMENTS = {
+    "step": "between forecasts and between leads: 5min to 1h",
+    "horizon": "the last lead; past the weather's reach, alerts are guesses",
+    "rule": "or endpoints, extrema, swinging_door",
+    "threshold": "a ramp is a change of over this share of capacity",
+    "window": "within this time",
+    "unit": "fraction, kW, MW, GW, kWh or MWh",
+    "timezone": "of times that state no offset",
+    "stamp": "whether a time marks the start or the end of its interval",
+    "capacity_column": "the capacity in force at each time",
+    "available": "when you really had these values; too early a time flatters the scores",
+    "delay": "from a run's issue to its arrival; too short a delay flatters the scores",
+}
+
+
+@dataclass(frozen=True)
+class Draft:
+    text: str
+    findings: list[str]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def _table(header: str, keys: Mapping[str, Any], comments: Mapping[str, str] = _COMMENTS) -> str:
+    lines = [
+        f"{key} = {_toml(value)}" + (f"  # {comments[key]}" if key in comments else "") for key, value in keys.items()
+    ]
+    return "\n".join([header, *lines, ""])
+
+
+def _forecast_column(power: PowerDraft, farm: str, questions: Questions) -> list[str]:
+    """The power files' own column that is to stand in for weather, if the user wants one."""
+    if given := questions.flags.get("variable"):
+        return list(given)
+    if questions.prompt and power.forecasts:
+        question = f"{farm}: which forecast stands in for weather? ({', '.join(power.forecasts)}; empty for none)"
+        return list(filter(None, [questions.prompt(question).strip()]))
+    return []
+
+
+def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], questions: Questions) -> Draft:
+    """Each of the `power` patterns is a farm, or with the flag `each_column` each of its columns is."""
+    flags = questions.flags
+    farms = [(name, pattern, flags.get("column")) for name, pattern in zip(farm_names(power), power, strict=True)]
+    if flags.get("each_column"):
+        if len(power) > 1 or not flags.get("column"):
+            raise ConfigError("--each-column needs one power feed, named with --power, and a --column for each farm.")
+        farms = [(as_name(column), power[0], [column]) for column in flags["column"]]
+    capacities = flags.get("capacity_mw") or [None]
+    if len(capacities) not in (1, len(farms)):
+        raise ConfigError(
+            f"Give --capacity-mw once for all farms, or once for each of {', '.join(farm[0] for farm in farms)}."
+        )
+
+    tables, findings, step = [], [], timedelta(minutes=30)
+    zones: set[str] = set()
+    reaches: list[timedelta] = []
+    for number, (name, pattern, columns) in enumerate(farms):
+        own = replace(
+            questions, flags={**flags, "column": columns, "capacity_mw": capacities[number % len(capacities)]}
+        )
+        found = draft_power(root, pattern, name, own)
+        tables += [
+            _table("[[farms]]", {"name": name, "capacity_mw": found.capacity_mw}),
+            _table("[farms.power]", found.keys),
+        ]
+        findings += [f"{name}:", *(f"  {line}" for line in found.findings)]
+        if found.interval and step % found.interval:
+            step = timedelta(hours=1)
+        zones.add(found.keys.get("timezone", OPEN))
+        sources = weather_of(name, pattern, weather, len(farms))
+        if not sources and not flags.get("each_column"):
+            if column := _forecast_column(found, name, own):
+                sources, own = [pattern], replace(own, flags={**own.flags, "variable": column})
+            elif found.forecasts:
+                hint = f'--variable {shlex.quote(found.forecasts[-1])} --available "12:00 day before"'
+                findings.append(f"  A forecast in these files can stand in for weather, with options such as {hint}")
+        drafts = [draft_weather(root, source, name, found, own) for source in sources]
+        tables += [_table("[[farms.weather]]", each.keys) for each in drafts]
+        findings += [f"  {each.finding}" for each in drafts]
+        reaches += [max(_HORIZON if each.reach is None else each.reach for each in drafts)] if drafts else []
+    if not tables:
+        raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")
+    if not reaches:
+        findings.append(
+            "No weather was found. Without it, warnings reach only a few hours ahead; add some with --weather."
+        )
+    hour = timedelta(hours=1)
+    horizon = max(hour, min([_HORIZON, *reaches]) // hour * hour)
+    if horizon < _HORIZON:
+        findings.append(f"The horizon is {format_duration(horizon)}, which is as far as the weather always reaches.")
+    top = {
+        "name": flags.get("name") or as_name(root.name) or "wind",
+        "step": flags.get("step") or format_duration(step),
+    }
+    local = {"timezone": zones.pop()} if len(zones) == 1 and OPEN not in zones else {}
+    head = [
+        _table(
+            "# Written by `ramp init`. Check it, then try `ramp run`.",
+            top | {"horizon": format_duration(horizon)} | local,
+            _COMMENTS | {"timezone": "the control room's, for what people read"},
+        ),
+        _table("[ramp]", {"rule": "swing", "threshold": 0.3, "window": "6h"}),
+    ]
+    return Draft("\n".join(head + tables), findings)

@@ -1,0 +1,1 @@
+"""What the assets and commands do to a project, free of Dagster."""

@@ -1,0 +1,143 @@
+"""The cleaned tables and the ramp labels, by month."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.config import MAIN_RULE, TOTAL
+from ramp_pipeline.history.past import build_history, clean_between, label_history
+from ramp_pipeline.months import month_bounds, month_of, shift_month
+from ramp_pipeline.pipeline.ingestion.build import Build, Partition, TableAsset
+from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Kind
+from ramp_pipeline.pipeline.ingestion.raw_tables import RAW_NWP, RAW_POWER, in_batches
+from ramp_pipeline.pipeline.ingestion.validation import require_sound
+from ramp_pipeline.quality.power_cleaning import FLAGS
+from ramp_pipeline.quality.weather_cleaning import clean_weather
+from ramp_pipeline.ramps.rules import DIRECTIONS
+from ramp_pipeline.storage.tables import part_name
+
+# Raised when cleaned months gain a column or a metric, so that those already stored are rebuilt.
+_CLEAN_FORMAT = 3
+
+
+def flag_metric(flag: str, farm: str) -> str:
+    """The name of one farm's count of a flag. Characters that MLflow refuses are written as their codes."""
+    return f"{flag}/" + re.sub(r"[^\w. -]", lambda found: f"_{ord(found[0]):x}_", farm)
+
+
+def _usable(build: Build, kind: Kind, months: list[str]) -> list[str]:
+    skipped = build.project.config.validation.skip_months
+    return sorted(set(months).intersection(build.intake.months(kind)).difference(skipped))
+
+
+def _with_context(build: Build, months: list[str]) -> list[str]:
+    """Cleaning and labelling look back into the month before."""
+    return _usable(build, "power", [*months, *(shift_month(month, -1) for month in months)])
+
+
+def _with_capacities(build: Build, months: list[str]) -> list[str]:
+    """The context, and the months that hold the last capacity of each feed that has fallen silent."""
+    feeds = [Feed(farm.name) for farm in build.project.config.farms if farm.power.capacity_column]
+    last = (build.intake.month_before(feed, month) for feed in feeds for month in months)
+    return _usable(build, "power", [*_with_context(build, months), *filter(None, last)])
+
+
+def _power_key(build: Build, month: str) -> list[object]:
+    return [_CLEAN_FORMAT, *(build.intake.month_key("power", other) for other in _with_context(build, [month]))]
+
+
+def _labels_key(build: Build, month: str) -> list[list[object]]:
+    return [_power_key(build, other) for other in _with_capacities(build, [month])]
+
+
+def _weather_key(build: Build, month: str) -> list[str]:
+    return [build.intake.month_key("weather", other) for other in _usable(build, "weather", [month])]
+
+
+def _settings(*keys: str) -> Callable[[Build], Mapping[str, Any]]:
+    def settings(build: Build) -> Mapping[str, Any]:
+        config = build.project.config
+        capacities = {"capacity_mw": str({farm.name: farm.capacity_mw for farm in config.farms})}
+        return config.model_dump(mode="json", include=set(keys)) | capacities
+
+    return settings
+
+
+def _clean_power(build: Build, months: list[str]) -> Iterator[Partition]:
+    config = build.project.config
+    require_sound(build, "power", months)
+    for batch in in_batches(months):
+        raw = RAW_POWER.read(build, _with_context(build, batch))
+        for month in batch:
+            start, end = month_bounds(month)
+            files = {}
+            by_farm: dict[str, int] = {}
+            times: set[pd.Timestamp] = set()
+            for farm, rows in raw.items() if _usable(build, "power", [month]) else ():
+                clean = clean_between(config, rows, start + config.step, end)
+                known = clean.index[clean["power"].notna() | clean["out_of_range"] | ~clean["missing"]]
+                if len(known):
+                    kept = files[part_name("clean_power", farm, month)] = clean.loc[known[0] : known[-1]].reset_index()
+                    counts = {"measured": kept["measured"].count(), **kept[list(FLAGS)].sum()}
+                    by_farm |= {flag_metric(flag, farm): int(count) for flag, count in counts.items() if count}
+                    times.update(kept["time"][kept["measured"].notna()].agg(["min", "max"]).dropna())
+            flags = sum((frame.select_dtypes(bool).sum() for frame in files.values()), start=0)
+            metrics = {"rows": sum(map(len, files.values())), **dict(flags if files else {}), **by_farm}
+            steps = (max(times) - min(times)) // config.step + 1 if times else 0
+            yield Partition(month, files, metrics | {"steps": steps})
+
+
+def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
+    require_sound(build, "weather", months)
+    for batch in in_batches(months):
+        files: dict[str, dict[str, pd.DataFrame]] = {month: {} for month in batch}
+        set_aside = dict.fromkeys(batch, 0)
+        for farm, rows in RAW_NWP.read(build, _usable(build, "weather", batch)).items():
+            for month, part in rows.groupby(month_of(rows["issue_time"])):
+                kept = []
+                for source, runs in part.groupby("source"):
+                    sound, dropped = clean_weather(runs.drop(columns="source"), build.project.config.cleaning)
+                    kept.append(sound.assign(source=source))
+                    set_aside[month] += dropped
+                files[month][part_name("clean_nwp", farm, month)] = pd.concat(kept)
+        for month, parts in files.items():
+            yield Partition(month, parts, {"rows": sum(map(len, parts.values())), "set_aside": set_aside[month]})
+
+
+def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
+    config = build.project.config
+    context = config.longest_window
+    for batch in in_batches(months):
+        clean = CLEAN_POWER.read(build, _with_capacities(build, batch))
+        power = {farm: rows.set_index("time") for farm, rows in clean.items()}
+        for month in batch:
+            start, end = month_bounds(month)
+            labels = label_history(build_history(config, power, {}, start - context, end), config)
+            files, metrics = {}, {}
+            for target, rules in labels.items():
+                known = {name: table[table.index > start].dropna().astype(bool) for name, table in rules.items()}
+                if len(rows := pd.concat(known, names=["rule"]).reset_index()):
+                    files[part_name("ramp_labels", target, month)] = rows
+            for side in DIRECTIONS:
+                metrics[f"total_{side}_intervals"] = labels[TOTAL][MAIN_RULE][side][start + config.step :].sum()
+            yield Partition(month, files, {"rows": sum(map(len, files.values())), **metrics})
+
+
+CLEAN_POWER = TableAsset("clean_power", _power_key, _settings("step", "cleaning"), _clean_power)
+CLEAN_NWP = TableAsset("clean_nwp", _weather_key, _settings("cleaning"), _clean_nwp)
+RAMP_LABELS = TableAsset(
+    "ramp_labels", _labels_key, _settings("step", "cleaning", "min_coverage", "ramp", "named_rules"), _ramp_labels
+)
+MONTHLY = (RAW_POWER, RAW_NWP, CLEAN_POWER, CLEAN_NWP, RAMP_LABELS)
+
+
+def total_by_month(build: Build, months: Sequence[str]) -> dict[str, pd.Series]:
+    """The fleet's measured power in each of these months that has any."""
+    config, usable = build.project.config, _usable(build, "power", list(months))
+    if not usable:
+        return {}
+    power = {farm: rows.set_index("time") for farm, rows in CLEAN_POWER.read(build, usable).items()}
+    total = build_history(config, power, {}, month_bounds(usable[0])[0], month_bounds(usable[-1])[1]).measured[TOTAL]
+    return {month: total.loc[slice(*month_bounds(month))] for month in usable}

@@ -1,0 +1,60 @@
+"""What is known about the quality of the data as a whole: warnings, which block nothing, and counts of flags."""
+
+import logging
+
+import pandas as pd
+
+from ramp_pipeline.months import month_bounds, months_between
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.clean_tables import flag_metric
+from ramp_pipeline.pipeline.ingestion.preflight import quick_history
+from ramp_pipeline.quality.diagnosis import clock_offset, oversized_capacity, suspected_caps
+from ramp_pipeline.quality.power_cleaning import FLAGS
+from ramp_pipeline.storage.files import read_json, write_json
+from ramp_pipeline.storage.project import Project
+
+log = logging.getLogger(__name__)
+_WARNINGS = "warnings.json"
+
+
+def review(build: Build) -> list[str]:
+    """Find the warnings, log them, and keep them by farm in `data/warnings.json`."""
+    found: dict[str, list[str]] = {}
+    if build.months("power"):
+        history = quick_history(build)
+        for farm in build.project.config.farms:
+            measured = history.measured[farm.name]
+            found[farm.name] = suspected_caps(measured, history.capacity_mw[farm.name]) + oversized_capacity(measured)
+        for feed in history.weather:
+            found[feed.farm] += clock_offset(history.measured[feed.farm], feed.runs, feed.source)
+    write_json(build.project.data / _WARNINGS, found)
+    warnings = [f"'{farm}': {text}" for farm, texts in found.items() for text in texts]
+    for warning in warnings:
+        log.warning("Warning for %s", warning)
+    return warnings
+
+
+def stored_warnings(project: Project) -> dict[str, list[str]]:
+    """The last review's warnings, for each farm that has any."""
+    return {farm: texts for farm, texts in read_json(project.data / _WARNINGS).items() if texts}
+
+
+def flag_counts(project: Project) -> pd.DataFrame:
+    """For each `farm` and `month`: its `steps`, those `measured`, and those that each of `FLAGS` marks.
+
+    The first and last months count only the steps between the fleet's first and last readings.
+    """
+    config, counted = project.config, ["measured", *FLAGS]
+    metrics = {month: entry.metrics for month, entry in project.ledger("clean_power").read().items()}
+    filled = sorted(month for month in metrics if metrics[month].get("steps"))
+
+    def steps(month: str) -> int:
+        start, end = month_bounds(month)
+        return int(metrics[month]["steps"]) if month in (filled[0], filled[-1]) else (end - start) // config.step
+
+    rows = [
+        (farm.name, month, steps(month), *(metrics.get(month, {}).get(flag_metric(n, farm.name), 0) for n in counted))
+        for farm in config.farms
+        for month in (months_between(filled[0], filled[-1]) if filled else ())
+    ]
+    return pd.DataFrame(rows, columns=["farm", "month", "steps", *counted])

@@ -1,0 +1,69 @@
+"""Decide what a run has to do, and refuse hopeless input before anything stored is touched."""
+
+import pandas as pd
+
+from ramp_pipeline.chain.fitting import check_trainable
+from ramp_pipeline.errors import TrainingError
+from ramp_pipeline.history.past import History, clean_history, label_history
+from ramp_pipeline.months import month_bounds
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
+from ramp_pipeline.pipeline.ingestion.validation import unsettled
+from ramp_pipeline.quality.suites import validate_power
+from ramp_pipeline.storage.files import fingerprint
+
+
+def stale_months(build: Build) -> list[str]:
+    """Months with new, changed, withdrawn or unchecked data."""
+    withdrawn = set(build.project.ledger("raw_power").read()) | set(build.project.ledger("raw_nwp").read())
+    withdrawn -= {*build.intake.months("power"), *build.intake.months("weather")}
+    months = sorted({*build.span, *withdrawn})
+    stale = {month for asset in MONTHLY for month in asset.stale(build, months)}
+    return sorted(stale.union(unsettled(build, "power", months), unsettled(build, "weather", months)))
+
+
+def month_inputs(build: Build, month: str) -> str:
+    """A fingerprint of all that decides whether a month builds, and into what."""
+    keys = [(asset.key(build, month), asset.settings(build)) for asset in MONTHLY]
+    return fingerprint(keys, build.project.config.validation.model_dump(mode="json"))
+
+
+def training_span(build: Build) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """From the first month with power to the last measurement, or the clock if that is earlier."""
+    months, last = build.months("power"), build.intake.last("power")
+    if not months or last is None:
+        raise TrainingError(
+            f"Too little history: no power was measured by {build.clock:%Y-%m-%d %H:%M} UTC. "
+            "Train to a later time, or check the power files' time column."
+        )
+    step = build.project.config.step
+    return month_bounds(months[0])[0] + step, min(last, build.clock).floor(step)
+
+
+def quick_history(build: Build) -> History:
+    """The files as they stand, cleaned in memory. Only the measurements count, so EMD is left out."""
+    if "quick_history" not in build.memo:
+        config, span = build.project.config, training_span(build)
+        quick = config.model_copy(update={"cleaning": config.cleaning.model_copy(update={"emd": False})})
+        raw = build.intake.raw(build.months("power"), build.months("weather"))
+        build.memo["quick_history"] = clean_history(quick, raw, *span)
+    return build.memo["quick_history"]
+
+
+def check_input(build: Build) -> None:
+    """Raise if the files as they stand could not be trained on."""
+    config, history = build.project.config, quick_history(build)
+    try:
+        check_trainable(config, history, label_history(history, config))
+    except TrainingError:
+        # A wrong unit also leaves no ramps or no usable rows. Then the asset check gives the better message.
+        if not _has_broken_power(build):
+            raise
+
+
+def _has_broken_power(build: Build) -> bool:
+    config, months = build.project.config, build.months("power")
+    tables = {feed.farm: build.intake.read(feed, months) for feed in build.intake.feeds("power")}
+    rows = pd.concat([table.assign(farm=farm) for farm, table in tables.items() if table is not None])
+    rows = rows[rows["time"] <= build.clock].reset_index(drop=True)
+    return bool(validate_power(rows, config.validation, config.cleaning).problems)

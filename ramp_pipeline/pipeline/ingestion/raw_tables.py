@@ -1,0 +1,60 @@
+"""The raw tables: each month's rows from every file, with one row for each instant."""
+
+import logging
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.history.past import last_wins
+from ramp_pipeline.pipeline.ingestion.build import Build, Partition, TableAsset
+from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
+from ramp_pipeline.storage.tables import part_name
+
+log = logging.getLogger(__name__)
+# Months are built this many at a time, which bounds the memory of a long backfill.
+MONTHS_AT_ONCE = 24
+
+
+def in_batches(months: list[str]) -> Iterator[list[str]]:
+    return (months[first : first + MONTHS_AT_ONCE] for first in range(0, len(months), MONTHS_AT_ONCE))
+
+
+def _make(table: str, kind: Kind, build: Build, months: list[str]) -> Iterator[Partition]:
+    # Every file has every source's variables, so that a folder reads as one table.
+    columns = build.intake.columns(kind)
+    for batch in in_batches(months):
+        parts: dict[str, dict[str, list[pd.DataFrame]]] = {month: {} for month in batch}
+        duplicates = dict.fromkeys(batch, 0)
+        for feed in build.intake.feeds(kind):
+            if (rows := build.intake.read(feed, batch)) is None:
+                continue
+            repeated = rows["month"][rows.duplicated(feed.keys)]
+            if len(repeated):
+                log.info("The %s of '%s': %d rows were replaced by later ones", kind, feed.farm, len(repeated))
+            for month, count in repeated.value_counts().items():
+                duplicates[month] += count
+            rows = last_wins(rows, feed.keys)
+            stored = rows.reindex(columns=columns).assign(**({"source": feed.source} if feed.source else {}))
+            for month, part in stored.groupby(rows["month"]):
+                parts[month].setdefault(feed.farm, []).append(part)
+        for month, farms in parts.items():
+            files = {part_name(table, farm, month): pd.concat(frames) for farm, frames in farms.items()}
+            yield Partition(month, files, {"rows": sum(map(len, files.values())), "duplicates": duplicates[month]})
+
+
+def _settings(build: Build) -> dict[str, Any]:
+    return {"farms": [farm.name for farm in build.project.config.farms]}
+
+
+def _raw_asset(table: str, kind: Kind) -> TableAsset:
+    def key(build: Build, month: str) -> str:
+        return build.intake.month_key(kind, month)
+
+    return TableAsset(table, key, _settings, partial(_make, table, kind))
+
+
+RAW_POWER = _raw_asset("raw_power", "power")
+RAW_NWP = _raw_asset("raw_nwp", "weather")
+RAW: dict[Kind, TableAsset] = {"power": RAW_POWER, "weather": RAW_NWP}

@@ -1,0 +1,1 @@
+"""Issuing forecasts, archiving them, and scoring them once the measurements are in."""

@@ -1,0 +1,147 @@
+"""The forecasts that were issued, and their episodes: a file for each target and day, to which rows are only added."""
+
+import json
+import logging
+from collections.abc import Iterable
+from itertools import count
+from pathlib import PurePosixPath
+
+import pandas as pd
+
+from ramp_pipeline.alerts.outbox import open_outbox
+from ramp_pipeline.chain.episode_table import episode_table
+from ramp_pipeline.config import Config
+from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.tables import DamagedFile, part_name
+
+log = logging.getLogger(__name__)
+FORECAST, EPISODES = "forecast", "episodes"
+# What gives a forecast's columns their meaning.
+_TERMS = {"step", "horizon", "ramp", "named_rules", "quantiles"}
+
+
+def day_of(name: str) -> str:
+    """The day of issue in a file's name, as `20210310`."""
+    return PurePosixPath(name).name[:8]
+
+
+def archive(project: Project, made_under: Config, table: pd.DataFrame, episodes: pd.DataFrame) -> None:
+    """Store one issue time. Other numbers for a time that is already stored become its next `revision`."""
+    time, version = table["issue_time"].iloc[0], table["model_version"].iloc[0]
+    by_target = {str(target): rows.reset_index(drop=True) for target, rows in table.groupby("target", sort=False)}
+    with project.lock("archive"):
+        with open_outbox(project.root) as outbox:
+            outbox.remember(f"terms/{version}", made_under.model_dump_json(include=_TERMS))
+        columns = _all_columns(project, [*table, "revision"])
+        days = {target: _read_day(project, FORECAST, target, time) for target in by_target}
+        stored = {target: _at(day.values(), time) for target, day in days.items()}
+        revision = max((int(rows["revision"].max()) for rows in stored.values() if len(rows)), default=1)
+        latest = {target: _revision(rows, revision) for target, rows in stored.items() if len(rows)}
+        latest = {target: rows for target, rows in latest.items() if len(rows)}
+        if any(not _same(rows, by_target[target]) for target, rows in latest.items()):
+            revision, latest = revision + 1, {}
+        for target in [target for target in by_target if target not in latest]:
+            # Episodes go first, so that a forecast is never stored without them.
+            found = episodes[episodes["target"] == target].assign(revision=revision)
+            _add(project, EPISODES, target, time, _read_day(project, EPISODES, target, time), found, revision)
+            rows = _widen(by_target[target].assign(revision=revision), columns)
+            _add(project, FORECAST, target, time, days[target], rows, revision)
+
+
+def read_issued(project: Project, table: str, issue_time: pd.Timestamp) -> pd.DataFrame:
+    """Every target's rows of the `forecast` or `episodes` table in the last revision of one issue time."""
+
+    def read(name: str) -> pd.DataFrame:
+        days = (_read_day(project, name, target, issue_time) for target in project.config.targets)
+        return _at((rows for day in days for rows in day.values()), issue_time)
+
+    forecast = read(FORECAST)
+    revision = forecast["revision"].max()
+    if table == FORECAST:
+        return _revision(forecast, revision)
+    episodes = read(EPISODES)
+    return episode_table(episodes[episodes["revision"] == revision].to_dict("records"))
+
+
+def read_parts(project: Project, names: Iterable[str]) -> dict[str, pd.DataFrame | None]:
+    """Each file's rows, or None for a damaged one, which is left as it is."""
+    parts: dict[str, pd.DataFrame | None] = {}
+    for name in names:
+        try:
+            rows = project.tables.read([name])
+            parts[name] = rows.assign(revision=rows["revision"].fillna(1).astype(int) if "revision" in rows else 1)
+        except DamagedFile:
+            log.warning("The archive's file %s cannot be read, and is passed over. Restore it from a backup.", name)
+            parts[name] = None
+    return parts
+
+
+def issued_under(project: Project, version: str) -> Config:
+    """The project's settings, with the step, horizon and rules that a version forecast by."""
+    with open_outbox(project.root) as outbox:
+        return project.config.with_stored(outbox.recall(f"terms/{version}"))
+
+
+def _read_day(project: Project, table: str, target: str, time: pd.Timestamp) -> dict[str, pd.DataFrame | None]:
+    folder = str(PurePosixPath(part_name(table, target, f"{time:%Y-%m}")).parent)
+    return read_parts(project, (name for name in project.tables.sizes(folder) if day_of(name) == f"{time:%Y%m%d}"))
+
+
+def _at(parts: Iterable[pd.DataFrame | None], time: pd.Timestamp) -> pd.DataFrame:
+    found = [rows[rows["issue_time"] == time] for rows in parts if rows is not None]
+    return pd.concat(found, ignore_index=True) if found else pd.DataFrame({"revision": []})
+
+
+def _revision(rows: pd.DataFrame, revision: int) -> pd.DataFrame:
+    """One revision as it was issued, without the columns that only other models fill."""
+    rows = rows[rows["revision"] == revision].drop(columns="revision").dropna(axis=1, how="all")
+    rows = rows.astype({column: bool for column in rows if column.endswith("_alert")})
+    return rows.reset_index(drop=True)
+
+
+def _add(
+    project: Project,
+    table: str,
+    target: str,
+    time: pd.Timestamp,
+    day: dict[str, pd.DataFrame | None],
+    rows: pd.DataFrame,
+    revision: int,
+) -> None:
+    names = (part_name(table, target, f"{time:%Y-%m}", f"{time:%Y%m%d}{f'-{n}' if n else ''}") for n in count())
+    name = next(name for name in names if name not in day or day[name] is not None)
+    if (before := day.get(name)) is not None:
+        # Only episodes can clash: those of a forecast that a kill kept from being stored.
+        kept = before[(before["issue_time"] != time) | (before["revision"] != revision)]
+        if rows.empty and len(kept) == len(before):
+            return
+        rows = pd.concat([_widen(kept, list(rows)), rows], ignore_index=True)
+    project.tables.write(name, rows)
+
+
+def _widen(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Add empty columns, of the types that they have where they are filled."""
+    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *columns])))
+    return rows.astype({column: "boolean" for column in rows if column.endswith("_alert")})
+
+
+def _all_columns(project: Project, wanted: list[str]) -> list[str]:
+    """Every column that a forecast has had. pandas takes a folder's from its first file, so those files get all."""
+    with open_outbox(project.root) as outbox:
+        known = json.loads(outbox.recall("columns") or "[]")
+    if set(wanted) <= set(known):
+        return known
+    for table in (EPISODES, FORECAST):
+        firsts = {PurePosixPath(name).parent: name for name in reversed(project.tables.sizes(table))}
+        parts = {name: rows for name, rows in read_parts(project, firsts.values()).items() if rows is not None}
+        stored = [column for rows in parts.values() for column in rows]
+        columns = list(dict.fromkeys([*known, *stored, *wanted])) if table == FORECAST else []
+        for name, rows in parts.items():
+            project.tables.write(name, _widen(rows, columns))
+    with open_outbox(project.root) as outbox:
+        outbox.remember("columns", json.dumps(columns))
+    return columns
+
+
+def _same(stored: pd.DataFrame, rows: pd.DataFrame) -> bool:
+    return stored.sort_index(axis=1).equals(rows.dropna(axis=1, how="all").sort_index(axis=1))

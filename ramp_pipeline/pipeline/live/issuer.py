@@ -1,0 +1,76 @@
+"""Forecast with the champion, from the files as they stand."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import pandas as pd
+
+from ramp_pipeline.chain.trained import Chain
+from ramp_pipeline.history.past import History, RawData
+from ramp_pipeline.months import month_of, months_between
+from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, drop_unused, take_in
+from ramp_pipeline.pipeline.registry.champion import load_champion
+from ramp_pipeline.storage.project import Project
+
+log = logging.getLogger(__name__)
+# Files that end longer ago than this are an archive, not a feed that has stopped.
+ARCHIVE_AGE = timedelta(days=30)
+
+
+@dataclass(frozen=True)
+class Issuer:
+    """A registered chain, with the history that it needs at some issue times."""
+
+    chain: Chain
+    version: str
+    history: History
+    issue_times: pd.DatetimeIndex
+    faults: Sequence[str]
+    intake: Intake
+
+    def forecast(self, targets: Sequence[str] | None = None) -> pd.DataFrame:
+        return self.chain.forecast(self.history, self.issue_times, targets, version=self.version, faults=self.faults)
+
+    def scenarios(self, targets: Sequence[str] | None = None) -> pd.DataFrame:
+        return self.chain.scenarios(self.history, self.issue_times, targets)
+
+    def episodes(self, table: pd.DataFrame) -> pd.DataFrame:
+        return self.chain.episodes(self.history, table)
+
+
+def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
+    """Now, or the last measurement of an archive."""
+    now, last = pd.Timestamp.now("UTC"), intake.last("power")
+    newest = max(filter(None, (last, intake.last("weather"))), default=now)
+    if last is not None and now - newest > ARCHIVE_AGE:
+        log.warning(
+            "The files end long ago, so this forecast is issued at their last measurement, not now. "
+            "If the weather ends there too, forecast at an earlier time, such as %s",
+            f"{(last - project.config.horizon).floor('D'):%Y-%m-%dT%H:%MZ}",
+        )
+        now = last
+    return now.floor(project.config.step)
+
+
+def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None) -> Issuer:
+    """Take in the files. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
+    model = load_champion(project)
+    with project.lock("intake"):
+        intake = take_in(project)
+        if issue_times is None:
+            issue_times = pd.DatetimeIndex([default_issue_time(project, intake)])
+        raw = read_around(intake, model.chain, issue_times)
+        drop_unused(project)
+    for fault in intake.faults.values():
+        log.warning("%s\nThe forecast goes ahead with the rows that were read before.", fault)
+    faults = sorted({*model.faults, *(f"{feed.kind}_unreadable" for feed in intake.faults)})
+    return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults, intake)
+
+
+def read_around(intake: Intake, chain: Chain, issue_times: pd.DatetimeIndex) -> RawData:
+    """The months of the parsed files that bear on these issue times."""
+    start, end = issue_times.min() - chain.lookback, issue_times.max()
+    first_run, first, last = month_of(pd.DatetimeIndex([start - chain.config.cleaning.max_lead, start, end]))
+    return intake.raw(months_between(first, last), months_between(first_run, last))

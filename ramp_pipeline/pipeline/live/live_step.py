@@ -1,0 +1,150 @@
+"""The live step: forecast, archive, alert and verify. And the watch that is kept between steps."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from ramp_pipeline.alerts.desk import Trouble, open_desk, read_state
+from ramp_pipeline.alerts.forecast_notices import announce
+from ramp_pipeline.alerts.sending import deliver
+from ramp_pipeline.config import Config
+from ramp_pipeline.errors import ConfigError, RampError, StorageError, suggest
+from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, archive, issued_under, read_issued
+from ramp_pipeline.pipeline.live.issuer import Issuer, open_issuer
+from ramp_pipeline.pipeline.live.live_scores import verify
+from ramp_pipeline.storage.project import CONFIG_FILE, Project
+
+log = logging.getLogger(__name__)
+_STALE_STEPS = 3
+_MAX_REASON = 500
+
+
+@dataclass(frozen=True)
+class Issued:
+    issuer: Issuer
+    forecast: pd.DataFrame
+    episodes: pd.DataFrame
+
+    @property
+    def time(self) -> pd.Timestamp:
+        return self.issuer.issue_times[0]
+
+
+def issue_live(
+    project: Project, issue_time: pd.Timestamp | None = None, verify_every: timedelta = timedelta(hours=6)
+) -> Issued:
+    """The whole live step. Verification catches up whenever the issue time has moved on by `verify_every`."""
+    issued = issue(project, issue_time)
+    send_alerts(project, issued)
+    state = read_state(project.root)
+    if state.issued and (not state.verified or state.issued - state.verified >= verify_every):
+        try:
+            verify(project)
+        except (RampError, OSError) as error:
+            log.warning("The forecast went out, but earlier ones could not be verified. %s", error)
+    return issued
+
+
+def open_live(folder: Path, time: pd.Timestamp | None = None) -> Project:
+    """Open a project in order to forecast, so that broken settings are a failed forecast."""
+    with _failure_is_alert(folder, None, time):
+        return Project.open(folder)
+
+
+def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
+    """Forecast every target with the champion, and archive it."""
+    config = project.config
+    time = None if issue_time is None else issue_time.tz_convert("UTC").floor(config.step).as_unit("us")
+    with _failure_is_alert(project.root, project, time):
+        for target in config.delivery.targets:
+            if target not in config.targets:
+                hint = suggest(target, config.targets)
+                raise ConfigError(f"{CONFIG_FILE}: delivery.targets: unknown target '{target}'. {hint}")
+        issuer = open_issuer(project, None if time is None else pd.DatetimeIndex([time]))
+        table = issuer.forecast()
+        issued = Issued(issuer, table, issuer.episodes(table))
+        archive(project, issuer.chain.config, table, issued.episodes)
+        with open_desk(project.root, config) as desk:
+            if issued.time > _now() + config.step:
+                # Following it would make every real forecast until then look out of order.
+                log.warning("This issue time is in the future, so the forecast is archived and raises no alert")
+            elif desk.state.issued and issued.time < desk.state.issued:
+                log.info("A later forecast has already gone out, so this one is archived and raises no alert")
+            else:
+                desk.state.issued, desk.state.is_announced = issued.time, False
+    return issued
+
+
+def send_alerts(project: Project, issued: Issued | None = None, now: pd.Timestamp | None = None) -> None:
+    """Announce the latest archived forecast, unless that has been done, and deliver what is due.
+
+    `issued` only saves reading it back.
+    """
+    with _failure_is_alert(project.root, project, now or (issued.time if issued else None)):
+        state = read_state(project.root)
+        if state.issued and not state.is_announced:
+            time = pd.Timestamp(state.issued).tz_convert("UTC")
+            if issued and issued.time == time:
+                terms, table, episodes = issued.issuer.chain.config, issued.forecast, issued.episodes
+            else:
+                table, episodes = (read_issued(project, name, time) for name in (FORECAST, EPISODES))
+                if table.empty:
+                    raise StorageError(f"The forecast of {time} is gone from the archive. Run `ramp forecast`.")
+                terms = issued_under(project, table["model_version"].iloc[0])
+            with open_desk(project.root, project.config) as desk:
+                if desk.state.issued == time and not desk.state.is_announced:
+                    announce(desk, terms, table, episodes)
+    deliver(project.root, project.config.delivery, now or _now())
+
+
+def watch(project: Project | Path, now: pd.Timestamp) -> None:
+    """Retry deliveries, and alert if forecasts have stopped. Given a folder, it also reports broken settings."""
+    if isinstance(project, Path):
+        project = open_live(project, now)
+    config = project.config
+    limit = stale_after(config)
+    with open_desk(project.root, config) as desk:
+        state = desk.state
+        state.first_watched = state.first_watched or now
+        if now - (state.issued or state.first_watched) > limit:
+            state.fresh_from = now - limit
+            since = f"since {desk.local(state.issued)}" if state.issued else "yet"
+            text = f"No forecast has been issued {since}. Until one is, no alert does not mean no ramp."
+            desk.raise_once("stale", now, Trouble(text=text))
+    send_alerts(project, now=now)
+
+
+def stale_after(config: Config) -> timedelta:
+    return config.delivery.stale_after or _STALE_STEPS * config.step
+
+
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC").floor("s")
+
+
+@contextmanager
+def _failure_is_alert(root: Path, project: Project | None, time: pd.Timestamp | None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        try:
+            if (root / CONFIG_FILE).exists() or (root / "data" / "format.json").exists():
+                _report_failure(root, project, time, error)
+        except (RampError, OSError) as second:
+            log.warning("The failure could not be sent as an alert. %s", second)
+        raise
+
+
+def _report_failure(root: Path, project: Project | None, time: pd.Timestamp | None, error: Exception) -> None:
+    reason = str(error) if isinstance(error, RampError) else f"{type(error).__name__}: {error}"
+    time = time or _now()
+    with open_desk(root, project.config if project else None) as desk:
+        if not desk.state.issued or time >= desk.state.issued:
+            text = f"The forecast failed at {desk.local(time)}, so no alert does not mean no ramp. "
+            desk.raise_once("failure", time, Trouble(text=text + reason[:_MAX_REASON]))
+    deliver(root, desk.state.delivery, _now())

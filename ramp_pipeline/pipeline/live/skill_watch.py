@@ -1,0 +1,33 @@
+"""Warn when live skill drops."""
+
+import pandas as pd
+
+from ramp_pipeline.alerts.desk import Trouble, open_desk, read_state
+from ramp_pipeline.config import MAIN_RULE, TOTAL
+from ramp_pipeline.pipeline.live.drift import RECENT_DAYS, find_drift
+from ramp_pipeline.storage.project import Project
+
+_MEASURES = {"power": "power error, relative to persistence,", "ramps": "Brier score, relative to the base rate,"}
+
+
+def judge_skill(project: Project, tallies: pd.DataFrame, last_day: pd.Timestamp, now: pd.Timestamp) -> None:
+    """`tallies` are the total's, and `last_day` is the last that is fully verified."""
+    config, margin = project.config, project.config.delivery.skill_drop
+    drifts = find_drift(tallies[tallies["rule"] == MAIN_RULE], last_day) if len(tallies) else {}
+    with open_desk(project.root, config) as desk:
+        desk.state.verified = now
+        for measure, drift in drifts.items():
+            name, facts = f"skill/{measure}", {"measure": measure, **vars(drift)}
+            level = f"over the last {RECENT_DAYS} verified days the {_MEASURES[measure]} is {drift.recent:.2f}"
+            # Recovery is judged by the level from before the drop, since the usual days come to include it.
+            if (trouble := desk.state.troubles.get(name)) and trouble.usual_ratio is not None:
+                if drift.recent <= (1 + margin / 2) * trouble.usual_ratio:
+                    desk.recover(name, now, f"Live skill is back: {level}.", target=TOTAL, details=facts)
+            elif drift.is_drop(margin):
+                text = f"Live skill has dropped: {level}, against a usual {drift.usual:.2f}. Check the feeds and model."
+                desk.raise_once(name, now, Trouble(text=text, usual_ratio=drift.usual), target=TOTAL, details=facts)
+
+
+def skill_troubles(project: Project) -> list[str]:
+    """The drops that have not yet recovered, in words."""
+    return [trouble.text for name, trouble in read_state(project.root).troubles.items() if name.startswith("skill/")]

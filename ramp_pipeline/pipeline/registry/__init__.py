@@ -1,0 +1,1 @@
+"""Model versions: registering them, their trials, the champion and the log of decisions."""

@@ -1,0 +1,125 @@
+"""Find the champion, and move its alias."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.chain.misfits import adapt, misfits
+from ramp_pipeline.chain.trained import Chain
+from ramp_pipeline.errors import ConfigError, StorageError
+from ramp_pipeline.pipeline.registry.decisions import PROMOTED, ROLLED_BACK, Decision, DecisionLog
+from ramp_pipeline.storage.chain_folder import load_chain
+from ramp_pipeline.storage.model_registry import CHAMPION, ROLLBACK, Registry, Version, local_copy
+from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.tracking import Tracker
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Model:
+    chain: Chain
+    version: str
+    faults: tuple[str, ...] = ()
+    """Why this may not be the registry's champion, for `status`."""
+
+
+def record(
+    registry: Registry,
+    version: Version,
+    decision: str,
+    reason: str,
+    time: pd.Timestamp | None = None,
+    figures: dict[str, Any] | None = None,
+) -> None:
+    """Log a decision, and show it on the version in MLflow."""
+    stamp = (time or pd.Timestamp.now("UTC").floor("s")).isoformat()
+    DecisionLog(registry.project).add(Decision(stamp, version.number, version.run_id, decision, reason, figures or {}))
+    registry.tag(version, {"decision": decision, "reason": reason})
+    log.info("Version %d %s: %s", version.number, decision, reason)
+
+
+def crown(
+    registry: Registry,
+    version: Version,
+    reason: str,
+    time: pd.Timestamp | None = None,
+    figures: dict[str, Any] | None = None,
+    decision: str = PROMOTED,
+) -> None:
+    """Make a version the champion. Its files are fetched first, so that it can serve with the registry down."""
+    with registry.project.lock("champion"):
+        usable(registry.load(version), version.number, registry.project)
+        registry.set_alias(CHAMPION, version)
+        record(registry, version, decision, reason, time, figures)
+        registry.set_alias(ROLLBACK, rollback_version(registry))
+
+
+def current_champion(registry: Registry) -> Version | None:
+    """The version with the alias. If someone has moved that in MLflow, the move is logged now."""
+    with registry.project.lock("champion"):
+        version, logged = registry.aliased(CHAMPION), DecisionLog(registry.project).champions()
+        if version and not (logged and logged[0].run_id == version.run_id):
+            crown(registry, version, "the alias was moved in MLflow")
+        return version
+
+
+def rollback_version(registry: Registry) -> Version | None:
+    kept = {version.run_id: version for version in registry.versions()}
+    earlier = DecisionLog(registry.project).champions()[1:]
+    return next((kept[entry.run_id] for entry in earlier if entry.run_id in kept), None)
+
+
+def find_version(registry: Registry, number: int) -> Version:
+    versions = {version.number: version for version in registry.versions()}
+    if number not in versions:
+        raise ConfigError(f"There is no version {number} in the registry. `ramp models` lists those that there are.")
+    return versions[number]
+
+
+def roll_back(registry: Registry) -> Version:
+    with registry.project.lock("champion"):
+        champion = current_champion(registry)
+        if not (champion and (earlier := rollback_version(registry))):
+            raise ConfigError("There is no earlier champion to roll back to. Name one with `ramp models promote`.")
+        crown(registry, earlier, f"by hand, from version {champion.number}", decision=ROLLED_BACK)
+        record(registry, champion, "refused", "it was rolled back from")
+        return earlier
+
+
+def usable(chain: Chain, number: int, project: Project) -> Chain:
+    if changes := misfits(chain.config, project.config):
+        raise MisfitError(
+            f"Model version {number} does not fit ramp.toml: {'; '.join(changes)}. "
+            "Run `ramp run` to train one that does, or put the settings back."
+        )
+    return adapt(chain, project.config)
+
+
+class MisfitError(ConfigError):
+    """A model was trained under settings that have since changed."""
+
+
+def load_champion(project: Project) -> Model:
+    """If the registry cannot be reached or the champion's files are damaged, the last whole champion stands in."""
+    fault = "registry_unreachable"
+    try:
+        registry = Registry(Tracker(project))
+        version = current_champion(registry)
+        if version is None:
+            raise ConfigError("There is no champion to forecast with. Run `ramp run` first.")
+        fault = "champion_damaged"
+        return Model(usable(registry.load(version), version.number, project), str(version.number))
+    except ConfigError:
+        raise
+    except Exception as error:  # whatever a database driver or an HTTP client raises
+        for entry in DecisionLog(project).champions():
+            try:
+                chain = load_chain(local_copy(project, entry.run_id))
+            except StorageError:
+                continue
+            log.warning("%s\nThe forecast goes ahead with the local copy of version %d.", error, entry.version)
+            return Model(usable(chain, entry.version, project), str(entry.version), (fault,))
+        raise

@@ -1,0 +1,35 @@
+"""Register a trained chain."""
+
+import logging
+
+from ramp_pipeline.config import TOTAL
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.pipeline.ingestion.build import Build, track
+from ramp_pipeline.pipeline.training.holdout import EVALUATION
+from ramp_pipeline.pipeline.training.stages import model_settings, stored_history, trained_chain, training_key
+from ramp_pipeline.storage.model_registry import Registry, Version
+
+log = logging.getLogger(__name__)
+
+
+def register(build: Build) -> Version:
+    """The version trained on today's data and settings, registered now unless it already is."""
+    registry, key = Registry(build.tracker), training_key(build)
+    for version in reversed(registry.versions()):
+        if version.tags.get("training_key") == key and _is_whole(registry, version):
+            return version
+    chain, data = trained_chain(build), stored_history(build).fingerprint
+    scores = EVALUATION.refresh(build, [TOTAL])[TOTAL].metrics
+    run_id = track(build, "registered_model", TOTAL, data, model_settings(build), scores)
+    tags = {"training_key": key, "method": chain.config.method, "trained_until": chain.trained_until.isoformat()}
+    version = registry.register(chain, run_id, tags)
+    log.info("Registered version %d of '%s'", version.number, registry.name)
+    return version
+
+
+def _is_whole(registry: Registry, version: Version) -> bool:
+    try:
+        registry.load(version)
+    except StorageError:
+        return False
+    return True

@@ -1,0 +1,137 @@
+"""Backtests, stored by month."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+
+import pandas as pd
+
+from ramp_pipeline.chain.fitting import check_trainable
+from ramp_pipeline.chain.trained import modelled_as
+from ramp_pipeline.config import TOTAL, Config, Section
+from ramp_pipeline.errors import ConfigError, TrainingError, suggest
+from ramp_pipeline.history.past import label_history
+from ramp_pipeline.methods.catalogue import METHODS, find_method, with_method
+from ramp_pipeline.months import month_bounds, month_of_interval, shift_month
+from ramp_pipeline.pipeline.ingestion.build import Build, Partition, TableAsset
+from ramp_pipeline.pipeline.training.holdout import score_settings, scored_partition
+from ramp_pipeline.pipeline.training.stages import stored_history, training_key
+from ramp_pipeline.storage.scorecards import part_tables, read_scorecard
+from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.verification.unseen_period import Scheme, score_period
+
+log = logging.getLogger(__name__)
+_ALL = "all"
+
+
+class BacktestPlan(Section):
+    """What a backtest compares. With no methods, that is the project's own as it is set."""
+
+    methods: tuple[str, ...] = ()
+    """Each is a method's name, or `method:approach`."""
+    targets: tuple[str, ...] = (TOTAL,)
+    scheme: Scheme = "walk-forward"
+    retrain_every: int = 1
+    """In months, counted from `first_month`."""
+    first_month: str = "1970-01"
+
+    def contenders(self, config: Config) -> dict[str, Config]:
+        found = {}
+        for name in self.methods or (config.method,):
+            method, _, approach = name.partition(":")
+            known = find_method(method).approaches
+            if approach and approach not in known:
+                hint = suggest(approach, known) if known else "It has only one."
+                raise ConfigError(f"The method '{method}' has no approach '{approach}'. {hint}")
+            found[name] = with_method(config, method, **({"approach": approach} if approach else {}))
+        return found
+
+    def block_of(self, month: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The period that one model is scored on, and that holds `month`."""
+        into_block = (pd.Period(month, "M") - pd.Period(self.first_month, "M")).n % self.retrain_every
+        first = shift_month(month, -into_block)
+        return month_bounds(first)[0], month_bounds(shift_month(first, self.retrain_every - 1))[1]
+
+
+def make_plan(
+    config: Config, methods: Iterable[str], targets: Iterable[str], leave_one_out: bool, retrain_every: int
+) -> BacktestPlan:
+    """Check the names, and spell out `all` and `METHOD:all`. The default is every approach of the project's method."""
+    names = []
+    for name in list(methods) or [f"{config.method}:{_ALL}"]:
+        method, _, approach = name.partition(":")
+        if name == _ALL:
+            names += list(METHODS)
+        elif approach == _ALL:
+            names += [f"{method}:{each}" for each in find_method(method).approaches] or [method]
+        else:
+            names.append(name)
+    if retrain_every < 1:
+        raise ConfigError(f"retrain_every is {retrain_every}. Give a number of months, from 1.")
+    plan = BacktestPlan(
+        methods=tuple(dict.fromkeys(names)),
+        targets=tuple(dict.fromkeys(targets)) or (TOTAL,),
+        scheme="leave-one-out" if leave_one_out else "walk-forward",
+        retrain_every=retrain_every,
+    )
+    plan.contenders(config)
+    for target in plan.targets:
+        modelled_as(config, target)
+    return plan
+
+
+def backtest_asset(plan: BacktestPlan) -> TableAsset:
+    def make(build: Build, months: list[str]) -> Iterator[Partition]:
+        history, contenders = stored_history(build).history, plan.contenders(build.project.config)
+        for start, end in dict.fromkeys(map(plan.block_of, months)):
+            card = None
+            try:
+                if history.measured[(history.times > start) & (history.times <= end)].notna().any(axis=None):
+                    card = score_period(contenders, history, start, end, plan.targets, plan.scheme)
+            except TrainingError as error:
+                log.warning("%s is not scored. %s", f"{start:%Y-%m}", error)
+            for month in months:
+                if plan.block_of(month) == (start, end):
+                    yield scored_partition("backtest", month, card and card.where("month", [month]))
+
+    def key(build: Build, month: str) -> tuple[object, ...]:
+        return training_key(build), build.project.config.methods, plan.block_of(month)
+
+    def settings(build: Build) -> dict[str, object]:
+        return score_settings(build) | {"backtest": plan.model_dump(exclude={"first_month"})}
+
+    return TableAsset("backtest", key, settings, make, other_tables=part_tables("backtest"))
+
+
+def schedule_plan(
+    build: Build, plan: BacktestPlan, first: str | None, last: str | None
+) -> tuple[BacktestPlan, list[str]]:
+    """The plan with its first month, and the months to score. Walking forward starts once it can train."""
+    config, history = build.project.config, stored_history(build).history
+    measured = sorted(set(month_of_interval(history.measured[TOTAL].dropna().index)))
+
+    def can_train_before(month: str) -> bool:
+        past = history.until(month_bounds(month)[0])
+        try:
+            check_trainable(config, past, label_history(past, config))
+        except TrainingError:
+            return False
+        return True
+
+    if not first and plan.scheme == "walk-forward":
+        first = next(filter(can_train_before, measured), "9999-12")
+    months = [str(month) for month in measured if (first or month) <= month <= (last or month)]
+    if not months:
+        raise TrainingError(
+            f"No month can be scored: the power runs from {measured[0]} to {measured[-1]}, and walking forward "
+            "needs enough of it to train on first. Choose other months with --from and --to, or add history."
+        )
+    return plan.model_copy(update={"first_month": months[0]}), months
+
+
+def read_backtest(build: Build, plan: BacktestPlan, months: Sequence[str]) -> Scorecard:
+    """Those months that are not yet scored are scored first."""
+    asset = backtest_asset(plan)
+    if not (card := asset.read_with(build, months, partial(read_scorecard, build.project.tables, asset.name))):
+        raise TrainingError("No month could be scored, for the reasons above. Choose later months with --from.")
+    return card

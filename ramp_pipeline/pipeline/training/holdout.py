@@ -1,0 +1,88 @@
+"""Scores for a freshly trained chain, on a held-out end of the history."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.config import MAIN_RULE, Config
+from ramp_pipeline.errors import TrainingError
+from ramp_pipeline.methods.catalogue import make_method
+from ramp_pipeline.pipeline.ingestion.build import Build, Partition, TableAsset
+from ramp_pipeline.pipeline.training.stages import model_settings, stored_history, training_key
+from ramp_pipeline.storage.ledger import Entry
+from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.scorecards import part_tables, read_scorecard, read_with_months, scorecard_files
+from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.verification.tallies import summarise
+from ramp_pipeline.verification.unseen_period import holdout_start, score_period
+
+log = logging.getLogger(__name__)
+# What gives the scores their meaning.
+_TERMS = {"step", "horizon", "ramp", "named_rules", "verification"}
+
+
+def scored_partition(table: str, name: str, card: Scorecard | None) -> Partition:
+    """The scorecard's files, with the main rule's mean scores as metrics."""
+    if card is None or card.days.empty:
+        return Partition(name, {}, {"rows": 0})
+    tallies = card.tallies
+    metrics: dict[str, float] = {"rows": len(tallies)}
+    for forecaster, scores in summarise(tallies[tallies["rule"] == MAIN_RULE]).iterrows():
+        prefix = "".join(letter if letter.isalnum() else "_" for letter in str(forecaster))
+        metrics |= {f"{prefix}.{score}": value for score, value in scores.items() if math.isfinite(value)}
+    return Partition(name, scorecard_files(table, card), metrics)
+
+
+def score_settings(build: Build) -> dict[str, Any]:
+    """Every setting that shapes the scores."""
+    return model_settings(build) | build.project.config.model_dump(mode="json", include={"verification"})
+
+
+def _evaluate(build: Build, targets: list[str]) -> Iterator[Partition]:
+    """Train the same chain without the last part of the history, and score it there."""
+    config, history, card = build.project.config, stored_history(build).history, None
+    own = [target for target in targets if target in make_method(config).targets]
+    if config.training.holdout and own:
+        start = holdout_start(history, config.training.holdout)
+        try:
+            card = score_period({config.method: config}, history, start, history.times[-1], own)
+        except TrainingError as error:
+            log.warning("No scores yet, because too little is left once the last part is held out. %s", error)
+    for target in targets:
+        made = scored_partition("evaluation", target, card and card.where("target", [target]))
+        yield replace(made, notes=(config.model_dump_json(include=_TERMS),))
+
+
+EVALUATION = TableAsset(
+    "evaluation",
+    lambda build, _: training_key(build),
+    score_settings,
+    _evaluate,
+    by_target=True,
+    other_tables=part_tables("evaluation"),
+)
+
+
+def stored_evaluation(project: Project, target: str) -> tuple[Config, Scorecard | None]:
+    """The last run's scorecard, and the settings that it was scored under. It waits for no build, and starts none."""
+    entry = project.ledger(EVALUATION.name).read().get(target, Entry(""))
+    config = project.config.with_stored(entry.notes[0] if entry.notes else None)
+    return config, read_scorecard(project.tables, EVALUATION.name, entry.sizes)
+
+
+def evaluation_tallies(build: Build, targets: Sequence[str]) -> pd.DataFrame:
+    """By month, lead and direction. Empty where nothing was scored."""
+    return EVALUATION.read_with(build, targets, partial(read_with_months, build.project.tables, EVALUATION.name))
+
+
+def csi_by_lead(build: Build, targets: Sequence[str]) -> dict[str, pd.Series]:
+    """The evaluation's CSI under the main rule, for each target that has one."""
+    if (tallies := evaluation_tallies(build, targets)).empty:
+        return {}
+    own = tallies[(tallies["rule"] == MAIN_RULE) & (tallies["forecaster"] == build.project.config.method)]
+    return {str(target): summarise(rows, ["lead_h"])["csi"] for target, rows in own[own["n"] > 0].groupby("target")}

@@ -1,0 +1,73 @@
+"""A trained chain as a folder: `chain.json`, and an archive of models for each target."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from ramp_pipeline.chain.trained import Chain
+from ramp_pipeline.config import Config, parse_section
+from ramp_pipeline.errors import StorageError
+from ramp_pipeline.methods.catalogue import find_method, with_method
+from ramp_pipeline.methods.protocol import Stages
+from ramp_pipeline.storage.files import write_json
+from ramp_pipeline.storage.npz import load_archive, restore, save_archive
+from ramp_pipeline.storage.tables import FORMAT_VERSION, DamagedFile
+
+
+def save_chain(chain: Chain, folder: Path) -> None:
+    files = {target: f"target{number}.npz" for number, target in enumerate(chain.models)}
+    for target, name in files.items():
+        save_archive(folder / name, chain.models[target])
+    # Defaults are written out, so that a later release with other defaults runs this model as it was trained.
+    config = with_method(chain.config, chain.config.method, **chain.method.settings.model_dump(mode="json"))
+    write_json(
+        folder / "chain.json",
+        {
+            "format_version": FORMAT_VERSION,
+            "config": config.model_dump(mode="json", include=Config.MODEL_KEYS),
+            "trained_from": chain.trained_from.isoformat(),
+            "trained_until": chain.trained_until.isoformat(),
+            "run_gaps_s": chain.run_gaps_s,
+            "files": files,
+            "sizes": {name: (folder / name).stat().st_size for name in files.values()},
+        },
+    )
+
+
+def load_chain(folder: Path) -> Chain:
+    """Open a saved chain. Each target's models are read when first used."""
+    try:
+        saved = json.loads((folder / "chain.json").read_text(encoding="utf-8"))
+        if any((folder / name).stat().st_size != size for name, size in saved["sizes"].items()):
+            raise ValueError("a file has changed size")
+    except (OSError, ValueError) as error:
+        raise DamagedFile(str(folder), error) from None
+    if saved["format_version"] > FORMAT_VERSION:
+        raise StorageError(f"The model in {folder} was written by a later release. Upgrade ramp-pipeline.")
+    config = parse_section(Config, saved["config"], file=str(folder / "chain.json"))
+    paths = {target: folder / name for target, name in saved["files"].items()}
+    models = _StoredModels(paths, find_method(config.method).model_types)
+    span = pd.Timestamp(saved["trained_from"]), pd.Timestamp(saved["trained_until"])
+    return Chain(config, *span, models, saved["run_gaps_s"])
+
+
+class _StoredModels(Mapping[str, Stages]):
+    def __init__(self, paths: Mapping[str, Path], kinds: tuple[type, type, type]) -> None:
+        self._paths, self._kinds = paths, kinds
+        self._read: dict[str, Stages] = {}
+
+    def __getitem__(self, target: str) -> Stages:
+        if target not in self._read:
+            saved = load_archive(self._paths[target])
+            self._read[target] = Stages(
+                *map(restore, (saved["hourly"], saved["step"], saved["classifier"]), self._kinds)
+            )
+        return self._read[target]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)

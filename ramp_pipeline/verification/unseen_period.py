@@ -1,0 +1,65 @@
+"""Retrain on one part of a history and score on another."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.chain.fitting import StageCache, fit_chain
+from ramp_pipeline.config import Config
+from ramp_pipeline.history.past import History, label_history
+from ramp_pipeline.methods.catalogue import make_method
+from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.verification.scorer import score_chain
+
+log = logging.getLogger(__name__)
+Scheme = Literal["walk-forward", "leave-one-out"]
+
+
+def leave_out(history: History, start: pd.Timestamp, end: pd.Timestamp) -> History:
+    """The history with no power in `(start, end]`."""
+    hidden = pd.Series((history.times > start) & (history.times <= end), history.times)
+    return replace(history, measured=history.measured.mask(hidden, axis=0), power=history.power.mask(hidden, axis=0))
+
+
+def score_period(
+    contenders: Mapping[str, Config],
+    history: History,
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+    targets: Sequence[str],
+    scheme: Scheme = "walk-forward",
+    scored: np.ndarray | bool = True,
+    with_references: bool = True,
+) -> Scorecard:
+    """Train each contender without the period, and score the forecasts that it issues from `start` to before `end`.
+
+    The contenders differ only in their method and its settings. The direct scan is of the first one's power.
+    """
+    first = next(iter(contenders.values()))
+    # The last forecast is verified one horizon after the period. One more keeps training clear of that.
+    training = history.until(start) if scheme == "walk-forward" else leave_out(history, start, end + 2 * first.horizon)
+    issue_times = history.times[(history.times >= start) & (history.times < end)]
+    base_labels = label_history(training, first)
+    shared: dict[str, StageCache] = defaultdict(dict)
+    cards: list[Scorecard] = []
+    for name, config in contenders.items():
+        log.info("Training %s, to score it from %s", name, f"{start:%Y-%m-%d %H:%M}")
+        method = make_method(config)
+        fitted = shared[config.method + method.settings.model_dump_json(exclude=set(method.classifier_settings))]
+        for key in [key for key in fitted if key[0] == "classifier"]:
+            del fitted[key]
+        chain = fit_chain(config, training, targets, fitted)
+        needs_references = with_references and not cards
+        cards.append(score_chain(chain, history, issue_times, targets, base_labels, name, scored, needs_references))
+    return Scorecard.join(cards)
+
+
+def holdout_start(history: History, share: float) -> pd.Timestamp:
+    """The time after which the last `share` of the measured intervals lie."""
+    measured_at = history.measured.dropna(how="all").index
+    return measured_at[int((1 - share) * (len(measured_at) - 1))]

@@ -1,1 +1,0 @@
-"""What each asset and command does to a project, free of Dagster."""

@@ -1,0 +1,133 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.history.past import RawData, clean_history, label_history
+from ramp_pipeline.methods.catalogue import with_method
+from ramp_pipeline.verification.scorer import score_chain
+from ramp_pipeline.verification.tallies import ahead, summarise
+from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, START, make_config, make_history, raw_data
+
+FAST_RULE = '[rules.fast]\nthreshold_mw = 25\nwindow = "2h"\n'
+CONFIG = make_config("scenarios", FAST_RULE, quantiles=[0.05, 0.5, 0.95])
+TIMES = pd.date_range(SPLIT, END - 9 * HOUR, freq="h")
+
+
+@pytest.fixture(scope="module")
+def history():
+    return make_history(CONFIG)
+
+
+@pytest.fixture(scope="module")
+def chain(history):
+    return fit_chain(CONFIG, history.until(SPLIT))
+
+
+def scores(chain, history):
+    tallies = score_chain(chain, history, TIMES, ["total"], label_history(history.until(SPLIT), chain.config)).tallies
+    return summarise(tallies[tallies["rule"] == "ramp"])
+
+
+def width(chain, history):
+    table = chain.forecast(history, TIMES[::7], ["total"])
+    return (table["q95"] - table["q05"]).mean()
+
+
+def test_it_beats_the_references_on_later_data_with_an_honest_interval(chain, history):
+    found = scores(chain, history)
+    assert found.loc["scenarios", "brier_skill"] > max(0.2, found.loc["direct scan", "brier_skill"])
+    assert found.loc["scenarios", "mae"] < 0.7 * found.loc["persistence", "mae"]
+    assert 0.83 < found.loc["scenarios", "inside_90"] < 0.96
+
+
+def test_the_farms_add_up_to_the_total_whichever_targets_are_asked_for(chain, history):
+    table = chain.forecast(history, TIMES[:50])
+    by_target = {target: rows.reset_index(drop=True) for target, rows in table.groupby("target")}
+    np.testing.assert_allclose(
+        by_target["farm1"]["power_mw"] + by_target["farm2"]["power_mw"], by_target["total"]["power_mw"]
+    )
+    for target, rows in by_target.items():
+        pd.testing.assert_frame_equal(chain.forecast(history, TIMES[:50], [target]), rows)
+
+
+def test_quantiles_are_those_of_the_exported_scenarios(chain, history):
+    table = chain.forecast(history, TIMES[:3], ["total"])
+    members = chain.scenarios(history, TIMES[:3], ["total"]).groupby(["issue_time", "valid_time"])["power"]
+    assert list(table.filter(regex=r"^q\d\d$")) == ["q05", "q50", "q95"]
+    np.testing.assert_allclose(table["q95"], members.apply(np.quantile, 0.95, method="hazen"), atol=1e-6)
+    np.testing.assert_allclose(table["power"], members.mean(), atol=0.02)
+
+
+def test_scenario_errors_are_correlated_in_time_and_across_farms_as_real_errors_are(history):
+    chain = fit_chain(with_method(CONFIG, "scenarios", members=400), history.until(SPLIT))
+    ((_, _, forecasts),) = chain.predict(history, TIMES, ["farm1", "farm2"])
+    drawn = chain.method.scenarios(chain.models, history, TIMES, ["farm1", "farm2"])
+    real = {farm: ahead(history.measured[farm], TIMES, 8) - forecasts[farm].power for farm in drawn}
+    made = {farm: (drawn[farm] - forecasts[farm].power[:, None]).reshape(-1, 8) for farm in drawn}
+    for other, lead in (("farm1", 5), ("farm1", 7), ("farm2", 4)):
+        expected, found = (
+            pd.Series(e["farm1"][:, 4]).corr(pd.Series(e[other][:, lead]), "spearman") for e in (real, made)
+        )
+        assert found == pytest.approx(expected, abs=0.2)
+
+
+def test_a_named_rule_gets_its_own_columns(chain, history):
+    table = chain.forecast(history, TIMES, ["total"])
+    seen = table.join(label_history(history, CONFIG)["total"]["fast"], on="valid_time")
+    by_outcome = seen.groupby("up")["fast_up_probability"].mean()
+    assert by_outcome[1] > 2 * by_outcome[0]
+
+
+def test_each_lost_feed_widens_the_interval(chain, history):
+    nothing = history.measured * np.nan
+    dead, blind = replace(history, measured=nothing, power=nothing), replace(history, weather=())
+    late = replace(history, weather=tuple(replace(feed, delay=38 * HOUR) for feed in history.weather))
+    sound = width(chain, history)
+    assert sound < width(chain, late) and sound < width(chain, dead) and sound < width(chain, blind)
+    assert max(width(chain, dead), width(chain, blind)) < width(chain, replace(dead, weather=()))
+
+
+def test_a_silent_farm_is_not_taken_for_a_fall_in_the_total(chain, history):
+    raw = raw_data()
+    silent = clean_history(CONFIG, replace(raw, power={"farm1": raw.power["farm1"]}), START + HOUR, END)
+    sound, degraded = (chain.forecast(each, TIMES, ["total"]) for each in (history, silent))
+    assert degraded["power"].mean() == pytest.approx(sound["power"].mean(), abs=0.03)
+    assert degraded["status"].str.contains("power_missing:farm2").mean() > 0.95
+
+
+def test_it_learns_from_a_history_that_is_mostly_gaps(history):
+    hidden = pd.Series(np.arange(len(history.times)) % 28 >= 14, history.times)
+    gappy = replace(history, measured=history.measured.mask(hidden, axis=0), power=history.power.mask(hidden, axis=0))
+    assert scores(fit_chain(CONFIG, gappy.until(SPLIT), ["total"]), history).loc["scenarios", "brier_skill"] > 0.1
+
+
+@pytest.mark.parametrize("with_weather", [[], ["farm1"]])
+def test_farms_need_no_weather_of_their_own(with_weather):
+    farms = [farm if farm.name in with_weather else farm.model_copy(update={"weather": ()}) for farm in CONFIG.farms]
+    config = CONFIG.model_copy(update={"farms": tuple(farms)})
+    history = make_history(config)
+    found = scores(fit_chain(config, history.until(SPLIT)), history)
+    assert found.loc["scenarios", "mae"] < found.loc["persistence", "mae"]
+    assert 0.8 < found.loc["scenarios", "inside_90"] < 0.97
+
+
+def test_a_second_source_is_used_and_may_go_missing(chain, history):
+    raw, random = raw_data(), np.random.default_rng(0)
+    vendor = {}
+    for farm in raw.power:
+        runs = raw.weather[farm, "weather1"][["issue_time", "valid_time"]]
+        truth = history.measured[farm].reindex(runs["valid_time"]).to_numpy()
+        vendor[farm, "weather2"] = runs.assign(vendor=truth + random.normal(0, 0.05, len(runs)))
+    config = CONFIG.model_copy(
+        update={"farms": tuple(farm.model_copy(update={"weather": farm.weather * 2}) for farm in CONFIG.farms)}
+    )
+    both, first = (
+        clean_history(config, RawData(raw.power, raw.weather | more), START + HOUR, END) for more in (vendor, {})
+    )
+    better, before = fit_chain(config, both.until(SPLIT)), scores(chain, history)["mae"]
+    assert scores(better, both).loc["scenarios", "mae"] < 0.7 * before["scenarios"]
+    assert scores(better, first).loc["scenarios", "mae"] < before["persistence"]
+    assert width(better, first) > 1.2 * width(better, both)
