@@ -21,10 +21,10 @@ from ramp_pipeline.storage.project import Project
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         project = Project.open(load_case("elia").write_project(Path(folder)))
-        with open_build(project) as build, open_instance(project) as instance:
+        with open_build(project) as build, open_instance(project.data, project.config.services) as instance:
             cover_months(instance, build.span)
             build.tracker.client.search_experiments()
-        os.environ["DAGSTER_HOME"] = str(dagster_home(project))
+        os.environ["DAGSTER_HOME"] = str(dagster_home(project.data, project.config.services))
         seconds = []
         for first in ("2020-12", "2018-01"):
             remove(project.data / "ledger")  # so that no month is skipped as unchanged

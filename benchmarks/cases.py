@@ -11,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline.config import Config, PowerSource, parse_section
-from ramp_pipeline.history.past import History, RawData, clean_history
+from ramp_pipeline.history.assembly import clean_history
+from ramp_pipeline.history.past import History, RawData
 from ramp_pipeline.readers.power import read_power
 
 DATA = Path(os.environ.get("RAMP_DATA", Path(__file__).parents[2] / "shared/data"))

@@ -11,7 +11,8 @@ import pandas as pd
 
 from benchmarks.cases import gefcom, load_case
 from ramp_pipeline.chain.fitting import fit_chain
-from ramp_pipeline.history.past import History, Weather, build_history, label_history
+from ramp_pipeline.history.assembly import build_history
+from ramp_pipeline.history.past import History, Weather, label_history
 from ramp_pipeline.verification.tallies import summarise, tally
 
 HOUR = pd.Timedelta("1h")

@@ -16,9 +16,10 @@ import pandas as pd
 
 from benchmarks.cases import Case, load_case
 from ramp_pipeline.defs.instance import open_instance
-from ramp_pipeline.defs.launching import run_main
+from ramp_pipeline.defs.launching import DagsterRunner
 from ramp_pipeline.pipeline.ingestion.build import open_build
 from ramp_pipeline.pipeline.live.live_step import issue_live
+from ramp_pipeline.pipeline.main_job import run_main_job
 from ramp_pipeline.pipeline.registry.decisions import PROMOTED, DecisionLog
 from ramp_pipeline.storage.project import Project
 
@@ -45,8 +46,8 @@ def replay(case: Case, folder: Path, nights: int) -> Project:
             return Project.open(files.write_project(folder, until, SETTINGS))
 
         project = deliver(_poisoned(case) if night == POISONED_NIGHT else case)
-        with open_build(project, midnight) as build, open_instance(project) as instance:
-            run_main(build, instance)
+        with open_build(project, midnight) as build, open_instance(project.data, project.config.services) as instance:
+            run_main_job(DagsterRunner(build, instance))
         for hour in range(1, 24):
             if (night, hour) == (LATE_NIGHT, 12):
                 deliver(_without_run(case, midnight + 12 * HOUR))
@@ -61,7 +62,7 @@ def main(nights: int) -> None:
     case = load_case("gefcom")
     with tempfile.TemporaryDirectory() as folder:
         project = replay(case, Path(folder), nights)
-        decisions = DecisionLog(project).read()
+        decisions = DecisionLog(project.data).read()
         table = pd.read_parquet(project.data / "tables/forecast/farm=total")
     for entry in decisions:
         print(entry.time[:10], f"version {entry.version} {entry.decision}: {entry.reason}")

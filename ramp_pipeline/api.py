@@ -25,9 +25,9 @@ from ramp_pipeline.onboarding.demo_project import write_demo
 from ramp_pipeline.pipeline.ingestion.build import open_build
 from ramp_pipeline.pipeline.live.issuer import Issuer, open_issuer
 from ramp_pipeline.pipeline.live.live_scores import read_live_scores, verify
-from ramp_pipeline.pipeline.main_job import prepare, run_all
+from ramp_pipeline.pipeline.main_job import PlainRunner, run_backtest, run_main_job
 from ramp_pipeline.pipeline.reporting import report_at
-from ramp_pipeline.pipeline.training.backtests import make_plan, read_backtest, schedule_plan
+from ramp_pipeline.pipeline.training.backtests import make_plan
 from ramp_pipeline.pipeline.training.holdout import stored_evaluation
 from ramp_pipeline.pipeline.training.rivals import score_outside
 from ramp_pipeline.storage import project as stored
@@ -83,7 +83,7 @@ class Project:
     def run(self, until: Time = None) -> pd.DataFrame:
         """Do what `ramp run` does, alerts and report included, and return the forecast table."""
         with open_build(self._open(), parse_time(until, "until")) as build:
-            return run_all(build).forecast
+            return run_main_job(PlainRunner(build)).forecast
 
     def forecast(
         self, at: Time = None, *, first: Time = None, last: Time = None, every: Span = None, target: str | None = None
@@ -110,7 +110,7 @@ class Project:
         """The scores of the forecasts that were issued, beside persistence, by rule."""
         modelled_as((project := self._open()).config, target)
         verify(project)
-        return summarise(read_live_scores(project, [target]), ["rule", "forecaster"])[SCORES]
+        return summarise(read_live_scores(project.tables, [target]), ["rule", "forecaster"])[SCORES]
 
     def evaluation(self, *, target: str = TOTAL, rule: str = MAIN_RULE, leads_h: Leads = None) -> Findings:
         """The scores that the last run took on the held-out end of the history."""
@@ -140,10 +140,9 @@ class Project:
         project, names = self._open(), [methods] if isinstance(methods, str) else methods
         findings = _findings(project.config, target, rule, leads_h)
         plan = make_plan(project.config, names, [target], leave_one_out, retrain_every)
+        months = parse_month(first, "first"), parse_month(last, "last")
         with open_build(project) as build:
-            prepare(build)
-            plan, months = schedule_plan(build, plan, parse_month(first, "first"), parse_month(last, "last"))
-            return findings(read_backtest(build, plan, months))
+            return findings(run_backtest(PlainRunner(build), plan, *months))
 
     def score(
         self,

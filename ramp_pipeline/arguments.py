@@ -1,7 +1,9 @@
-"""Times, as the command and the Python API take them. pandas is imported late, to keep `ramp --help` instant."""
+"""Times and folders, as the ways in take them. pandas is imported late, to keep `ramp --help` instant."""
 
+import os
 import re
 from datetime import datetime, timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ramp_pipeline.errors import ConfigError
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
 
     from ramp_pipeline.config import Config
 
+PROJECT_VARIABLE = "RAMP_PROJECT"
 MAX_ROWS = 30_000_000
 Time = str | datetime | None
 
@@ -67,3 +70,7 @@ def parse_issue_times(
             f"Shorten it, use {every_name}, or name fewer targets."
         )
     return times
+
+
+def project_folder(given: Path | None = None) -> Path:
+    return given or Path(os.environ.get(PROJECT_VARIABLE, "."))

@@ -4,10 +4,10 @@ import os
 
 import dagster as dg
 
+from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.config import Config, load_config
 from ramp_pipeline.defs.freshness_checks import freshness
 from ramp_pipeline.defs.graph import asset_graph
-from ramp_pipeline.defs.resources import project_folder
 from ramp_pipeline.defs.schedules import make_schedules, retrain
 from ramp_pipeline.defs.sensors import make_sensors
 from ramp_pipeline.defs.servers import UNATTENDED_VARIABLE

@@ -1,7 +1,9 @@
 """Errors that a user can mend."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class RampError(Exception):
@@ -35,9 +37,22 @@ class StorageError(RampError):
     """Something stored is absent, damaged or out of reach."""
 
 
+class NotDelivered(Exception):
+    """Why a channel did not take a notice. The reason holds neither the secret nor the address."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""
     by_lower_case = {name.lower(): name for name in known}
     if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."
+
+
+@contextmanager
+def reading_copy(copy: Path, original: object) -> Iterator[None]:
+    """A reader's message about a temporary copy names the original instead."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace(str(copy), str(original))) from None

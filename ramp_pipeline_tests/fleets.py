@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.config import Config, parse_section
-from ramp_pipeline.history.past import RawData, clean_history, last_wins
+from ramp_pipeline.config import Config, load_config, parse_section
+from ramp_pipeline.history.assembly import clean_history
+from ramp_pipeline.history.past import RawData, last_wins
 from ramp_pipeline.onboarding.simulation import simulate_fleet
+from ramp_pipeline.storage.tracking import Tracker
 
 START, SPLIT, END = (pd.Timestamp(day, tz="UTC") for day in ("2021-01-01", "2021-03-10", "2021-04-20"))
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
@@ -107,3 +109,7 @@ def stored_tables(folder):
     """The bytes of every stored table."""
     root = folder / "data/tables"
     return {str(path.relative_to(root)): path.read_bytes() for path in root.rglob("*.parquet")}
+
+
+def tracker_of(folder):
+    return Tracker(folder / "data", load_config(folder / "ramp.toml"))

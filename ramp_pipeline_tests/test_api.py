@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.api import Project, RampError
+from ramp_pipeline.config import load_config
 from ramp_pipeline.pipeline.ingestion.parsed_files import take_in
-from ramp_pipeline.storage import project as stored
 from ramp_pipeline_tests.browser import open_page
 from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, fleet, make_config, stored_tables, write_project
 
@@ -85,6 +85,8 @@ def test_rows_that_are_added_keep_the_interval_of_the_first(tmp_path):
     project = Project.create(tmp_path, {"a": 9}, rows)
     project.add(rows[-1:])
     project.add(rows[::20].assign(capacity_mw=None))
-    assert set(take_in(stored.Project.open(tmp_path)).raw(["2021-03"], []).power["a"]["interval_s"]) == {300}
+    assert set(
+        take_in(tmp_path, load_config(tmp_path / "ramp.toml")).raw(["2021-03"], []).power["a"]["interval_s"]
+    ) == {300}
     with pytest.raises(RampError, match="capacity_changes"):
         project.add(rows.assign(capacity_mw=5))

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ramp_pipeline.alerts.channels.webhook import NotDelivered, append_line, post_json
+from ramp_pipeline.alerts.channels import CHANNELS
 from ramp_pipeline.alerts.outbox import Waiting, alerts_folder, open_outbox
 from ramp_pipeline.config.delivery_settings import Delivery
+from ramp_pipeline.errors import NotDelivered
 
 log = logging.getLogger(__name__)
 _MAX_DOUBLINGS = 16
@@ -34,18 +35,14 @@ def undelivered(root: Path, settings: Delivery) -> dict[str, str]:
 
 
 def _drain(root: Path, settings: Delivery, channel: str, now: datetime) -> None:
-    timeout_s = settings.timeout.total_seconds()
-    deadline = time.monotonic() + timeout_s
+    deadline = time.monotonic() + settings.timeout.total_seconds()
     while channel == "file" or time.monotonic() < deadline:
         with open_outbox(root) as outbox:
             notice = outbox.next_for(channel)
         if not (notice and _is_due(notice, settings, now)):
             return
         try:
-            if channel == "file":
-                append_line(root / settings.file, notice.body)
-            else:
-                post_json(str(settings.webhook), notice.body, notice.id, settings.secret_env, timeout_s)
+            CHANNELS[channel](notice, settings, root)
         except NotDelivered as fault:
             log.warning("Alerts are waiting for the %s, and will be sent again: %s", channel, fault)
             with open_outbox(root) as outbox:

@@ -15,7 +15,8 @@ from ramp_pipeline.chain.forecast_table import forecast_table, scenario_table
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, assumed_sources, find_status
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.errors import ConfigError, suggest
-from ramp_pipeline.history.past import History, RawData, clean_history
+from ramp_pipeline.history.assembly import clean_history
+from ramp_pipeline.history.past import History, RawData
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Forecast, Method, Stages
 from ramp_pipeline.quality.power_cleaning import lookback as cleaning_lookback

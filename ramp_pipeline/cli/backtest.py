@@ -32,8 +32,9 @@ def backtest(
 
     from ramp_pipeline.cli.printed_scores import print_caveats, print_findings
     from ramp_pipeline.defs.instance import open_instance
-    from ramp_pipeline.defs.launching import run_backtest
+    from ramp_pipeline.defs.launching import DagsterRunner
     from ramp_pipeline.pipeline.ingestion.build import open_build
+    from ramp_pipeline.pipeline.main_job import run_backtest
     from ramp_pipeline.pipeline.training.backtests import make_plan
     from ramp_pipeline.storage.exports import check_destination, export
     from ramp_pipeline.verification.findings import at_leads, check_leads
@@ -44,8 +45,8 @@ def backtest(
     if out:
         check_destination(out)
     months = parse_month(first, "--from"), parse_month(last, "--to")
-    with open_build(opened) as build, open_instance(opened) as instance:
-        card = run_backtest(build, instance, plan, *months)
+    with open_build(opened) as build, open_instance(opened.data, opened.config.services) as instance:
+        card = run_backtest(DagsterRunner(build, instance), plan, *months)
     if out:
         export(card.tallies, out)
     print_findings("Backtest", config, at_leads(card, lead))

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ramp_pipeline.arguments import parse_issue_times
-from ramp_pipeline.cli.options import OutOption, ProjectOption, TargetOption, open_project, project_folder
+from ramp_pipeline.arguments import parse_issue_times, project_folder
+from ramp_pipeline.cli.options import OutOption, ProjectOption, TargetOption, open_project
 from ramp_pipeline.errors import ConfigError
 
 

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ramp_pipeline.cli.options import ProjectOption, name_options, parse_where, project_folder
+from ramp_pipeline.arguments import project_folder
+from ramp_pipeline.cli.options import ProjectOption, name_options, parse_where
 from ramp_pipeline.errors import ConfigError, InputError
 
 _UNFINISHED = re.compile(rb'(?m)^(?!missing)\w+ = \[?"\?"')

@@ -8,8 +8,9 @@ import warnings
 import typer
 
 from ramp_pipeline import __version__
+from ramp_pipeline.arguments import PROJECT_VARIABLE
 from ramp_pipeline.cli import backtest, demo, forecast, init, models, read, report, run, score, ui
-from ramp_pipeline.cli.options import PROJECT_VARIABLE, ProjectOption
+from ramp_pipeline.cli.options import ProjectOption
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.storage.failures import explain
 

@@ -18,7 +18,8 @@ def _registry(context: typer.Context, project: ProjectOption) -> "Registry":
     from ramp_pipeline.storage.model_registry import Registry
     from ramp_pipeline.storage.tracking import Tracker
 
-    return Registry(Tracker(open_project(project or context.obj)))
+    opened = open_project(project or context.obj)
+    return Registry(Tracker(opened.data, opened.config))
 
 
 @models.callback(invoke_without_command=True)
@@ -34,7 +35,7 @@ def list_versions(
         return
     from ramp_pipeline.pipeline.registry.decisions import DecisionLog
 
-    decisions = DecisionLog(open_project(project))
+    decisions = DecisionLog(open_project(project).data)
     if time := parse_time(at, "--at"):
         if not (entry := decisions.serving_at(time)):
             raise ConfigError(f"No version was champion at {at}. `ramp models --log` shows when the first one was.")

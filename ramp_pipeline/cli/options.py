@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import inspect
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.errors import InputError
 
 if TYPE_CHECKING:
     from ramp_pipeline.storage.project import Project
 
-PROJECT_VARIABLE = "RAMP_PROJECT"
 ProjectOption = Annotated[
     Path | None, typer.Option("--project", metavar="DIR", help="The project's folder. [default: the current one]")
 ]
@@ -25,10 +24,6 @@ OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .p
 LeadOption = Annotated[
     list[float] | None, typer.Option(metavar="HOURS", help="Summarise only this lead. May be repeated.")
 ]
-
-
-def project_folder(folder: Path | None) -> Path:
-    return folder or Path(os.environ.get(PROJECT_VARIABLE, "."))
 
 
 def open_project(folder: Path | None) -> "Project":

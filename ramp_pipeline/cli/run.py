@@ -19,15 +19,15 @@ def run(
     from ramp_pipeline.cli.printed_scores import print_caveats, print_summary
     from ramp_pipeline.config import TOTAL
     from ramp_pipeline.defs.instance import open_instance
-    from ramp_pipeline.defs.launching import run_main
+    from ramp_pipeline.defs.launching import DagsterRunner
     from ramp_pipeline.pipeline.ingestion.build import open_build
-    from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, read_issued
+    from ramp_pipeline.pipeline.main_job import run_main_job
     from ramp_pipeline.pipeline.reporting import report_path
     from ramp_pipeline.pipeline.training.holdout import evaluation_tallies
 
-    with open_build(opened, clock) as build, open_instance(opened) as instance:
-        issue_time = run_main(build, instance)
-        print_alerts(opened.config, *(read_issued(opened, table, issue_time) for table in (FORECAST, EPISODES)))
+    with open_build(opened, clock) as build, open_instance(opened.data, opened.config.services) as instance:
+        issued = run_main_job(DagsterRunner(build, instance))
+        print_alerts(opened.config, issued.forecast, issued.episodes)
         print_summary("Scores for the total on the held-out end of the history", evaluation_tallies(build, [TOTAL]))
         print_caveats(opened.config)
-    print(f"\nReport: {report_path(opened)}")
+    print(f"\nReport: {report_path(opened.data)}")

@@ -20,10 +20,11 @@ def ui(dagster_port: PortOption = None, mlflow_port: PortOption = None, project:
 
     from ramp_pipeline.defs.instance import dagster_home
     from ramp_pipeline.defs.servers import HOST, require_free, serving
+    from ramp_pipeline.storage.locks import try_lock
 
     ports = dagster_port or opened.config.schedule.dagster_port, mlflow_port or opened.config.schedule.mlflow_port
     stop = threading.Event()
-    with opened.try_lock("ui") as is_first:
+    with try_lock(opened.data, "ui") as is_first:
         if not is_first:
             raise ConfigError("`ramp ui` is already running for this project. Stop that one first.")
         if ports[0] == ports[1]:
@@ -33,7 +34,7 @@ def ui(dagster_port: PortOption = None, mlflow_port: PortOption = None, project:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: stop.set())
         log.info("Starting. The logs are in %s", opened.data / "logs")
-        with serving(opened, dagster_home(opened), *ports) as servers:
+        with serving(opened, dagster_home(opened.data, opened.config.services), *ports) as servers:
             while not stop.wait(0.3) and not all(server.answers() for server in servers):
                 pass
             for server in servers:

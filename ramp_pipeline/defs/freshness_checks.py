@@ -6,6 +6,7 @@ import pandas as pd
 from ramp_pipeline.alerts.desk import read_state
 from ramp_pipeline.defs.live_assets import Live, forecast, warning
 from ramp_pipeline.pipeline.ingestion.freshness import stale_feeds
+from ramp_pipeline.pipeline.ingestion.parsed_files import Kind, take_in
 from ramp_pipeline.pipeline.live.live_step import stale_after
 
 
@@ -13,16 +14,21 @@ def _now(live: Live) -> pd.Timestamp:
     return live.until or pd.Timestamp.now("UTC")
 
 
+def _check_feeds(live: Live, kind: Kind) -> dg.AssetCheckResult:
+    root, config = live.project.root, live.project.config
+    return warning(stale_feeds(take_in(root, config), config.schedule, kind, _now(live)))
+
+
 @dg.asset_check(asset=forecast)
 def power_is_fresh(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
     """Every farm has a measurement within schedule.max_power_age."""
-    return warning(stale_feeds(live.project, "power", _now(live)))
+    return _check_feeds(live, "power")
 
 
 @dg.asset_check(asset=forecast)
 def weather_is_fresh(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
     """Every source has a run issued within schedule.max_weather_age."""
-    return warning(stale_feeds(live.project, "weather", _now(live)))
+    return _check_feeds(live, "weather")
 
 
 @dg.asset_check(asset=forecast)

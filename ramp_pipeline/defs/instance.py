@@ -7,30 +7,30 @@ from typing import Any
 
 import dagster as dg
 
+from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.storage.files import atomic, fingerprint, remove
+from ramp_pipeline.storage.locks import lock, try_lock
 from ramp_pipeline.storage.postgres import driver_url, reached
-from ramp_pipeline.storage.project import Project
 
 _BUILD_JOBS = ("prepare", "train", "release", "backtests")
 
 
-def dagster_home(project: Project) -> Path:
+def dagster_home(data: Path, services: Services) -> Path:
     """The instance's folder, with its `dagster.yaml` up to date and its stores created."""
-    services = project.config.services
-    with project.lock("dagster"):
-        home = _plainly_named(project.data / "dagster")
+    with lock(data, "dagster"):
+        home = _plainly_named(data / "dagster")
         if services.dagster:
             with reached("dagster", services.dagster, services.timeout_s):
-                _write_settings(project, home)
+                _write_settings(services, home)
                 _create_stores(home)
             return home
-        creating = project.data / "locks" / "dagster.creating"
+        creating = data / "locks" / "dagster.creating"
         if is_new := creating.exists() or not (home / "history").exists():
             # Dagster cannot finish a schema whose creation was cut short, so such a store starts again.
             creating.touch()
             for store in ("history", "schedules"):
                 remove(home / store)
-        _write_settings(project, home)
+        _write_settings(services, home)
         if is_new:
             _create_stores(home)
             creating.unlink()
@@ -50,13 +50,13 @@ def _plainly_named(folder: Path) -> Path:
     return link
 
 
-def _write_settings(project: Project, home: Path) -> None:
+def _write_settings(services: Services, home: Path) -> None:
     settings: dict[str, Any] = {"telemetry": {"enabled": False}, "nux": {"enabled": False}}
     # Builds wait on the project's own lock. With no limit here, neither they nor a killed run hold up a forecast.
     settings["concurrency"] = {"runs": {"max_concurrent_runs": -1}}
     settings["retention"] = {kind: {"purge_after_days": 14} for kind in ("sensor", "schedule")}
-    if url := project.config.services.dagster:
-        settings["storage"] = {"postgres": {"postgres_url": driver_url(url, project.config.services.timeout_s)}}
+    if url := services.dagster:
+        settings["storage"] = {"postgres": {"postgres_url": driver_url(url, services.timeout_s)}}
     text = json.dumps(settings, indent=2)  # JSON is YAML
     if not (file := home / "dagster.yaml").exists() or file.read_text() != text:
         with atomic(file) as scratch:
@@ -70,9 +70,9 @@ def _create_stores(home: Path) -> None:
         instance.all_instigator_state()
 
 
-def open_instance(project: Project) -> dg.DagsterInstance:
-    instance = dg.DagsterInstance.from_config(str(dagster_home(project)))
-    with project.try_lock("build") as no_other_build:
+def open_instance(data: Path, services: Services) -> dg.DagsterInstance:
+    instance = dg.DagsterInstance.from_config(str(dagster_home(data, services)))
+    with try_lock(data, "build") as no_other_build:
         if no_other_build:
             _fail_killed_runs(instance)
     return instance

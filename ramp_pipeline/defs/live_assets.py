@@ -9,7 +9,8 @@ import pandas as pd
 
 from ramp_pipeline.alerts.desk import read_state
 from ramp_pipeline.alerts.sending import undelivered
-from ramp_pipeline.defs.resources import UNTIL_TAG, project_folder
+from ramp_pipeline.arguments import project_folder
+from ramp_pipeline.defs.resources import UNTIL_TAG
 from ramp_pipeline.pipeline.live.live_scores import verify
 from ramp_pipeline.pipeline.live.live_step import Issued, issue, open_live, send_alerts
 from ramp_pipeline.pipeline.live.skill_watch import skill_troubles
@@ -98,7 +99,7 @@ def alerts_are_delivered(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
 @dg.asset_check(asset=live_scores)
 def live_skill_holds(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
     """The last week's errors are not clearly above those of the weeks before."""
-    return warning(skill_troubles(live.project))
+    return warning(skill_troubles(live.project.root))
 
 
 ASSETS = [forecast, alerts, report, live_scores]

@@ -1,21 +1,16 @@
 """The project that a run works on."""
 
-import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import dagster as dg
 import pandas as pd
 
+from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.pipeline.ingestion.build import Build, open_build
 from ramp_pipeline.storage.project import Project
 
 UNTIL_TAG = "ramp/until"
 BACKTEST_TAG = "ramp/backtest"
-
-
-def project_folder() -> Path:
-    return Path(os.environ.get("RAMP_PROJECT", "."))
 
 
 def current_project() -> Project:

@@ -7,10 +7,11 @@ import pandas as pd
 
 from ramp_pipeline.config import Config
 from ramp_pipeline.defs.freshness_checks import freshness
-from ramp_pipeline.defs.launching import run_main
+from ramp_pipeline.defs.launching import DagsterRunner
 from ramp_pipeline.defs.live_assets import forecast_now
 from ramp_pipeline.defs.resources import UNTIL_TAG
 from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.main_job import run_main_job
 
 MINUTE = timedelta(minutes=1)
 
@@ -18,7 +19,7 @@ MINUTE = timedelta(minutes=1)
 @dg.op
 def launch_main_job(context: dg.OpExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """One Dagster run cannot hold assets by month and by target, so this launches a run for each."""
-    run_main(build, context.instance)
+    run_main_job(DagsterRunner(build, context.instance))
 
 
 @dg.job

@@ -6,10 +6,11 @@ import time
 import dagster as dg
 import pandas as pd
 
+from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.config import Config
 from ramp_pipeline.defs.jobs import prepare
 from ramp_pipeline.defs.partitions import TARGETS, cover_months, range_tags, set_partitions
-from ramp_pipeline.defs.resources import current_project, project_folder
+from ramp_pipeline.defs.resources import current_project
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.freshness import look_at_files, stretches
@@ -25,7 +26,7 @@ def new_files(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.S
     try:
         project = current_project()
         set_partitions(context.instance, TARGETS, project.config.targets)
-        files = look_at_files(project)
+        files = look_at_files(project.root, project.config.farms)
         seen = json.loads(context.cursor or "{}")
         if files.stamp == seen.get("stamp"):
             return dg.SkipReason("No file has changed.")

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 
+from ramp_pipeline.arguments import PROJECT_VARIABLE
 from ramp_pipeline.errors import ConfigError, RampError
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.tracking import Tracker
@@ -52,7 +53,7 @@ def require_free(port: int, option: str) -> None:
 @contextmanager
 def serving(project: Project, dagster_home: Path, dagster_port: int, mlflow_port: int) -> Iterator[list[Server]]:
     """Start the servers. MLflow's is left out where the project has a tracking server."""
-    tracker, code = Tracker(project), ["-m", "ramp_pipeline.definitions", "-d", str(dagster_home)]
+    tracker, code = Tracker(project.data, project.config), ["-m", "ramp_pipeline.definitions", "-d", str(dagster_home)]
     daemon = "from dagster._daemon.cli import main; main()"
     commands = {
         "Dagster": (["-m", "dagster_webserver", "-h", HOST, "-p", str(dagster_port), *code], dagster_port),
@@ -66,7 +67,7 @@ def serving(project: Project, dagster_home: Path, dagster_port: int, mlflow_port
         del commands["MLflow"]
     environment = os.environ | {
         "DAGSTER_HOME": str(dagster_home),
-        "RAMP_PROJECT": str(project.root),
+        PROJECT_VARIABLE: str(project.root),
         UNATTENDED_VARIABLE: "1",
         "RAMP_MLFLOW_PORT": str(mlflow_port),
         "MLFLOW_BACKEND_STORE_URI": tracker.uri,

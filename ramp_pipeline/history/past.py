@@ -8,15 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.config import TOTAL, Config
-from ramp_pipeline.quality.listed_periods import capacity_in_force
-from ramp_pipeline.quality.power_cleaning import clean_power, lookback
-from ramp_pipeline.quality.weather_cleaning import clean_weather
+from ramp_pipeline.config import Config
 from ramp_pipeline.ramps.labels import label_ramps
 
 RUN_KEYS = ["issue_time", "valid_time"]
-# An estimate of the total from fewer farms than this misleads more than a gap does.
-_FEATURE_COVERAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -71,7 +66,7 @@ class History:
     def feed(self, farm: str, source: str) -> Weather:
         """One source's weather, which has no runs if the source is unknown."""
         found = (feed for feed in self.weather if (feed.farm, feed.source) == (farm, source))
-        return next(found, None) or Weather(farm, source, timedelta(0), _no_runs())
+        return next(found, None) or Weather(farm, source, timedelta(0), no_runs())
 
     def until(self, time: pd.Timestamp) -> "History":
         """What had been measured, and what had arrived, at `time`."""
@@ -98,7 +93,7 @@ class History:
         return rows
 
 
-def _no_runs() -> pd.DataFrame:
+def no_runs() -> pd.DataFrame:
     return pd.DataFrame(columns=RUN_KEYS, dtype="datetime64[us, UTC]")
 
 
@@ -128,73 +123,3 @@ def label_target(history: History, config: Config, target: str) -> dict[str, pd.
 
 def label_history(history: History, config: Config) -> Labels:
     return {target: label_target(history, config, target) for target in history.measured}
-
-
-def clean_history(config: Config, raw: RawData, start: pd.Timestamp, end: pd.Timestamp) -> History:
-    """Clean raw tables into the history from `start` to `end`."""
-    start, end = start.ceil(config.step), end.floor(config.step)
-    power = {
-        farm: _with_last_capacity(clean_between(config, table, start, end), table, start - config.step, config.step)
-        for farm, table in raw.power.items()
-    }
-    runs = {
-        feed: clean_weather(runs_between(table, start, end), config.cleaning)[0] for feed, table in raw.weather.items()
-    }
-    return build_history(config, power, runs, start, end)
-
-
-def _with_last_capacity(clean: pd.DataFrame, raw: pd.DataFrame, before: pd.Timestamp, step: timedelta) -> pd.DataFrame:
-    """Lead with the capacity of the last raw row up to `before`, however old, for a feed that has since died."""
-    last = raw[raw["time"] <= before].tail(1)
-    return pd.concat([last[["capacity_mw"]].set_axis(last["time"].dt.ceil(step)), clean]) if len(last) else clean
-
-
-def clean_between(config: Config, raw_power: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-    """One farm's cleaned intervals from `start` to `end`, read with the context that cleaning needs."""
-    context = start - lookback(config.step, config.cleaning) - config.step
-    rows = raw_power[raw_power["time"].between(context, end, inclusive="right")]
-    return clean_power(rows, config.step, config.cleaning, start=start, end=end)
-
-
-def build_history(
-    config: Config,
-    power: Mapping[str, pd.DataFrame],
-    runs: Mapping[tuple[str, str], pd.DataFrame],
-    start: pd.Timestamp,
-    end: pd.Timestamp,
-) -> History:
-    """Put cleaned tables on the grid from `start` to `end`, and add the total.
-
-    `power` holds, by farm, a frame indexed by time with `measured`, `power` and `capacity_mw`.
-    `runs` holds runs by farm and source. Either may lack any farm.
-    """
-    grid = make_grid(start, end, config.step)
-
-    def across_farms(column: str) -> pd.DataFrame:
-        columns = {farm: table[column].reindex(grid) for farm, table in power.items()}
-        return pd.DataFrame(columns, index=grid, columns=[farm.name for farm in config.farms], dtype=float)
-
-    capacity_mw = across_farms("capacity_mw")
-    for farm in config.farms:
-        reported = power[farm.name]["capacity_mw"] if farm.name in power else capacity_mw[farm.name]
-        capacity_mw[farm.name] = capacity_in_force(farm, reported, grid)
-    no_runs = _no_runs()
-    weather = tuple(
-        Weather(farm.name, name, source.delay, runs.get((farm.name, name), no_runs))
-        for farm in config.farms
-        for name, source in farm.sources.items()
-    )
-    return History(
-        config.step,
-        _with_total(across_farms("measured"), capacity_mw, config.min_coverage),
-        _with_total(across_farms("power"), capacity_mw, min(_FEATURE_COVERAGE, config.min_coverage)),
-        capacity_mw.assign(**{TOTAL: capacity_mw.sum(axis=1)}),
-        weather,
-    )
-
-
-def _with_total(power: pd.DataFrame, capacity_mw: pd.DataFrame, min_coverage: float) -> pd.DataFrame:
-    """Add the capacity-weighted mean of the farms that report, where they are enough of the fleet."""
-    reporting_mw = capacity_mw.where(power.notna()).sum(axis=1)
-    enough = reporting_mw >= min_coverage * capacity_mw.sum(axis=1) - 1e-9
-    return power.assign(**{TOTAL: (power * capacity_mw).sum(axis=1) / reporting_mw.where(enough)})

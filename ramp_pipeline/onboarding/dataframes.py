@@ -13,13 +13,14 @@ import tomli_w
 
 from ramp_pipeline.config import Config, Farm, format_duration, parse_section
 from ramp_pipeline.config.sources import Source
-from ramp_pipeline.errors import ConfigError, InputError, suggest
+from ramp_pipeline.errors import ConfigError, InputError, reading_copy, suggest
 from ramp_pipeline.history.past import RUN_KEYS
 from ramp_pipeline.methods.catalogue import check_config
 from ramp_pipeline.readers.intervals import require_finer
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.storage.files import atomic
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.project import CONFIG_FILE, Project
 
 AnySource = TypeVar("AnySource", bound=Source)
@@ -66,7 +67,7 @@ def create_project(
 def add_rows(project: Project, power: pd.DataFrame | None, weather: pd.DataFrame | None) -> None:
     farms = [farm.name for farm in project.config.farms]
     tables = {"power": _by_farm("power", power, farms), "weather": _by_farm("weather", weather, farms)}
-    with project.lock("intake"):
+    with lock(project.data, "intake"):
         _store(project.root, project.config, tables)
 
 
@@ -79,10 +80,8 @@ def as_file(table: pd.DataFrame, what: str) -> Iterator[Path]:
             _flat(table).to_parquet(path, index=False)
         except (pa.ArrowException, ValueError) as error:
             raise InputError(f"{what} cannot be stored ({error}). Give each column one name and one type.") from None
-        try:
+        with reading_copy(path, what):
             yield path
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), what)) from None
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

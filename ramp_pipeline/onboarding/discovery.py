@@ -9,10 +9,10 @@ from pathlib import Path
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.nwp.weather_survey import survey_weather
+from ramp_pipeline.readers.power_units import is_power_name
 
 # Dates and run numbers differ between the files of one feed. A short number, as in `wf2`, names another farm.
 _SERIAL = re.compile(r"\d{4,}(?:[-_.T]?\d+)*|(?<=f)\d{2,3}(?=\.)")
-_POWER = re.compile(r"power|(?<![a-z])[kmg]wh?(?![a-z])", re.IGNORECASE)
 
 
 def relative(path: Path, root: Path) -> str:
@@ -37,7 +37,7 @@ def _is_weather(path: Path) -> bool:
         found = survey_weather(path)
     except InputError:
         return False
-    has_power = any(_POWER.search(name) for name in (*found.wind, *found.others))
+    has_power = any(is_power_name(name) for name in (*found.wind, *found.others))
     return bool(found.is_grid or found.issue_time or (found.wind and not has_power))
 
 

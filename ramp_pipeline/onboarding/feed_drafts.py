@@ -99,18 +99,19 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
     read = pd.concat(read_power(path, source, nominal, timedelta(hours=1)) for path in paths)
     rows = last_wins(read, ["time"])
     interval = timedelta(seconds=int(rows["interval_s"].max()))
-    findings.append(_describe(rows, f"{keys['column']} in {keys['unit']}", interval))
-    if findings[-1].endswith("the longest 1h") and len(rows) < len(read) and keys.get("timezone", OPEN) != OPEN:
+    valued = rows.dropna(subset="power_mw")
+    holes = valued["time"].diff() - pd.to_timedelta(valued["interval_s"], unit="s")
+    findings.append(_describe(valued, holes, f"{keys['column']} in {keys['unit']}", interval))
+    if holes.max() == timedelta(hours=1) and len(rows) < len(read) and keys.get("timezone", OPEN) != OPEN:
         findings.append("Hours that are skipped and repeated may be clock changes. Check --timezone.")
     return PowerDraft(
         keys, capacity_mw or round(float(rows["capacity_mw"].iloc[-1]), 3), interval, findings, survey.time, forecasts
     )
 
 
-def _describe(rows: pd.DataFrame, what: str, interval: timedelta) -> str:
-    if (rows := rows.dropna(subset="power_mw")).empty:
+def _describe(rows: pd.DataFrame, holes: pd.Series, what: str, interval: timedelta) -> str:
+    if rows.empty:
         return f"{what}: no reading has a value"
-    holes = rows["time"].diff() - pd.to_timedelta(rows["interval_s"], unit="s")
     gaps = (
         f"{count} gaps, the longest {format_duration(holes.max())}"
         if (count := (holes > timedelta(0)).sum())

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ramp_pipeline import __version__
 from ramp_pipeline.chain.trained import modelled_as
-from ramp_pipeline.config import MAIN_RULE, TOTAL
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
 from ramp_pipeline.errors import ConfigError, StorageError
 from ramp_pipeline.pipeline.ingestion.data_warnings import flag_counts, stored_warnings
 from ramp_pipeline.pipeline.live.issuer import open_issuer
@@ -20,6 +20,7 @@ from ramp_pipeline.pipeline.training.holdout import EVALUATION, stored_evaluatio
 from ramp_pipeline.report.outlook import Outlook, read_feeds
 from ramp_pipeline.report.page import render_chart, render_page, render_trust
 from ramp_pipeline.storage.files import atomic, fingerprint, read_json, write_json
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.tracking import Tracker
 
@@ -33,10 +34,10 @@ class Written:
     """None where MLflow could not be reached."""
 
 
-def report_path(project: Project, target: str = TOTAL, time: pd.Timestamp | None = None) -> Path:
+def report_path(data: Path, target: str = TOTAL, time: pd.Timestamp | None = None) -> Path:
     """The latest report's. One for a chosen time has a name of its own."""
     parts = ["report", *([] if target == TOTAL else [target]), *([f"{time:%Y%m%dT%H%MZ}"] if time else [])]
-    return project.data / "reports" / f"{'-'.join(parts)}.html"
+    return data / "reports" / f"{'-'.join(parts)}.html"
 
 
 def report_at(project: Project, time: pd.Timestamp | None, target: str = TOTAL, out: Path | None = None) -> Written:
@@ -54,15 +55,18 @@ def write_report(
     project: Project, issued: Issued, target: str = TOTAL, out: Path | None = None, chosen: pd.Timestamp | None = None
 ) -> Written:
     """`chosen` is the issue time, if the user named one."""
-    usual, outlook = report_path(project, target, chosen), _outlook(project, issued, target)
+    usual, outlook = (
+        report_path(project.data, target, chosen),
+        _outlook(project.config, issued, target, skill_troubles(project.root)),
+    )
     drawn = outlook.rows, outlook.past_mw.reset_index(), outlook.episodes, outlook.capacity_mw
     page = render_page(
         outlook,
         _cached(project, f"chart-{target}", drawn, lambda: render_chart(outlook)),
         _trust(project, target),
-        flag_counts(project),
-        stored_warnings(project),
-        [asdict(decision) for decision in DecisionLog(project).read()],
+        flag_counts(project.config, project.ledger("clean_power").read()),
+        stored_warnings(project.data),
+        [asdict(decision) for decision in DecisionLog(project.data).read()],
     )
     try:
         with atomic(out or usual) as scratch:
@@ -74,8 +78,8 @@ def write_report(
     return Written((out or usual).resolve(), _log(project, issued, usual.name, page))
 
 
-def _outlook(project: Project, issued: Issued, target: str) -> Outlook:
-    issuer, config = issued.issuer, project.config
+def _outlook(config: Config, issued: Issued, target: str, troubles: list[str]) -> Outlook:
+    issuer = issued.issuer
     feeds = read_feeds(
         issuer.chain,
         issuer.history,
@@ -91,7 +95,7 @@ def _outlook(project: Project, issued: Issued, target: str) -> Outlook:
         all_episodes=issued.episodes,
         trained_until=issuer.chain.trained_until,
         feeds=[feed for feed in feeds if target in (TOTAL, feed.farm)],
-        troubles=skill_troubles(project),
+        troubles=troubles,
         uses_weather=issuer.chain.method.uses_weather,
         stale_after=stale_after(config),
     )
@@ -125,8 +129,8 @@ def _log(project: Project, issued: Issued, name: str, page: str) -> str | None:
     if "registry_unreachable" in issued.issuer.faults:
         return None
     try:
-        tracker = Tracker(project)
-        with project.lock("report"):
+        tracker = Tracker(project.data, project.config)
+        with lock(project.data, "report"):
             return tracker.run_url(tracker.log_report(f"{issued.time:%Y-%m-%d}", name, page))
     except Exception as error:  # whatever a database driver or an HTTP client raises
         log.warning("The report was written, but could not be logged to MLflow. %s", error)

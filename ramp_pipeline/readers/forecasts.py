@@ -12,14 +12,13 @@ from ramp_pipeline.readers.numbers import parse_numbers, take_flags, take_number
 from ramp_pipeline.readers.nwp.availability import with_issue_times
 from ramp_pipeline.readers.nwp.table_times import read_times
 from ramp_pipeline.readers.nwp.weather_tables import Layout, find_layout, first_column, read_variables, require_times
-from ramp_pipeline.readers.power import mw_per_unit
+from ramp_pipeline.readers.power_units import mw_per_unit, stated_unit
 from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
 from ramp_pipeline.readers.table import Table, name_key, plain_name
 from ramp_pipeline.readers.weather import usual_interval
 
 QUANTILE = re.compile(r"q(0[1-9]|[1-9]\d)")
 _RAMP = re.compile(r"\w*(up|down)(probability|alert)")
-_STATED_UNIT = re.compile(r"[_ \[(](kwh|mwh|kw|mw|gw)[\])]?$")
 
 
 def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFrame:
@@ -82,11 +81,9 @@ def _power_column(layout: Layout, source: ForecastSource) -> int:
 def _unit(table: Table, column: int, source: ForecastSource) -> str:
     """As told, or as the heading says, or else MW. In the forecast table, `power` is a fraction."""
     heading = plain_name(table.names[column])
-    if source.unit:
-        return source.unit
-    if stated := _STATED_UNIT.search(heading):
-        return stated[1]
-    return "fraction" if heading == "power" and first_column(table, ["power_mw"]) is not None else "mw"
+    if unit := source.unit or stated_unit(heading):
+        return unit
+    return "fraction" if heading == "power" and first_column(table, ["power_mw"]) is not None else "MW"
 
 
 def _ramp_column(table: Table, column: int, source: ForecastSource) -> np.ndarray:

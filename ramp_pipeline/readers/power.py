@@ -10,14 +10,12 @@ from ramp_pipeline.config import PowerSource
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.intervals import infer_intervals
 from ramp_pipeline.readers.numbers import parse_numbers, take_flags, take_numbers
-from ramp_pipeline.readers.power_survey import Survey, survey_power
 from ramp_pipeline.readers.power_times import read_times
+from ramp_pipeline.readers.power_units import mw_per_unit
 from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
 from ramp_pipeline.readers.table import Table
 from ramp_pipeline.readers.time_columns import find_time_columns
 from ramp_pipeline.readers.times import as_column
-
-__all__ = ["Survey", "read_power", "survey_power"]
 
 
 def read_power(path: Path, source: PowerSource, capacity_mw: float, default_interval: timedelta) -> pd.DataFrame:
@@ -57,13 +55,6 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
     )
     frame.attrs["set_aside"] = n_set_aside
     return frame
-
-
-def mw_per_unit(unit: str, interval_s: np.ndarray | float) -> np.ndarray | float:
-    """For a unit of power, or of energy over the interval. Case does not matter."""
-    per_hour = 3600 / np.maximum(interval_s, 1)
-    factors: dict[str, np.ndarray | float] = {"kw": 1e-3, "mw": 1, "gw": 1e3, "kwh": 1e-3 * per_hour, "mwh": per_hour}
-    return factors[unit.lower()]
 
 
 def _numbers(table: Table, column: int, source: PowerSource) -> np.ndarray:

@@ -1,6 +1,5 @@
 """What a power file holds, before any column is chosen."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,11 +11,11 @@ from ramp_pipeline.config import PowerSource
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.numbers import parse_numbers
 from ramp_pipeline.readers.power_times import read_times
+from ramp_pipeline.readers.power_units import stated_unit
 from ramp_pipeline.readers.selection import select_rows
 from ramp_pipeline.readers.time_columns import find_time_columns
 
 MAX_LABELS = 1_000
-_UNITS = {unit.lower(): unit for unit in ("kW", "MW", "GW", "kWh", "MWh")}
 
 
 @dataclass(frozen=True)
@@ -59,8 +58,7 @@ def survey_power(path: Path, source: PowerSource | None = None) -> Survey:
         numbers = parse_numbers(table, place, source)
         values = numbers.values[~np.isnan(numbers.values)]
         if len(values) > numbers.unreadable.sum():
-            stated = re.search(r"(?<![a-z])[kmg]wh?(?![a-z])", name.lower())
-            unit = _UNITS.get(stated[0]) if stated else None
+            unit = stated_unit(name)
             numeric.append(NumericColumn(name, len(values), float(values.min()), float(values.max()), unit))
         elif numbers.unreadable.any() and pa.types.is_string(table.columns[place].type):
             seen = pc.unique(table.columns[place].drop_null())

@@ -8,7 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ramp_pipeline.errors import InputError
+from ramp_pipeline.errors import reading_copy
 from ramp_pipeline.readers.formats import FORMATS, MAX_FILE_BYTES, delimited
 from ramp_pipeline.readers.nwp.grid_files import grid_format
 
@@ -34,7 +34,5 @@ def whole_lines(path: Path) -> Iterator[Path]:
         end += 1
     with TemporaryDirectory() as folder:
         (copy := Path(folder, path.name)).write_bytes(content[:end] or content)
-        try:
+        with reading_copy(copy, path):
             yield copy
-        except InputError as error:
-            raise InputError(str(error).replace(str(copy), str(path))) from None

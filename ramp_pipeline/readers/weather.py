@@ -6,8 +6,7 @@ import pandas as pd
 
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.nwp import grids
-from ramp_pipeline.readers.nwp import weather_tables as tables
+from ramp_pipeline.readers.nwp import grids, weather_tables
 from ramp_pipeline.readers.nwp.availability import bridge_runs, with_issue_times
 from ramp_pipeline.readers.nwp.grid_files import grid_format
 from ramp_pipeline.readers.nwp.quantities import convert_speeds, require_wind
@@ -23,7 +22,7 @@ def read_weather(path: Path, source: WeatherSource) -> pd.DataFrame:
     table's variable keeps its spelling in `source.variables`, or else is named in lower case. One that would clash with
     a storage column gains the suffix `_value`. `attrs["set_aside"]` counts the bad rows left out.
     """
-    rows = grids.read_rows(path, source) if grid_format(path) else tables.read_rows(path, source)
+    rows = grids.read_rows(path, source) if grid_format(path) else weather_tables.read_rows(path, source)
     if not source.variables:
         require_wind(path, rows.values)
     convert_speeds(path, rows, source)

@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 
 from ramp_pipeline import __version__
-from ramp_pipeline.chain import episode_text as wording
+from ramp_pipeline.chain import episode_text
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
 from ramp_pipeline.quality.power_cleaning import FLAGS
 from ramp_pipeline.report.outlook import Outlook
@@ -28,11 +28,11 @@ def _templates() -> jinja2.Environment:
     )
     templates.globals |= {"MAIN_RULE": MAIN_RULE, "TOTAL": TOTAL, "figure": figure, "verdict": verdict}
     templates.filters |= {
-        "mw": wording.format_mw,
-        "outline": wording.outline,
-        "details": wording.details,
-        "weekday_time": wording.weekday_time,
-        "full_time": lambda time, zone: wording.full_time(pd.Timestamp(time), zone),
+        "mw": episode_text.format_mw,
+        "outline": episode_text.outline,
+        "details": episode_text.details,
+        "weekday_time": episode_text.weekday_time,
+        "full_time": lambda time, zone: episode_text.full_time(pd.Timestamp(time), zone),
         "age": _age,
         "percent": "{:.0%}".format,
         "count": "{:,.0f}".format,

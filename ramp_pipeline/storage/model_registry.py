@@ -11,7 +11,7 @@ from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.storage.chain_folder import load_chain
 from ramp_pipeline.storage.files import atomic, remove
-from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.pyfunc import CHAIN_FOLDER, save_model
 from ramp_pipeline.storage.tables import DamagedFile
 from ramp_pipeline.storage.tracking import Tracker
@@ -30,17 +30,17 @@ class Version:
         return cls(int(found.version), found.run_id, found.tags)
 
 
-def local_copy(project: Project, run_id: str) -> Path:
+def local_copy(data: Path, run_id: str) -> Path:
     """Where a version's chain is kept for forecasting."""
-    return project.data / "models" / "versions" / run_id
+    return data / "models" / "versions" / run_id
 
 
 class Registry:
     """The registered model has the project's name."""
 
     def __init__(self, tracker: Tracker) -> None:
-        self._client, self.project = tracker.client, tracker.project
-        self.name = tracker.project.config.name
+        self._client, self.data, self.config = tracker.client, tracker.data, tracker.config
+        self.name = tracker.config.name
 
     def _aliases(self) -> dict[str, str] | None:
         """None where no version was ever registered."""
@@ -81,7 +81,7 @@ class Registry:
 
         location = self._client.get_run(version.run_id).info.artifact_uri
         get_artifact_repository(location, tracking_uri=self._client.tracking_uri).delete_artifacts("model")
-        remove(local_copy(self.project, version.run_id))
+        remove(local_copy(self.data, version.run_id))
         self._client.delete_model_version(self.name, str(version.number))
 
     def register(self, chain: Chain, run_id: str, tags: Mapping[str, str]) -> Version:
@@ -99,8 +99,8 @@ class Registry:
 
     def load(self, version: Version) -> Chain:
         """Open a version from its local copy, which is fetched again if it is absent or damaged."""
-        copy = local_copy(self.project, version.run_id)
-        with self.project.lock("versions"):
+        copy = local_copy(self.data, version.run_id)
+        with lock(self.data, "versions"):
             try:
                 return load_chain(copy)
             except DamagedFile:

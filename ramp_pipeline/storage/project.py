@@ -1,24 +1,19 @@
 """A project: a folder with a `ramp.toml`, whose state lives under its `data/`."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from ramp_pipeline.config import Config, load_config
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.methods.catalogue import check_config
-from ramp_pipeline.storage.files import fingerprint, read_json, write_json
+from ramp_pipeline.storage.files import fingerprint, read_json
 from ramp_pipeline.storage.ledger import Ledger
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.places import open_place
 from ramp_pipeline.storage.switching import bring_tables, earlier_places
 from ramp_pipeline.storage.tables import FORMAT_VERSION, Tables
 
-log = logging.getLogger(__name__)
 CONFIG_FILE = "ramp.toml"
 
 
@@ -50,7 +45,7 @@ class Project:
         services = self.config.services
         place = open_place(self.data / "tables", services)
         if earlier_places(self.data, services):
-            with self.lock("places"):
+            with lock(self.data, "places"):
                 bring_tables(self.data, services, place)
         return Tables(place)
 
@@ -59,37 +54,3 @@ class Project:
             include={"dagster", "mlflow", "tables", "s3_endpoint"}, exclude_none=True
         )
         return Ledger(self.data / "ledger" / f"{asset}.json", fingerprint(stores) if stores else "")
-
-    def _file_lock(self, name: str) -> FileLock:
-        if not (self.data / "format.json").exists():
-            write_json(self.data / "format.json", {"version": FORMAT_VERSION})
-        (self.data / "locks").mkdir(exist_ok=True)
-        return FileLock(self.data / "locks" / f"{name}.lock", is_singleton=True)
-
-    @contextmanager
-    def lock(self, name: str) -> Iterator[None]:
-        """Wait for a lock, and hold it. It is re-entrant, and a killed process lets go of it."""
-        lock = self._file_lock(name)
-        try:
-            lock.acquire(timeout=2)
-        except Timeout:
-            log.info("Waiting for another run in this project")
-            lock.acquire()
-        try:
-            yield
-        finally:
-            lock.release()
-
-    @contextmanager
-    def try_lock(self, name: str) -> Iterator[bool]:
-        """Hold a lock if it is free, and say whether it was."""
-        lock = self._file_lock(name)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            yield False
-            return
-        try:
-            yield True
-        finally:
-            lock.release()

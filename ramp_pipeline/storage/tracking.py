@@ -4,13 +4,15 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
+from ramp_pipeline.config import Config
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.storage.files import fingerprint, read_json, remove, write_json
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.postgres import driver_url, is_postgres, reached
-from ramp_pipeline.storage.project import Project
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -26,10 +28,10 @@ _LOCATIONS = {
 class Tracker:
     """Creates the store on first use, and mends its paths if the project has moved."""
 
-    def __init__(self, project: Project) -> None:
-        self.project, self._folder = project, project.data / "mlflow"
+    def __init__(self, data: Path, config: Config) -> None:
+        self.data, self.config, self._folder = data, config, data / "mlflow"
         self._artifacts = (self._folder / "artifacts").as_uri()
-        url, timeout_s = project.config.services.mlflow, project.config.services.timeout_s
+        url, timeout_s = config.services.mlflow, config.services.timeout_s
         self.server = url if url and not is_postgres(url) else None
         """The tracking server's address, where there is one. It keeps the artifacts, and has its own UI."""
         if self.server:
@@ -41,12 +43,12 @@ class Tracker:
                 self._open_database(f"location-{fingerprint(url)}.json")
         else:
             self.uri = f"sqlite:///{quote((self._folder / 'mlflow.db').as_posix(), safe='/: ')}"
-            with project.lock("mlflow"):
+            with lock(data, "mlflow"):
                 self._create_sqlite()
                 self._open_database("location.json")
 
     def _open(self, artifacts: str | None) -> None:
-        self.client, name = connect(self.uri), self.project.config.name
+        self.client, name = connect(self.uri), self.config.name
         experiment = self.client.get_experiment_by_name(name)
         self.experiment_id = experiment.experiment_id if experiment else self.client.create_experiment(name, artifacts)
 
@@ -95,7 +97,7 @@ class Tracker:
                     )
                     database.execute(text(statement), {"old": old, "new": self._artifacts})
 
-    def log_run(
+    def _log_run(
         self, name: str, tags: Mapping[str, str], settings: Mapping[str, Any], metrics: Mapping[str, float]
     ) -> str:
         """Record one finished run, and return its id."""
@@ -111,18 +113,25 @@ class Tracker:
         self.client.set_terminated(run_id)
         return run_id
 
+    def log_partition(
+        self, asset: str, partition: str, data: str, settings: Mapping[str, Any], metrics: Mapping[str, float]
+    ) -> str:
+        """Record a built partition, with the fingerprint of its data, and return the run's id."""
+        tags = {"asset": asset, "partition": partition, "data_fingerprint": data}
+        return self._log_run(f"{asset} {partition}", tags, settings, metrics)
+
     def log_report(self, day: str, name: str, page: str) -> str:
         """Add a page to the run for this day's reports, in place of its namesake, and return the run's id."""
         tags = {"asset": "report", "partition": day}
         query = " and ".join(f"tags.{key} = '{value}'" for key, value in tags.items())
         found = self.client.search_runs([self.experiment_id], query, max_results=1)
-        run_id = found[0].info.run_id if found else self.log_run(f"report {day}", tags, {}, {})
+        run_id = found[0].info.run_id if found else self._log_run(f"report {day}", tags, {}, {})
         self.client.log_text(run_id, page, name)
         return run_id
 
     def run_url(self, run_id: str) -> str:
         """The run's page in MLflow's UI."""
-        port = os.environ.get("RAMP_MLFLOW_PORT", self.project.config.schedule.mlflow_port)  # set by `ramp ui`
+        port = os.environ.get("RAMP_MLFLOW_PORT", self.config.schedule.mlflow_port)  # set by `ramp ui`
         address = self.server or f"http://127.0.0.1:{port}"
         return f"{address}/#/experiments/{self.experiment_id}/runs/{run_id}"
 

@@ -32,7 +32,7 @@ def test_it_names_only_what_the_files_cannot_tell_and_takes_that_as_flags(export
     ramp(export, "init", "--timezone", "Europe/Berlin", "--stamp", "start")
     project = Project.open(export)
     assert project.config.farms[0].capacity_mw == 120
-    rows = take_in(project).raw(["2021-03"], []).power["farm1"]
+    rows = take_in(project.root, project.config).raw(["2021-03"], []).power["farm1"]
     assert rows.iloc[1][["time", "power_mw", "capacity_mw"]].tolist() == [pd.Timestamp("2021-03-12T23:30Z"), 1, 100]
     assert "--force" in ramp(export, "init", code=2).err
 
@@ -76,7 +76,7 @@ def test_a_forecast_beside_the_power_stands_in_for_weather_on_the_same_clock(exp
     assert "--variable 'Forecast [MW]'" in ramp(export, "init", *CLOCK).out
     ramp(export, "init", "--force", *CLOCK, *weather, "--variable", "Forecast [MW]", "--available", "6h")
     project = Project.open(export)
-    raw = take_in(project).raw(["2021-04"], ["2021-04"])
+    raw = take_in(project.root, project.config).raw(["2021-04"], ["2021-04"])
     runs = raw.weather["farm1", "weather1"]
     assert set(runs["valid_time"]) >= set(raw.power["farm1"]["time"][1:]) and project.config.timezone == "Europe/Berlin"
     assert runs["Forecast [MW]"].iloc[-1] == 50.5 / 120

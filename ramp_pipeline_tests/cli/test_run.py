@@ -6,15 +6,23 @@ import pytest
 
 from ramp_pipeline.storage.model_registry import Registry
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.storage.tracking import Tracker
-from ramp_pipeline_tests.fleets import DAY, SPLIT, deliver, edit_csv, edit_settings, stored_tables, write_project
+from ramp_pipeline_tests.fleets import (
+    DAY,
+    SPLIT,
+    deliver,
+    edit_csv,
+    edit_settings,
+    stored_tables,
+    tracker_of,
+    write_project,
+)
 
 RUN = ("run", "--until", SPLIT.isoformat())
 MONTHS, TARGETS = ["2021-01", "2021-02", "2021-03"], ["farm1", "farm2", "total"]
 
 
 def tracked(folder):
-    tracker = Tracker(Project.open(folder))
+    tracker = tracker_of(folder)
     return tracker.client.search_runs([tracker.experiment_id])
 
 
@@ -23,7 +31,7 @@ def built(folder):
 
 
 def champion(folder):
-    return Registry(Tracker(Project.open(folder))).aliased("champion").number
+    return Registry(tracker_of(folder)).aliased("champion").number
 
 
 def test_results_go_to_standard_output_and_only_progress_to_standard_error(first_run):

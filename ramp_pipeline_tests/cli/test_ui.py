@@ -7,10 +7,10 @@ import dagster as dg
 import pandas as pd
 import psutil
 
+from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.defs.instance import open_instance
 from ramp_pipeline.defs.partitions import run_months
 from ramp_pipeline.storage.files import remove
-from ramp_pipeline.storage.project import Project
 from ramp_pipeline_tests.browser import open_page
 from ramp_pipeline_tests.fleets import edit_settings, stored_tables, tool
 from ramp_pipeline_tests.servers import free_port, process, wait_until
@@ -28,7 +28,7 @@ def test_the_daemon_takes_in_a_file_a_browser_backfills_and_everything_stops(tra
     options = {"cwd": trained, "stdout": subprocess.PIPE, "text": True, "stop": signal.SIGTERM}
     with (
         open_page() as page,
-        open_instance(Project.open(trained)) as instance,
+        open_instance(trained / "data", Services()) as instance,
         process(tool("ramp"), "ui", *ports, **options) as ui,
     ):
 

@@ -5,20 +5,20 @@ import dagster as dg
 import pytest
 from dagster._utils.schedules import schedule_execution_time_iterator
 
+from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.definitions import defs
 from ramp_pipeline.defs.instance import open_instance
 from ramp_pipeline.defs.partitions import run_months
 from ramp_pipeline.defs.schedules import make_schedules
 from ramp_pipeline.defs.sensors import new_files
 from ramp_pipeline.pipeline.ingestion.freshness import stretches
-from ramp_pipeline.storage.project import Project
 from ramp_pipeline_tests.fleets import DAY, SPLIT, edit_csv, edit_settings, make_config
 
 
 @pytest.fixture
 def instance(trained, monkeypatch):
     monkeypatch.setenv("RAMP_PROJECT", str(trained))
-    with open_instance(Project.open(trained)) as opened:
+    with open_instance(trained / "data", Services()) as opened:
         yield opened
 
 

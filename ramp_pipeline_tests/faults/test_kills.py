@@ -9,8 +9,8 @@ from pathlib import Path
 import dagster as dg
 from mlflow import MlflowClient
 
+from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.defs.instance import open_instance
-from ramp_pipeline.storage.project import Project
 from ramp_pipeline_tests.fleets import tool
 from ramp_pipeline_tests.outcomes import RUN, assert_same_outcome, write_quick
 from ramp_pipeline_tests.servers import process, wait_until
@@ -27,7 +27,7 @@ def test_a_first_run_survives_kills_while_its_stores_are_created_and_while_it_tr
         assert run.returncode == -signal.SIGKILL
     ramp(folder, *RUN)
     assert_same_outcome(folder, undisturbed)
-    with open_instance(Project.open(folder)) as instance:
+    with open_instance(folder / "data", Services()) as instance:
         assert {run.status for run in instance.get_runs()} == {dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE}
 
 

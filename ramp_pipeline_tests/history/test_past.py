@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.history.past import build_history
+from ramp_pipeline.history.assembly import build_history
 from ramp_pipeline.months import month_of, month_of_interval, months_between
 from ramp_pipeline_tests.fleets import HOUR, SPLIT, START, make_config, make_history
 

@@ -9,7 +9,8 @@ from ramp_pipeline.cli.read import read
 from ramp_pipeline.config import PowerSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.formats import zipped as archive
-from ramp_pipeline.readers.power import read_power, survey_power
+from ramp_pipeline.readers.power import read_power
+from ramp_pipeline.readers.power_survey import survey_power
 
 A, B = "2024-03-25 01:00", "2024-03-25 02:00"
 

@@ -9,11 +9,9 @@ import pytest
 from ramp_pipeline.alerts.desk import read_alerts
 from ramp_pipeline.api import Project
 from ramp_pipeline.pipeline.registry.decisions import Decision, DecisionLog
-from ramp_pipeline.storage import project as stored
 from ramp_pipeline.storage.files import write_json
-from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline_tests.browser import open_page
-from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, deliver, edit_settings, fleet
+from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, deliver, edit_settings, fleet, tracker_of
 
 REPORT = "data/reports/report.html"
 LAPTOP, PHONE = (1366, 768), (360, 740)
@@ -70,7 +68,7 @@ def test_each_line_of_a_chart_has_its_own_pattern(first_run):
 
 def test_it_is_logged_to_mlflow_in_one_run_for_each_day(trained, ramp, tmp_path):
     assert ramp(trained, "report").out == f"{trained / REPORT}\n"
-    tracker = Tracker(stored.Project.open(trained))
+    tracker = tracker_of(trained)
     (run,) = tracker.client.search_runs([tracker.experiment_id], "tags.asset = 'report'")
     tracker.client.download_artifacts(run.info.run_id, "report.html", tmp_path)
     assert (tmp_path / "report.html").read_bytes() == (trained / REPORT).read_bytes()
@@ -112,7 +110,7 @@ def test_scores_are_told_under_the_settings_that_they_were_taken_with(trained):
 
 def test_text_from_files_stays_text(trained):
     write_json(trained / "data/warnings.json", {"farm1": [MARKUP]})
-    DecisionLog(stored.Project.open(trained)).add(Decision(SPLIT.isoformat(), 2, "-", "refused", MARKUP))
+    DecisionLog(trained / "data").add(Decision(SPLIT.isoformat(), 2, "-", "refused", MARKUP))
     with open_page() as page:
         page.goto(Project(trained).report().as_uri())
         assert page.get_by_text(MARKUP).count() == 2

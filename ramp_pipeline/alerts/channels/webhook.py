@@ -1,4 +1,4 @@
-"""The ways by which a notice leaves: a JSON Lines file and a webhook."""
+"""A webhook, which gets each notice as JSON."""
 
 import hashlib
 import hmac
@@ -10,32 +10,16 @@ from pathlib import Path
 import requests
 
 from ramp_pipeline import __version__
+from ramp_pipeline.alerts.outbox import Waiting
+from ramp_pipeline.config.delivery_settings import Delivery
+from ramp_pipeline.errors import NotDelivered
 
 
-class NotDelivered(Exception):
-    """The reason, which holds neither the secret nor the address."""
-
-
-def append_line(path: Path, body: str) -> None:
-    """Append `body` once. If a kill left all or part of it at the file's end, only the rest is written."""
-    line = f"{body}\n".encode()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("ab+") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - len(line)))
-            if (tail := file.read()) != line:
-                torn = tail.rpartition(b"\n")[2]
-                file.write(line[len(torn) :] if line.startswith(torn) else b"\n" + line)
-                file.flush()
-            os.fsync(file.fileno())
-    except OSError as error:
-        raise NotDelivered(f"{path} cannot be written: {error.strerror}") from None
-
-
-def post_json(address: str, body: str, key: str, secret_env: str | None, timeout_s: float) -> None:
-    """POST `body`, signed if there is a secret. Only a 2xx answer within `timeout_s` counts."""
-    headers = {"Content-Type": "application/json", "Idempotency-Key": key, "User-Agent": f"ramp/{__version__}"}
-    if secret_env:
+def send(notice: Waiting, settings: Delivery, root: Path) -> None:
+    """POST it, signed if there is a secret. Only a 2xx answer within the time-out counts."""
+    address, body, timeout_s = str(settings.webhook), notice.body, settings.timeout.total_seconds()
+    headers = {"Content-Type": "application/json", "Idempotency-Key": notice.id, "User-Agent": f"ramp/{__version__}"}
+    if secret_env := settings.secret_env:
         if not (secret := os.environ.get(secret_env)):
             raise NotDelivered(f"the environment variable {secret_env} is not set")
         sent_at = str(int(time.time()))
@@ -43,7 +27,7 @@ def post_json(address: str, body: str, key: str, secret_env: str | None, timeout
         headers |= {"Ramp-Timestamp": sent_at, "Ramp-Signature": f"sha256={digest}"}
     faults = [f"no answer within {timeout_s:g} s"]
 
-    def send() -> None:
+    def post() -> None:
         try:
             with requests.post(
                 address, body.encode(), headers=headers, timeout=timeout_s, allow_redirects=False, stream=True
@@ -54,7 +38,7 @@ def post_json(address: str, body: str, key: str, secret_env: str | None, timeout
             faults[0] = f"the receiver cannot be reached ({type(error).__name__})"
 
     # A socket's timeout bounds neither a name look-up nor an answer that trickles in.
-    sender = threading.Thread(target=send, daemon=True)
+    sender = threading.Thread(target=post, daemon=True)
     sender.start()
     sender.join(timeout_s)
     if fault := faults[0]:

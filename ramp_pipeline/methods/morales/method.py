@@ -14,6 +14,7 @@ from ramp_pipeline.methods.shared.direct_method import DirectMethod
 from ramp_pipeline.methods.shared.series_method import SeriesSettings, fill
 
 Approach = Literal["easy_ensemble", "balanced_bagging", "balanced_forest", "weighted_forest", "rusboost", "transition"]
+_BOOSTED = ("easy_ensemble", "rusboost")
 _DOOR_OPENS = timedelta(hours=24)
 
 
@@ -61,7 +62,7 @@ class Morales(DirectMethod[MoralesSettings]):
     def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int) -> Scorer:
         try:
             return to_scorer(make_classifier(self.settings.approach, seed, self.settings.size).fit(features, is_ramp))
-        except ValueError as error:  # boosting refuses a band in which its first tree does no better than chance
-            if "worse than random" not in str(error):
+        except ValueError:  # boosting refuses a band in which its first tree does no better than chance
+            if self.settings.approach not in _BOOSTED:
                 raise
             return Scorer()

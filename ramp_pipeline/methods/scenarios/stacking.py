@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from ramp_pipeline.learners.folds import blocked_folds
+from ramp_pipeline.learners.logistic import Logistic, fit_logistic
 from ramp_pipeline.methods.scenarios.evidence import SHARE
 
 _ODDS = SHARE + 1
@@ -31,25 +32,6 @@ _TREES = {
     "force_col_wise": True,
     "verbose": -1,
 }
-
-
-@dataclass(frozen=True)
-class Logistic:
-    coefficients: np.ndarray
-    intercept: float
-
-    def log_odds(self, table: np.ndarray) -> np.ndarray:
-        return table @ self.coefficients + self.intercept
-
-
-def fit_logistic(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray | None, penalty: float) -> Logistic:
-    from sklearn.linear_model import LogisticRegression
-
-    mean, deviation = table.mean(axis=0, dtype=float), table.std(axis=0, dtype=float) + 1e-3
-    fitted = LogisticRegression(C=1 / penalty, solver="newton-cholesky", tol=1e-4)
-    fitted.fit((table - mean) / deviation, is_ramp, weights)
-    coefficients = fitted.coef_[0] / deviation
-    return Logistic(coefficients, float(fitted.intercept_[0] - mean @ coefficients))
 
 
 @lru_cache(maxsize=256)

@@ -10,8 +10,8 @@ from scipy.special import expit, logit
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import windows
+from ramp_pipeline.learners.logistic import fit_logistic
 from ramp_pipeline.methods.protocol import RampForecast
-from ramp_pipeline.methods.scenarios.stacking import fit_logistic
 from ramp_pipeline.methods.shared.thresholds import choose_thresholds
 from ramp_pipeline.ramps.rules import DIRECTIONS, Direction, margins
 

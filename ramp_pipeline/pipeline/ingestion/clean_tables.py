@@ -6,12 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.config import MAIN_RULE, TOTAL
-from ramp_pipeline.history.past import build_history, clean_between, label_history
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.history.assembly import build_history, clean_between
+from ramp_pipeline.history.past import label_history
 from ramp_pipeline.months import month_bounds, month_of, shift_month
-from ramp_pipeline.pipeline.ingestion.build import Build, Partition, TableAsset
+from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Kind
 from ramp_pipeline.pipeline.ingestion.raw_tables import RAW_NWP, RAW_POWER, in_batches
+from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
 from ramp_pipeline.quality.power_cleaning import FLAGS
 from ramp_pipeline.quality.weather_cleaning import clean_weather
@@ -28,7 +30,7 @@ def flag_metric(flag: str, farm: str) -> str:
 
 
 def _usable(build: Build, kind: Kind, months: list[str]) -> list[str]:
-    skipped = build.project.config.validation.skip_months
+    skipped = build.config.validation.skip_months
     return sorted(set(months).intersection(build.intake.months(kind)).difference(skipped))
 
 
@@ -39,7 +41,7 @@ def _with_context(build: Build, months: list[str]) -> list[str]:
 
 def _with_capacities(build: Build, months: list[str]) -> list[str]:
     """The context, and the months that hold the last capacity of each feed that has fallen silent."""
-    feeds = [Feed(farm.name) for farm in build.project.config.farms if farm.power.capacity_column]
+    feeds = [Feed(farm.name) for farm in build.config.farms if farm.power.capacity_column]
     last = (build.intake.month_before(feed, month) for feed in feeds for month in months)
     return _usable(build, "power", [*_with_context(build, months), *filter(None, last)])
 
@@ -56,9 +58,8 @@ def _weather_key(build: Build, month: str) -> list[str]:
     return [build.intake.month_key("weather", other) for other in _usable(build, "weather", [month])]
 
 
-def _settings(*keys: str) -> Callable[[Build], Mapping[str, Any]]:
-    def settings(build: Build) -> Mapping[str, Any]:
-        config = build.project.config
+def _settings(*keys: str) -> Callable[[Config], Mapping[str, Any]]:
+    def settings(config: Config) -> Mapping[str, Any]:
         capacities = {"capacity_mw": str({farm.name: farm.capacity_mw for farm in config.farms})}
         return config.model_dump(mode="json", include=set(keys)) | capacities
 
@@ -66,7 +67,7 @@ def _settings(*keys: str) -> Callable[[Build], Mapping[str, Any]]:
 
 
 def _clean_power(build: Build, months: list[str]) -> Iterator[Partition]:
-    config = build.project.config
+    config = build.config
     require_sound(build, "power", months)
     for batch in in_batches(months):
         raw = RAW_POWER.read(build, _with_context(build, batch))
@@ -98,7 +99,7 @@ def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
             for month, part in rows.groupby(month_of(rows["issue_time"])):
                 kept = []
                 for source, runs in part.groupby("source"):
-                    sound, dropped = clean_weather(runs.drop(columns="source"), build.project.config.cleaning)
+                    sound, dropped = clean_weather(runs.drop(columns="source"), build.config.cleaning)
                     kept.append(sound.assign(source=source))
                     set_aside[month] += dropped
                 files[month][part_name("clean_nwp", farm, month)] = pd.concat(kept)
@@ -107,7 +108,7 @@ def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
 
 
 def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
-    config = build.project.config
+    config = build.config
     context = config.longest_window
     for batch in in_batches(months):
         clean = CLEAN_POWER.read(build, _with_capacities(build, batch))
@@ -135,7 +136,7 @@ MONTHLY = (RAW_POWER, RAW_NWP, CLEAN_POWER, CLEAN_NWP, RAMP_LABELS)
 
 def total_by_month(build: Build, months: Sequence[str]) -> dict[str, pd.Series]:
     """The fleet's measured power in each of these months that has any."""
-    config, usable = build.project.config, _usable(build, "power", list(months))
+    config, usable = build.config, _usable(build, "power", list(months))
     if not usable:
         return {}
     power = {farm: rows.set_index("time") for farm, rows in CLEAN_POWER.read(build, usable).items()}

@@ -1,9 +1,12 @@
 """What is known about the quality of the data as a whole: warnings, which block nothing, and counts of flags."""
 
 import logging
+from collections.abc import Mapping
+from pathlib import Path
 
 import pandas as pd
 
+from ramp_pipeline.config import Config
 from ramp_pipeline.months import month_bounds, months_between
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import flag_metric
@@ -11,7 +14,7 @@ from ramp_pipeline.pipeline.ingestion.preflight import quick_history
 from ramp_pipeline.quality.diagnosis import clock_offset, oversized_capacity, suspected_caps
 from ramp_pipeline.quality.power_cleaning import FLAGS
 from ramp_pipeline.storage.files import read_json, write_json
-from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.ledger import Entry
 
 log = logging.getLogger(__name__)
 _WARNINGS = "warnings.json"
@@ -22,7 +25,7 @@ def review(build: Build) -> list[str]:
     found: dict[str, list[str]] = {}
     if build.months("power"):
         history = quick_history(build)
-        for farm in build.project.config.farms:
+        for farm in build.config.farms:
             measured = history.measured[farm.name]
             found[farm.name] = suspected_caps(measured, history.capacity_mw[farm.name]) + oversized_capacity(measured)
         for feed in history.weather:
@@ -34,18 +37,19 @@ def review(build: Build) -> list[str]:
     return warnings
 
 
-def stored_warnings(project: Project) -> dict[str, list[str]]:
+def stored_warnings(data: Path) -> dict[str, list[str]]:
     """The last review's warnings, for each farm that has any."""
-    return {farm: texts for farm, texts in read_json(project.data / _WARNINGS).items() if texts}
+    return {farm: texts for farm, texts in read_json(data / _WARNINGS).items() if texts}
 
 
-def flag_counts(project: Project) -> pd.DataFrame:
+def flag_counts(config: Config, cleaned: Mapping[str, Entry]) -> pd.DataFrame:
     """For each `farm` and `month`: its `steps`, those `measured`, and those that each of `FLAGS` marks.
 
-    The first and last months count only the steps between the fleet's first and last readings.
+    `cleaned` is the ledger of `clean_power`. The first and last months count only the steps between
+    the fleet's first and last readings.
     """
-    config, counted = project.config, ["measured", *FLAGS]
-    metrics = {month: entry.metrics for month, entry in project.ledger("clean_power").read().items()}
+    counted = ["measured", *FLAGS]
+    metrics = {month: entry.metrics for month, entry in cleaned.items()}
     filled = sorted(month for month in metrics if metrics[month].get("steps"))
 
     def steps(month: str) -> int:

@@ -1,17 +1,20 @@
 """Whether the user's files have changed, and how old each feed is."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.config import format_duration
+from ramp_pipeline.config import Farm, format_duration
+from ramp_pipeline.config.schedule_settings import Schedule
 from ramp_pipeline.months import shift_month
-from ramp_pipeline.pipeline.ingestion.parsed_files import Kind, file_stamp, take_in
+from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, Kind, file_stamp
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.storage.files import fingerprint
-from ramp_pipeline.storage.project import CONFIG_FILE, Project
+from ramp_pipeline.storage.project import CONFIG_FILE
 
 
 @dataclass(frozen=True)
@@ -21,9 +24,9 @@ class FilesState:
     resting_s: float
 
 
-def look_at_files(project: Project) -> FilesState:
-    sources = [source for farm in project.config.farms for source in (farm.power, *farm.weather)]
-    paths = {project.root / CONFIG_FILE, *(path for each in sources for path in find_files(project.root, each.files))}
+def look_at_files(root: Path, farms: Sequence[Farm]) -> FilesState:
+    sources = [source for farm in farms for source in (farm.power, *farm.weather)]
+    paths = {root / CONFIG_FILE, *(path for each in sources for path in find_files(root, each.files))}
     stamp = fingerprint([file_stamp(path, path) for path in sorted(paths)])
     return FilesState(stamp, time.time() - max(path.stat().st_ctime for path in paths))
 
@@ -34,9 +37,8 @@ def stretches(months: list[str]) -> list[tuple[str, str]]:
     return [(run[0], run[-1]) for run in runs]
 
 
-def stale_feeds(project: Project, kind: Kind, now: pd.Timestamp) -> list[str]:
+def stale_feeds(intake: Intake, schedule: Schedule, kind: Kind, now: pd.Timestamp) -> list[str]:
     """A sentence for each feed that cannot be read, or whose last measurement or run is too old."""
-    schedule, intake = project.config.schedule, take_in(project)
     limit, problems = schedule.max_power_age if kind == "power" else schedule.max_weather_age, []
     for feed in intake.feeds(kind):
         if feed in intake.faults:

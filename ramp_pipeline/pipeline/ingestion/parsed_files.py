@@ -6,6 +6,7 @@ import time
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -13,10 +14,10 @@ import pandas as pd
 import pyarrow as pa
 
 from ramp_pipeline import __version__
-from ramp_pipeline.config import Farm
+from ramp_pipeline.config import Config, Farm
 from ramp_pipeline.errors import FeedError, InputError, RampError
 from ramp_pipeline.history.past import RUN_KEYS, RawData, last_wins
-from ramp_pipeline.months import month_bounds, month_of, month_of_interval
+from ramp_pipeline.months import month_bounds, month_of, month_of_interval, months_between
 from ramp_pipeline.quality.listed_periods import apply_periods
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.intervals import require_finer
@@ -24,7 +25,7 @@ from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
 from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.storage.files import atomic, file_fingerprint, fingerprint, read_json, write_json
-from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.locks import lock, try_lock
 from ramp_pipeline.storage.tables import DamagedFile
 
 log = logging.getLogger(__name__)
@@ -131,6 +132,12 @@ class Intake:
             {(feed.farm, feed.source): rows for feed, rows in tables("weather", weather_months)},
         )
 
+    def raw_around(self, issue_times: pd.DatetimeIndex, lookback: timedelta, max_lead: timedelta) -> RawData:
+        """The months that bear on these issue times."""
+        start, end = issue_times.min() - lookback, issue_times.max()
+        first_run, first, last = month_of(pd.DatetimeIndex([start - max_lead, start, end]))
+        return self.raw(months_between(first, last), months_between(first_run, last))
+
     def _with_last_row(self, feed: Feed, rows: pd.DataFrame | None, month: str) -> pd.DataFrame | None:
         is_alive = rows is not None and rows["time"].min() <= month_bounds(month)[0] + _LONGEST_STEP
         before = None if is_alive else self.month_before(feed, month)
@@ -139,18 +146,18 @@ class Intake:
         return pd.concat([last_wins(earlier, feed.keys).tail(1), rows], ignore_index=True)
 
 
-def take_in(project: Project) -> Intake:
+def take_in(root: Path, config: Config) -> Intake:
     """Parse what is new or changed. A feed's files are taken all together or not at all."""
-    folder = project.data / "intake"
-    with project.lock("intake"):
+    folder = root / "data" / "intake"
+    with lock(folder.parent, "intake"):
         saved = read_json(folder / "files.json")
         files, faults = {}, {}
-        for farm in project.config.farms:
+        for farm in config.farms:
             for feed in (Feed(farm.name), *(Feed(farm.name, source) for source in farm.sources)):
                 known = [StagedFile(**file) for file in saved.get(str(feed), [])]
                 files[feed] = [file for file in known if _is_whole(folder, file)]
                 try:
-                    files[feed] = _stage_feed(project, folder, farm, feed, files[feed])
+                    files[feed] = _stage_feed(root, config, folder, farm, feed, files[feed])
                 except InputError as error:
                     faults[feed] = FeedError(f"The {feed.kind} of '{farm.name}': {error}")
         listing = {str(feed): [asdict(file) for file in staged] for feed, staged in files.items()}
@@ -159,10 +166,10 @@ def take_in(project: Project) -> Intake:
     return Intake(folder, files, faults)
 
 
-def drop_unused(project: Project) -> None:
+def drop_unused(data: Path) -> None:
     """Delete parsed copies of files that have since changed, unless a build may still be reading them."""
-    folder = project.data / "intake"
-    with project.try_lock("build") as idle, project.lock("intake"):
+    folder = data / "intake"
+    with try_lock(data, "build") as idle, lock(data, "intake"):
         used = {file["key"] for files in read_json(folder / "files.json").values() for file in files}
         for copy in folder.glob("*.parquet") if idle else ():
             if copy.stem not in used:
@@ -174,22 +181,24 @@ def _is_whole(folder: Path, file: StagedFile) -> bool:
     return copy.exists() and copy.stat().st_size == file.size
 
 
-def _stage_feed(project: Project, folder: Path, farm: Farm, feed: Feed, known: list[StagedFile]) -> list[StagedFile]:
+def _stage_feed(
+    root: Path, config: Config, folder: Path, farm: Farm, feed: Feed, known: list[StagedFile]
+) -> list[StagedFile]:
     source = farm.sources[feed.source] if feed.source else farm.power
     reading = [source.model_dump(mode="json", exclude={"files", "name", "delay"}), __version__]
     dated = farm.model_dump(include={"capacity_changes", "curtailed"})
-    settings = fingerprint(reading, *(() if feed.source else (farm.capacity_mw, dated, project.config.step)))
+    settings = fingerprint(reading, *(() if feed.source else (farm.capacity_mw, dated, config.step)))
     by_stamp, by_key = {file.stamp: file for file in known}, {file.key: file for file in known}
 
     def stage(path: Path) -> StagedFile:
-        name = os.path.relpath(path, project.root)
+        name = os.path.relpath(path, root)
         for _ in range(_READ_ATTEMPTS):
             stamp = file_stamp(path, name, settings)
             if stamp in by_stamp:
                 return by_stamp[stamp]
             # A file that has only just changed may be half written. The stamp is checked again after reading.
             time.sleep(min(max(path.stat().st_ctime + _REST_S - time.time(), 0), _REST_S))
-            is_cut = is_unfinished(path, project.config.schedule.settle)
+            is_cut = is_unfinished(path, config.schedule.settle)
             # With no stamp, it is looked at again next time, when it may have come to rest.
             kept_stamp = "" if is_cut else stamp
             if is_cut:
@@ -199,12 +208,12 @@ def _stage_feed(project: Project, folder: Path, farm: Farm, feed: Feed, known: l
                 if key in by_key:
                     return replace(by_key[key], path=name, stamp=kept_stamp)
                 log.info("Reading %s from %s", feed.kind, name)
-                rows = _parse(project, readable, farm, feed)
+                rows = _parse(readable, farm, feed, config.step)
             if stamp == file_stamp(path, name, settings):
                 return _keep(folder, feed, rows, name, kept_stamp, key)
         raise InputError(f"{name} keeps changing while it is read. Try again once it has been written.")
 
-    return [stage(path) for path in find_files(project.root, source.files)]
+    return [stage(path) for path in find_files(root, source.files)]
 
 
 def file_stamp(path: Path, *more: object) -> str:
@@ -218,8 +227,7 @@ def file_stamp(path: Path, *more: object) -> str:
     return fingerprint(status.st_size, status.st_mtime_ns, status.st_ctime_ns, *more)
 
 
-def _parse(project: Project, path: Path, farm: Farm, feed: Feed) -> pd.DataFrame:
-    step = project.config.step
+def _parse(path: Path, farm: Farm, feed: Feed, step: timedelta) -> pd.DataFrame:
     if feed.source:
         rows = read_weather(path, farm.sources[feed.source])
     else:

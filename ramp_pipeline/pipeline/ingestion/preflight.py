@@ -4,7 +4,8 @@ import pandas as pd
 
 from ramp_pipeline.chain.fitting import check_trainable
 from ramp_pipeline.errors import TrainingError
-from ramp_pipeline.history.past import History, clean_history, label_history
+from ramp_pipeline.history.assembly import clean_history
+from ramp_pipeline.history.past import History, label_history
 from ramp_pipeline.months import month_bounds
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
@@ -24,8 +25,8 @@ def stale_months(build: Build) -> list[str]:
 
 def month_inputs(build: Build, month: str) -> str:
     """A fingerprint of all that decides whether a month builds, and into what."""
-    keys = [(asset.key(build, month), asset.settings(build)) for asset in MONTHLY]
-    return fingerprint(keys, build.project.config.validation.model_dump(mode="json"))
+    keys = [(asset.key(build, month), asset.settings(build.config)) for asset in MONTHLY]
+    return fingerprint(keys, build.config.validation.model_dump(mode="json"))
 
 
 def training_span(build: Build) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -36,14 +37,14 @@ def training_span(build: Build) -> tuple[pd.Timestamp, pd.Timestamp]:
             f"Too little history: no power was measured by {build.clock:%Y-%m-%d %H:%M} UTC. "
             "Train to a later time, or check the power files' time column."
         )
-    step = build.project.config.step
+    step = build.config.step
     return month_bounds(months[0])[0] + step, min(last, build.clock).floor(step)
 
 
 def quick_history(build: Build) -> History:
     """The files as they stand, cleaned in memory. Only the measurements count, so EMD is left out."""
     if "quick_history" not in build.memo:
-        config, span = build.project.config, training_span(build)
+        config, span = build.config, training_span(build)
         quick = config.model_copy(update={"cleaning": config.cleaning.model_copy(update={"emd": False})})
         raw = build.intake.raw(build.months("power"), build.months("weather"))
         build.memo["quick_history"] = clean_history(quick, raw, *span)
@@ -52,7 +53,7 @@ def quick_history(build: Build) -> History:
 
 def check_input(build: Build) -> None:
     """Raise if the files as they stand could not be trained on."""
-    config, history = build.project.config, quick_history(build)
+    config, history = build.config, quick_history(build)
     try:
         check_trainable(config, history, label_history(history, config))
     except TrainingError:
@@ -62,7 +63,7 @@ def check_input(build: Build) -> None:
 
 
 def _has_broken_power(build: Build) -> bool:
-    config, months = build.project.config, build.months("power")
+    config, months = build.config, build.months("power")
     tables = {feed.farm: build.intake.read(feed, months) for feed in build.intake.feeds("power")}
     rows = pd.concat([table.assign(farm=farm) for farm, table in tables.items() if table is not None])
     rows = rows[rows["time"] <= build.clock].reset_index(drop=True)

@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from ramp_pipeline.config import Config
 from ramp_pipeline.history.past import last_wins
-from ramp_pipeline.pipeline.ingestion.build import Build, Partition, TableAsset
+from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
+from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.storage.tables import part_name
 
 log = logging.getLogger(__name__)
@@ -44,8 +46,8 @@ def _make(table: str, kind: Kind, build: Build, months: list[str]) -> Iterator[P
             yield Partition(month, files, {"rows": sum(map(len, files.values())), "duplicates": duplicates[month]})
 
 
-def _settings(build: Build) -> dict[str, Any]:
-    return {"farms": [farm.name for farm in build.project.config.farms]}
+def _settings(config: Config) -> dict[str, Any]:
+    return {"farms": [farm.name for farm in config.farms]}
 
 
 def _raw_asset(table: str, kind: Kind) -> TableAsset:

@@ -18,7 +18,7 @@ _MAX_LISTED = 6
 
 def unsettled(build: Build, kind: Kind, months: Iterable[str]) -> dict[str, str]:
     """The months that have not passed as they stand now, each with its key."""
-    config, entries = build.project.config, build.project.ledger(f"{kind}_checks").read()
+    config, entries = build.config, build.project.ledger(f"{kind}_checks").read()
     settings = config.model_dump(mode="json", include={"validation", "cleaning"})
     newest, wanted = build.intake.last(kind), set(build.months(kind))
 
@@ -36,7 +36,7 @@ def unsettled(build: Build, kind: Kind, months: Iterable[str]) -> dict[str, str]
 
 def validate(build: Build, kind: Kind, months: Iterable[str]) -> dict[str, Entry]:
     """Each month's verdict on its rows up to the clock: the problems as `notes`, and the rows set aside."""
-    months, config, ledger = list(months), build.project.config, build.project.ledger(f"{kind}_checks")
+    months, config, ledger = list(months), build.config, build.project.ledger(f"{kind}_checks")
     suite, time, to_month = {
         "power": (validate_power, "time", month_of_interval),
         "weather": (validate_weather, "issue_time", month_of),

@@ -2,17 +2,17 @@
 
 import json
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import count
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
 from ramp_pipeline.alerts.outbox import open_outbox
 from ramp_pipeline.chain.episode_table import episode_table
 from ramp_pipeline.config import Config
-from ramp_pipeline.storage.project import Project
-from ramp_pipeline.storage.tables import DamagedFile, part_name
+from ramp_pipeline.storage.locks import lock
+from ramp_pipeline.storage.tables import DamagedFile, Tables, part_name
 
 log = logging.getLogger(__name__)
 FORECAST, EPISODES = "forecast", "episodes"
@@ -25,15 +25,15 @@ def day_of(name: str) -> str:
     return PurePosixPath(name).name[:8]
 
 
-def archive(project: Project, made_under: Config, table: pd.DataFrame, episodes: pd.DataFrame) -> None:
+def archive(root: Path, tables: Tables, made_under: Config, table: pd.DataFrame, episodes: pd.DataFrame) -> None:
     """Store one issue time. Other numbers for a time that is already stored become its next `revision`."""
     time, version = table["issue_time"].iloc[0], table["model_version"].iloc[0]
     by_target = {str(target): rows.reset_index(drop=True) for target, rows in table.groupby("target", sort=False)}
-    with project.lock("archive"):
-        with open_outbox(project.root) as outbox:
+    with lock(root / "data", "archive"):
+        with open_outbox(root) as outbox:
             outbox.remember(f"terms/{version}", made_under.model_dump_json(include=_TERMS))
-        columns = _all_columns(project, [*table, "revision"])
-        days = {target: _read_day(project, FORECAST, target, time) for target in by_target}
+        columns = _all_columns(root, tables, [*table, "revision"])
+        days = {target: _read_day(tables, FORECAST, target, time) for target in by_target}
         stored = {target: _at(day.values(), time) for target, day in days.items()}
         revision = max((int(rows["revision"].max()) for rows in stored.values() if len(rows)), default=1)
         latest = {target: _revision(rows, revision) for target, rows in stored.items() if len(rows)}
@@ -43,16 +43,16 @@ def archive(project: Project, made_under: Config, table: pd.DataFrame, episodes:
         for target in [target for target in by_target if target not in latest]:
             # Episodes go first, so that a forecast is never stored without them.
             found = episodes[episodes["target"] == target].assign(revision=revision)
-            _add(project, EPISODES, target, time, _read_day(project, EPISODES, target, time), found, revision)
+            _add(tables, EPISODES, target, time, _read_day(tables, EPISODES, target, time), found, revision)
             rows = _widen(by_target[target].assign(revision=revision), columns)
-            _add(project, FORECAST, target, time, days[target], rows, revision)
+            _add(tables, FORECAST, target, time, days[target], rows, revision)
 
 
-def read_issued(project: Project, table: str, issue_time: pd.Timestamp) -> pd.DataFrame:
-    """Every target's rows of the `forecast` or `episodes` table in the last revision of one issue time."""
+def read_issued(tables: Tables, targets: Sequence[str], table: str, issue_time: pd.Timestamp) -> pd.DataFrame:
+    """These targets' rows of the `forecast` or `episodes` table in the last revision of one issue time."""
 
     def read(name: str) -> pd.DataFrame:
-        days = (_read_day(project, name, target, issue_time) for target in project.config.targets)
+        days = (_read_day(tables, name, target, issue_time) for target in targets)
         return _at((rows for day in days for rows in day.values()), issue_time)
 
     forecast = read(FORECAST)
@@ -63,12 +63,12 @@ def read_issued(project: Project, table: str, issue_time: pd.Timestamp) -> pd.Da
     return episode_table(episodes[episodes["revision"] == revision].to_dict("records"))
 
 
-def read_parts(project: Project, names: Iterable[str]) -> dict[str, pd.DataFrame | None]:
+def read_parts(tables: Tables, names: Iterable[str]) -> dict[str, pd.DataFrame | None]:
     """Each file's rows, or None for a damaged one, which is left as it is."""
     parts: dict[str, pd.DataFrame | None] = {}
     for name in names:
         try:
-            rows = project.tables.read([name])
+            rows = tables.read([name])
             parts[name] = rows.assign(revision=rows["revision"].fillna(1).astype(int) if "revision" in rows else 1)
         except DamagedFile:
             log.warning("The archive's file %s cannot be read, and is passed over. Restore it from a backup.", name)
@@ -76,15 +76,15 @@ def read_parts(project: Project, names: Iterable[str]) -> dict[str, pd.DataFrame
     return parts
 
 
-def issued_under(project: Project, version: str) -> Config:
+def issued_under(root: Path, config: Config, version: str) -> Config:
     """The project's settings, with the step, horizon and rules that a version forecast by."""
-    with open_outbox(project.root) as outbox:
-        return project.config.with_stored(outbox.recall(f"terms/{version}"))
+    with open_outbox(root) as outbox:
+        return config.with_stored(outbox.recall(f"terms/{version}"))
 
 
-def _read_day(project: Project, table: str, target: str, time: pd.Timestamp) -> dict[str, pd.DataFrame | None]:
+def _read_day(tables: Tables, table: str, target: str, time: pd.Timestamp) -> dict[str, pd.DataFrame | None]:
     folder = str(PurePosixPath(part_name(table, target, f"{time:%Y-%m}")).parent)
-    return read_parts(project, (name for name in project.tables.sizes(folder) if day_of(name) == f"{time:%Y%m%d}"))
+    return read_parts(tables, (name for name in tables.sizes(folder) if day_of(name) == f"{time:%Y%m%d}"))
 
 
 def _at(parts: Iterable[pd.DataFrame | None], time: pd.Timestamp) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def _revision(rows: pd.DataFrame, revision: int) -> pd.DataFrame:
 
 
 def _add(
-    project: Project,
+    tables: Tables,
     table: str,
     target: str,
     time: pd.Timestamp,
@@ -116,7 +116,7 @@ def _add(
         if rows.empty and len(kept) == len(before):
             return
         rows = pd.concat([_widen(kept, list(rows)), rows], ignore_index=True)
-    project.tables.write(name, rows)
+    tables.write(name, rows)
 
 
 def _widen(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -125,20 +125,20 @@ def _widen(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return rows.astype({column: "boolean" for column in rows if column.endswith("_alert")})
 
 
-def _all_columns(project: Project, wanted: list[str]) -> list[str]:
+def _all_columns(root: Path, tables: Tables, wanted: list[str]) -> list[str]:
     """Every column that a forecast has had. pandas takes a folder's from its first file, so those files get all."""
-    with open_outbox(project.root) as outbox:
+    with open_outbox(root) as outbox:
         known = json.loads(outbox.recall("columns") or "[]")
     if set(wanted) <= set(known):
         return known
     for table in (EPISODES, FORECAST):
-        firsts = {PurePosixPath(name).parent: name for name in reversed(project.tables.sizes(table))}
-        parts = {name: rows for name, rows in read_parts(project, firsts.values()).items() if rows is not None}
+        firsts = {PurePosixPath(name).parent: name for name in reversed(tables.sizes(table))}
+        parts = {name: rows for name, rows in read_parts(tables, firsts.values()).items() if rows is not None}
         stored = [column for rows in parts.values() for column in rows]
         columns = list(dict.fromkeys([*known, *stored, *wanted])) if table == FORECAST else []
         for name, rows in parts.items():
-            project.tables.write(name, _widen(rows, columns))
-    with open_outbox(project.root) as outbox:
+            tables.write(name, _widen(rows, columns))
+    with open_outbox(root) as outbox:
         outbox.remember("columns", json.dumps(columns))
     return columns
 

@@ -8,10 +8,11 @@ from datetime import timedelta
 import pandas as pd
 
 from ramp_pipeline.chain.trained import Chain
-from ramp_pipeline.history.past import History, RawData
-from ramp_pipeline.months import month_of, months_between
+from ramp_pipeline.config import Config
+from ramp_pipeline.history.past import History
 from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, drop_unused, take_in
 from ramp_pipeline.pipeline.registry.champion import load_champion
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.project import Project
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ class Issuer:
         return self.chain.episodes(self.history, table)
 
 
-def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
+def default_issue_time(config: Config, intake: Intake) -> pd.Timestamp:
     """Now, or the last measurement of an archive."""
     now, last = pd.Timestamp.now("UTC"), intake.last("power")
     newest = max(filter(None, (last, intake.last("weather"))), default=now)
@@ -48,29 +49,22 @@ def default_issue_time(project: Project, intake: Intake) -> pd.Timestamp:
         log.warning(
             "The files end long ago, so this forecast is issued at their last measurement, not now. "
             "If the weather ends there too, forecast at an earlier time, such as %s",
-            f"{(last - project.config.horizon).floor('D'):%Y-%m-%dT%H:%MZ}",
+            f"{(last - config.horizon).floor('D'):%Y-%m-%dT%H:%MZ}",
         )
         now = last
-    return now.floor(project.config.step)
+    return now.floor(config.step)
 
 
 def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None) -> Issuer:
     """Take in the files. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
-    model = load_champion(project)
-    with project.lock("intake"):
-        intake = take_in(project)
+    model = load_champion(project.data, project.config)
+    with lock(project.data, "intake"):
+        intake = take_in(project.root, project.config)
         if issue_times is None:
-            issue_times = pd.DatetimeIndex([default_issue_time(project, intake)])
-        raw = read_around(intake, model.chain, issue_times)
-        drop_unused(project)
+            issue_times = pd.DatetimeIndex([default_issue_time(project.config, intake)])
+        raw = intake.raw_around(issue_times, model.chain.lookback, model.chain.config.cleaning.max_lead)
+        drop_unused(project.data)
     for fault in intake.faults.values():
         log.warning("%s\nThe forecast goes ahead with the rows that were read before.", fault)
     faults = sorted({*model.faults, *(f"{feed.kind}_unreadable" for feed in intake.faults)})
     return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults, intake)
-
-
-def read_around(intake: Intake, chain: Chain, issue_times: pd.DatetimeIndex) -> RawData:
-    """The months of the parsed files that bear on these issue times."""
-    start, end = issue_times.min() - chain.lookback, issue_times.max()
-    first_run, first, last = month_of(pd.DatetimeIndex([start - chain.config.cleaning.max_lead, start, end]))
-    return intake.raw(months_between(first, last), months_between(first_run, last))

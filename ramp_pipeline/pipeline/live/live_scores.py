@@ -11,15 +11,17 @@ from ramp_pipeline.alerts.desk import read_state
 from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.config.project_settings import MAX_HORIZON, MAX_WINDOW
-from ramp_pipeline.history.past import History, RawData, clean_history
+from ramp_pipeline.history.assembly import clean_history
+from ramp_pipeline.history.past import History, RawData
 from ramp_pipeline.months import month_bounds, shift_month
 from ramp_pipeline.pipeline.ingestion.parsed_files import take_in
 from ramp_pipeline.pipeline.live.archive import FORECAST, day_of, issued_under, read_parts
 from ramp_pipeline.pipeline.live.drift import RECENT_DAYS, USUAL_DAYS
 from ramp_pipeline.pipeline.live.skill_watch import judge_skill
 from ramp_pipeline.storage.files import fingerprint, read_json, write_json
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.storage.tables import part_name, partition_of
+from ramp_pipeline.storage.tables import Tables, part_name, partition_of
 from ramp_pipeline.verification.issued import score_issued, with_base_rate
 from ramp_pipeline.verification.tallies import SUMS, pool
 
@@ -33,31 +35,29 @@ def verify(project: Project) -> int:
 
     The clock is the latest issue time, so that a replay sees nothing from its future.
     """
-    with project.lock("verify"):
+    with lock(project.data, "verify"):
         if not (issued := read_state(project.root).issued):
             return 0
         now = pd.Timestamp(issued).tz_convert("UTC")
         forecasts, scores = (_by_month(project.tables.sizes(table)) for table in (FORECAST, LIVE_SCORES))
         written = sum(_verify_month(project, month, sizes, scores[month], now) for month, sizes in forecasts.items())
         last_day = (now - project.config.horizon - _DAY).floor("D")
-        recent = read_live_scores(project, [TOTAL], last_day - (RECENT_DAYS + USUAL_DAYS - 1) * _DAY)
-        judge_skill(project, recent, last_day, now)
+        recent = read_live_scores(project.tables, [TOTAL], last_day - (RECENT_DAYS + USUAL_DAYS - 1) * _DAY)
+        judge_skill(project.root, project.config, recent, last_day, now)
     return written
 
 
-def read_live_scores(
-    project: Project, targets: Iterable[str] | None = None, since: pd.Timestamp | None = None
-) -> pd.DataFrame:
+def read_live_scores(tables: Tables, targets: Iterable[str], since: pd.Timestamp | None = None) -> pd.DataFrame:
     """Tallies and scores by day of issue, version, rule, lead and direction. `tallies.summarise` pools them."""
     names = [
         name
-        for target in targets or project.config.targets
-        for name in project.tables.sizes(f"{LIVE_SCORES}/farm={target}")
+        for target in targets
+        for name in tables.sizes(f"{LIVE_SCORES}/farm={target}")
         if since is None or day_of(name) >= f"{since:%Y%m%d}"
     ]
     if not names:
         return pool(pd.DataFrame(columns=[*_KEYS, *SUMS]).astype(dict.fromkeys(SUMS, float)), _KEYS)
-    return pool(with_base_rate(project.tables.read(names)), _KEYS)
+    return pool(with_base_rate(tables.read(names)), _KEYS)
 
 
 def _by_month(sizes: Mapping[str, int]) -> dict[str, dict[str, int]]:
@@ -74,8 +74,8 @@ def _verify_month(
     end, around = min(now, last + MAX_HORIZON), [shift_month(month, by) for by in (-1, 0, 1)]
     path = project.data / "ledger" / LIVE_SCORES / f"{month}.json"
     ledger, settings = read_json(path), config.model_dump(mode="json", include={"cleaning", "min_coverage", "farms"})
-    with project.lock("intake"):
-        intake = take_in(project)
+    with lock(project.data, "intake"):
+        intake = take_in(project.root, project.config)
         key = fingerprint(forecasts, settings, end, [intake.month_key("power", each) for each in around])
         if end <= first or (ledger.get("key"), ledger.get("sizes")) == (key, scores):
             return 0
@@ -112,12 +112,12 @@ def _first_issues(
     project: Project, files: Iterable[str], end: pd.Timestamp
 ) -> Iterable[tuple[str, Config, pd.DataFrame]]:
     """Each version's rows, as they first went out: a later revision may have seen more."""
-    if not (parts := [rows for rows in read_parts(project, files).values() if rows is not None]):
+    if not (parts := [rows for rows in read_parts(project.tables, files).values() if rows is not None]):
         return
     table = pd.concat(parts).sort_values("revision", kind="stable")
     table = table[table["issue_time"] < end].drop_duplicates(["model_version", "issue_time", "valid_time"])
     for version, rows in table.groupby("model_version"):
-        terms = issued_under(project, str(version))
+        terms = issued_under(project.root, project.config, str(version))
         columns = [ramp_column(rule, "up", "alert") for rule in terms.rules]
         fits = len(rows) == terms.n_leads * rows["issue_time"].nunique()
         if fits and rows.reindex(columns=columns).notna().all(axis=None):

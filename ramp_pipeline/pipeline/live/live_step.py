@@ -60,7 +60,7 @@ def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
     """Forecast every target with the champion, and archive it."""
     config = project.config
     time = None if issue_time is None else issue_time.tz_convert("UTC").floor(config.step).as_unit("us")
-    with _failure_is_alert(project.root, project, time):
+    with _failure_is_alert(project.root, project.config, time):
         for target in config.delivery.targets:
             if target not in config.targets:
                 hint = suggest(target, config.targets)
@@ -68,7 +68,7 @@ def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
         issuer = open_issuer(project, None if time is None else pd.DatetimeIndex([time]))
         table = issuer.forecast()
         issued = Issued(issuer, table, issuer.episodes(table))
-        archive(project, issuer.chain.config, table, issued.episodes)
+        archive(project.root, project.tables, issuer.chain.config, table, issued.episodes)
         with open_desk(project.root, config) as desk:
             if issued.time > _now() + config.step:
                 # Following it would make every real forecast until then look out of order.
@@ -85,17 +85,19 @@ def send_alerts(project: Project, issued: Issued | None = None, now: pd.Timestam
 
     `issued` only saves reading it back.
     """
-    with _failure_is_alert(project.root, project, now or (issued.time if issued else None)):
+    with _failure_is_alert(project.root, project.config, now or (issued.time if issued else None)):
         state = read_state(project.root)
         if state.issued and not state.is_announced:
             time = pd.Timestamp(state.issued).tz_convert("UTC")
             if issued and issued.time == time:
                 terms, table, episodes = issued.issuer.chain.config, issued.forecast, issued.episodes
             else:
-                table, episodes = (read_issued(project, name, time) for name in (FORECAST, EPISODES))
+                table, episodes = (
+                    read_issued(project.tables, project.config.targets, name, time) for name in (FORECAST, EPISODES)
+                )
                 if table.empty:
                     raise StorageError(f"The forecast of {time} is gone from the archive. Run `ramp forecast`.")
-                terms = issued_under(project, table["model_version"].iloc[0])
+                terms = issued_under(project.root, project.config, table["model_version"].iloc[0])
             with open_desk(project.root, project.config) as desk:
                 if desk.state.issued == time and not desk.state.is_announced:
                     announce(desk, terms, table, episodes)
@@ -128,22 +130,22 @@ def _now() -> pd.Timestamp:
 
 
 @contextmanager
-def _failure_is_alert(root: Path, project: Project | None, time: pd.Timestamp | None) -> Iterator[None]:
+def _failure_is_alert(root: Path, config: Config | None, time: pd.Timestamp | None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
         try:
             if (root / CONFIG_FILE).exists() or (root / "data" / "format.json").exists():
-                _report_failure(root, project, time, error)
+                _report_failure(root, config, time, error)
         except (RampError, OSError) as second:
             log.warning("The failure could not be sent as an alert. %s", second)
         raise
 
 
-def _report_failure(root: Path, project: Project | None, time: pd.Timestamp | None, error: Exception) -> None:
+def _report_failure(root: Path, config: Config | None, time: pd.Timestamp | None, error: Exception) -> None:
     reason = str(error) if isinstance(error, RampError) else f"{type(error).__name__}: {error}"
     time = time or _now()
-    with open_desk(root, project.config if project else None) as desk:
+    with open_desk(root, config) as desk:
         if not desk.state.issued or time >= desk.state.issued:
             text = f"The forecast failed at {desk.local(time)}, so no alert does not mean no ramp. "
             desk.raise_once("failure", time, Trouble(text=text + reason[:_MAX_REASON]))

@@ -1,20 +1,21 @@
 """Warn when live skill drops."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from ramp_pipeline.alerts.desk import Trouble, open_desk, read_state
-from ramp_pipeline.config import MAIN_RULE, TOTAL
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
 from ramp_pipeline.pipeline.live.drift import RECENT_DAYS, find_drift
-from ramp_pipeline.storage.project import Project
 
 _MEASURES = {"power": "power error, relative to persistence,", "ramps": "Brier score, relative to the base rate,"}
 
 
-def judge_skill(project: Project, tallies: pd.DataFrame, last_day: pd.Timestamp, now: pd.Timestamp) -> None:
+def judge_skill(root: Path, config: Config, tallies: pd.DataFrame, last_day: pd.Timestamp, now: pd.Timestamp) -> None:
     """`tallies` are the total's, and `last_day` is the last that is fully verified."""
-    config, margin = project.config, project.config.delivery.skill_drop
+    margin = config.delivery.skill_drop
     drifts = find_drift(tallies[tallies["rule"] == MAIN_RULE], last_day) if len(tallies) else {}
-    with open_desk(project.root, config) as desk:
+    with open_desk(root, config) as desk:
         desk.state.verified = now
         for measure, drift in drifts.items():
             name, facts = f"skill/{measure}", {"measure": measure, **vars(drift)}
@@ -28,6 +29,6 @@ def judge_skill(project: Project, tallies: pd.DataFrame, last_day: pd.Timestamp,
                 desk.raise_once(name, now, Trouble(text=text, usual_ratio=drift.usual), target=TOTAL, details=facts)
 
 
-def skill_troubles(project: Project) -> list[str]:
+def skill_troubles(root: Path) -> list[str]:
     """The drops that have not yet recovered, in words."""
-    return [trouble.text for name, trouble in read_state(project.root).troubles.items() if name.startswith("skill/")]
+    return [trouble.text for name, trouble in read_state(root).troubles.items() if name.startswith("skill/")]

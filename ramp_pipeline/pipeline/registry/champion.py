@@ -2,17 +2,19 @@
 
 import logging
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ramp_pipeline.chain.misfits import adapt, misfits
 from ramp_pipeline.chain.trained import Chain
+from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError, StorageError
 from ramp_pipeline.pipeline.registry.decisions import PROMOTED, ROLLED_BACK, Decision, DecisionLog
 from ramp_pipeline.storage.chain_folder import load_chain
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.model_registry import CHAMPION, ROLLBACK, Registry, Version, local_copy
-from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.tracking import Tracker
 
 log = logging.getLogger(__name__)
@@ -36,7 +38,7 @@ def record(
 ) -> None:
     """Log a decision, and show it on the version in MLflow."""
     stamp = (time or pd.Timestamp.now("UTC").floor("s")).isoformat()
-    DecisionLog(registry.project).add(Decision(stamp, version.number, version.run_id, decision, reason, figures or {}))
+    DecisionLog(registry.data).add(Decision(stamp, version.number, version.run_id, decision, reason, figures or {}))
     registry.tag(version, {"decision": decision, "reason": reason})
     log.info("Version %d %s: %s", version.number, decision, reason)
 
@@ -50,8 +52,8 @@ def crown(
     decision: str = PROMOTED,
 ) -> None:
     """Make a version the champion. Its files are fetched first, so that it can serve with the registry down."""
-    with registry.project.lock("champion"):
-        usable(registry.load(version), version.number, registry.project)
+    with lock(registry.data, "champion"):
+        usable(registry.load(version), version.number, registry.config)
         registry.set_alias(CHAMPION, version)
         record(registry, version, decision, reason, time, figures)
         registry.set_alias(ROLLBACK, rollback_version(registry))
@@ -59,8 +61,8 @@ def crown(
 
 def current_champion(registry: Registry) -> Version | None:
     """The version with the alias. If someone has moved that in MLflow, the move is logged now."""
-    with registry.project.lock("champion"):
-        version, logged = registry.aliased(CHAMPION), DecisionLog(registry.project).champions()
+    with lock(registry.data, "champion"):
+        version, logged = registry.aliased(CHAMPION), DecisionLog(registry.data).champions()
         if version and not (logged and logged[0].run_id == version.run_id):
             crown(registry, version, "the alias was moved in MLflow")
         return version
@@ -68,7 +70,7 @@ def current_champion(registry: Registry) -> Version | None:
 
 def rollback_version(registry: Registry) -> Version | None:
     kept = {version.run_id: version for version in registry.versions()}
-    earlier = DecisionLog(registry.project).champions()[1:]
+    earlier = DecisionLog(registry.data).champions()[1:]
     return next((kept[entry.run_id] for entry in earlier if entry.run_id in kept), None)
 
 
@@ -80,7 +82,7 @@ def find_version(registry: Registry, number: int) -> Version:
 
 
 def roll_back(registry: Registry) -> Version:
-    with registry.project.lock("champion"):
+    with lock(registry.data, "champion"):
         champion = current_champion(registry)
         if not (champion and (earlier := rollback_version(registry))):
             raise ConfigError("There is no earlier champion to roll back to. Name one with `ramp models promote`.")
@@ -89,37 +91,37 @@ def roll_back(registry: Registry) -> Version:
         return earlier
 
 
-def usable(chain: Chain, number: int, project: Project) -> Chain:
-    if changes := misfits(chain.config, project.config):
+def usable(chain: Chain, number: int, config: Config) -> Chain:
+    if changes := misfits(chain.config, config):
         raise MisfitError(
             f"Model version {number} does not fit ramp.toml: {'; '.join(changes)}. "
             "Run `ramp run` to train one that does, or put the settings back."
         )
-    return adapt(chain, project.config)
+    return adapt(chain, config)
 
 
 class MisfitError(ConfigError):
     """A model was trained under settings that have since changed."""
 
 
-def load_champion(project: Project) -> Model:
+def load_champion(data: Path, config: Config) -> Model:
     """If the registry cannot be reached or the champion's files are damaged, the last whole champion stands in."""
     fault = "registry_unreachable"
     try:
-        registry = Registry(Tracker(project))
+        registry = Registry(Tracker(data, config))
         version = current_champion(registry)
         if version is None:
             raise ConfigError("There is no champion to forecast with. Run `ramp run` first.")
         fault = "champion_damaged"
-        return Model(usable(registry.load(version), version.number, project), str(version.number))
+        return Model(usable(registry.load(version), version.number, config), str(version.number))
     except ConfigError:
         raise
     except Exception as error:  # whatever a database driver or an HTTP client raises
-        for entry in DecisionLog(project).champions():
+        for entry in DecisionLog(data).champions():
             try:
-                chain = load_chain(local_copy(project, entry.run_id))
+                chain = load_chain(local_copy(data, entry.run_id))
             except StorageError:
                 continue
             log.warning("%s\nThe forecast goes ahead with the local copy of version %d.", error, entry.version)
-            return Model(usable(chain, entry.version, project), str(entry.version), (fault,))
+            return Model(usable(chain, entry.version, config), str(entry.version), (fault,))
         raise

@@ -2,12 +2,13 @@
 
 import json
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ramp_pipeline.storage.files import atomic
-from ramp_pipeline.storage.project import Project
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.tables import FORMAT_VERSION
 
 PROMOTED, ROLLED_BACK = "promoted", "rolled back"
@@ -29,8 +30,8 @@ class Decision:
 class DecisionLog:
     """`data/promotions.jsonl`, oldest first."""
 
-    def __init__(self, project: Project) -> None:
-        self._project, self._path = project, project.data / "promotions.jsonl"
+    def __init__(self, data: Path) -> None:
+        self._path = data / "promotions.jsonl"
 
     def _lines(self) -> list[str]:
         return self._path.read_text(encoding="utf-8", errors="replace").splitlines() if self._path.exists() else []
@@ -46,7 +47,7 @@ class DecisionLog:
         return found
 
     def add(self, decision: Decision) -> None:
-        with self._project.lock("champion"), atomic(self._path) as scratch:
+        with lock(self._path.parent, "champion"), atomic(self._path) as scratch:
             scratch.write_text("\n".join([*self._lines(), json.dumps(asdict(decision)), ""]), encoding="utf-8")
 
     def _changes(self) -> list[Decision]:

@@ -4,7 +4,7 @@ import logging
 
 from ramp_pipeline.config import TOTAL
 from ramp_pipeline.errors import StorageError
-from ramp_pipeline.pipeline.ingestion.build import Build, track
+from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.training.holdout import EVALUATION
 from ramp_pipeline.pipeline.training.stages import model_settings, stored_history, trained_chain, training_key
 from ramp_pipeline.storage.model_registry import Registry, Version
@@ -20,7 +20,7 @@ def register(build: Build) -> Version:
             return version
     chain, data = trained_chain(build), stored_history(build).fingerprint
     scores = EVALUATION.refresh(build, [TOTAL])[TOTAL].metrics
-    run_id = track(build, "registered_model", TOTAL, data, model_settings(build), scores)
+    run_id = build.tracker.log_partition("registered_model", TOTAL, data, model_settings(build.config), scores)
     tags = {"training_key": key, "method": chain.config.method, "trained_until": chain.trained_until.isoformat()}
     version = registry.register(chain, run_id, tags)
     log.info("Registered version %d of '%s'", version.number, registry.name)

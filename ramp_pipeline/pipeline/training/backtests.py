@@ -10,10 +10,11 @@ from ramp_pipeline.chain.fitting import check_trainable
 from ramp_pipeline.chain.trained import modelled_as
 from ramp_pipeline.config import TOTAL, Config, Section
 from ramp_pipeline.errors import ConfigError, TrainingError, suggest
-from ramp_pipeline.history.past import label_history
+from ramp_pipeline.history.past import History, label_history
 from ramp_pipeline.methods.catalogue import METHODS, find_method, with_method
 from ramp_pipeline.months import month_bounds, month_of_interval, shift_month
-from ramp_pipeline.pipeline.ingestion.build import Build, Partition, TableAsset
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.pipeline.training.holdout import score_settings, scored_partition
 from ramp_pipeline.pipeline.training.stages import stored_history, training_key
 from ramp_pipeline.storage.scorecards import part_tables, read_scorecard
@@ -82,7 +83,7 @@ def make_plan(
 
 def backtest_asset(plan: BacktestPlan) -> TableAsset:
     def make(build: Build, months: list[str]) -> Iterator[Partition]:
-        history, contenders = stored_history(build).history, plan.contenders(build.project.config)
+        history, contenders = stored_history(build).history, plan.contenders(build.config)
         for start, end in dict.fromkeys(map(plan.block_of, months)):
             card = None
             try:
@@ -95,19 +96,18 @@ def backtest_asset(plan: BacktestPlan) -> TableAsset:
                     yield scored_partition("backtest", month, card and card.where("month", [month]))
 
     def key(build: Build, month: str) -> tuple[object, ...]:
-        return training_key(build), build.project.config.methods, plan.block_of(month)
+        return training_key(build), build.config.methods, plan.block_of(month)
 
-    def settings(build: Build) -> dict[str, object]:
-        return score_settings(build) | {"backtest": plan.model_dump(exclude={"first_month"})}
+    def settings(config: Config) -> dict[str, object]:
+        return score_settings(config) | {"backtest": plan.model_dump(exclude={"first_month"})}
 
     return TableAsset("backtest", key, settings, make, other_tables=part_tables("backtest"))
 
 
 def schedule_plan(
-    build: Build, plan: BacktestPlan, first: str | None, last: str | None
+    config: Config, history: History, plan: BacktestPlan, first: str | None, last: str | None
 ) -> tuple[BacktestPlan, list[str]]:
     """The plan with its first month, and the months to score. Walking forward starts once it can train."""
-    config, history = build.project.config, stored_history(build).history
     measured = sorted(set(month_of_interval(history.measured[TOTAL].dropna().index)))
 
     def can_train_before(month: str) -> bool:

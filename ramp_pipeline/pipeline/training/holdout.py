@@ -12,7 +12,8 @@ import pandas as pd
 from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.methods.catalogue import make_method
-from ramp_pipeline.pipeline.ingestion.build import Build, Partition, TableAsset
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.pipeline.training.stages import model_settings, stored_history, training_key
 from ramp_pipeline.storage.ledger import Entry
 from ramp_pipeline.storage.project import Project
@@ -38,14 +39,14 @@ def scored_partition(table: str, name: str, card: Scorecard | None) -> Partition
     return Partition(name, scorecard_files(table, card), metrics)
 
 
-def score_settings(build: Build) -> dict[str, Any]:
+def score_settings(config: Config) -> dict[str, Any]:
     """Every setting that shapes the scores."""
-    return model_settings(build) | build.project.config.model_dump(mode="json", include={"verification"})
+    return model_settings(config) | config.model_dump(mode="json", include={"verification"})
 
 
 def _evaluate(build: Build, targets: list[str]) -> Iterator[Partition]:
     """Train the same chain without the last part of the history, and score it there."""
-    config, history, card = build.project.config, stored_history(build).history, None
+    config, history, card = build.config, stored_history(build).history, None
     own = [target for target in targets if target in make_method(config).targets]
     if config.training.holdout and own:
         start = holdout_start(history, config.training.holdout)
@@ -84,5 +85,5 @@ def csi_by_lead(build: Build, targets: Sequence[str]) -> dict[str, pd.Series]:
     """The evaluation's CSI under the main rule, for each target that has one."""
     if (tallies := evaluation_tallies(build, targets)).empty:
         return {}
-    own = tallies[(tallies["rule"] == MAIN_RULE) & (tallies["forecaster"] == build.project.config.method)]
+    own = tallies[(tallies["rule"] == MAIN_RULE) & (tallies["forecaster"] == build.config.method)]
     return {str(target): summarise(rows, ["lead_h"])["csi"] for target, rows in own[own["n"] > 0].groupby("target")}

@@ -1,6 +1,7 @@
 """Score someone else's forecast, and the project's method on the same hours."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.chain.trained import modelled_as
-from ramp_pipeline.config import format_duration
+from ramp_pipeline.config import Farm, format_duration
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import InputError, TrainingError
-from ramp_pipeline.history.past import RUN_KEYS, History, clean_history, label_target, last_wins
+from ramp_pipeline.history.assembly import clean_history
+from ramp_pipeline.history.past import RUN_KEYS, History, label_target, last_wins
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.preflight import training_span
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.forecasts import QUANTILE, read_forecast
+from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.verification.outside import OutsideForecast
 from ramp_pipeline.verification.references import PERSISTENCE, persistence
@@ -51,8 +54,9 @@ def score_outside(
     """Score the issue times from `first` to `last`. Nothing is stored."""
     config = project.config
     modelled_as(config, target)
-    rows = _read(project, source, target)
-    with project.lock("intake"):
+    paths = find_files(Path(), source.files)
+    rows = _read(paths, _with_known_clock(project.root, config.farms, source, paths[0]), target)
+    with lock(project.data, "intake"):
         build = Build(project)
         raw = build.intake.raw(build.months("power"), build.months("weather"))
     history = clean_history(config, raw, *training_span(build))
@@ -91,18 +95,17 @@ def _span(times: pd.Series | pd.DatetimeIndex) -> str:
     return f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}"
 
 
-def _with_known_clock(project: Project, source: ForecastSource, path: Path) -> ForecastSource:
+def _with_known_clock(root: Path, farms: Sequence[Farm], source: ForecastSource, path: Path) -> ForecastSource:
     """A file that the project reads too has the clock and layout that ramp.toml gives it, unless told otherwise."""
-    for own in (each for farm in project.config.farms for each in (*farm.weather, farm.power)):
+    for own in (each for farm in farms for each in (*farm.weather, farm.power)):
         with suppress(InputError):
-            if path.resolve() in map(Path.resolve, find_files(project.root, own.files)):
+            if path.resolve() in map(Path.resolve, find_files(root, own.files)):
                 return source.model_copy(update=own.model_dump(include=_LAYOUT - source.model_fields_set))
     return source
 
 
-def _read(project: Project, source: ForecastSource, target: str) -> pd.DataFrame:
-    parts, paths = [], find_files(Path(), source.files)
-    source = _with_known_clock(project, source, paths[0])
+def _read(paths: Sequence[Path], source: ForecastSource, target: str) -> pd.DataFrame:
+    parts = []
     log.info(
         "Its times mark each interval's %s, in %s unless they have an offset", source.stamp or "end", source.timezone
     )

@@ -19,10 +19,12 @@ from ramp_pipeline.chain.fitting import (
     stage_targets,
 )
 from ramp_pipeline.chain.trained import Chain, modelled_as
-from ramp_pipeline.history.past import RUN_KEYS, History, build_history
+from ramp_pipeline.config import Config
+from ramp_pipeline.history.assembly import build_history
+from ramp_pipeline.history.past import RUN_KEYS, History
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Fitted
-from ramp_pipeline.pipeline.ingestion.build import Build, track
+from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS
 from ramp_pipeline.pipeline.ingestion.preflight import training_span
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
@@ -45,16 +47,18 @@ class StoredHistory:
 def stored_history(build: Build) -> StoredHistory:
     """The cleaned tables, up to the last measurement before the clock."""
     if "history" not in build.memo:
-        config, (start, end) = build.project.config, training_span(build)
+        config, (start, end) = build.config, training_span(build)
         require_sound(build, "power", build.months("power"))
         require_sound(build, "weather", build.months("weather"))
         power = {farm: rows.set_index("time") for farm, rows in CLEAN_POWER.read(build, build.months("power")).items()}
         runs = {
-            (farm, str(source)): part.drop(columns="source").sort_values(RUN_KEYS, ignore_index=True)
+            (farm, str(source)): part.drop(columns="source")
+            .dropna(axis=1, how="all")
+            .sort_values(RUN_KEYS, ignore_index=True)
             for farm, rows in CLEAN_NWP.read(build, build.months("weather")).items()
             for source, part in rows[rows["issue_time"] <= end].groupby("source")
         }
-        history = build_history(config, power, {feed: _own_columns(part) for feed, part in runs.items()}, start, end)
+        history = build_history(config, power, runs, start, end)
         measured_at = history.measured.dropna(how="all").index
         if len(measured_at):
             history = history.spanning(measured_at[0], measured_at[-1]).until(measured_at[-1])
@@ -63,13 +67,9 @@ def stored_history(build: Build) -> StoredHistory:
     return build.memo["history"]
 
 
-def _own_columns(runs: pd.DataFrame) -> pd.DataFrame:
-    return runs.dropna(axis=1, how="all")
-
-
 def training_set(build: Build) -> TrainingSet:
     if "training_set" not in build.memo:
-        config, history = build.project.config, stored_history(build).history
+        config, history = build.config, stored_history(build).history
         stored = RAMP_LABELS.read(build, build.months("power"))
 
         def on_grid(target: str, rule: str) -> pd.DataFrame:
@@ -81,9 +81,8 @@ def training_set(build: Build) -> TrainingSet:
     return build.memo["training_set"]
 
 
-def model_settings(build: Build) -> dict[str, Any]:
+def model_settings(config: Config) -> dict[str, Any]:
     """Every setting that shapes the models."""
-    config = build.project.config
     settings = config.model_dump(mode="json", include=config.MODEL_KEYS - {"name", "farms", "methods"})
     delays = {farm.name: [str(source.delay) for source in farm.weather] for farm in config.farms}
     sources = {farm.name: list(farm.sources) for farm in config.farms}
@@ -92,29 +91,29 @@ def model_settings(build: Build) -> dict[str, Any]:
 
 
 def training_key(build: Build) -> str:
-    return fingerprint(stored_history(build).fingerprint, model_settings(build), __version__)
+    return fingerprint(stored_history(build).fingerprint, model_settings(build.config), __version__)
 
 
-def _path(build: Build, stage: Stage, target: str) -> Path:
-    return build.project.data / "models" / ASSETS[stage] / f"farm={target}" / "model.npz"
+def _path(data: Path, stage: Stage, target: str) -> Path:
+    return data / "models" / ASSETS[stage] / f"farm={target}" / "model.npz"
 
 
 def stale_targets(build: Build, stage: Stage, targets: Iterable[str]) -> list[str]:
     entries, key = build.project.ledger(ASSETS[stage]).read(), training_key(build)
 
     def is_current(target: str) -> bool:
-        path = _path(build, stage, target)
+        path = _path(build.project.data, stage, target)
         is_whole = target in entries and path.exists() and path.stat().st_size == entries[target].sizes["model"]
         return is_whole and entries[target].key == key
 
-    config = build.project.config
+    config = build.config
     modelled = dict.fromkeys(modelled_as(config, target) for target in targets if target in make_method(config).targets)
     return [target for target in modelled if not is_current(target)]
 
 
 def refresh_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[str, Entry]:
     """Fit, store and track one stage for the targets that need it, and return all their entries."""
-    config, asset = build.project.config, ASSETS[stage]
+    config, asset = build.config, ASSETS[stage]
     method, ledger = make_method(config), build.project.ledger(asset)
     if stale := stale_targets(build, stage, targets):
         earlier = STAGES[: STAGES.index(stage)]
@@ -123,9 +122,9 @@ def refresh_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[st
         for count, (target, fitted) in enumerate(fit_stage(method, stage, training_set(build), stale, before), 1):
             log.info("Fitted the %s of %s (%d of %d)", asset.replace("_", " "), target, count, len(stale))
             ledger.forget([target])
-            save_archive(path := _path(build, stage, target), fitted)
+            save_archive(path := _path(build.project.data, stage, target), fitted)
             metrics = {"intervals": float(training_set(build).history.measured[target].count()), **fitted.metrics}
-            run_id = track(build, asset, target, data, model_settings(build), metrics)
+            run_id = build.tracker.log_partition(asset, target, data, model_settings(build.config), metrics)
             ledger.record({target: Entry(key, data, metrics, {"model": path.stat().st_size}, [], run_id)})
     entries = ledger.read()
     return {target: entries[modelled_as(config, target)] for target in targets if target in method.targets}
@@ -133,23 +132,23 @@ def refresh_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[st
 
 def load_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[str, Fitted[Any]]:
     """One stage's results. What is stale or damaged is fitted first."""
-    kind = make_method(build.project.config).model_types[STAGES.index(stage)]
+    kind = make_method(build.config).model_types[STAGES.index(stage)]
     refresh_stage(build, stage, targets)
 
     def load(target: str) -> Fitted[Any]:
         try:
-            saved = load_archive(_path(build, stage, target))
+            saved = load_archive(_path(build.project.data, stage, target))
         except DamagedFile:
             build.project.ledger(ASSETS[stage]).forget([target])
             refresh_stage(build, stage, [target])
-            saved = load_archive(_path(build, stage, target))
+            saved = load_archive(_path(build.project.data, stage, target))
         return Fitted(restore(saved["model"], kind), saved["out_of_fold"], saved["metrics"])
 
     return {target: load(target) for target in targets}
 
 
 def trained_chain(build: Build) -> Chain:
-    config = build.project.config
+    config = build.config
     method = make_method(config)
     targets = stage_targets(method, "classifier", method.targets)
     fitted = {(stage, target): fit for stage in STAGES for target, fit in load_stage(build, stage, targets).items()}

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import delimited, json_table, parquet, workbook
-from ramp_pipeline.readers.formats import zipped
+from ramp_pipeline.readers.formats import delimited, json_table, parquet, workbook, zipped
 from ramp_pipeline.readers.table import Table
 
 MAX_FILE_BYTES = 500_000_000

@@ -33,12 +33,9 @@ def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
 
 
 def _parse(text: str) -> object:
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        if error.msg != "Extra data":
-            raise
-        return [json.loads(line) for line in text.split("\n") if line.strip()]
+    """One document, or one on each line."""
+    document, end = json.JSONDecoder().raw_decode(text := text.strip())
+    return document if end == len(text) else [json.loads(line) for line in text.split("\n") if line.strip()]
 
 
 def _tables(node: object) -> Iterator[Columns]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
-from ramp_pipeline.errors import InputError
+from ramp_pipeline.errors import InputError, reading_copy
 from ramp_pipeline.readers.names import is_litter, natural_order
 from ramp_pipeline.readers.table import Table, stack
 
@@ -45,10 +45,8 @@ def load_members(path: Path, suffixes: Collection[str], load: Callable[[Path], T
             copy = Path(folder, f"member{member.suffix}")
             with archive.open(name) as packed, copy.open("wb") as unpacked:
                 shutil.copyfileobj(packed, unpacked)
-            try:
+            with reading_copy(copy, f"{path}/{name}"):
                 tables.append((name, load(copy)))
-            except InputError as error:
-                raise InputError(str(error).replace(str(copy), f"{path}/{name}")) from None
     if not tables:
         raise InputError(f"{path} holds no table. Its files should end in {', '.join(suffixes)}.")
     return stack(path, tables)

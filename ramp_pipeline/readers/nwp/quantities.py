@@ -7,6 +7,7 @@ from pathlib import Path
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.nwp.rows import Rows
+from ramp_pipeline.readers.power_units import is_power_name
 
 _METRES_PER_SECOND = {
     r"m/s(ec)?|m ?s(\*\*|\^)?-1|mps|ms|met(re|er)s?[ _]per[ _]second": 1.0,
@@ -20,7 +21,6 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(rf"(.+?)[ _,]+({'|'.join(_METRES_PER_SECOND)})", re.IGNORECASE)
 _DIRECTION = re.compile(r"direction|bearing|(?<![a-z])(wd|w?dir|winddir|dd)(?![a-z])", re.IGNORECASE)
 _SPEED = re.compile(r"wind|speed|gust|(?<![a-z])(ws|w?spd|si|ff|fg|[uv](grd)?)(?![a-z])", re.IGNORECASE)
-_POWER = re.compile(r"power|generation|(?<![a-z])[kmg]wh?(?![a-z])", re.IGNORECASE)
 _OTHER = re.compile(
     r"temp|humid|cloud|pressure|rain|precip|snow|shower|radiation|irradiance|sunshine|dew_? ?point|soil|visib|evapo"
     r"|weather_? ?code|is_day|uv_index|elevation"
@@ -42,7 +42,7 @@ def is_wind(name: str) -> bool:
 def require_wind(path: Path, names: Iterable[str]) -> None:
     """Refuse a file in which every variable is known to be something else. An unknown name may be a power forecast."""
     names = list(names)
-    if all(_OTHER.search(name) and not _POWER.search(name) for name in names):
+    if all(_OTHER.search(name) and not is_power_name(name) for name in names):
         raise InputError(
             f"{path} has no wind, only {', '.join(names[:8])}. Export it with wind speed or u and v, "
             "or list the columns under `variables` in ramp.toml to use them anyway."
@@ -60,7 +60,7 @@ def convert_speeds(path: Path, rows: Rows, source: WeatherSource) -> None:
         bare, unit = split_unit(name)
         unit = rows.units.get(name) or unit
         factor = _factor(unit)
-        if factor is None and is_wind(name) and not _DIRECTION.search(name) and not _POWER.search(name):
+        if factor is None and is_wind(name) and not _DIRECTION.search(name) and not is_power_name(name):
             if unit.lower() in ("bft", "beaufort"):
                 raise InputError(f"{path}: '{name}' is on the Beaufort scale, which is too coarse. Export it in m/s.")
             factor = _factor(source.speed_unit or "m/s")

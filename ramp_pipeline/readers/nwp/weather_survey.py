@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ramp_pipeline.config import WeatherSource
-from ramp_pipeline.readers.nwp import grids
-from ramp_pipeline.readers.nwp import weather_tables as tables
+from ramp_pipeline.readers.nwp import grids, weather_tables
 from ramp_pipeline.readers.nwp.grid_files import grid_format, open_fields
 from ramp_pipeline.readers.nwp.quantities import is_wind
 
@@ -40,14 +39,14 @@ def survey_weather(path: Path) -> WeatherSurvey:
             times, n_points = [stated, str(valid.name or "valid_time"), None], grids.count_points(fields[0])
             names = list(dict.fromkeys(map(grids.field_name, fields)))
     else:
-        layout = tables.find_layout(path, source)
+        layout = weather_tables.find_layout(path, source)
         columns = [layout.issue, layout.valid, None]
-        lead = tables.first_column(layout.table, tables.LEAD_NAMES)
+        lead = weather_tables.first_column(layout.table, weather_tables.LEAD_NAMES)
         times = [None if column is None else layout.table.names[column].strip() for column in columns]
         if lead is not None and None in times[:2] and "valid" not in (times[1] or "").lower():
             times = [times[0] or times[1], None, layout.table.names[lead].strip()]
-        n_points = max(len(tables.find_points(layout, source)[1]), 1)
-        values, _ = tables.read_variables(layout, source)
+        n_points = max(len(weather_tables.find_points(layout, source)[1]), 1)
+        values, _ = weather_tables.read_variables(layout, source)
         names = [name for name in values if name != (times[2] or "").lower() and np.isfinite(values[name]).any()]
     wind = tuple(filter(is_wind, names))
     others = tuple(name for name in names if name not in wind)

@@ -11,7 +11,8 @@ from joblib import parallel_config
 
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError
-from ramp_pipeline.history.past import build_history, label_history
+from ramp_pipeline.history.assembly import build_history
+from ramp_pipeline.history.past import label_history
 from ramp_pipeline.methods.fujimoto.method import Fujimoto
 from ramp_pipeline.methods.protocol import Stages
 

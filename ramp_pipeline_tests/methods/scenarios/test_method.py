@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.chain.fitting import fit_chain
-from ramp_pipeline.history.past import RawData, clean_history, label_history
+from ramp_pipeline.history.assembly import clean_history
+from ramp_pipeline.history.past import RawData, label_history
 from ramp_pipeline.methods.catalogue import with_method
 from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import ahead, summarise

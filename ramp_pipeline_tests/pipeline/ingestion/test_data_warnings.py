@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ramp_pipeline.history.past import clean_history
+from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_POWER, RAMP_LABELS
 from ramp_pipeline.pipeline.ingestion.data_warnings import flag_counts, review, stored_warnings
@@ -43,7 +43,7 @@ def build(tmp_path_factory):
 
 def test_flags_are_counted_by_farm_and_month(build):
     CLEAN_POWER.refresh(build, build.span)
-    counts = flag_counts(build.project).set_index(["farm", "month"])
+    counts = flag_counts(build.config, build.project.ledger("clean_power").read()).set_index(["farm", "month"])
     assert counts.loc["large", "frozen"].tolist() == [4, 0, 0, 0]
     assert counts.loc["large", "curtailed"].tolist() == [0, 24, 0, 0]
     assert counts.loc[SMALL, "filled"].tolist() == [4, 0, 0, 0]
@@ -52,16 +52,16 @@ def test_flags_are_counted_by_farm_and_month(build):
 
 
 def test_warnings_are_logged_and_can_be_read_back(build, caplog):
-    assert stored_warnings(build.project) == {}
+    assert stored_warnings(build.project.data) == {}
     review(build)
-    (farm, [text]), *others = stored_warnings(build.project).items()
+    (farm, [text]), *others = stored_warnings(build.project.data).items()
     assert (farm, others) == ("large", [])
     assert "60 MW in 2021-03" in text and text in caplog.text
 
 
 def test_a_long_dead_feed_keeps_its_last_capacity_live_in_training_and_in_labels(build):
     now = pd.Timestamp("2021-04-09T00:00Z")
-    live = clean_history(build.project.config, build.intake.raw(["2021-04"], []), now - pd.Timedelta("6h"), now)
+    live = clean_history(build.config, build.intake.raw(["2021-04"], []), now - pd.Timedelta("6h"), now)
     assert live.capacity_mw.loc[now].tolist() == [100, 5, 105]
     pd.testing.assert_frame_equal(live.capacity_mw, stored_history(build).history.capacity_mw.loc[live.times])
     # At its nominal 50 MW, the silent farm would leave too little of the fleet for the total to be labelled.

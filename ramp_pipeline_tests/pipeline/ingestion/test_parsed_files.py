@@ -1,7 +1,7 @@
 import pytest
 
+from ramp_pipeline.config import load_config
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, take_in
-from ramp_pipeline.storage.project import Project
 from ramp_pipeline_tests.fleets import edit_settings, write_project
 
 
@@ -11,7 +11,9 @@ def test_a_half_written_last_line_waits_until_it_is_finished_or_the_file_rests(t
         if ending:
             text = f"time,power_mw\n2021-03-10T01:00Z,9\n2021-03-10T02:00Z,{ending}"
             (tmp_path / "raw/farm1_power_late.csv").write_text(text, encoding)
-        return take_in(Project.open(tmp_path)).read(Feed("farm1"), ["2021-03"])["power_mw"].iloc[-1]
+        return (
+            take_in(tmp_path, load_config(tmp_path / "ramp.toml")).read(Feed("farm1"), ["2021-03"])["power_mw"].iloc[-1]
+        )
 
     write_project(tmp_path, tables='[schedule]\nsettle = "1h"\n')
     assert last_reading("1") == 9

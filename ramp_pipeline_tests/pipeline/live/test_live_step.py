@@ -53,31 +53,40 @@ def test_issuing_again_adds_a_revision_only_if_it_differs_and_new_columns_stay_r
     issue(project, SPLIT + DAY)
     assert stored_tables(project.root) == before
     other = issued.forecast.assign(model_version="2", q33=0.3, fast_up_alert=True)
-    archive(project, project.config, other, issued.episodes[:0])
-    archive(project, project.config, issued.forecast, issued.episodes)
+    archive(project.root, project.tables, project.config, other, issued.episodes[:0])
+    archive(project.root, project.tables, project.config, issued.forecast, issued.episodes)
     table = archived(project).query("issue_time == @issued.time")
     assert table.groupby("revision")["model_version"].first().tolist() == ["1", "2", "1"]
     assert table.groupby("revision")[["q33", "fast_up_alert"]].count().to_numpy().tolist() == [[0, 0], [24, 24], [0, 0]]
-    pd.testing.assert_frame_equal(read_issued(project, FORECAST, issued.time), issued.forecast, check_like=True)
-    pd.testing.assert_frame_equal(read_issued(project, EPISODES, issued.time), issued.episodes)
+    pd.testing.assert_frame_equal(
+        read_issued(project.tables, project.config.targets, FORECAST, issued.time), issued.forecast, check_like=True
+    )
+    pd.testing.assert_frame_equal(
+        read_issued(project.tables, project.config.targets, EPISODES, issued.time), issued.episodes
+    )
 
 
 def test_a_damaged_day_is_left_for_repair_and_the_next_forecast_is_stored(project):
     (file,) = (project.data / "tables/forecast/farm=total").rglob("*.parquet")
     file.write_bytes(torn := file.read_bytes()[:100])
     issue_live(project, SPLIT + HOUR)
-    assert file.read_bytes() == torn and len(read_issued(project, FORECAST, SPLIT + HOUR)) == 24
+    assert (
+        file.read_bytes() == torn
+        and len(read_issued(project.tables, project.config.targets, FORECAST, SPLIT + HOUR)) == 24
+    )
 
 
 def test_files_of_one_issue_time_each_are_still_read(project):
-    table = read_issued(project, FORECAST, SPLIT)
+    table = read_issued(project.tables, project.config.targets, FORECAST, SPLIT)
     shutil.rmtree(project.data / "tables/forecast")
     shutil.rmtree(project.data / "alerts")
     for target, rows in table.groupby("target"):
         project.tables.write(f"forecast/farm={target}/month=2021-03/20210310T0000Z.parquet", rows)
     issue_live(project, SPLIT + DAY)
-    pd.testing.assert_frame_equal(read_issued(project, FORECAST, SPLIT), table, check_like=True)
-    assert set(archived(project)["revision"]) == {1} and len(read_live_scores(project))
+    pd.testing.assert_frame_equal(
+        read_issued(project.tables, project.config.targets, FORECAST, SPLIT), table, check_like=True
+    )
+    assert set(archived(project)["revision"]) == {1} and len(read_live_scores(project.tables, project.config.targets))
 
 
 def test_scores_follow_the_measurements_and_their_corrections(project):
@@ -88,9 +97,9 @@ def test_scores_follow_the_measurements_and_their_corrections(project):
         return abs(rows["power_mw"].to_numpy() - measured_mw.to_numpy()) / project.config.farms[0].capacity_mw
 
     def mae():
-        return read_live_scores(project, ["farm1"]).query("forecaster == 'live' and direction == 'up'")["mae"]
+        return read_live_scores(project.tables, ["farm1"]).query("forecaster == 'live' and direction == 'up'")["mae"]
 
-    assert verify(project) == 0 and read_live_scores(project).empty
+    assert verify(project) == 0 and read_live_scores(project.tables, project.config.targets).empty
     issue_live(project, SPLIT + 2 * DAY)
     assert (before := mae().tolist()) == pytest.approx(mae_by_hand(), abs=1e-6)
     assert verify(project) == 0
@@ -99,11 +108,11 @@ def test_scores_follow_the_measurements_and_their_corrections(project):
     assert before != mae().tolist() == pytest.approx(mae_by_hand(), abs=1e-6)
 
     # Forecasts are held to the rule that they were made under.
-    scores = read_live_scores(project)
+    scores = read_live_scores(project.tables, project.config.targets)
     shutil.rmtree(project.data / "tables/live_scores")
     edit_settings(project.root, "", "[ramp]\nthreshold = 0.01\n")
     verify(Project.open(project.root))
-    pd.testing.assert_frame_equal(read_live_scores(project), scores)
+    pd.testing.assert_frame_equal(read_live_scores(project.tables, project.config.targets), scores)
 
 
 def test_a_drop_in_skill_warns_once_and_recovers_only_at_its_old_level(project, monkeypatch):
@@ -133,7 +142,7 @@ def test_the_watch_announces_a_forecast_that_a_kill_left_unannounced_and_an_old_
     for time in (episode.issue_time, SPLIT + HOUR, pd.Timestamp.now("UTC") + 9 * DAY):
         issue_live(project, time)
         assert (read_state(project.root).episodes, len(read_alerts(project.root))) == (state.episodes, count)
-        assert len(read_issued(project, FORECAST, time.floor("h"))) == 24
+        assert len(read_issued(project.tables, project.config.targets, FORECAST, time.floor("h"))) == 24
 
 
 def test_a_flickering_feed_is_announced_once(project):
@@ -191,7 +200,7 @@ def test_the_job_forecasts_alerts_and_verifies_without_the_build(project, monkey
         assert passed >= {"alerts_are_delivered", "live_skill_holds"}
         assert read_state(project.root).announced == SPLIT + DAY
         assert "issued 2021-03-11 00:00 UTC" in (project.data / "reports/report.html").read_text()
-        assert set(read_live_scores(project)["target"]) == set(project.config.targets)
+        assert set(read_live_scores(project.tables, project.config.targets)["target"]) == set(project.config.targets)
         edit_settings(project.root, "horizon", "horizont")
         assert not job.execute_in_process(instance=instance, tags=tags, raise_on_error=False).success
     assert actions(project.root, "failure") == ["raised"]

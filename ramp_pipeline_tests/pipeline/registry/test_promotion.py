@@ -16,15 +16,24 @@ from ramp_pipeline.pipeline.registry.decisions import DecisionLog
 from ramp_pipeline.pipeline.registry.promotion import choose_champion
 from ramp_pipeline.storage.model_registry import Registry, local_copy
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline.storage.tracking import Tracker
-from ramp_pipeline_tests.fleets import DAY, SPLIT, deliver, edit_csv, edit_settings, fleet, tool, write_project
+from ramp_pipeline_tests.fleets import (
+    DAY,
+    SPLIT,
+    deliver,
+    edit_csv,
+    edit_settings,
+    fleet,
+    tool,
+    tracker_of,
+    write_project,
+)
 from ramp_pipeline_tests.manual import commands
 
 SETTINGS = "[training]\nholdout = 0\n[promotion]\nkeep_versions = 1\n"
 
 
 def registry(folder):
-    return Registry(Tracker(Project.open(folder)))
+    return Registry(tracker_of(folder))
 
 
 def night(folder, days, poisoned=False):
@@ -59,7 +68,7 @@ def served(ramp, folder):
 def test_a_poisoned_version_is_refused_and_a_good_one_gets_through(month):
     folder, champions = month
     assert champions == [1, 1, 1, 3]
-    first, refusal, promotion = DecisionLog(Project.open(folder)).read()
+    first, refusal, promotion = DecisionLog(folder / "data").read()
     assert [(each.version, each.decision) for each in (first, refusal, promotion)] == [
         (1, "promoted"),
         (2, "refused"),
@@ -72,7 +81,7 @@ def test_a_poisoned_version_is_refused_and_a_good_one_gets_through(month):
 
 def test_pruning_spares_the_champion_its_rollback_and_a_version_on_trial(project):
     assert [version.number for version in registry(project).versions()] == [1, 3, 4]
-    pruned = DecisionLog(Project.open(project)).read()[1].run_id
+    pruned = DecisionLog(project / "data").read()[1].run_id
     assert not list((project / "data").rglob(f"{pruned}/**/*.npz"))
 
 
@@ -91,9 +100,9 @@ def test_models_lists_promotes_and_rolls_back(project, ramp):
 
 
 def test_an_alias_moved_in_mlflow_serves_at_the_next_forecast(project, ramp):
-    Tracker(Project.open(project)).client.set_registered_model_alias("north", "champion", "4")
+    tracker_of(project).client.set_registered_model_alias("north", "champion", "4")
     assert served(ramp, project)["model_version"] == "4"
-    assert DecisionLog(Project.open(project)).read()[-1].reason == "the alias was moved in MLflow"
+    assert DecisionLog(project / "data").read()[-1].reason == "the alias was moved in MLflow"
 
 
 @pytest.mark.parametrize(
@@ -122,7 +131,7 @@ def test_a_changed_delay_applies_without_retraining(project, ramp):
 
 def test_the_rollback_stands_in_for_a_champion_whose_files_are_lost(project, ramp):
     run_id = registry(project).aliased("champion").run_id
-    assert local_copy(Project.open(project), run_id).exists()
+    assert local_copy(project / "data", run_id).exists()
     for path in (project / "data").rglob(f"{run_id}/**/*.npz"):
         path.write_bytes(b"")
     row = served(ramp, project)

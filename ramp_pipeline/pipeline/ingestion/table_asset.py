@@ -1,0 +1,101 @@
+"""A table that is stored by partition, and rebuilt only where its inputs have changed."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from ramp_pipeline import __version__
+from ramp_pipeline.config import Config
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.storage.files import fingerprint
+from ramp_pipeline.storage.ledger import Entry
+from ramp_pipeline.storage.tables import DamagedFile, Tables, partition_of
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Partition:
+    """What was built for one month or target."""
+
+    name: str
+    files: Mapping[str, pd.DataFrame]
+    metrics: Mapping[str, float]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class TableAsset:
+    """A Parquet table whose partitions are rebuilt only when their key changes."""
+
+    name: str
+    key: Callable[[Build, str], Any]
+    """All that a partition depends on, but for the settings."""
+    settings: Callable[[Config], Mapping[str, Any]]
+    make: Callable[[Build, list[str]], Iterable[Partition]]
+    by_target: bool = False
+    other_tables: tuple[str, ...] = ()
+    """Those that it fills beside its own."""
+
+    def stale(self, build: Build, partitions: Iterable[str]) -> dict[str, str]:
+        """The partitions that are out of date or damaged, each with its new key."""
+        entries, sizes = build.project.ledger(self.name).read(), self._sizes(build.project.tables)
+        settings = self.settings(build.config)
+        keys = {name: fingerprint(self.key(build, name), settings, __version__) for name in partitions}
+        return {
+            name: key
+            for name, key in keys.items()
+            if name not in entries or entries[name].key != key or not entries[name].sizes.items() <= sizes.items()
+        }
+
+    def refresh(self, build: Build, partitions: Iterable[str]) -> dict[str, Entry]:
+        """Build, store and track the stale ones among `partitions`, and return all their entries."""
+        partitions, tables, ledger = list(partitions), build.project.tables, build.project.ledger(self.name)
+        if keys := self.stale(build, partitions):
+            stored, settings = self._sizes(tables), self.settings(build.config)
+            for made in self.make(build, list(keys)):
+                # Forgotten first, so that a kill among the writes leaves the partition stale.
+                ledger.forget([made.name])
+                sizes = {name: tables.write(name, frame) for name, frame in made.files.items()}
+                for name in stored.keys() - sizes.keys():
+                    if self._partition_of(name) == made.name:
+                        tables.delete(name)
+                content = fingerprint(list(made.files), *made.files.values())
+                run_id = build.tracker.log_partition(self.name, made.name, content, settings, made.metrics)
+                entry = Entry(keys[made.name], content, dict(made.metrics), sizes, list(made.notes), run_id)
+                ledger.record({made.name: entry})
+        entries = ledger.read()
+        return {name: entries[name] for name in partitions}
+
+    def read(self, build: Build, partitions: Iterable[str]) -> dict[str, pd.DataFrame]:
+        """The rows of these partitions by farm, in order."""
+
+        def by_farm(files: list[str]) -> dict[str, pd.DataFrame]:
+            names: dict[str, list[str]] = {}
+            for name in files:
+                names.setdefault(partition_of(name)[0], []).append(name)
+            return {farm: build.project.tables.read(own) for farm, own in names.items()}
+
+        return self.read_with(build, partitions, by_farm)
+
+    def read_with(self, build: Build, partitions: Iterable[str], read: Callable[[list[str]], Result]) -> Result:
+        """What `read` makes of these partitions' files. What is stale or damaged is built first."""
+        partitions = list(partitions)
+        while True:
+            files = [name for entry in self.refresh(build, partitions).values() for name in entry.sizes]
+            try:
+                return read(files)
+            except DamagedFile as damage:
+                if build.memo.get(damage.name):
+                    raise
+                build.memo[damage.name] = "rebuilt"
+                build.project.ledger(self.name).forget([self._partition_of(damage.name)])
+
+    def _sizes(self, tables: Tables) -> dict[str, int]:
+        listings = map(tables.sizes, (self.name, *self.other_tables))
+        return {name: size for listing in listings for name, size in listing.items()}
+
+    def _partition_of(self, file: str) -> str:
+        return partition_of(file)[0 if self.by_target else 1]
