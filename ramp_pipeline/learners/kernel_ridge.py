@@ -6,12 +6,12 @@ import numpy as np
 
 from ramp_pipeline.learners.ridge import Block, fold_moments, solve_ridge
 
-# The kernel falls by a factor of e over this many times the inputs' total variance, in squared distance.
+# Tuned: the kernel falls by a factor of e over this many times the inputs' total variance, in squared distance.
 _WIDTH = 3.0
-# Above the rounding error of the Gram matrix, and too small to change the fit.
+# Guard: above the rounding error of the Gram matrix, and too small to change the fit.
 _JITTER = 1e-3
-_BATCH = 1024
-_OFFSET_SHARE = 0.7
+_BATCH = 1024  # Budget: cases at a time.
+_OFFSET_SHARE = 0.7  # Tuned: the share of a spell's mean that is taken for drift.
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class KernelRidge:
     intercept: float
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
-        """`inputs` has a column for each case."""
+        """From (inputs, cases) to (cases,)."""
         # Double precision, so that a case's float32 result does not depend on the cases beside it.
         output, landmarks = np.empty(inputs.shape[1], np.float32), self.landmarks.astype(float)
         for cases in _batches(0, len(output)):
@@ -54,6 +54,8 @@ def fit_kernel_ridge(
     seed: int,
 ) -> tuple[KernelRidge, np.ndarray]:
     """The model, and its out-of-fold predictions. Cases are in order of time, and those of no weight cost little.
+
+    `inputs` is (inputs, cases), and `targets`, `weights` and `spells` are (cases,).
 
     Output drifts for days with icing, outages and air density. So each of the `spells`, numbered from 0, has an
     offset of its own while fitting. Predictions leave it out: the next stage follows the drift as it happens.

@@ -1,1 +1,19 @@
-"""The default method: ramp probabilities from power scenarios."""
+"""The default method: ramp probabilities from power scenarios.
+
+    weather   w(t)     = kernel ridge on the wind around t                      hourly_kernel, wind_inputs
+    path      p(l)     = w(t + l) + ridge on what is known at the issue time t  step_ridge, situation
+    spread    s(l)     = exp(gamma regression on the same)                      spread
+    member k  p_k(l)   = p(l) + s(l) e_k(l), with e_k a past error path         error_bank
+    ramp      P(l)     = the share of members in which the rule holds at l      evidence, stacking
+
+Power is a fraction of capacity throughout. In shapes, `leads` counts steps ahead from 1, `issues` are issue times,
+`cells` are a source's pairs of run and valid step, and `states` are the four of `feed_states`.
+
+Each constant says how it was chosen:
+
+- Tuned: it shapes every forecast. These were settled together, by blocked validation inside the training periods of
+  the benchmark cases.
+- Guard: it acts only on thin or odd data, and was set by judgement.
+- Budget: it trades time or memory against noise.
+- Derived: it follows from the mathematics.
+"""

@@ -6,14 +6,17 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from ramp_pipeline.methods.scenarios.step_ridge import state_weights
+from ramp_pipeline.methods.scenarios.feed_states import state_weights
 
 # Errors are skewed near zero and full output, so their distribution is kept for each level of expected power.
-_LEVELS = 41
-_LEVEL_GROUPS = 10
-_MIN_GROUP = 2000
-_FLAT = 0.06
-_MAX_CELLS = 60_000
+_LEVELS = 41  # Budget: evenly spaced in the square root of power.
+_LEVEL_GROUPS = 10  # Tuned: the groups of errors between which the levels are interpolated.
+_MIN_GROUP = 2000  # Guard: the fewest errors in one.
+_FLAT = 0.06  # Guard, in fractions of capacity: a path with a smaller standard deviation makes one group.
+_DEVIATION_PER_MEAN = 1.25  # Derived: a normal error's standard deviation over its mean size, the root of pi / 2.
+_UNKNOWN_STEP_VARIANCE = 0.1  # Guard, in squared spreads: for errors that are never known at two leads in a row.
+_MAX_MEMORY = 0.999  # Guard: the highest correlation of an error with the lead before's.
+_MAX_CELLS = 60_000  # Budget: the sample of errors for each state.
 
 
 def _level_of(power: np.ndarray) -> np.ndarray:
@@ -22,18 +25,21 @@ def _level_of(power: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Outlook:
-    """One target's forecast before scenarios are drawn. Every array ends in an axis of issue times."""
+    """One target's forecast before scenarios are drawn."""
 
     paths: np.ndarray
-    """States by leads."""
     spreads: np.ndarray
+    """Both are (states, leads, issues)."""
     weather_trust: np.ndarray
+    """(leads, issues)."""
     power_trust: np.ndarray
+    """(issues,)."""
     past: np.ndarray
-    """Power up to the issue time, for the longest ramp window."""
+    """(steps, issues): power up to the issue time, for the longest ramp window."""
 
     @property
     def power(self) -> np.ndarray:
+        """The expected path, (leads, issues)."""
         return (state_weights(self.weather_trust, self.power_trust) * self.paths).sum(axis=0).clip(0, 1)
 
     def __getitem__(self, rows: np.ndarray | slice) -> Self:
@@ -45,16 +51,16 @@ class ErrorBank:
     """Each member follows the ranks of one past error path, with sizes from all past errors (a Schaake shuffle)."""
 
     ranks: np.ndarray
-    """States by leads by members."""
+    """(states, leads, members)."""
     sizes: np.ndarray
-    """States by levels by rank, in units of the spread."""
+    """(states, levels, ranks), in units of the spread."""
 
     def thinned(self, members: int) -> "ErrorBank":
         """About this many of the members."""
         return ErrorBank(self.ranks[..., :: max(self.ranks.shape[-1] // members, 1)], self.sizes)
 
     def draw(self, outlook: Outlook, power: np.ndarray) -> np.ndarray:
-        """Leads by issue times by members, around the expected path `power`."""
+        """(leads, issues, members), around the expected path `power`."""
         # Squared trust lets the errors widen sooner than the expected path gives way.
         weights = state_weights(outlook.weather_trust**2, outlook.power_trust**2) * outlook.spreads
         members = np.repeat(power[..., None], self.ranks.shape[-1], axis=-1)
@@ -67,7 +73,7 @@ class ErrorBank:
 
 
 def fit_error_bank(paths: np.ndarray, scaled_errors: np.ndarray, lenders: np.ndarray, seed: int) -> ErrorBank:
-    """`scaled_errors` is states by leads by issue times. The issue times in `lenders` each give one member."""
+    """`paths` and `scaled_errors` are (states, leads, issues). The issues in `lenders` each give one member."""
     random, ranks, sizes = np.random.default_rng(seed), [], []
     for power, errors in zip(paths, scaled_errors, strict=True):
         courses = _complete(errors[:, lenders], random)
@@ -79,22 +85,23 @@ def fit_error_bank(paths: np.ndarray, scaled_errors: np.ndarray, lenders: np.nda
 
 
 def _complete(errors: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Carry error paths across their gaps as an autoregression."""
+    """Carry error paths, (leads, members), across their gaps as an autoregression."""
     change = np.abs(np.diff(errors, axis=0))
-    variance = np.nanmean(change) ** 2 if np.isfinite(change).any() else 0.1
-    memory = float(np.clip(1 - variance / 2, 0, 0.999))
+    variance = np.nanmean(change) ** 2 if np.isfinite(change).any() else _UNKNOWN_STEP_VARIANCE
+    memory = float(np.clip(1 - variance / 2, 0, _MAX_MEMORY))
     errors, before = errors.copy(), random.normal(size=errors.shape[1])
     for lead in errors:
-        carried = memory * before + 1.25 * np.sqrt(1 - memory**2) * random.normal(size=len(lead))
+        carried = memory * before + _DEVIATION_PER_MEAN * np.sqrt(1 - memory**2) * random.normal(size=len(lead))
         np.copyto(lead, carried, where=np.isnan(lead), casting="same_kind")
         before = lead
     return errors
 
 
 def _sizes_by_level(power: np.ndarray, errors: np.ndarray, n_members: int) -> np.ndarray:
+    """The errors' quantiles, (levels, ranks)."""
     probabilities = (np.arange(n_members) + 0.5) / n_members
     if not len(errors):  # a state that training never met, and that is given no weight
-        return np.tile(1.25 * ndtri(probabilities), (_LEVELS, 1))
+        return np.tile(_DEVIATION_PER_MEAN * ndtri(probabilities), (_LEVELS, 1))
     # A path that hardly varies differs only by fold, and groups of it would each hold one season's errors.
     n_groups = np.clip(len(power) // _MIN_GROUP, 1, _LEVEL_GROUPS) if power.std() > _FLAT else 1
     groups = np.array_split(np.argsort(power), n_groups)

@@ -5,45 +5,31 @@ from datetime import timedelta
 
 import numpy as np
 
-from ramp_pipeline.config import TOTAL
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import take
 from ramp_pipeline.history.steps import step_numbers
 from ramp_pipeline.learners.kernel_ridge import KernelRidge, fit_kernel_ridge
 from ramp_pipeline.learners.ridge import time_blocks
 from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.methods.scenarios.learning import Learning, most_alike
 from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs, fit_scaling, measured_at
 
 MARGIN = timedelta(hours=6)
 """How far a path runs before the issue time and beyond the horizon."""
-_TRUST_HALF_LIFE = timedelta(hours=6)
-# Against a weight of 1 for each hour of history, so that a finer step or more runs do not loosen the fit.
-_PENALTY = 1.2
-_CELLS_PER_HOUR = 3
-_MIN_CELLS = 100
-_SPELL = timedelta(days=5)
-
-
-@dataclass(frozen=True)
-class Learning:
-    """What both power stages are fitted with."""
-
-    folds: int
-    gap: int
-    half_life: timedelta
-    neighbours: int
-    landmarks: int
-    seed: int
-
-    def recency(self, steps: np.ndarray, step: timedelta) -> np.ndarray:
-        """Weights that halve with every `half_life` of age, and average 1."""
-        weights = 0.5 ** ((steps.max() - steps) * (step / self.half_life))
-        return (weights / weights.mean()).astype(np.float32)
+_TRUST_HALF_LIFE = timedelta(hours=6)  # Tuned: how fast the last value of a run loses trust past the run's end.
+_LEAST_TRUST = 0.05  # Guard: less counts as none.
+_PENALTY = 1.2  # Tuned: against a weight of 1 for each hour, so that a finer step or more runs do not loosen the fit.
+_SPELL = timedelta(days=5)  # Tuned: each has an offset of its own while fitting.
+# Tuned: a source's weight is its mean squared error to minus this power. Sources share most of their error, so the
+# better one deserves more than inverse-variance weighting, a power of 1, gives it.
+_SOURCE_WEIGHT_POWER = 4
+_CELLS_PER_HOUR = 3  # Budget: cells of one hour, from several runs or steps, are much alike, so a sample stands for it.
+_MIN_CELLS = 100  # Guard: a source with fewer measured cells is left out.
 
 
 @dataclass(frozen=True)
 class WeatherPaths:
-    """What the weather says of one target. Paths are offsets by issue times, from `MARGIN` before the issue time."""
+    """What the weather says of one target. Paths are (offsets, issues), and reach `MARGIN` beyond each end."""
 
     newest: np.ndarray
     previous: np.ndarray
@@ -52,7 +38,7 @@ class WeatherPaths:
     trust: np.ndarray
     """1 where a run covers the time. Past the runs' end their last value is held, and this decays to 0."""
     now: np.ndarray
-    """For every time of the history: the estimate that was on hand at that time, or NaN."""
+    """(times,) of the history: the estimate that was on hand at that time, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +58,7 @@ class HourlyKernel:
         return self.read(cells, history, rows, n_leads)
 
     def read(self, cells: list[np.ndarray], history: History, rows: np.ndarray, n_leads: int) -> WeatherPaths:
-        """Paths at the history's `rows`, from each source's prediction for each of its cells."""
+        """Paths at the history's `rows`, from each source's predicted power, (cells,)."""
         steps, margin = step_numbers(history.times, history.step), MARGIN // history.step
         valid = steps[rows] + np.arange(-margin, n_leads + margin + 1)[:, None]
         newest, previous, run_lead_h, now = [], [], [], []
@@ -97,7 +83,7 @@ class HourlyKernel:
             held(blended, self.mean_power),
             held(self._blend(previous, valid.shape), self.mean_power),
             held(self._blend(run_lead_h, valid.shape), 0),
-            np.where(trust < 0.05, 0, trust),
+            np.where(trust < _LEAST_TRUST, 0, trust),
             self._blend(now, steps.shape),
         )
 
@@ -118,16 +104,6 @@ def _nearest_known(path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     before = np.maximum.accumulate(np.where(known, offsets, -1), axis=0)
     nearest = np.where(before < 0, known.argmax(axis=0), before)
     return nearest, np.where(known.any(axis=0), np.abs(nearest - offsets), np.inf)
-
-
-def most_alike(history: History, target: str) -> list[str]:
-    """The other farms, those whose power follows the target's best first."""
-    farms = [farm for farm in history.measured.columns if farm not in (target, TOTAL)]
-    sample = history.measured.iloc[:: len(history.times) // 2000 | 1][[*farms, target]].to_numpy()
-    known = ~np.isnan(sample)
-    anomalies = np.where(known, sample - np.nansum(sample, axis=0) / np.maximum(known.sum(axis=0), 1), 0)
-    likeness = anomalies[:, -1] @ anomalies[:, :-1] / (np.linalg.norm(anomalies[:, :-1], axis=0) + 1e-9)
-    return [farms[place] for place in np.argsort(-likeness, kind="stable")]
 
 
 def fit_hourly_kernel(
@@ -153,7 +129,6 @@ def fit_hourly_kernel(
         neighbours = tuple(filter(None, (fit_scaling(each, history, measured) for each in matched)))
         inputs = WindInputs(scaled, neighbours)
         seed = derive_seed(learning.seed, target, feed.source)
-        # Cells of one hour, from several runs or steps, are much alike. A sample of them stands for the hour.
         per_hour = (
             known.sum() / np.count_nonzero(np.diff(valid[known], prepend=-1)) * (timedelta(hours=1) / history.step)
         )
@@ -172,9 +147,9 @@ def fit_hourly_kernel(
         cells.append(np.empty_like(out_of_fold))
         cells[-1][runs.by_valid] = out_of_fold
         errors.append(np.nanmean((out_of_fold.clip(0, 1) - targets) ** 2) + 1e-6)
-    # Sources share most of their error, so the better one deserves more than inverse-variance weighting gives it.
     models = tuple(
-        SourceModel(*each, float((min(errors) / error) ** 4)) for each, error in zip(sources, errors, strict=True)
+        SourceModel(*each, float((min(errors) / error) ** _SOURCE_WEIGHT_POWER))
+        for each, error in zip(sources, errors, strict=True)
     )
     model = HourlyKernel(models, float(np.nanmean(measured)))
     return model, model.read(cells, history, rows, n_leads)

@@ -18,13 +18,8 @@ from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.protocol import Fitted, Forecast, Method, RampForecast, Stages
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, quantiles_of
 from ramp_pipeline.methods.scenarios.evidence import SHARE, ramp_evidence
-from ramp_pipeline.methods.scenarios.hourly_kernel import (
-    MARGIN,
-    HourlyKernel,
-    Learning,
-    WeatherPaths,
-    fit_hourly_kernel,
-)
+from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, HourlyKernel, WeatherPaths, fit_hourly_kernel
+from ramp_pipeline.methods.scenarios.learning import Learning
 from ramp_pipeline.methods.scenarios.reconciliation import reconcile
 from ramp_pipeline.methods.scenarios.situation import FILL_REACH, MEMORY, recent_power
 from ramp_pipeline.methods.scenarios.stacking import RampStack, fit_stack
@@ -33,13 +28,11 @@ from ramp_pipeline.methods.scenarios.wind_inputs import REACH
 from ramp_pipeline.methods.shared.thresholds import choose_thresholds
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
-# Scenarios are drawn for this many values at a time, which keeps them in the processor's cache.
-_DRAWN_AT_ONCE = 1_000_000
-# The classifiers learn from this many issue times by leads, and a share of those is made to lose each feed.
-_CLASSIFIER_CELLS = 80_000
-_CLASSIFIER_MEMBERS = 200
-_OUTAGE_SHARE = 0.08
-_CLASSIFIER_FOLDS = 3
+_DRAWN_AT_ONCE = 1_000_000  # Budget: values, few enough to stay in the processor's cache.
+# Budget: the classifiers learn from this many leads by issue times, with this many members, in this many folds.
+_CLASSIFIER_CELLS, _CLASSIFIER_MEMBERS, _CLASSIFIER_FOLDS = 80_000, 200, 3
+_MIN_CLASSIFIER_ISSUES = 1000  # Guard: however long the horizon.
+_OUTAGE_SHARE = 0.08  # Guard: the share of those issue times that is made to lose each feed, so that they meet it.
 
 
 class ScenarioSettings(Section):
@@ -59,7 +52,7 @@ class ScenarioSettings(Section):
 class RuleModel:
     stack: RampStack
     thresholds: np.ndarray
-    """Directions by leads."""
+    """(directions, leads)."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +104,9 @@ class Scenarios(Method[ScenarioSettings]):
     ) -> Fitted[RampModels]:
         config, seed = self.config, derive_seed(self.config.training.seed, target, "classifier")
         random, rows = np.random.default_rng(seed), self._sample(history)
-        chosen = np.sort(random.permutation(len(rows))[: max(_CLASSIFIER_CELLS // config.n_leads, 1000)])
+        chosen = np.sort(
+            random.permutation(len(rows))[: max(_CLASSIFIER_CELLS // config.n_leads, _MIN_CLASSIFIER_ISSUES)]
+        )
         outlook, rows = Outlook(**step[target].out_of_fold)[chosen], rows[chosen]
         has_weather, has_power = random.random((2, len(rows))) >= _OUTAGE_SHARE
         outlook = replace(
@@ -216,7 +211,7 @@ class Scenarios(Method[ScenarioSettings]):
         )
 
     def _ahead(self, series: pd.Series, rows: np.ndarray) -> np.ndarray:
-        """Leads by issue times."""
+        """(leads, issues)."""
         return windows(series.to_numpy(np.float32), rows, np.arange(1, self.config.n_leads + 1)).T
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def reconcile(farms: np.ndarray, shares: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Shift `farms`, along the first axis, until their mean weighted by `shares` of capacity is `total`.
+    """Shift `farms`, (farms, leads, issues), until their mean weighted by `shares` of capacity is `total`.
 
     The difference goes to the farms at middling output, whose forecasts are the least sure. What they cannot
     take is spread over the room that is left, so that every farm stays between 0 and 1.

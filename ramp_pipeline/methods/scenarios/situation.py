@@ -12,17 +12,16 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, WeatherPaths
 
-MEMORY = timedelta(days=45)
-"""The longest trailing mean."""
-FILL_REACH = timedelta(hours=12)
-_FILL_HALF_LIFE = timedelta(hours=3)
-# The trust in peers' weather for a target that has lost its own.
-_BORROWED = 0.8
+MEMORY = timedelta(days=45)  # Tuned: the longest trailing mean.
+FILL_REACH = timedelta(hours=12)  # Derived: after four half-lives, the last reading is forgotten.
+_FILL_HALF_LIFE = timedelta(hours=3)  # Tuned: how fast the last reading loses trust through a gap.
+_BORROWED_TRUST = 0.8  # Guard: the trust in peers' weather, for a target that has lost its own.
+_PRIOR_PARTS = 10  # Guard: the prior of a trailing mean weighs as much as one part in this many of its window.
 
 
 @dataclass(frozen=True)
 class Recent:
-    """Series over a history's grid. Each value was known at its own time."""
+    """Series of (times,) over a history's grid. Each value was known at its own time."""
 
     power: np.ndarray
     """In a gap: the weather's estimate, plus its last error as that fades."""
@@ -46,10 +45,11 @@ def recent_power(history: History, farm: str, now: np.ndarray, mean_power: float
 
 @dataclass(frozen=True)
 class Situation:
-    """Arrays end in an axis of issue times. Paths start `MARGIN` before the issue time."""
+    """Paths are (offsets, issues), from `MARGIN` before the issue time. Read them with `at`."""
 
     step: timedelta
     rows: np.ndarray
+    """(issues,): places on the history's grid."""
     issue_steps: np.ndarray
     newest: np.ndarray
     previous: np.ndarray
@@ -57,7 +57,7 @@ class Situation:
     """The peers' mean path."""
     run_lead_h: np.ndarray
     weather_trust: np.ndarray
-    """By lead."""
+    """(leads, issues)."""
     own: Recent
     peer_power: list[np.ndarray]
 
@@ -73,11 +73,11 @@ class Situation:
         return round(timedelta(hours=hours) / self.step)
 
     def at(self, path: np.ndarray, leads: np.ndarray | int, hours: float = 0) -> np.ndarray:
-        """A path at these leads, in steps, and `hours` later."""
+        """A path at these leads, and `hours` later: (leads, issues), or (issues,) for one lead."""
         return path[MARGIN // self.step + self.steps(hours) + leads]
 
     def past(self, series: np.ndarray, n_steps: int) -> np.ndarray:
-        """The last `n_steps` of a series, oldest first. Before the history starts, its first value."""
+        """The end of a series as (n_steps, issues), oldest first. Before the history starts, its first value."""
         return np.nan_to_num(windows(series, self.rows, np.arange(1 - n_steps, 1)).T, nan=series[0])
 
     def trailing_sum(self, series: np.ndarray, hours: float) -> np.ndarray:
@@ -86,7 +86,7 @@ class Situation:
 
     def trailing_mean(self, series: np.ndarray, known: np.ndarray, hours: float, prior: float = 0) -> np.ndarray:
         """A mean that leans on `prior` where little of the window is known."""
-        slack = self.steps(hours) / 10
+        slack = self.steps(hours) / _PRIOR_PARTS
         return (self.trailing_sum(series * known, hours) + slack * prior) / (self.trailing_sum(known, hours) + slack)
 
 
@@ -110,8 +110,8 @@ def assess(
     peer_path = mean({farm: trusts[farm] * paths[farm].newest for farm in peers}) / peer_trust
     # The loss of one farm's weather costs the others little, and the total not much.
     peer_trust = np.sqrt(peer_trust).clip(0, 1) * (peer_trust > 1e-3)
-    borrow = own.trust < _BORROWED * peer_trust
-    trust = np.where(borrow, _BORROWED * peer_trust, own.trust)
+    borrow = own.trust < _BORROWED_TRUST * peer_trust
+    trust = np.where(borrow, _BORROWED_TRUST * peer_trust, own.trust)
     newest, previous = np.where(borrow, peer_path, own.newest), np.where(borrow, peer_path, own.previous)
     if target == TOTAL:
         # The farms' paths add up to a better one than the total's own, which serves as the second opinion.

@@ -9,14 +9,14 @@ from scipy.special import expit
 
 from ramp_pipeline.learners.folds import blocked_folds
 from ramp_pipeline.learners.logistic import Logistic, fit_logistic
-from ramp_pipeline.methods.scenarios.evidence import SHARE
+from ramp_pipeline.methods.scenarios.evidence import ODDS, SHARE
 
-_ODDS = SHARE + 1
-_MIN_RAMP_CELLS = 100
-_MAX_CELLS = 16_000
-_CALIBRATION_CELLS = 50_000
-# The stack is kept only if it lowers the Brier score by this share in every fold.
-_MIN_GAIN = 0.002
+_MIN_GAIN = 0.002  # Tuned: the stack is kept only if it lowers the Brier score by this share in every fold.
+_LOGISTIC_PENALTY = 30  # Tuned: on standardised features, against a weight of 1 for each cell.
+_KEEP_PER_ROOT_SHARE, _LEAST_KEPT = 1.5, 0.05  # Budget: the chance that a cell with no ramp is learnt from.
+_MAX_CELLS, _CALIBRATION_CELLS = 16_000, 50_000  # Budget: for the classifiers, and for the last calibration.
+_MIN_RAMP_CELLS = 100  # Guard: with fewer in a fold, no classifier is tried.
+# Tuned: small, heavily penalised trees, since a year holds only about a hundred ramps.
 _TREES = {
     "objective": "binary",
     "learning_rate": 0.06,
@@ -48,8 +48,8 @@ class Classifiers:
     """In LightGBM's text format. They correct the scenario share's log odds."""
 
     def log_odds(self, table: np.ndarray) -> np.ndarray:
-        """A column each for the scenario share, the logistic regression and the trees."""
-        odds = table[:, _ODDS]
+        """From (cells, features) to (cells, 3): the scenario share's, the logistic regression's and the trees'."""
+        odds = table[:, ODDS]
         # Where no scenario has a ramp, which is most rows, the trees have nothing to correct.
         correction, possible = np.zeros(len(table)), table[:, SHARE] > 0
         if self.trees and possible.any():
@@ -62,11 +62,11 @@ def _fit_classifiers(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray
 
     text = ""
     if trees:
-        data = lightgbm.Dataset(table, is_ramp, weight=weights, init_score=table[:, _ODDS], params=_TREES)
+        data = lightgbm.Dataset(table, is_ramp, weight=weights, init_score=table[:, ODDS], params=_TREES)
         text = lightgbm.train(
             _TREES | {"seed": seed % 2**31}, data, trees, keep_training_booster=True
         ).model_to_string()
-    return Classifiers(fit_logistic(table, is_ramp, weights, penalty=30), text)
+    return Classifiers(fit_logistic(table, is_ramp, weights, _LOGISTIC_PENALTY), text)
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def undersample(table: np.ndarray, is_ramp: np.ndarray, seed: int) -> tuple[np.n
 
     Ramps and near misses are kept most often. Calm rows, which are most rows and teach little, are thinned.
     """
-    chance = np.where(is_ramp, 1, np.clip(np.sqrt(table[:, SHARE]) * 1.5, 0.05, 1))
+    chance = np.where(is_ramp, 1, np.clip(np.sqrt(table[:, SHARE]) * _KEEP_PER_ROOT_SHARE, _LEAST_KEPT, 1))
     thinning = min(1, _MAX_CELLS / max(chance.sum(), 1))
     rows = np.flatnonzero(np.random.default_rng(seed).random(len(table)) < chance * thinning)
     return rows, 1 / chance[rows]
@@ -104,7 +104,7 @@ def undersample(table: np.ndarray, is_ramp: np.ndarray, seed: int) -> tuple[np.n
 def fit_stack(
     evidence: np.ndarray, labels: np.ndarray, issue_steps: np.ndarray, folds: int, gap: int, trees: int, seed: int
 ) -> tuple[RampStack, np.ndarray]:
-    """The stack and its out-of-fold probabilities. `labels` is `evidence` without its last axis, NaN where unknown."""
+    """The stack and its out-of-fold probabilities. `labels` is (directions, leads, issues), and NaN where unknown."""
     from scipy.optimize import nnls
 
     table, label = evidence.reshape(-1, evidence.shape[-1]), labels.ravel()

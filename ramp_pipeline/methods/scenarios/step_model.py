@@ -10,25 +10,22 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import windows
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, fit_error_bank
-from ramp_pipeline.methods.scenarios.hourly_kernel import Learning, WeatherPaths, most_alike
+from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE, WEATHER_ALONE
+from ramp_pipeline.methods.scenarios.hourly_kernel import WeatherPaths
+from ramp_pipeline.methods.scenarios.learning import Learning, most_alike
 from ramp_pipeline.methods.scenarios.situation import Recent, Situation, assess, recent_power
 from ramp_pipeline.methods.scenarios.spread import Spread, fit_spread
-from ramp_pipeline.methods.scenarios.step_ridge import (
-    BOTH,
-    POWER_ALONE,
-    WEATHER_ALONE,
-    StepRidge,
-    fit_step_ridge,
-    well_measured,
-)
+from ramp_pipeline.methods.scenarios.step_ridge import StepRidge, fit_step_ridge, well_measured
 
-# A state learns its errors from the rows where its feeds are trusted at least this much.
-_TRUSTED = 0.7
+_TRUSTED = 0.7  # Guard: a state learns its errors from the rows where its feeds are trusted at least this much,
+_TRUSTED_QUANTILE = 0.8  # or from those above this quantile of trust, if that is lower.
+_LENDER_QUANTILE = 0.7  # Guard: error paths are lent by the issue times above this quantile of completeness.
 
 
 @dataclass(frozen=True)
 class StepModel:
     peers: dict[str, float]
+    """The farms that it learns from, with their shares of capacity."""
     ridge: StepRidge
     spread: Spread
     bank: ErrorBank
@@ -65,7 +62,7 @@ def _lenders(history: History, rows: np.ndarray, n_leads: int, count: int) -> np
     """
     reporting = history.measured.notna().mean(axis=1).to_numpy()
     known = np.nan_to_num(windows(reporting, rows, np.arange(n_leads + 1))).sum(axis=1)
-    best = np.flatnonzero(known >= np.quantile(known, 0.7) - 1e-9)
+    best = np.flatnonzero(known >= np.quantile(known, _LENDER_QUANTILE) - 1e-9)
     return best[np.linspace(0, len(best) - 1, count).astype(int)]
 
 
@@ -95,7 +92,7 @@ def fit_step_model(
 
     errors = np.where(well_measured(measured)[:, None], measured - ahead, np.nan)
     for states, trust in (([BOTH, WEATHER_ALONE], now.weather_trust), ([BOTH, POWER_ALONE], now.power_trust)):
-        errors[states] = np.where(trust >= min(_TRUSTED, np.quantile(trust, 0.8)), errors[states], np.nan)
+        errors[states] = np.where(trust >= min(_TRUSTED, np.quantile(trust, _TRUSTED_QUANTILE)), errors[states], np.nan)
     spread, spreads = fit_spread(now, ahead, errors, seed)
     bank = fit_error_bank(ahead, errors / spreads, _lenders(history, rows, now.n_leads, members), seed)
     return StepModel(peers, ridge, spread, bank), _outlook(now, ridge, ahead, spreads, past_steps)

@@ -12,16 +12,24 @@ from ramp_pipeline.history.runs import BEARING, Runs, align_runs
 from ramp_pipeline.history.steps import daily_wave, step_numbers, windows
 
 _Shifts = dict[tuple[int, ...], float]
-# Each block's weight in the kernel's distance. Blocks of shifts are averages over those hours of the same run.
+# Tuned: each block's weight in the kernel's distance, per standard deviation of its quantities.
+# A block of shifts is the mean over those hours of the same run.
 _SHIFTS_H: _Shifts = {(0,): 1.0, (-1, -2, -3): 0.7, (1, 2, 3): 0.7, (-5, -7): 0.3, (5, 7): 0.3}
 _NEIGHBOUR_SHIFTS_H: _Shifts = {(-2, -4): 0.4, (2, 4): 0.4}
-_PREVIOUS_RUN, _NEIGHBOURS, _HOUR, _LEAD_PER_HOUR = 0.6, 0.75, 1.2, 0.014
-_BEARING_RELEVANCE = 0.5
-_MAX_DEVIATIONS = 5.0
-_RELEVANCE_BINS = 12
-_SCALING_CELLS = 3000
+_PREVIOUS_RUN_WEIGHT = 0.6
+_NEIGHBOURS_WEIGHT = 0.75  # all of them together
+_TIME_OF_DAY_WEIGHT = 1.2
+_LEAD_WEIGHT_PER_HOUR = 0.014
+_BEARING_RELEVANCE = 0.5  # Tuned, against 1 for the best quantity: direction matters only together with speed.
+_TOTAL_RELEVANCE = 3  # Derived: the squared relevances add up as if there were three quantities, u, v and speed.
+_MAX_LEAD_H = 72  # Guard: older runs count as this old.
+_MAX_DEVIATIONS = 5.0  # Guard: a wild value counts as this many standard deviations.
+_SAME_WITHIN = 0.05  # Guard, in standard deviations: two quantities that never differ by more are one.
+_RELEVANCE_BINS = 12  # Budget: the resolution of the power curve by which a quantity is judged.
+_SCALING_CELLS = 3000  # Budget: the sample on which it is judged.
 _PREPARING = Lock()
 REACH = timedelta(hours=7)
+"""The largest shift."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class _Prepared:
     previous: np.ndarray
     """For each cell, the run before's, or else itself."""
     clock: np.ndarray
+    """(3, cells): the sine and cosine of the time of day, and the lead, each weighted."""
 
 
 def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...]) -> _Prepared:
@@ -49,7 +58,10 @@ def _work_out(runs: Runs, step: timedelta) -> _Prepared:
     per_hour, groups = timedelta(hours=1) // step, _SHIFTS_H | _NEIGHBOUR_SHIFTS_H
     shifted = {hours: runs.shifted(hours * per_hour) for group in groups for hours in group}
     previous = runs.find(runs.arrival, runs.valid, older=1)
-    clock = [*(_HOUR * wave for wave in daily_wave(runs.valid, step)), _LEAD_PER_HOUR * runs.lead_hours.clip(0, 72)]
+    clock = [
+        *(_TIME_OF_DAY_WEIGHT * wave for wave in daily_wave(runs.valid, step)),
+        _LEAD_WEIGHT_PER_HOUR * runs.lead_hours.clip(0, _MAX_LEAD_H),
+    ]
     return _Prepared(runs, _quantities(runs), shifted, np.where(previous < 0, shifted[0], previous), np.array(clock))
 
 
@@ -83,7 +95,7 @@ class Scaled:
         return _prepare(history, self.farm, self.source, self.variables)
 
     def anomalies(self, history: History) -> np.ndarray:
-        """Quantities by cells."""
+        """(quantities, cells), in standard deviations."""
         values = np.array([self.prepared(history).quantities[name] for name in self.quantities])
         return ((values - self.mean[:, None]) / self.deviation[:, None]).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
 
@@ -104,7 +116,7 @@ def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled
         if known.sum() < 2 * _RELEVANCE_BINS or not (deviation := values[known].std()) > 0:
             continue
         # A speed that the source also gives must not count twice.
-        if any(np.abs(values - other)[known].max() < 0.05 * deviation for other in earlier):
+        if any(np.abs(values - other)[known].max() < _SAME_WITHIN * deviation for other in earlier):
             continue
         earlier.append(values)
         kept[name] = (values[known].mean(), deviation, _explained(values[known], power[known]))
@@ -113,7 +125,7 @@ def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled
     mean, deviation, explained = np.array(list(kept.values()), np.float32).T
     relevance = np.sqrt(explained / max(explained.max(), 1e-6))
     relevance[[name.startswith(("sin ", "cos ")) for name in kept]] = _BEARING_RELEVANCE
-    relevance *= np.sqrt(3 / max((relevance**2).sum(), 1e-6))  # as if there were three: u, v and speed
+    relevance *= np.sqrt(_TOTAL_RELEVANCE / max((relevance**2).sum(), 1e-6))
     return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance)
 
 
@@ -130,7 +142,7 @@ class WindInputs:
     neighbours: tuple[Scaled, ...]
 
     def build(self, history: History) -> np.ndarray:
-        """Inputs by the source's cells, each from only what had arrived with that cell."""
+        """(inputs, cells), each from only what had arrived with that cell."""
         prepared, anomalies = self.own.prepared(history), np.nan_to_num(self.own.anomalies(history))
         own = anomalies * self.own.relevance[:, None]
 
@@ -140,17 +152,17 @@ class WindInputs:
                 for group, weight in groups.items()
             ]
 
-        blocks = [*around(own, _SHIFTS_H), _PREVIOUS_RUN * own.take(prepared.previous, axis=1), prepared.clock]
+        blocks = [*around(own, _SHIFTS_H), _PREVIOUS_RUN_WEIGHT * own.take(prepared.previous, axis=1), prepared.clock]
         by_name = dict(zip(self.own.quantities, anomalies, strict=True))
         others = [(each.quantities, _beside(each, history, prepared.runs, by_name)) for each in self.neighbours]
-        blocks += [values * np.float32(_NEIGHBOURS / np.sqrt(len(others))) for _, values in others]
+        blocks += [values * np.float32(_NEIGHBOURS_WEIGHT / np.sqrt(len(others))) for _, values in others]
         if alike := [values for quantities, values in others if quantities == self.own.quantities]:
             blocks += around(sum(alike[1:], alike[0]) / len(alike), _NEIGHBOUR_SHIFTS_H)
         return np.vstack(blocks, dtype=np.float32)
 
 
 def _beside(neighbour: Scaled, history: History, runs: Runs, own: Mapping[str, np.ndarray]) -> np.ndarray:
-    """A neighbour's quantities at each cell of `runs`. Where it has none, the source's own stand in."""
+    """A neighbour's (quantities, cells) at the cells of `runs`. Where it has none, the source's own stand in."""
     theirs, values = neighbour.prepared(history).runs, neighbour.anomalies(history)
     cells = np.empty(len(runs.valid), int)
     cells[runs.by_valid] = theirs.find(runs.arrival[runs.by_valid], runs.valid[runs.by_valid])  # faster in order
