@@ -65,7 +65,7 @@ def test_a_notice_is_signed_and_the_secret_is_kept_nowhere(tmp_path, receiver, m
     deliver(tmp_path, settings, SPLIT + HOUR)
     ((_, headers, body),) = receiver.requests
     receiver = {"headers": headers, "body": body, "secret": b"open sesame", "hmac": hmac, "hashlib": hashlib}
-    exec(*blocks("docs/alerts.md", "python"), receiver)
+    exec(*blocks("docs/guides/alerts.md", "python"), receiver)
     assert receiver["is_genuine"]
     assert headers["Idempotency-Key"] == json.loads(body)["id"] and lines(tmp_path) == [body]
     assert "sesame" not in caplog.text

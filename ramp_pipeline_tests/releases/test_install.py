@@ -1,4 +1,4 @@
-"""The package installs as docs/install.md says, and works outside the checkout."""
+"""The package installs as docs/guides/install.md says, and works outside the checkout."""
 
 import os
 import re
@@ -39,14 +39,14 @@ def test_a_git_url_and_a_wheel_install_the_whole_package_which_runs_elsewhere(tm
     # So pip needs no network. It reads PIP_NO_BUILD_ISOLATION the wrong way round.
     offline = {"PIP_NO_INDEX": "1", "PIP_NO_DEPS": "1", "PIP_IGNORE_INSTALLED": "1", "PIP_NO_BUILD_ISOLATION": "0"}
     environment = os.environ | offline | {"PATH": f"{tmp_path}/venv/bin:{os.environ['PATH']}", "PYTHONPATH": ""}
-    for line in commands("docs/install.md", "pip"):
+    for line in commands("docs/guides/install.md", "pip"):
         shutil.rmtree(site / "ramp_pipeline", ignore_errors=True)
         shell(line, checkout, environment)
         assert package_files(site) == package_files(ROOT)
     shutil.rmtree(checkout)
     assert str(site) in shell("python -c 'import ramp_pipeline; print(ramp_pipeline)'", tmp_path, environment).stdout
 
-    demo, report, ui = commands("docs/install.md", "ramp")
+    demo, report, ui = commands("docs/guides/install.md", "ramp")
     done = shell(demo, tmp_path, environment)
     assert "simulated" in done.stdout and all(re.match(r"\d\d:\d\d:\d\d  ", line) for line in done.stderr.splitlines())
     done = shell(report, tmp_path, environment)

@@ -22,14 +22,14 @@ from ramp_pipeline_tests.manual import PAGES, ROOT, blocks, commands
 # The pages with code, and the test that runs it where that is not here.
 RUN_BY = {
     "README.md": None,
-    "docs/alerts.md": "test_delivery",
-    "docs/data.md": None,
-    "docs/install.md": "test_install",
-    "docs/operations.md": None,
-    "docs/promotion.md": "test_promotion",
-    "docs/python.md": None,
-    "docs/storage.md": "test_pyfunc",
-    "docs/verification.md": None,
+    "docs/guides/alerts.md": "test_delivery",
+    "docs/reference/data.md": None,
+    "docs/guides/install.md": "test_install",
+    "docs/guides/operations.md": None,
+    "docs/guides/promotion.md": "test_promotion",
+    "docs/reference/python.md": None,
+    "docs/reference/storage.md": "test_pyfunc",
+    "docs/reference/verification.md": None,
 }
 
 
@@ -40,7 +40,7 @@ def run_all(ramp, folder, lines):
 
 def test_no_page_has_code_that_is_not_run():
     assert [page for page in PAGES if blocks(page, "sh") + blocks(page, "python")] == list(RUN_BY)
-    assert set(commands("docs/operations.md")) <= set(commands("README.md"))
+    assert set(commands("docs/guides/operations.md")) <= set(commands("README.md"))
 
 
 def test_the_two_make_commands_lead_to_the_demo_and_to_these_tests():
@@ -69,7 +69,7 @@ def test_elias_workbooks_become_a_project_and_are_scored(tmp_path, ramp):
     (raw := tmp_path / "data/raw").mkdir(parents=True)
     for book in sorted(DATA.glob("elia/2018-2020/*.xls"))[21:25]:
         shutil.copy(book, raw)
-    lines = [*commands("docs/data.md", ("ramp init", "ramp run")), *commands("docs/verification.md")]
+    lines = [*commands("docs/reference/data.md", ("ramp init", "ramp run")), *commands("docs/reference/verification.md")]
     out = run_all(ramp, tmp_path, lines)
     assert "from 2020-01-26 13:00 CET" in out and "weather_missing" not in out and "Against 'file'" in out
     assert "next 12h" in out and "weather_short" not in out
@@ -80,13 +80,13 @@ def test_ramp_read_sums_columns_and_picks_rows(tmp_path, ramp):
     (tmp_path / "exports/a.csv").write_text("Time,Onshore,Offshore\n2021-01-01 00:00,1,2\n2021-01-01 00:15,1,2\n")
     with zipfile.ZipFile(tmp_path / "scada.zip", "w") as archive:
         archive.writestr("a.csv", "Time,DUID,SCADAVALUE\n2021-01-01 10:00,HDWF2,7\n2021-01-01 10:00,GAS,9\n")
-    out = run_all(ramp, tmp_path, commands("docs/data.md", "ramp read"))
+    out = run_all(ramp, tmp_path, commands("docs/reference/data.md", "ramp read"))
     assert "2020-12-31T23:15:00Z,12\n" in out and out.endswith("2021-01-01T00:00:00Z,7\n")
 
 
 def test_the_python_page_runs_in_silence_with_no_dagster(tmp_path):
     setup = "import sys, pandas, ramp_pipeline.onboarding.demo_project as demo; sys.modules['dagster'] = None"
-    code = "\n".join([setup, "demo._HISTORY = pandas.Timedelta('60D')", *blocks("docs/python.md", "python")])
+    code = "\n".join([setup, "demo._HISTORY = pandas.Timedelta('60D')", *blocks("docs/reference/python.md", "python")])
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "brier_skill" in done.stdout and (tmp_path / "north/data/reports/report.html").exists()

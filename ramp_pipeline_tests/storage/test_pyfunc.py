@@ -6,7 +6,7 @@ import pandas as pd
 from ramp_pipeline_tests.fleets import SPLIT, fleet
 from ramp_pipeline_tests.manual import blocks
 
-(DOCUMENTED,) = blocks("docs/storage.md", "python")
+(DOCUMENTED,) = blocks("docs/reference/storage.md", "python")
 LOAD_AND_PREDICT = f"""
 import pandas
 rows = pandas.read_parquet("input.parquet")

@@ -149,7 +149,7 @@ def test_mlflow_serves_the_champion_over_http(project, ramp, monkeypatch):
     request = urllib.request.Request(
         f"http://127.0.0.1:{port}/invocations", dumps(body).encode(), {"Content-Type": "application/json"}
     )
-    (command,) = commands("docs/promotion.md")
+    (command,) = commands("docs/guides/promotion.md")
     server = subprocess.Popen(command.replace("5001", str(port)), shell=True, cwd=project, start_new_session=True)
     rows = None
     try:
