@@ -15,6 +15,12 @@ from ramp_pipeline_tests.fleets import SPLIT, ramp_process, write_project
 absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "first_run" in item.fixturenames:
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def first_run(tmp_path_factory):
     """A project after one real `ramp run`, shared by all test processes. Do not change it."""

@@ -15,3 +15,9 @@ def commands(page, start=""):
     """The shell lines that begin so, without their comments."""
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
     return [line.partition(" # ")[0].strip() for line in lines if line.startswith(start)]
+
+
+def sessions(page):
+    """Each command of the page's console blocks, and the lines that it is shown to print."""
+    found = re.findall(r"(?m)^\$ (.+)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")))
+    return [(line, shown.splitlines()) for line, shown in found]

@@ -7,6 +7,7 @@ from ramp_pipeline.pipeline.ingestion.parsed_files import take_in
 from ramp_pipeline_tests.browser import open_page
 from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, fleet, make_config, stored_tables, write_project
 
+pytestmark = pytest.mark.slow
 NAMES = {"farm1": "Ness (A & B)", "farm2": "O'Hara 風"}
 CAPACITY_MW = {NAMES[name]: farm.capacity_mw for name, farm in fleet().items()}
 POWER, WEATHER = (

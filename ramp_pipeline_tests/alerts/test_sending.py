@@ -17,6 +17,7 @@ from ramp_pipeline.errors import ConfigError, StorageError
 from ramp_pipeline_tests.fleets import HOUR, SPLIT
 from ramp_pipeline_tests.manual import blocks
 
+pytestmark = pytest.mark.slow
 SECOND = pd.Timedelta("1s")
 
 

@@ -8,6 +8,7 @@ from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.errors import ConfigError
 from ramp_pipeline_tests.fleets import SPLIT, fleet, make_config, make_history
 
+pytestmark = pytest.mark.slow
 TIMES = pd.date_range(SPLIT, periods=60, freq="7h")
 SMALL = min(fleet(), key=lambda name: fleet()[name].capacity_mw)
 CONFIG = make_config(rules={"big": {"threshold_mw": fleet()[SMALL].capacity_mw + 1, "window": "12h"}})

@@ -1,6 +1,9 @@
 import pandas as pd
+import pytest
 
 from ramp_pipeline.methods.fujimoto.method import Fujimoto
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_nine_approaches_are_compared_on_the_same_hours(trained, ramp):

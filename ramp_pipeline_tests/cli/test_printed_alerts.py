@@ -1,7 +1,9 @@
 import pandas as pd
+import pytest
 
 from ramp_pipeline_tests.fleets import DAY, SPLIT, edit_settings, write_project
 
+pytestmark = pytest.mark.slow
 RANGE = ("--from", SPLIT - 5 * DAY, "--to", SPLIT, "--every", "6h")
 
 

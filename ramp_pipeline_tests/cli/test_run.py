@@ -17,6 +17,7 @@ from ramp_pipeline_tests.fleets import (
     write_project,
 )
 
+pytestmark = pytest.mark.slow
 RUN = ("run", "--until", SPLIT.isoformat())
 MONTHS, TARGETS = ["2021-01", "2021-02", "2021-03"], ["farm1", "farm2", "total"]
 

@@ -15,6 +15,7 @@ from ramp_pipeline_tests.fleets import (
     write_project,
 )
 
+pytestmark = pytest.mark.slow
 HISTORY = make_history(make_config())
 MEASURED_MW = (HISTORY.measured * HISTORY.capacity_mw)["total"]
 

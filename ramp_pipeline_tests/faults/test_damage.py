@@ -8,6 +8,7 @@ import pytest
 from ramp_pipeline_tests.fleets import DAY, SPLIT, deliver, stored_tables, tool
 from ramp_pipeline_tests.outcomes import RUN, assert_same_outcome, replay, stored
 
+pytestmark = pytest.mark.slow
 NEXT_RUN = ("run", "--until", (SPLIT + DAY).isoformat())
 LOCAL_COPY, ARTIFACT = "models/versions/*/*.npz", "mlflow/artifacts/**/*.npz"
 

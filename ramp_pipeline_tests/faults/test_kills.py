@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 import dagster as dg
+import pytest
 from mlflow import MlflowClient
 
 from ramp_pipeline.config.service_settings import Services
@@ -15,6 +16,7 @@ from ramp_pipeline_tests.fleets import tool
 from ramp_pipeline_tests.outcomes import RUN, assert_same_outcome, write_quick
 from ramp_pipeline_tests.servers import process, wait_until
 
+pytestmark = pytest.mark.slow
 MLFLOW_WRITES = ("create_run", "log_batch", "set_terminated", "log_artifacts", "create_registered_model")
 MLFLOW_WRITES += ("create_model_version", "log_dict", "set_model_version_tag", "set_registered_model_alias")
 

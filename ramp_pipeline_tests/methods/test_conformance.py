@@ -14,6 +14,7 @@ from ramp_pipeline.methods.catalogue import METHODS
 from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, make_config, make_history, raw_data
 
+pytestmark = pytest.mark.slow
 EVERY_CLEANING_STEP = {"outliers": True, "moving_average": "2h"}
 TIMES = pd.date_range(SPLIT, periods=30, freq="5h")
 

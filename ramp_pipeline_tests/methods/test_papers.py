@@ -22,6 +22,7 @@ from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.verification.rate_matrix import matrix_scores, ramp_matrix, rank_months
 from ramp_pipeline_tests.fleets import HOUR, SPLIT, edit_settings
 
+pytestmark = pytest.mark.slow
 RANDOM = np.random.default_rng(0)
 X = RANDOM.random((300, 20))
 Y = X[:, 0] + X[:, 1] + 0.2 * RANDOM.normal(size=300) > 1.4

@@ -10,8 +10,12 @@ import sys
 import sysconfig
 import urllib.request
 
+import pytest
+
 from ramp_pipeline_tests.manual import ROOT, commands
 from ramp_pipeline_tests.servers import free_port, process
+
+pytestmark = pytest.mark.slow
 
 
 def shell(line, folder, environment=None):

@@ -17,16 +17,18 @@ from benchmarks.cases import DATA
 from ramp_pipeline.cli.main import app
 from ramp_pipeline.config import Config, parse_section
 from ramp_pipeline_tests.fleets import SPLIT, deliver, fleet
-from ramp_pipeline_tests.manual import PAGES, ROOT, blocks, commands
+from ramp_pipeline_tests.manual import PAGES, ROOT, blocks, commands, sessions
 
+pytestmark = pytest.mark.slow
 # The pages with code, and the test that runs it where that is not here.
 RUN_BY = {
     "README.md": None,
-    "docs/guides/alerts.md": "test_delivery",
-    "docs/reference/data.md": None,
+    "docs/guides/alerts.md": "test_sending",
     "docs/guides/install.md": "test_install",
     "docs/guides/operations.md": None,
+    "docs/guides/own-data.md": None,
     "docs/guides/promotion.md": "test_promotion",
+    "docs/reference/data.md": None,
     "docs/reference/python.md": None,
     "docs/reference/storage.md": "test_pyfunc",
     "docs/reference/verification.md": None,
@@ -64,12 +66,39 @@ def test_the_readme_leads_from_files_to_scores(tmp_path, ramp, monkeypatch):
     assert len(pd.read_csv(tmp_path / "forecast.csv")) == 2 * 48
 
 
+def shape(text):
+    """Without the figures, which differ a little between machines, and without the folder."""
+    text = re.sub(r"\S*/north/", "north/", re.sub(r"Mon|Tue|Wed|Thu|Fri|Sat|Sun", "Day", text))
+    return " ".join(re.sub(r"\b[0-9a-f]{20}\b|-?\d[\d.]*", "0", text).split())
+
+
+def test_the_tutorial_and_the_examples_on_its_project_print_what_the_pages_show(tmp_path, ramp):
+    (folder := tmp_path).joinpath("examples").symlink_to(ROOT / "examples")
+    for page in dict.fromkeys(["docs/tutorial.md", *PAGES]):
+        for line, shown in sessions(page):
+            program, *words = shlex.split(line)
+            if program == "cd":
+                folder, printed = folder / words[0], ""
+            elif program == "ramp":
+                printed = ramp(folder, *words).out
+            else:
+                program = sys.executable if program == "python" else program
+                printed = subprocess.check_output([program, *words], cwd=folder, text=True)
+            assert bool(printed) == bool(shown), line
+            assert set(map(shape, shown)) - {"..."} <= set(map(shape, printed.splitlines())), line
+
+
+def test_the_architecture_page_names_real_files():
+    for name in re.findall(r"`(\w+/[\w/.]*)`", (ROOT / "docs/architecture.md").read_text()):
+        assert (ROOT / "ramp_pipeline" / name).exists() or (ROOT / name).exists(), name
+
+
 @pytest.mark.skipif(not DATA.exists(), reason="needs the publishers' data")
 def test_elias_workbooks_become_a_project_and_are_scored(tmp_path, ramp):
     (raw := tmp_path / "data/raw").mkdir(parents=True)
     for book in sorted(DATA.glob("elia/2018-2020/*.xls"))[21:25]:
         shutil.copy(book, raw)
-    lines = [*commands("docs/reference/data.md", ("ramp init", "ramp run")), *commands("docs/reference/verification.md")]
+    lines = [*commands("docs/guides/own-data.md"), *commands("docs/reference/verification.md")]
     out = run_all(ramp, tmp_path, lines)
     assert "from 2020-01-26 13:00 CET" in out and "weather_missing" not in out and "Against 'file'" in out
     assert "next 12h" in out and "weather_short" not in out

@@ -11,6 +11,8 @@ from ramp_pipeline.api import Project
 from ramp_pipeline.storage.tables import FORMAT_VERSION
 from ramp_pipeline_tests.releases.record import LAST, read_table
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def folder(request, tmp_path):

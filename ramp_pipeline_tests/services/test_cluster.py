@@ -13,6 +13,8 @@ from ramp_pipeline.verification.unseen_period import score_period
 from ramp_pipeline_tests.fleets import DAY, SPLIT, make_config, make_history, tool
 from ramp_pipeline_tests.servers import dask_cluster, dead_address, free_port, process, server
 
+pytestmark = pytest.mark.slow
+
 
 class Saboteur(SchedulerPlugin):
     """Counts finished fits, and kills the worker that is given the first one."""

@@ -10,6 +10,8 @@ from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, edit_settings
 from ramp_pipeline_tests.outcomes import RUN, assert_same_outcome, replay, stored, write_quick
 from ramp_pipeline_tests.servers import PASSWORD, dead_address, postgres, s3_mock, tracking_server
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def endpoint():

@@ -15,6 +15,7 @@ from ramp_pipeline.verification.tallies import pool, summarise
 from ramp_pipeline.verification.unseen_period import score_period
 from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, make_config, make_history
 
+pytestmark = pytest.mark.slow
 CONFIG = make_config()
 
 

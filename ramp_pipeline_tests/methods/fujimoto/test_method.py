@@ -16,6 +16,7 @@ from ramp_pipeline.history.past import label_history
 from ramp_pipeline.methods.fujimoto.method import Fujimoto
 from ramp_pipeline.methods.protocol import Stages
 
+pytestmark = pytest.mark.slow
 TIMES = pd.date_range("2021-01-01", periods=48 * 40, freq="30min", tz="UTC", unit="us")
 SPLIT, LATER = TIMES[48 * 30], TIMES[48 * 30 : -12]
 QUICK = {"trees": 5, "folds": 2, "ratios": [0.1, 0.5], "tuning_leads": 1, "tuning_folds": 2}

@@ -12,6 +12,7 @@ from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import ahead, summarise
 from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, START, make_config, make_history, raw_data
 
+pytestmark = pytest.mark.slow
 FAST_RULE = '[rules.fast]\nthreshold_mw = 25\nwindow = "2h"\n'
 CONFIG = make_config("scenarios", FAST_RULE, quantiles=[0.05, 0.5, 0.95])
 TIMES = pd.date_range(SPLIT, END - 9 * HOUR, freq="h")
