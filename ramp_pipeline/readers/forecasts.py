@@ -13,7 +13,7 @@ from ramp_pipeline.readers.nwp.availability import with_issue_times
 from ramp_pipeline.readers.nwp.table_times import read_times
 from ramp_pipeline.readers.nwp.weather_tables import Layout, find_layout, first_column, read_variables, require_times
 from ramp_pipeline.readers.power_units import mw_per_unit, stated_unit
-from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
+from ramp_pipeline.readers.series_labels import refuse_mixed_series, select_rows
 from ramp_pipeline.readers.table import Table, name_key, plain_name
 from ramp_pipeline.readers.weather import usual_interval
 

@@ -10,9 +10,9 @@ from ramp_pipeline.config import PowerSource
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.intervals import infer_intervals
 from ramp_pipeline.readers.numbers import parse_numbers, take_flags, take_numbers
-from ramp_pipeline.readers.power_times import read_times
 from ramp_pipeline.readers.power_units import mw_per_unit
-from ramp_pipeline.readers.selection import refuse_mixed_series, select_rows
+from ramp_pipeline.readers.row_times import read_times
+from ramp_pipeline.readers.series_labels import refuse_mixed_series, select_rows
 from ramp_pipeline.readers.table import Table
 from ramp_pipeline.readers.time_columns import find_time_columns
 from ramp_pipeline.readers.times import as_column

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from ramp_pipeline.config import PowerSource
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.numbers import parse_numbers
-from ramp_pipeline.readers.power_times import read_times
 from ramp_pipeline.readers.power_units import stated_unit
-from ramp_pipeline.readers.selection import select_rows
+from ramp_pipeline.readers.row_times import read_times
+from ramp_pipeline.readers.series_labels import select_rows
 from ramp_pipeline.readers.time_columns import find_time_columns
 
 MAX_LABELS = 1_000

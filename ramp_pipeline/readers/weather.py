@@ -9,8 +9,8 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.nwp import grids, weather_tables
 from ramp_pipeline.readers.nwp.availability import bridge_runs, with_issue_times
 from ramp_pipeline.readers.nwp.grid_files import grid_format
-from ramp_pipeline.readers.nwp.quantities import convert_speeds, require_wind
 from ramp_pipeline.readers.nwp.rows import Rows
+from ramp_pipeline.readers.nwp.speed_units import convert_speeds, require_wind
 
 MAX_VARIABLES, MAX_VALUES = 5_000, 100_000_000
 

@@ -8,7 +8,7 @@ import numpy as np
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.readers.nwp import grids, weather_tables
 from ramp_pipeline.readers.nwp.grid_files import grid_format, open_fields
-from ramp_pipeline.readers.nwp.quantities import is_wind
+from ramp_pipeline.readers.nwp.speed_units import is_wind
 
 
 @dataclass(frozen=True)

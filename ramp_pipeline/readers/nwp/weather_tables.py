@@ -10,12 +10,11 @@ import pandas as pd
 
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import load_table
+from ramp_pipeline.readers.formats import load_table, open_meteo
 from ramp_pipeline.readers.numbers import Numbers, parse_numbers, take_numbers
-from ramp_pipeline.readers.nwp import open_meteo
 from ramp_pipeline.readers.nwp.points import choose_points
-from ramp_pipeline.readers.nwp.quantities import split_unit
 from ramp_pipeline.readers.nwp.rows import Rows
+from ramp_pipeline.readers.nwp.speed_units import split_unit
 from ramp_pipeline.readers.nwp.table_times import read_times
 from ramp_pipeline.readers.table import Table, name_key, plain_name
 

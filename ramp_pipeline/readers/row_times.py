@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 from ramp_pipeline.config import PowerSource
 from ramp_pipeline.readers.numbered_periods import read_periods
 from ramp_pipeline.readers.numbers import parse_numbers
+from ramp_pipeline.readers.stated_zones import without_zone_names
 from ramp_pipeline.readers.table import Table
 from ramp_pipeline.readers.time_columns import RANGE, TimeColumns
 from ramp_pipeline.readers.times import Stamps, column_text, read_stamps, utc_times
-from ramp_pipeline.readers.zone_names import without_zone_names
 
 _HOUR, _DAY, _ZERO = np.timedelta64(1, "h"), np.timedelta64(1, "D"), np.timedelta64(0, "s")
 _CLOCK_RANGE = r"^(\d\d?:\d\d(?::00)?) ?[-~\x{2013}] ?(\d\d?:\d\d(?::00)?)$"
