@@ -25,6 +25,10 @@ class InputError(RampError):
     """A power or weather file cannot be read, or cannot be right."""
 
 
+class NoRows(InputError):
+    """A file is sound, but holds no data."""
+
+
 class FeedError(InputError):
     """The fault is in a file that `ramp.toml` names."""
 

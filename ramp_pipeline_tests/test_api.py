@@ -3,7 +3,7 @@ import pytest
 
 from ramp_pipeline.api import Project, RampError
 from ramp_pipeline.config import load_config
-from ramp_pipeline.pipeline.ingestion.parsed_files import take_in
+from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline_tests.browser import open_page
 from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, fleet, make_config, stored_tables, write_project
 

@@ -4,8 +4,9 @@ import pandas as pd
 
 from ramp_pipeline.config import Config, Farm
 from ramp_pipeline.errors import InputError, suggest
-from ramp_pipeline.history.past import RUN_KEYS, RawData, last_wins
+from ramp_pipeline.history.past import RawData, last_wins
 from ramp_pipeline.quality.listed_periods import capacity_at
+from ramp_pipeline.readers.joining import RUN_KEYS
 
 _POWER_COLUMNS = ["time", "power_mw", "capacity_mw", "interval_s"]
 

@@ -10,12 +10,13 @@ import typer
 from typer import Option
 
 from ramp_pipeline.arguments import project_folder
-from ramp_pipeline.cli.options import ProjectOption, name_options, parse_where
+from ramp_pipeline.cli import options
+from ramp_pipeline.cli.options import ProjectOption, Text, Texts, name_options, parse_pairs
 from ramp_pipeline.errors import ConfigError, InputError
 
 _UNFINISHED = re.compile(rb'(?m)^(?!missing)\w+ = \[?"\?"')
+_FOR_WEATHER = ("variable", "available", "delay", "latitude", "longitude")
 Paths = list[Path] | None
-Text = str | None
 
 
 def init(
@@ -27,29 +28,39 @@ def init(
     step: Annotated[Text, Option(help="5min to 1h.")] = None,
     column: Annotated[list[str] | None, Option(help="The power's column. Repeat it to sum.")] = None,
     each_column: Annotated[bool, Option("--each-column", help="Make a farm of each --column instead.")] = False,
-    where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows.")] = None,
+    where: options.WhereOption = None,
     unit: Annotated[Text, Option(help="fraction, kW, MW, GW, kWh or MWh.")] = None,
     timezone: Annotated[Text, Option(help="The zone of the power's times.")] = None,
     stamp: Annotated[Text, Option(help="start or end.")] = None,
     capacity_mw: Annotated[list[float] | None, Option(help="Once for all farms, or once for each.")] = None,
     capacity_column: Annotated[Text, Option(help="A column with the capacity.")] = None,
-    date_order: Annotated[Text, Option(help="dmy, mdy or ymd.")] = None,
-    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
-    encoding: Annotated[Text, Option(help="Such as cp1250.")] = None,
-    sheet: Annotated[Text, Option(help="A workbook's sheet.")] = None,
+    curtailment_column: Annotated[Text, Option(help="A column that marks curtailment.")] = None,
+    time: options.TimeOption = None,
+    interval: options.IntervalOption = None,
+    revision_column: options.RevisionOption = None,
+    missing: options.MissingOption = None,
+    date_order: options.DateOrderOption = None,
+    decimal: options.DecimalOption = None,
+    encoding: options.EncodingOption = None,
+    sheet: options.SheetOption = None,
     available: Annotated[Text, Option(help="When weather with no issue time was on hand, such as 6h.")] = None,
-    variable: Annotated[list[str] | None, Option(help="The forecast's column, in a file with no wind.")] = None,
+    variable: Annotated[list[str] | None, Option(help="A column to use as weather. May be repeated.")] = None,
     delay: Annotated[Text, Option(help="From a weather run's issue to its arrival.")] = None,
     latitude: Annotated[float | None, Option(help="The farm's, for weather with several points.")] = None,
     longitude: Annotated[float | None, Option(help="Likewise.")] = None,
+    weather_key: Annotated[
+        Texts, Option(metavar="KEY=VALUE", help="Any other key of the weather, as timezone=UTC.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace ramp.toml, keeping it as ramp.toml.bak.")] = False,
     project: ProjectOption = None,
 ) -> None:
     """Look at your files and write a commented ramp.toml. Asks only for what they cannot tell."""
     from ramp_pipeline.config import Config, parse_section
-    from ramp_pipeline.onboarding.discovery import discover, relative
+    from ramp_pipeline.onboarding.discovery import discover, join_successive, relative
+    from ramp_pipeline.onboarding.power_draft import first_look
     from ramp_pipeline.onboarding.project_draft import draft_settings
     from ramp_pipeline.onboarding.questions import OPEN, Questions
+    from ramp_pipeline.onboarding.weather_draft import WeatherDraftError
     from ramp_pipeline.storage.files import atomic
     from ramp_pipeline.storage.project import CONFIG_FILE
 
@@ -57,14 +68,18 @@ def init(
     file = root / CONFIG_FILE
     if file.exists() and not force and not _UNFINISHED.search(file.read_bytes()):
         raise ConfigError(f"{file} exists. Edit it, or pass --force to start again.")
-    questions = Questions(context.params | {"where": parse_where(where)}, _prompt if sys.stdin.isatty() else None)
+    flags = context.params | {"where": parse_pairs(where), "weather_key": _weather_keys(weather_key)}
+    questions = Questions(flags, _prompt if sys.stdin.isatty() else None)
     try:
-        found_power, found_weather = discover(root, places or ([] if power else [root]))
         own_power, own_weather = ([relative(path, root) for path in paths or ()] for paths in (power, weather))
+        found_power, found_weather = discover(root, places or ([] if power else [root]), own_weather, bool(power))
+        found_power = join_successive(root, found_power, first_look("*", flags))
         draft = draft_settings(root, own_power or found_power, own_weather or found_weather, questions)
+    except WeatherDraftError as error:
+        raise InputError(name_options(str(error), _FOR_WEATHER, "--weather-key {}=…")) from None
     except InputError as error:
-        raise InputError(name_options(str(error), init)) from None
-    print("\n".join(draft.findings))
+        raise InputError(name_options(str(error), flags)) from None
+    print(name_options("\n".join(draft.findings), flags))
     if not questions.unanswered:
         parse_section(Config, tomllib.loads(draft.text), file="ramp init")
     if file.exists():
@@ -77,6 +92,14 @@ def init(
             f'The files cannot tell everything. Fill in each "{OPEN}" in {file}, or run this again with:{asked}'
         )
     print(f"Wrote {file}. Check it, then try `ramp run`.")
+
+
+def _weather_keys(pairs: Texts) -> dict[str, object]:
+    """`where=kind=wind` is a key with a pair of its own."""
+    keys: dict[str, object] = dict(parse_pairs(pairs, "--weather-key"))
+    if where := keys.get("where"):
+        keys["where"] = parse_pairs(where if isinstance(where, list) else [str(where)], "--weather-key where=")
+    return keys
 
 
 def _prompt(question: str) -> str:

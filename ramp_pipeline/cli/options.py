@@ -1,8 +1,7 @@
 """Options that several commands share."""
 
-import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,6 +23,21 @@ OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .p
 LeadOption = Annotated[
     list[float] | None, typer.Option(metavar="HOURS", help="Summarise only this lead. May be repeated.")
 ]
+Text = str | None
+Texts = list[str] | None
+# The keys for reading any file.
+WhereOption = Annotated[
+    Texts, typer.Option(metavar="NAME=VALUE", help="Keep only these rows. Repeat it for more values.")
+]
+RevisionOption = Annotated[Text, typer.Option(help="A column that marks corrections, and no other series.")]
+IntervalOption = Annotated[Text, typer.Option(help="The time that one row covers, such as 10min.")]
+DateOrderOption = Annotated[Text, typer.Option(help="dmy, mdy or ymd.")]
+DecimalOption = Annotated[Text, typer.Option(help="The decimal mark: . or ,")]
+EncodingOption = Annotated[Text, typer.Option(help="Such as cp1250.")]
+SheetOption = Annotated[Text, typer.Option(help="A workbook's sheet, or * for all.")]
+MissingOption = Annotated[Texts, typer.Option(help="One more mark of a missing value.")]
+TimeOption = Annotated[Texts, typer.Option(help="A time column; may be repeated. Found unless named.")]
+_OTHER_NAMES = {"variables": "variable", "lead": "lead_column", "valid_time": "time"}
 
 
 def open_project(folder: Path | None) -> "Project":
@@ -32,14 +46,28 @@ def open_project(folder: Path | None) -> "Project":
     return Project.open(project_folder(folder))
 
 
-def parse_where(pairs: list[str] | None) -> dict[str, str]:
-    if any("=" not in each for each in pairs or ()):
-        raise InputError("--where takes NAME=VALUE, such as --where unit=WF1.")
-    return dict(each.split("=", 1) for each in pairs or ())
+def parse_pairs(pairs: Texts, option: str = "--where") -> dict[str, str | list[str]]:
+    """A name that is repeated has a list of values."""
+    found: dict[str, list[str]] = {}
+    for name, equals, value in (each.partition("=") for each in pairs or ()):
+        if not equals:
+            raise InputError(f"{option} takes NAME=VALUE, and '{name}' has no =.")
+        found.setdefault(name, []).append(value)
+    return {name: values if values[1:] else values[0] for name, values in found.items()}
 
 
-def name_options(message: str, command: Callable[..., None]) -> str:
-    """Readers name the keys of ramp.toml. Where the command has a setting as an option, name that."""
-    keys = "|".join(inspect.signature(command).parameters.keys() - {"files", "lead"})
-    message = re.sub(rf'`({keys})`|\b({keys}) =(?= ")', lambda key: f"--{key[1] or key[2]}".replace("_", "-"), message)
-    return message.replace("`files`", "the path").replace(" in ramp.toml", "")
+def given_keys(**keys: object) -> dict[str, object]:
+    return {key: value for key, value in keys.items() if value not in (None, [], {}, ())}
+
+
+def name_options(message: str, options: Collection[str], otherwise: str = "`{}`") -> str:
+    """Readers mark a key of ramp.toml as `key` or key = "value". Write each as its option, or else as `otherwise`."""
+
+    def option(found: re.Match[str]) -> str:
+        key = found[1] or found[2]
+        if name := next((name for name in (key, _OTHER_NAMES.get(key)) if name in options), None):
+            return f"--{name.replace('_', '-')}"
+        return otherwise.format(key)
+
+    message = message.replace("`files`", "the path").replace(" in ramp.toml", "")
+    return re.sub(r'`([a-z_]+)`|\b([a-z_]+) =(?= ")', option, message)

@@ -1,66 +1,110 @@
 """`ramp read`."""
 
+import inspect
 import sys
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
-from ramp_pipeline.cli.options import name_options, parse_where
+from ramp_pipeline.cli import options
+from ramp_pipeline.cli.options import Text, Texts, given_keys, name_options, parse_pairs
 from ramp_pipeline.errors import InputError, RampError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Number = float | None
 
 
 def read(
     files: Annotated[str, typer.Argument(metavar="FILE_OR_FOLDER", help="A file, a folder or a quoted glob.")],
-    column: Annotated[list[str] | None, Option(help="A name, or a number from 1. Repeat it to sum.")] = None,
-    where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows.")] = None,
-    unit: Annotated[str, Option(help="fraction, kW, MW, GW, kWh or MWh.")] = "MW",
-    timezone: Annotated[str, Option(help="The zone of times that state no offset.")] = "UTC",
-    stamp: Annotated[str, Option(help="Whether a time marks the start or the end of its interval.")] = "end",
-    capacity_mw: Annotated[float | None, Option(help="Needed with --unit fraction.")] = None,
-    time: Annotated[list[str] | None, Option(help="A time column; may be repeated. Found unless named.")] = None,
-    interval: Annotated[str | None, Option(help="The time that one reading covers, such as 10min.")] = None,
-    date_order: Annotated[str | None, Option(help="dmy, mdy or ymd.")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
-    encoding: Annotated[str | None, Option(help="Such as cp1250.")] = None,
-    sheet: Annotated[str | None, Option(help="A workbook's sheet, or * for all.")] = None,
-    missing: Annotated[list[str] | None, Option(help="One more mark of a missing value.")] = None,
+    column: Annotated[Texts, Option(help="A name, or a number from 1. Repeat it to sum.")] = None,
+    where: options.WhereOption = None,
+    unit: Annotated[Text, Option(help="fraction, kW, MW, GW, kWh or MWh. [default: the heading's, or MW]")] = None,
+    timezone: Annotated[str, Option(help="The zone of times that state none.")] = "UTC",
+    stamp: Annotated[Text, Option(help="Whether a time marks the start or the end of its interval.")] = None,
+    capacity_mw: Annotated[Number, Option(help="Needed with --unit fraction.")] = None,
+    capacity_column: Annotated[Text, Option(help="A column with the capacity.")] = None,
+    time: options.TimeOption = None,
+    interval: options.IntervalOption = None,
+    revision_column: options.RevisionOption = None,
+    date_order: options.DateOrderOption = None,
+    decimal: options.DecimalOption = None,
+    encoding: options.EncodingOption = None,
+    sheet: options.SheetOption = None,
+    missing: options.MissingOption = None,
+    weather: Annotated[bool, Option("--weather", help="Read weather. The options below are for that.")] = False,
+    variable: Annotated[Texts, Option(help="A variable to use; may be repeated. [default: all]")] = None,
+    issue_time: Annotated[Text, Option(help="The column of issue times. Found unless named.")] = None,
+    lead: Annotated[Text, Option(help="A column of leads, in place of valid times.")] = None,
+    lead_unit: Annotated[Text, Option(help="s, min, h or d. [default: h]")] = None,
+    available: Annotated[Text, Option(help='With no issue times: 6h, "12:00 day before" or filename.')] = None,
+    latitude: Annotated[Number, Option(help="The farm's, for a file with several points.")] = None,
+    longitude: Annotated[Number, Option(help="Likewise.")] = None,
+    radius_km: Annotated[Number, Option(help="Use every point this near.")] = None,
+    max_distance_km: Annotated[Number, Option(help="To the nearest point. [default: 50]")] = None,
+    speed_unit: Annotated[Text, Option(help="For speeds that state none: m/s, km/h, kn, mph or ft/s.")] = None,
 ) -> None:
-    """Print power as the pipeline reads it: CSV of interval ends in UTC, and MW. Needs no project."""
-    if unit.lower() == "fraction" and not 0 < (capacity_mw or 0) < float("inf"):
-        raise InputError("--unit fraction needs the capacity. Pass --capacity-mw with a number above 0.")
-    keys = {"files": files, "column": column, "time": time, "unit": unit, "timezone": timezone, "stamp": stamp}
-    layout = {"interval": interval, "date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    rows = {"missing": missing, "where": parse_where(where)}
+    """Print power or weather as the pipeline reads it, as CSV in UTC. Needs no project."""
+    shared = given_keys(files=files, where=parse_pairs(where), timezone=timezone, stamp=stamp, interval=interval)
+    shared |= given_keys(date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, missing=missing)
+    shared |= given_keys(revision_column=revision_column, capacity_column=capacity_column)
+    for_power = given_keys(column=column, unit=unit, capacity_mw=capacity_mw)
+    for_weather = given_keys(variables=variable, issue_time=issue_time, lead=lead, lead_unit=lead_unit)
+    for_weather |= given_keys(available=available, latitude=latitude, longitude=longitude, radius_km=radius_km)
+    for_weather |= given_keys(max_distance_km=max_distance_km, speed_unit=speed_unit)
     try:
-        _print_power({key: value for key, value in {**keys, **layout, **rows}.items() if value}, capacity_mw or 1)
+        for key in for_power if weather else for_weather:
+            raise InputError(
+                f"`{key}` is for power, so leave --weather out." if weather else f"`{key}` needs --weather."
+            )
+        if weather:
+            rows, notes = _read_weather(shared | for_weather | given_keys(valid_time=time))
+        else:
+            rows, notes = _read_power(shared | given_keys(time=time, column=column, unit=unit), capacity_mw)
     except RampError as error:
-        raise InputError(name_options(str(error), read)) from None
+        raise InputError(name_options(str(error), inspect.signature(read).parameters)) from None
+    for note in notes:
+        print(name_options(note, inspect.signature(read).parameters), file=sys.stderr)
+    _print(rows)
 
 
-def _print_power(keys: dict[str, Any], capacity_mw: float) -> None:
-    import numpy as np
-    import pandas as pd
-
-    from ramp_pipeline.config import PowerSource
-    from ramp_pipeline.config.base import parse_section
+def _read_power(keys: dict[str, Any], capacity_mw: Number) -> "tuple[pd.DataFrame, list[str]]":
+    from ramp_pipeline.config import PowerSource, parse_section
     from ramp_pipeline.readers.file_patterns import find_files
+    from ramp_pipeline.readers.joining import POWER_KEYS, read_feed
     from ramp_pipeline.readers.power import read_power
 
     source = parse_section(PowerSource, keys, file="ramp read")
-    frames = []
-    for path in find_files(Path(), source.files):
-        frames.append(frame := read_power(path, source, capacity_mw, timedelta(0)))
-        if (source.stamp == "start" or source.unit.endswith("h")) and not frame["interval_s"].all():
-            raise InputError(f"{path} has too few rows to show its step. Set --interval.")
-        if frame.attrs["set_aside"]:
-            print(f"{path}: {frame.attrs['set_aside']:,} unreadable rows were set aside.", file=sys.stderr)
-    rows = pd.concat(frames)
-    kept = rows.drop_duplicates("time", keep="last").sort_values("time")
-    if len(kept) < len(rows):
-        print(f"Rows replaced by a later row with the same time: {len(rows) - len(kept):,}.", file=sys.stderr)
-    times = np.datetime_as_string(kept["time"].dt.tz_convert(None).to_numpy(), "s", "UTC")
-    table = pd.DataFrame({"time": times, "power_mw": kept["power_mw"].to_numpy()})
-    table.to_csv(sys.stdout, index=False, float_format="%.12g", lineterminator="\n")
+    if source.unit == "fraction" and not 0 < (capacity_mw or 0) < float("inf"):
+        raise InputError("--unit fraction needs the capacity. Pass --capacity-mw with a number above 0.")
+    rows, notes = read_feed(
+        find_files(Path(), source.files),
+        lambda path: read_power(path, source, capacity_mw or 1, timedelta(0)),
+        POWER_KEYS,
+    )
+    return rows[["time", "power_mw"]], notes
+
+
+def _read_weather(keys: dict[str, Any]) -> "tuple[pd.DataFrame, list[str]]":
+    from ramp_pipeline.config import WeatherSource, parse_section
+    from ramp_pipeline.readers.file_patterns import find_files
+    from ramp_pipeline.readers.joining import RUN_KEYS, read_feed
+    from ramp_pipeline.readers.weather import read_weather
+
+    source = parse_section(WeatherSource, keys, file="ramp read")
+    return read_feed(find_files(Path(), source.files), lambda path: read_weather(path, source), RUN_KEYS)
+
+
+def _print(rows: "pd.DataFrame") -> None:
+    import numpy as np
+
+    from ramp_pipeline.storage.exports import without_formulas
+
+    for name, times in rows.select_dtypes("datetimetz").items():
+        rows[name] = np.datetime_as_string(times.dt.tz_convert(None).to_numpy(), "s", "UTC")
+    names = without_formulas(rows.columns.to_frame(name="name"))["name"].tolist()
+    rows.to_csv(sys.stdout, index=False, header=names, float_format="%.12g", lineterminator="\n")

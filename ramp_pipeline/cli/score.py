@@ -1,22 +1,24 @@
 """`ramp score`."""
 
+import inspect
 from typing import Annotated
 
 import typer
 from typer import Option
 
 from ramp_pipeline.arguments import parse_time
+from ramp_pipeline.cli import options
 from ramp_pipeline.cli.options import (
     LeadOption,
     OutOption,
     ProjectOption,
+    Text,
+    given_keys,
     name_options,
     open_project,
-    parse_where,
+    parse_pairs,
 )
 from ramp_pipeline.errors import FeedError, InputError
-
-Text = str | None
 
 
 def score(
@@ -24,18 +26,21 @@ def score(
     column: Annotated[Text, Option(help="The forecast's column. [default: power, power_mw or the only one]")] = None,
     unit: Annotated[Text, Option(help="fraction, kW, MW, GW, kWh or MWh. [default: the heading's, or MW]")] = None,
     issue_time: Annotated[Text, Option(help="The column of issue times. Found unless named.")] = None,
-    valid_time: Annotated[Text, Option(help="The column of valid times. Found unless named.")] = None,
-    lead_column: Annotated[Text, Option(help="A column of leads in hours, in place of valid times.")] = None,
+    valid_time: options.TimeOption = None,
+    lead_column: Annotated[Text, Option(help="A column of leads, in place of valid times.")] = None,
+    lead_unit: Annotated[Text, Option(help="s, min, h or d. [default: h]")] = None,
     available: Annotated[Text, Option(help='For a file with no issue times: 6h, "12:00 day before"...')] = None,
     delay: Annotated[Text, Option(help="From a run's issue to its arrival.")] = None,
     timezone: Annotated[Text, Option(help="The zone of times that state no offset. [default: UTC]")] = None,
     stamp: Annotated[Text, Option(help="Whether a valid time starts or ends its interval. [default: end]")] = None,
-    where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows.")] = None,
-    date_order: Annotated[Text, Option(help="dmy, mdy or ymd.")] = None,
-    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
-    encoding: Annotated[Text, Option(help="Such as cp1250.")] = None,
-    sheet: Annotated[Text, Option(help="A workbook's sheet, or * for all.")] = None,
-    missing: Annotated[list[str] | None, Option(help="One more mark of a missing value.")] = None,
+    where: options.WhereOption = None,
+    interval: options.IntervalOption = None,
+    revision_column: options.RevisionOption = None,
+    date_order: options.DateOrderOption = None,
+    decimal: options.DecimalOption = None,
+    encoding: options.EncodingOption = None,
+    sheet: options.SheetOption = None,
+    missing: options.MissingOption = None,
     target: Annotated[str, Option(metavar="NAME", help="The farm that it forecasts, or total.")] = "total",
     first: Annotated[Text, Option("--from", metavar="TIME", help="The first issue time to score.")] = None,
     last: Annotated[Text, Option("--to", metavar="TIME", help="The last issue time to score.")] = None,
@@ -58,9 +63,9 @@ def score(
     times = {"issue_time": issue_time, "valid_time": valid_time, "lead": lead_column, "available": available}
     clock = {"delay": delay, "timezone": timezone, "stamp": stamp, "date_order": date_order}
     cells = {"column": column, "unit": unit, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    keys = times | clock | cells | {"missing": missing, "where": parse_where(where)}
-    given = {key: value for key, value in keys.items() if value}
-    source = parse_section(ForecastSource, {"files": files, **given}, file="ramp score")
+    keys = times | clock | cells | {"missing": missing, "where": parse_pairs(where), "interval": interval}
+    keys |= {"revision_column": revision_column, "lead_unit": lead_unit}
+    source = parse_section(ForecastSource, {"files": files, **given_keys(**keys)}, file="ramp score")
     period = parse_time(first, "--from"), parse_time(last, "--to")
     check_leads(opened.config, lead)
     if out:
@@ -70,7 +75,7 @@ def score(
     except FeedError:
         raise
     except InputError as error:
-        raise InputError(name_options(str(error), score)) from None
+        raise InputError(name_options(str(error), inspect.signature(score).parameters.keys() - {"lead"})) from None
 
     card = scored.compared or scored.whole
     if out:

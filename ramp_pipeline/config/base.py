@@ -22,6 +22,7 @@ _UNIT_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 _DURATION = re.compile(r"(\d{1,7}(?:\.\d+)?)\s*(?:(d)(?:ays?)?|(h)(?:ours?|rs?)?|(min)(?:utes?|s)?|(s)(?:econds?)?)")
 _MAX_DURATION = timedelta(days=36_500)
 _NAME = re.compile(r"\w([\w .()&+'-]{0,62}[\w)])?")
+_MAX_NAME_BYTES = 200
 
 
 def parse_duration(text: object) -> timedelta:
@@ -46,10 +47,16 @@ def format_duration(duration: timedelta) -> str:
     return f"{seconds // _UNIT_SECONDS[unit]}{unit}"
 
 
+def is_part_of_letter(character: str) -> bool:
+    """Whether it is a vowel sign, a tone mark or a joiner, which scripts such as Hindi, Thai and Persian need."""
+    return unicodedata.category(character) in ("Mn", "Mc") or character in "\u200c\u200d"
+
+
 def _check_name(name: str) -> str:
     # Names become folders, partition keys and column prefixes.
     name = unicodedata.normalize("NFC", name)
-    if not _NAME.fullmatch(name) or ".." in name:
+    letters = "".join("a" if place and is_part_of_letter(each) else each for place, each in enumerate(name))
+    if not _NAME.fullmatch(letters) or ".." in name or len(name.encode()) > _MAX_NAME_BYTES:
         raise ValueError(
             f"{name!r} cannot be a name. Use up to 64 letters, digits, spaces and _ . ( ) & + ' -, "
             "and start and end with a letter or digit"

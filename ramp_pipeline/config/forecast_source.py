@@ -9,4 +9,3 @@ class ForecastSource(WeatherSource):
 
     column: str | None = None
     unit: Unit | None = None
-    where: dict[str, str] = {}  # noqa: RUF012

@@ -1,12 +1,31 @@
 """Where a farm's power and weather files are, and how to read them."""
 
-from typing import Literal
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Annotated, Literal
 
-from pydantic import field_validator
+from pydantic import BeforeValidator, field_validator
 
-from ramp_pipeline.config.base import Section, Timezone
+from ramp_pipeline.config.base import Duration, Section, Timezone
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+def _as_text(given: object) -> object:
+    """A column's number, or a label that is one, may be written without quotes."""
+    if isinstance(given, list | tuple):
+        if not given:
+            raise ValueError("the list is empty. Name at least one")
+        return tuple(map(_as_text, given))
+    return str(given) if isinstance(given, int | float) else given
+
+
+def as_tuple(names: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names or ())
+
+
+Column = Annotated[str, BeforeValidator(_as_text)]
+OneOrMore = Annotated[str | tuple[str, ...], BeforeValidator(_as_text)]
 
 
 class Source(Section):
@@ -19,6 +38,22 @@ class Source(Section):
     encoding: str | None = None
     sheet: str | None = None
     missing: tuple[str, ...] = ()
+    where: dict[str, OneOrMore] = {}  # noqa: RUF012
+    revision_column: Column | None = None
+    stamp: Literal["start", "end"] | None = None
+    interval: Duration | None = None
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        """Those that give a row's own time. Empty where they are to be found."""
+        return ()
+
+    @field_validator("interval")
+    @classmethod
+    def _check_interval(cls, interval: timedelta | None) -> timedelta | None:
+        if interval is not None and not timedelta(seconds=1) <= interval <= timedelta(days=1):
+            raise ValueError('interval is the time that one reading covers. Use "1s" to "24h"')
+        return interval
 
     @field_validator("files", mode="before")
     @classmethod

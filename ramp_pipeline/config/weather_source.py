@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ramp_pipeline.config.base import Duration, Name, parse_duration
-from ramp_pipeline.config.sources import Source
+from ramp_pipeline.config.sources import Column, OneOrMore, Source, as_tuple
 
 FROM_FILENAME = "filename"
 SpeedUnit = Literal["m/s", "km/h", "kn", "mph", "ft/s"]
@@ -38,20 +38,25 @@ class WeatherSource(Source):
     """`[[farms.weather]]`."""
 
     name: Name | None = None
-    issue_time: str = "issue_time"
-    valid_time: str = "valid_time"
-    lead: str | None = None
+    issue_time: Column = "issue_time"
+    valid_time: OneOrMore = "valid_time"
+    lead: Column | None = None
     lead_unit: Literal["s", "min", "h", "d"] = "h"
     delay: Duration = timedelta(0)
     variables: tuple[str, ...] | None = None
     available: str | None = None
-    stamp: Literal["start", "end"] | None = None
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=360)
     radius_km: float | None = Field(None, gt=0, le=1000)
     max_distance_km: float = Field(50, gt=0)
     speed_unit: SpeedUnit | None = None
     capacity_column: str | None = None
+    trusted: bool = False
+    """Train on it even if it is too good to be a forecast."""
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        return () if self.valid_time == "valid_time" else as_tuple(self.valid_time)
 
     @property
     def assumes_issue_time(self) -> bool:
@@ -70,7 +75,7 @@ class WeatherSource(Source):
             raise ValueError("the farm's position is incomplete. Set both latitude and longitude")
         if self.variables == ():
             raise ValueError("variables is empty. Name some columns, or remove the key to use every numeric one")
-        names = [self.issue_time, self.lead or self.valid_time, *(self.variables or ())]
+        names = [self.issue_time, *as_tuple(self.lead or self.valid_time), *(self.variables or ())]
         if repeated := next((name for name in names if names.count(name) > 1), None):
             raise ValueError(f"the column '{repeated}' is named twice. Give each time and variable its own column")
         return self

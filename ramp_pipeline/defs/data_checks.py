@@ -35,5 +35,5 @@ def weather_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourceP
 
 @dg.asset_check(asset=clean_power)
 def power_is_plausible(build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
-    """No farm seems capped, far smaller than its capacity, or hours out of step with its weather."""
+    """No farm seems capped, too small for its capacity or out of step with its weather, and no row is left out."""
     return warning(review(build))

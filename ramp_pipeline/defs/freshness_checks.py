@@ -6,7 +6,8 @@ import pandas as pd
 from ramp_pipeline.alerts.desk import read_state
 from ramp_pipeline.defs.live_assets import Live, forecast, warning
 from ramp_pipeline.pipeline.ingestion.freshness import stale_feeds
-from ramp_pipeline.pipeline.ingestion.parsed_files import Kind, take_in
+from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
+from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.pipeline.live.live_step import stale_after
 
 

@@ -10,8 +10,7 @@ import pandas as pd
 
 from ramp_pipeline.config import Config
 from ramp_pipeline.ramps.labels import label_ramps
-
-RUN_KEYS = ["issue_time", "valid_time"]
+from ramp_pipeline.readers.joining import RUN_KEYS
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Weather runs on the step grid, looked up by what had arrived at an issue time."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,11 +8,11 @@ import numpy as np
 
 from ramp_pipeline.history.past import Weather
 from ramp_pipeline.history.steps import MICROSECOND, microseconds
+from ramp_pipeline.wind_names import is_bearing
 
 MAX_GAP = timedelta(hours=12)
 """The longest hole in a run that is interpolated. A method's `lookback` must allow for it."""
 
-BEARING = re.compile(r"(?<![a-z])(wd|wdir|(wind)?dir(ection)?)(?![a-z])", re.IGNORECASE)
 # A key holds a valid time above an arrival time. Half of the low bits are for arrivals before 1970.
 _KEY_BITS = 32
 _KEY_OFFSET = 1 << (_KEY_BITS - 1)
@@ -103,7 +102,7 @@ def align_runs(weather: Weather, step: timedelta, variables: Sequence[str] | Non
     values = np.empty((len(row), len(names)), np.float32)
     for column, name in enumerate(names):
         values[:, column] = _interpolate(
-            given[:, column], known[:, column], issued, valid, row, steps * step_us, bool(BEARING.search(name))
+            given[:, column], known[:, column], issued, valid, row, steps * step_us, is_bearing(name)
         )
     covered = ~np.isnan(values).all(axis=1)
     values, steps, issued = values[covered], steps[covered], issued[row[covered]]

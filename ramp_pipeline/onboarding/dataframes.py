@@ -14,9 +14,9 @@ import tomli_w
 from ramp_pipeline.config import Config, Farm, format_duration, parse_section
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import ConfigError, InputError, reading_copy, suggest
-from ramp_pipeline.history.past import RUN_KEYS
 from ramp_pipeline.methods.catalogue import check_config
 from ramp_pipeline.readers.intervals import require_finer
+from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.storage.files import atomic

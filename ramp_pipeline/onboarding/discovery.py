@@ -4,15 +4,24 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from itertools import chain, pairwise
 from pathlib import Path
+from typing import Literal
 
+from ramp_pipeline.config import PowerSource
+from ramp_pipeline.config.base import is_part_of_letter
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.file_patterns import find_files
+from ramp_pipeline.readers.nwp.grid_files import grid_format
 from ramp_pipeline.readers.nwp.weather_survey import survey_weather
-from ramp_pipeline.readers.power_units import is_power_name
+from ramp_pipeline.readers.power_survey import survey_power
+from ramp_pipeline.readers.units import is_power_name
+from ramp_pipeline.wind_names import is_other_weather
 
 # Dates and run numbers differ between the files of one feed. A short number, as in `wf2`, names another farm.
 _SERIAL = re.compile(r"\d{4,}(?:[-_.T]?\d+)*|(?<=f)\d{2,3}(?=\.)")
+# The share of a feed's span that may lie in the one before, since exports often share a day at their ends.
+_MAX_OVERLAP = 0.5
 
 
 def relative(path: Path, root: Path) -> str:
@@ -20,25 +29,71 @@ def relative(path: Path, root: Path) -> str:
     return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
 
 
-def discover(root: Path, places: Sequence[Path]) -> tuple[list[str], list[str]]:
-    """The `files` patterns of the power feeds, and those of the weather feeds."""
+def discover(
+    root: Path, places: Sequence[Path], named_weather: Sequence[str] = (), has_power: bool = False
+) -> tuple[list[str], list[str]]:
+    """The `files` patterns of the power feeds, and those of the weather feeds. `has_power` says that some is named."""
     feeds: dict[str, Path] = {}
     for place in places:
         for path in find_files(root, relative(place, root)):
             name = Path(relative(path, root))
             pattern = Path(glob.escape(str(name.parent)), _SERIAL.sub("*", glob.escape(name.name)))
             feeds.setdefault((name if place.is_file() else pattern).as_posix(), path)
-    weather = [pattern for pattern, path in feeds.items() if _is_weather(path)]
-    return [pattern for pattern in feeds if pattern not in weather], weather
+    kinds = {pattern: _kind(path) for pattern, path in feeds.items()}
+    named = {path for pattern in named_weather for path in find_files(root, pattern)}
+    if others := [pattern for pattern, kind in kinds.items() if kind == "power" and feeds[pattern] not in named]:
+        power = others
+    else:  # then the power must stand beside the weather
+        power = [pattern for pattern, kind in kinds.items() if kind == "power" or (kind == "either" and not has_power)]
+    weather = [pattern for pattern, kind in kinds.items() if kind != "power" and pattern not in power]
+    return power, weather
 
 
-def _is_weather(path: Path) -> bool:
+def _kind(path: Path) -> Literal["power", "weather", "either"]:
     try:
         found = survey_weather(path)
     except InputError:
+        return "weather" if grid_format(path) else "power"
+    if found.is_grid or found.issue_time:
+        return "weather"
+    if not found.wind or any(map(is_power_name, (*found.wind, *found.others))):
+        return "power"
+    return "weather" if all(map(is_other_weather, found.others)) else "either"
+
+
+def join_successive(root: Path, patterns: list[str], source: PowerSource) -> list[str]:
+    """Feeds whose names differ by one number, and whose times follow one another, are one farm's months or years."""
+    groups: dict[str, list[str]] = {}
+    for pattern in patterns:
+        for number in re.finditer(r"\d+", pattern):
+            groups.setdefault(f"{pattern[: number.start()]}*{pattern[number.end() :]}", []).append(pattern)
+    for wider, alike in groups.items():
+        if len(alike) > 1 and "**" not in wider:
+            files = [find_files(root, pattern) for pattern in alike]
+            if set(find_files(root, wider)) == set(chain(*files)) and _follow_one_another(files, source):
+                return join_successive(
+                    root, list(dict.fromkeys(wider if each in alike else each for each in patterns)), source
+                )
+    return patterns
+
+
+def _follow_one_another(feeds: list[list[Path]], source: PowerSource) -> bool:
+    try:
+        ends = [
+            [time for path in (paths[0], paths[-1]) for time in survey_power(path, source).span or ()]
+            for paths in feeds
+        ]
+    except InputError:
         return False
-    has_power = any(is_power_name(name) for name in (*found.wind, *found.others))
-    return bool(found.is_grid or found.issue_time or (found.wind and not has_power))
+    if not all(ends):
+        return False
+    spans = sorted((min(times), max(times)) for times in ends)
+    return all(before[1] - after[0] < _MAX_OVERLAP * (after[1] - after[0]) for before, after in pairwise(spans))
+
+
+def as_name(text: str) -> str:
+    letters = "".join(each if each.isalnum() or is_part_of_letter(each) else " " for each in text)
+    return "_".join(letters.split())[:60].strip("_")
 
 
 def farm_names(patterns: Sequence[str]) -> list[str]:
@@ -49,10 +104,6 @@ def farm_names(patterns: Sequence[str]) -> list[str]:
         if len(paths) > 1 and len({name.casefold() for name in names} - {"", "total"}) == len(paths):
             return names
     return [f"farm{number}" for number in range(1, len(paths) + 1)]
-
-
-def as_name(text: str) -> str:
-    return re.sub(r"[\W_]+", "_", text)[:60].strip("_")
 
 
 def weather_of(farm: str, power: str, weather: Sequence[str], n_farms: int) -> list[str]:

@@ -11,8 +11,9 @@ from typing import Any
 from ramp_pipeline.config import format_duration
 from ramp_pipeline.errors import ConfigError, InputError
 from ramp_pipeline.onboarding.discovery import as_name, farm_names, weather_of
-from ramp_pipeline.onboarding.feed_drafts import PowerDraft, draft_power, draft_weather
+from ramp_pipeline.onboarding.power_draft import PowerDraft, draft_power
 from ramp_pipeline.onboarding.questions import OPEN, Questions
+from ramp_pipeline.onboarding.weather_draft import draft_weather
 
 _HORIZON = timedelta(hours=48)
 _COMMENTS = {
@@ -53,6 +54,12 @@ def _forecast_column(power: PowerDraft, farm: str, questions: Questions) -> list
     """The power files' own column that is to stand in for weather, if the user wants one."""
     if given := questions.flags.get("variable"):
         return list(given)
+    if questions.flags.get("available") and power.wind:
+        return power.wind
+    if questions.prompt and power.wind:
+        question = f"{farm}: are {', '.join(power.wind)} forecasts, and not measured? (yes to use them as weather)"
+        if questions.prompt(question).strip().lower().startswith("y"):
+            return power.wind
     if questions.prompt and power.forecasts:
         question = f"{farm}: which forecast stands in for weather? ({', '.join(power.forecasts)}; empty for none)"
         return list(filter(None, [questions.prompt(question).strip()]))
@@ -93,12 +100,17 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         if not sources and not flags.get("each_column"):
             if column := _forecast_column(found, name, own):
                 sources, own = [pattern], replace(own, flags={**own.flags, "variable": column})
+            elif found.wind:
+                findings.append(
+                    f"  These files have wind too: {', '.join(found.wind)}. If that is a forecast, and not measured, "
+                    'use it as weather by saying when it was known, as in --available "12:00 day before".'
+                )
             elif found.forecasts:
                 hint = f'--variable {shlex.quote(found.forecasts[-1])} --available "12:00 day before"'
                 findings.append(f"  A forecast in these files can stand in for weather, with options such as {hint}")
         drafts = [draft_weather(root, source, name, found, own) for source in sources]
         tables += [_table("[[farms.weather]]", each.keys) for each in drafts]
-        findings += [f"  {each.finding}" for each in drafts]
+        findings += [f"  {line}" for each in drafts for line in each.findings]
         reaches += [max(_HORIZON if each.reach is None else each.reach for each in drafts)] if drafts else []
     if not tables:
         raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")

@@ -1,5 +1,7 @@
 """Checks on single rows. Cleaning and validation share them, so they agree on what is bad."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -32,3 +34,9 @@ def has_bad_lead(runs: pd.DataFrame, settings: Cleaning) -> np.ndarray:
     """Where the valid time is absent, before the issue time, or absurdly long after it."""
     lead = runs["valid_time"] - runs["issue_time"]
     return ~lead.between(pd.Timedelta(0), settings.max_lead).to_numpy(bool)
+
+
+def is_past(runs: pd.DataFrame, feed_keys: Sequence[str] = ()) -> np.ndarray:
+    """The rows from before the issue time of a run that also looks ahead."""
+    end = runs.groupby([*feed_keys, "issue_time"], observed=True)["valid_time"].transform("max")
+    return ((runs["valid_time"] < runs["issue_time"]) & (end > runs["issue_time"])).to_numpy(bool)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ramp_pipeline.config import Cleaning, Validation, format_duration
 from ramp_pipeline.quality.expectations import Bounds, find_breaches
-from ramp_pipeline.quality.ranges import check_power, has_bad_lead, is_mark
+from ramp_pipeline.quality.ranges import check_power, has_bad_lead, is_mark, is_past
 from ramp_pipeline.quality.weather_cleaning import TIMES
 
 _WAY_OUT = ' If the month cannot be mended, add "{month}" to skip_months under [validation].'
@@ -98,10 +98,12 @@ def validate_weather(raw: pd.DataFrame, settings: Validation, cleaning: Cleaning
     for name in raw.columns.difference([*keys, *TIMES]):
         values = raw[name].to_numpy(float)
         missing &= np.isnan(values) | is_mark(values, cleaning)
+    # A download often begins with hours that are already past, and that is no fault.
+    counts = ~is_past(raw, ["farm", "source"])
     bad_lead = has_bad_lead(raw, cleaning)
     profile = (
         raw[keys]
-        .assign(rows=1, missing=missing, bad_lead=bad_lead, bad=missing | bad_lead)
+        .assign(rows=counts, missing=missing & counts, bad_lead=bad_lead & counts, bad=missing | bad_lead)
         .groupby(keys, observed=True, as_index=False)
         .sum()
     )

@@ -2,13 +2,14 @@
 
 import glob
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import FORMATS, GRIB_SUFFIXES, NETCDF_SUFFIXES
+from ramp_pipeline.readers.formats import FORMATS, GRIB_SUFFIXES, NETCDF_SUFFIXES, is_data_file
 from ramp_pipeline.readers.names import is_litter, natural_order
 
-_SUFFIXES = (*FORMATS, *NETCDF_SUFFIXES, *GRIB_SUFFIXES)
+_GRIDS = (*NETCDF_SUFFIXES, *GRIB_SUFFIXES)
 # What a project keeps under its data/, which a folder or glob of the user's may take in.
 _STATE = {"tables", "intake", "ledger", "models", "mlflow", "dagster", "alerts", "logs", "reports"}
 _STATE |= {"format.json", "warnings.json", "promotions.jsonl"}
@@ -28,7 +29,7 @@ def find_files(root: Path, files: str | Sequence[str]) -> list[Path]:
         if not matches:
             raise InputError(
                 f"No file matches '{pattern}' from {root}. Put the files there, or correct `files` in ramp.toml. "
-                f"A folder is searched for {', '.join(_SUFFIXES)}; hidden and temporary files are skipped."
+                f"A folder is searched for {', '.join([*FORMATS, *_GRIDS])}; hidden and temporary files are skipped."
             )
         found += sorted(matches, key=natural_order)
     return list(dict.fromkeys(reversed(found)))[::-1]
@@ -55,7 +56,12 @@ def _files_in(folder: Path) -> set[Path]:
     return {
         path
         for path in folder.rglob("*")
-        if path.suffix.lower() in _SUFFIXES
-        and path.is_file()
+        if path.is_file()
         and not any(map(is_litter, path.relative_to(folder).parts))
+        and (path.name.lower().removesuffix(".gz").endswith(_GRIDS) or is_data_file(path.name, partial(_start, path)))
     }
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)

@@ -8,13 +8,23 @@ import pandas as pd
 
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.file_facts import Facts
+from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.readers.numbers import parse_numbers, take_flags, take_numbers
 from ramp_pipeline.readers.nwp.availability import with_issue_times
-from ramp_pipeline.readers.nwp.table_times import read_times
-from ramp_pipeline.readers.nwp.weather_tables import Layout, find_layout, first_column, read_variables, require_times
-from ramp_pipeline.readers.power_units import mw_per_unit, stated_unit
-from ramp_pipeline.readers.series_labels import refuse_mixed_series, select_rows
+from ramp_pipeline.readers.nwp.layout import Layout, find_layout
+from ramp_pipeline.readers.nwp.table_times import read_run_times
+from ramp_pipeline.readers.nwp.variables import read_variables
+from ramp_pipeline.readers.series_labels import (
+    constant_labels,
+    label_rows,
+    listed_columns,
+    refuse_mixed_series,
+    select_rows,
+    sum_parts,
+)
 from ramp_pipeline.readers.table import Table, name_key, plain_name
+from ramp_pipeline.readers.units import mw_per_unit, stated_unit
 from ramp_pipeline.readers.weather import usual_interval
 
 QUANTILE = re.compile(r"q(0[1-9]|[1-9]\d)")
@@ -25,40 +35,46 @@ def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFra
     """The target's rows: `issue_time`, `valid_time`, `interval_s`, `power`, and `in_mw`, which is False for fractions.
 
     The forecast table's quantile, probability and alert columns are kept where the file has them, each under its
-    `name_key`. `attrs["set_aside"]` counts the bad rows left out.
+    `name_key`. The file's `Facts` come with them.
     """
-    layout = find_layout(path, source.model_copy(update={"variables": (source.column,) if source.column else None}))
+    layout = find_layout(path, source, [source.column or "power"])
     table = layout.table
-    is_chosen = first_column(table, ["target"]) is None or "target" in map(name_key, source.where)
-    by_target = {} if is_chosen else {"target": target}
-    select_rows(table, by_target | source.where)
-    issue, valid = require_times(layout, source)
-    if issue is None and not source.available:
+    if table.first(["target"]) is not None and "target" not in map(name_key, source.where):
+        select_rows(table, {"target": target})
+    if layout.issue is None and not source.available:
         raise InputError(
             f"{path} has no issue time. Name its column with `issue_time`, or say when each value was known: "
             'available = "6h" (before its valid time), "12:00 day before", or "filename".'
         )
     column = _power_column(layout, source)
-    names = {place: name_key(name) for place, name in enumerate(table.names)}
+    part, parts = label_rows(table, listed_columns(table, source.where))
+    # The quantiles and probabilities of parts do not add up.
+    names = {place: name_key(name) for place, name in enumerate(table.names) if len(parts) == 1}
     places = {"power": column} | {name: place for place, name in names.items() if QUANTILE.fullmatch(name)}
     power = {name: take_numbers(table, place, parse_numbers(table, place, source)) for name, place in places.items()}
     ramps = {name: _ramp_column(table, place, source) for place, name in names.items() if _RAMP.fullmatch(name)}
-    times = read_times(table, issue, valid, source, np.zeros(len(table.lines), int), None)
-    good, n_set_aside = table.usable()
-    refuse_mixed_series(table, times.groupby(list(times), dropna=False).ngroup().to_numpy(), [column, valid])
+    times, widths = read_run_times(layout, source, part)
+    taken = layout.taken | {*places.values(), *(place for place, name in names.items() if name in ramps)}
+    refuse_mixed_series(table, source, times.assign(part=part), pd.DataFrame(power), taken)
+    good, n_set_aside, reason = table.usable()
 
-    rows = times.assign(**power, **ramps)[good]
-    interval = usual_interval(path, rows["valid_time"])
-    if source.stamp == "start":
+    rows, n_replaced = times.assign(**power, **ramps)[good], 0
+    interval = (
+        widths[good]
+        if widths is not None
+        else np.timedelta64(source.interval or usual_interval(path, rows["valid_time"]))
+    )
+    rows["interval_s"] = interval / np.timedelta64(1, "s")
+    if widths is None and source.stamp == "start":
         rows["valid_time"] += interval
     if (unit := _unit(table, column, source)) != "fraction":
-        rows[list(power)] *= mw_per_unit(unit, interval.total_seconds())
+        rows[list(power)] = rows[list(power)].mul(mw_per_unit(unit, rows["interval_s"].to_numpy()), axis=0)
+    if len(parts) > 1:
+        rows, n_replaced = sum_parts(rows, list(times), part[good], ["power"])
     # With a stamp, the interval that ends at midnight belongs to the day before.
     rows = with_issue_times(path, rows, source.model_copy(update={"stamp": source.stamp or "end"}))
-    rows = rows.assign(interval_s=interval.total_seconds(), in_mw=unit != "fraction")
-    rows = rows.astype(dict.fromkeys(("issue_time", "valid_time"), "datetime64[us, UTC]"))
-    rows.attrs["set_aside"] = n_set_aside
-    return rows
+    rows = rows.assign(in_mw=unit != "fraction").astype(dict.fromkeys(RUN_KEYS, "datetime64[us, UTC]"))
+    return Facts(n_set_aside, reason, n_replaced, constant_labels(table, source, taken)).attach(rows)
 
 
 def _power_column(layout: Layout, source: ForecastSource) -> int:
@@ -66,11 +82,11 @@ def _power_column(layout: Layout, source: ForecastSource) -> int:
     if source.column:
         column = table.find(source.column, "column")
         # The forecast table's quantiles go with its `power`, which is the same forecast as its `power_mw`.
-        is_ours = name_key(table.names[column]) == "powermw" and first_column(table, ["model_version"]) is not None
+        is_ours = name_key(table.names[column]) == "powermw" and table.first(["model_version"]) is not None
         return table.find("power", "column") if is_ours and not source.unit and "power" in table.names else column
-    if (usual := first_column(table, ("power", "power_mw"))) is not None:
+    if (usual := table.first(("power", "power_mw"))) is not None:
         return usual
-    numeric = [name for name in read_variables(layout, source)[0] if not _RAMP.fullmatch(name_key(name))]
+    numeric = [name for name in read_variables(table, source, layout.taken)[0] if not _RAMP.fullmatch(name_key(name))]
     if len(numeric) != 1:
         raise InputError(
             f"{table.path}: which column is the forecast? Set `column` to one of: {', '.join(numeric[:20])}."
@@ -81,9 +97,9 @@ def _power_column(layout: Layout, source: ForecastSource) -> int:
 def _unit(table: Table, column: int, source: ForecastSource) -> str:
     """As told, or as the heading says, or else MW. In the forecast table, `power` is a fraction."""
     heading = plain_name(table.names[column])
-    if unit := source.unit or stated_unit(heading):
+    if unit := source.unit or stated_unit(table.heading(column)):
         return unit
-    return "fraction" if heading == "power" and first_column(table, ["power_mw"]) is not None else "MW"
+    return "fraction" if heading == "power" and table.first(["power_mw"]) is not None else "MW"
 
 
 def _ramp_column(table: Table, column: int, source: ForecastSource) -> np.ndarray:

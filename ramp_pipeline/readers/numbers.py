@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.table import Table, plain_name
-from ramp_pipeline.readers.times import column_text
 
 MISSING_TEXT = ("", "na", "n/a", "#n/a", "n.a.", "<na>", "n/e", "nan", "null", "none", "?", "-", "--", "\u2014", ".")
 MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
@@ -37,7 +36,7 @@ def take_numbers(table: Table, column: int, numbers: Numbers) -> np.ndarray:
 
 def take_flags(table: Table, column: int, source: Source, remedy: str) -> np.ndarray:
     """True for a yes, or for a number other than 0."""
-    text = pc.utf8_lower(column_text(table, column))
+    text = pc.utf8_lower(table.text(column))
     numbers = parse_numbers(table, column, source)
     yes, no = (pc.is_in(text, pa.array(words)).to_numpy(zero_copy_only=False) for words in (_YES, _NO))
     table.set_aside(numbers.unreadable & ~yes & ~no, column, f"is not yes, no or a number. {remedy}")

@@ -35,20 +35,49 @@ class Table:
     """Where each row stands in the file, from 1."""
     row_word: str = "row"
     comma_separated: bool = False
+    units: dict[int, str] = field(default_factory=dict)
+    """By column, where they stand apart from the names."""
+    rows_per_line: int = 1
+    """Where each line of the file became several rows, `lines` counts those."""
     _faults: list[tuple[np.ndarray, str]] = field(default_factory=list, init=False)
 
     def find(self, name: str, key: str) -> int:
         """The position of the column `name`, which the setting `key` asks for."""
         places = [place for place, each in enumerate(self.names) if each.strip() == name]
         places = places or [place for place, each in enumerate(self.names) if name_key(each) == name_key(name)]
+        places = places or [place for place in self.units if name_key(self.heading(place)) == name_key(name)]
         if not places and name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         if not places:
             hint = suggest(name, [each.strip()[:60] for each in self.names[:50] if each.strip()])
+            if self.row_word == "line" and not "".join(self.names).isascii():
+                hint += " If the names look garbled, set `encoding`, such as cp932 or cp1251."
             raise InputError(f"{self.path}: there is no column '{name}'. {hint} Set `{key}` in ramp.toml to its name.")
         if len(places) > 1:
             raise InputError(f"{self.path}: {len(places)} columns are named '{name}'. Give each its own name.")
         return places[0]
+
+    def first(self, names: Sequence[str]) -> int | None:
+        """The position of the first of these columns that there is."""
+        keys = set(map(name_key, self.names))
+        return next((self.find(name, "files") for name in names if name_key(name) in keys), None)
+
+    def heading(self, column: int) -> str:
+        """The name, with any unit."""
+        name = self.names[column].strip()
+        return f"{name} ({self.units[column]})" if self.units.get(column) else name
+
+    def text(self, column: int) -> pa.Array:
+        """The cells as text, which is empty where they are."""
+        cells = self.columns[column]
+        try:
+            if pa.types.is_floating(cells.type):  # A cast would write large numbers with an exponent.
+                distinct = cells.dictionary_encode()
+                written = (f"{each:f}".rstrip("0").removesuffix(".") for each in distinct.dictionary.to_pylist())
+                cells = pa.array([each.replace("nan", "") for each in written], pa.string()).take(distinct.indices)
+            return cells.cast(pa.string()).fill_null("")
+        except pa.ArrowException:
+            raise InputError(f"{self.describe(column, 0)} is not text. Name another column in ramp.toml.") from None
 
     def keep(self, rows: np.ndarray) -> None:
         """Drop the rows outside the mask."""
@@ -59,7 +88,8 @@ class Table:
         cell = self.columns[column].slice(row, 1)
         text = cell.cast(pa.string())[0].as_py() if pa.types.is_temporal(cell.type) else cell[0].as_py()
         shown = "an empty cell" if text in (None, "") else repr(str(text)[:60])
-        return f"{self.path}, {self.row_word} {self.lines[row]}: {shown} in column '{self.names[column].strip()}'"
+        line = self.lines[row] // self.rows_per_line
+        return f"{self.path}, {self.row_word} {line}: {shown} in column '{self.names[column].strip()}'"
 
     def set_aside(self, bad: np.ndarray, column: int, complaint: str) -> None:
         """Note the rows where the mask `bad` holds. `complaint` gives the cause and the remedy."""
@@ -69,17 +99,24 @@ class Table:
     def set_aside_lines(self, lines: np.ndarray, message: str) -> None:
         self._faults.append((lines, message))
 
-    def usable(self) -> tuple[np.ndarray, int]:
-        """A mask of the good rows, and the count of bad ones. Many bad ones are an error."""
+    def usable(self) -> tuple[np.ndarray, int, str]:
+        """A mask of the good rows, the count of bad ones, and their commonest fault. Many bad ones are an error."""
         if not self._faults:
-            return np.ones(len(self.lines), dtype=bool), 0
+            return np.ones(len(self.lines), dtype=bool), 0, ""
         bad_lines = np.unique(np.concatenate([lines for lines, _ in self._faults]))
         good = ~np.isin(self.lines, bad_lines)
         n_good, n_bad = int(good.sum()), len(bad_lines)
+        _, message = max(self._faults, key=lambda fault: len(fault[0]))
         if n_bad > n_good or n_bad > max(FEW_ROWS, FEW_SHARE * (n_good + n_bad)):
-            _, message = max(self._faults, key=lambda fault: len(fault[0]))
             raise InputError(f"{message} Bad rows: {n_bad:,} of {n_good + n_bad:,}, too many to set aside.")
-        return good, n_bad
+        return good, n_bad, message.replace(str(self.path), self.path.name)
+
+    def split_lines(self, n_rows: int) -> None:
+        """Repeat each row `n_rows` times."""
+        each = np.repeat(np.arange(len(self.lines)), n_rows)
+        self.columns = [column.take(each) for column in self.columns]
+        self.lines = (n_rows * self.lines[:, None] + np.arange(n_rows)).ravel()
+        self._faults, self.rows_per_line = [(n_rows * lines, text) for lines, text in self._faults], n_rows
 
 
 def stack(path: Path, parts: Sequence[tuple[str, Table]]) -> Table:
@@ -87,10 +124,12 @@ def stack(path: Path, parts: Sequence[tuple[str, Table]]) -> Table:
     first_name, first = parts[0]
     keys = list(map(name_key, first.names))
     whole = Table(path, first.names, [], np.arange(0), first.row_word, all(part.comma_separated for _, part in parts))
-    lines, before = [], 0
+    whole.units, lines, before = first.units, [], 0
     for name, part in parts:
-        if list(map(name_key, part.names)) != keys:
-            raise InputError(f"{path}: '{name}' and '{first_name}' have different columns. Save them as two files.")
+        if list(map(name_key, part.names)) != keys or part.units != first.units:
+            raise InputError(
+                f"{path}: '{name}' and '{first_name}' have different columns or units. Save them as two files."
+            )
         lines.append(part.lines + before)
         for bad, message in part._faults:
             whole.set_aside_lines(bad + before, message.replace(str(part.path), f"{path}/{name}"))

@@ -1,25 +1,27 @@
-"""Which columns of a power table hold its times, and in what form."""
+"""Which columns of a table hold its times, and in what form."""
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 
-from ramp_pipeline.config import PowerSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.dates import parse_stamps
 from ramp_pipeline.readers.table import Table, name_key
-from ramp_pipeline.readers.times import FIRST_YEAR, LAST_YEAR, column_text
+from ramp_pipeline.readers.times import FIRST_YEAR, LAST_YEAR
 
 Form = Literal["stamp", "start and end", "date and clock", "date and number", "parts"]
 RANGE = r"^(?P<start>.*?\d:\d\d.*?)(?: +(?:-|\x{2013}|to|bis) +|/)(?P<end>.*\d:\d\d.*)$"
 _RANGE = re.compile(RANGE.replace(r"\x{2013}", "\u2013"))
 _CLOCK = re.compile(r"\d\d?[ab]?:\d\d(?!.*\d{4})", re.I)
 _PARTS = ("year", "month", "day", "hour", "minute")
-_COUNTER = re.compile(r"period|hour|stunde|heure|hora|interval|^(sp|he|hr|isp|ptu)$")
-_TIMELY = re.compile(r"time|dat|epoch|unix|stamp|utc|zeit|index|^(ts?|dtm?|\d+)$")
+_HOUR = re.compile(r"hour|stunde|heure|hora|^(he|hr)$")
+_COUNTER = re.compile(rf"{_HOUR.pattern}|period|interval|quarter|^(sp|isp|ptu|min|minute)$")
+_NO_COUNTER = re.compile(r"lead|forecasthour|flag|repeat")
+_TIMELY = re.compile(r"time|dat|day|epoch|unix|stamp|utc|zeit|index|^(ts?|dtm?|\d+)$")
 _START, _END = re.compile(r"start|begin|from|von|anfang"), re.compile(r"end|bis|until|to$|^to")
 
 
@@ -29,27 +31,42 @@ class TimeColumns:
     places: tuple[int, ...]
 
 
-def find_time_columns(table: Table, source: PowerSource, taken: list[int]) -> TimeColumns:
-    """Use the columns that `time` names, or else all but those `taken` for something else."""
-    named = [table.find(name, "time") for name in source.time_columns]
+def is_counter(name: str) -> bool:
+    """Whether it names the number of an hour, a period or a minute."""
+    return bool(_COUNTER.search(name_key(name)) and not _NO_COUNTER.search(name_key(name)))
+
+
+def is_hour(name: str) -> bool:
+    return bool(_HOUR.search(name_key(name))) and not re.search("half|quarter|viertel", name_key(name))
+
+
+def find_time_columns(
+    table: Table, names: Sequence[str], taken: Collection[int | None], key: str = "time"
+) -> TimeColumns:
+    """Use the columns that the setting `key` `names`, or else all but those `taken` for something else."""
+    named = [table.find(name, key) for name in names]
     if len(named) == 1:
         return TimeColumns("stamp", tuple(named))
     places = named or [place for place in range(len(table.names)) if place not in taken]
     keys = {place: name_key(table.names[place]) for place in places}
-    kinds = {place: _kind(table, place, bool(named or _TIMELY.search(keys[place]))) for place in places}
+    kinds = {place: kind_of(table, place, bool(named)) for place in places}
     stamps, dates, clocks = ([p for p in places if kinds[p] == kind] for kind in ("stamp", "date", "clock"))
-    counters = [place for place in places if not kinds[place] and (named or _COUNTER.search(keys[place]))]
+    counters = [place for place in places if not kinds[place] and (named or is_counter(keys[place]))]
     plain = [place for place in places if keys[place] == "time"]
     if not named and plain and plain[0] in stamps:
-        return TimeColumns("stamp", (table.find("time", "time"),))
-    if len(stamps) == 2 and (named or (_START.search(keys[stamps[0]]) and _END.search(keys[stamps[1]]))):
-        return TimeColumns("start and end", tuple(stamps))
+        return TimeColumns("stamp", (table.find("time", key),))
+    # In a table of a row or two, a start or an end may be a midnight.
+    if len(pair := sorted(stamps + dates) if len(stamps) == 1 and len(table.lines) < 3 else stamps) == 2:
+        start, end = (keys[place] for place in pair)
+        if named or (_START.search(start) and _END.search(end)) or ((start, end) == ("1", "2") and _chained(table)):
+            return TimeColumns("start and end", tuple(pair))
     if len(stamps) == 1 and not named:
         return TimeColumns("stamp", tuple(stamps))
     if len(dates) == 1 and not stamps:
         if len(clocks) == 1 or (len(clocks) == 2 and (named or _END.search(keys[clocks[1]]))):
             return TimeColumns("date and clock", (*dates, *clocks))
-        if len(counters) == 1 and not clocks:
+        counters = counters if named else sorted(counters, key=lambda place: not is_hour(keys[place]))
+        if not clocks and (len(counters) == 1 or (len(counters) == 2 and (named or is_hour(keys[counters[0]])))):
             return TimeColumns("date and number", (*dates, *counters))
         if not clocks and not counters:
             return TimeColumns("stamp", tuple(dates))
@@ -58,28 +75,36 @@ def find_time_columns(table: Table, source: PowerSource, taken: list[int]) -> Ti
         return TimeColumns("parts", tuple(parts))
     if plain and not stamps and not named:
         return TimeColumns("stamp", (plain[0],))
-    seen = ", ".join(repr(table.names[place].strip()[:60]) for place in (stamps + dates + clocks or places)[:20])
+    timely = stamps + dates + clocks
+    seen = ", ".join(repr(table.names[place].strip()[:60]) for place in (timely or places)[:20])
+    doubt = f"it is not clear which of the columns {seen} give" if timely else f"none of the columns {seen} gives"
     raise InputError(
-        f"{table.path}: it is not clear which of the columns {seen} give the time. Set `time` in ramp.toml to one "
-        "column, or to a date and a time of day, a date and a period, or a start and an end."
+        f"{table.path}: {doubt} the time. Set `{key}` in ramp.toml to one column, or to a date and a time of day, "
+        "a date and a period, a date, an hour and a quarter, or a start and an end."
     )
 
 
-def _kind(table: Table, place: int, may_be_number: bool) -> str:
-    """`stamp`, `date`, `clock` or nothing, from a sample of the cells."""
+def _chained(table: Table) -> bool:
+    """Whether most rows start where the row before or after them ends."""
+    starts, ends = (np.asarray(table.text(place)[:200]) for place in (0, 1))
+    return max((starts[1:] == ends[:-1]).sum(), (starts[:-1] == ends[1:]).sum()) * 2 >= len(starts) - 1
+
+
+def kind_of(table: Table, place: int, is_named: bool = False) -> str:
+    """`stamp`, `date`, `clock` or nothing, from a sample of the cells. Numbers count only under a name for a time."""
     cells = table.columns[place]
     if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
         return ""
     rows = np.unique(np.r_[: min(len(cells), 10), np.linspace(0, len(cells) - 1, 30).astype(int)])
     sample = Table(table.path, [table.names[place]], [cells.take(rows)], table.lines[rows])
-    texts = [each for each in column_text(sample, 0).to_pylist() if each]
+    texts = [each for each in sample.text(0).to_pylist() if each]
     if sum(bool(_CLOCK.match(each)) for each in texts) * 2 > len(texts):
         return "clock"
     if sum(bool(_RANGE.match(each)) for each in texts) * 2 > len(texts):
         return "stamp"
     texts = [re.sub(r"(?<=\d) *\(?[A-Z/]{3,9}\)?$", "", each) for each in texts]
     n_numbers = sum(bool(re.fullmatch(r"[-+]?\d*[.,]?\d*", each)) for each in texts)
-    if not texts or (n_numbers * 2 > len(texts) and not may_be_number):
+    if not texts or (n_numbers * 2 > len(texts) and not (is_named or _TIMELY.search(name_key(table.names[place])))):
         return ""
     for order in ("dmy", "mdy", "ymd"):
         times, _ = parse_stamps(pa.array(texts, pa.string()), order)

@@ -1,16 +1,16 @@
 """A table's time columns in UTC, without the dates that cannot be right."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ramp_pipeline.config.sources import Source
+from ramp_pipeline.config.sources import DateOrder
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.dates import AmbiguousDateError, parse_stamps
 from ramp_pipeline.readers.local_time import to_utc
+from ramp_pipeline.readers.stated_zones import Clock
 from ramp_pipeline.readers.table import FEW_ROWS, Table
 
 FIRST_YEAR, LAST_YEAR = 1980, 2099
@@ -29,42 +29,24 @@ class Stamps:
     in_utc: np.ndarray
 
 
-def read_stamps(table: Table, columns: Sequence[int], source: Source) -> list[Stamps]:
-    """Parse the columns together, so that a date in one can settle the order of day and month in another."""
-    parsed = {column: _typed(table.columns[column]) for column in columns if _is_typed(table.columns[column])}
-    if written := [column for column in columns if column not in parsed]:
-        text = pa.concat_arrays([column_text(table, column) for column in written])
-        try:
-            times, in_utc = parse_stamps(text, source.date_order)
-        except AmbiguousDateError as error:
-            place, row = divmod(error.position, len(table.lines))
-            settings = " or ".join(f'date_order = "{order}"' for order in error.orders)
-            raise InputError(
-                f"{table.describe(written[place], row)} fits more than one order of day, month and year, "
-                f"and so does the rest of the file. Set {settings} in ramp.toml."
-            ) from None
-        for column, *part in zip(written, np.split(times, len(written)), np.split(in_utc, len(written)), strict=True):
-            parsed[column] = (part[0], part[1])
-    return [_within_years(table, Stamps(column, *parsed[column])) for column in columns]
-
-
-def _is_typed(cells: pa.Array) -> bool:
-    return pa.types.is_timestamp(cells.type)
-
-
-def _typed(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    times = cells.to_numpy(zero_copy_only=False).astype("datetime64[us]")
-    return times, np.full(len(cells), cells.type.tz is not None)
-
-
-def column_text(table: Table, column: int) -> pa.Array:
+def read_stamps(table: Table, column: int, order: DateOrder | None, beside: int | None = None) -> Stamps:
+    """The dates in the column `beside` help to settle the order of day and month."""
+    cells = table.columns[column]
+    if pa.types.is_timestamp(cells.type):
+        times = cells.to_numpy(zero_copy_only=False).astype("datetime64[us]")
+        return _within_years(table, Stamps(column, times, np.full(len(cells), cells.type.tz is not None)))
+    text = table.text(column)
+    if beside is not None and not text[0].as_py()[:4].isdecimal():
+        text = pa.concat_arrays([text, table.text(beside).unique()])
     try:
-        cells = table.columns[column]
-        if pa.types.is_floating(cells.type):  # A cast would write large numbers with an exponent.
-            return pa.array([f"{each or 0:f}".removesuffix(".000000") for each in cells.to_pylist()], pa.string())
-        return cells.cast(pa.string())
-    except pa.ArrowException:
-        raise InputError(f"{table.describe(column, 0)} is not a time. Name another column in ramp.toml.") from None
+        times, in_utc = parse_stamps(text, order)
+    except AmbiguousDateError as error:
+        settings = " or ".join(f'date_order = "{order}"' for order in error.orders)
+        raise InputError(
+            f"{table.describe(column, error.position if error.position < len(cells) else 0)} fits more than one order "
+            f"of day, month and year, and so does the rest of the file. Set {settings} in ramp.toml."
+        ) from None
+    return _within_years(table, Stamps(column, times[: len(cells)], in_utc[: len(cells)]))
 
 
 def _within_years(table: Table, stamps: Stamps) -> Stamps:
@@ -77,10 +59,14 @@ def _within_years(table: Table, stamps: Stamps) -> Stamps:
 
 
 def utc_times(
-    table: Table, stamps: Stamps, zone: str, series: np.ndarray | None = None, ends: bool = False
+    table: Table, stamps: Stamps, clock: Clock, series: np.ndarray | None = None, ends: bool = False
 ) -> np.ndarray:
     """The column in UTC, with NaT in the rows set aside. `series` and `ends` are as in `to_utc`."""
-    times, local = stamps.times.copy(), ~stamps.in_utc
+    times, local, zone = stamps.times.copy(), ~stamps.in_utc, clock.zone
+    if clock.offsets_s is not None:
+        stated = local & ~np.isnan(clock.offsets_s)
+        times[stated] -= clock.offsets_s[stated].astype("timedelta64[s]")
+        local &= ~stated
     if local.any():
         times[local] = to_utc(times[local], zone, None if series is None else series[local], ends)
         table.set_aside(

@@ -1,9 +1,16 @@
+import inspect
+import re
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
+from ramp_pipeline import readers
+from ramp_pipeline.cli.init import init
+from ramp_pipeline.config import PowerSource
 from ramp_pipeline.onboarding.project_draft import draft_settings
 from ramp_pipeline.onboarding.questions import Questions
-from ramp_pipeline.pipeline.ingestion.parsed_files import take_in
+from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline_tests.fleets import SPLIT, deliver
 
@@ -85,3 +92,41 @@ def test_a_forecast_beside_the_power_stands_in_for_weather_on_the_same_clock(exp
 def test_the_measurements_cannot_stand_in_for_weather(export, ramp):
     leak = ("--variable", 'output "net" [MW]', "--available", "6h")
     assert "read the future" in ramp(export, "init", *CLOCK, *leak, code=2).err
+
+
+def test_every_key_that_a_reader_names_can_be_given():
+    messages = "".join(path.read_text() for path in Path(readers.__file__).parent.rglob("*.py"))
+    named = set(re.findall(r"`([a-z_]+)`", messages)) & set(PowerSource.model_fields)
+    assert {"time", "interval", "missing"} <= named <= {"files", *inspect.signature(init).parameters}
+
+
+def test_a_weather_key_that_a_message_names_can_be_given(export, ramp):
+    (export / "runs.csv").write_text(
+        "issued,time,kind,ws\n" + "".join(f"{TIMES[0]},{TIMES[9]},{n}x,{n}\n" for n in (1, 2))
+    )
+    assert "Set --weather-key where=…" in ramp(export, "init", *CLOCK, code=2).err
+    ramp(export, "init", *CLOCK, "--weather-key", "where=kind=1x", "--weather-key", "speed_unit=kn")
+    (source,) = Project.open(export).config.farms[0].weather
+    assert (source.where, source.speed_unit) == ({"kind": "1x"}, "kn")
+
+
+def test_a_file_with_power_and_wind_gives_both_for_the_chosen_site(tmp_path, ramp):
+    sites = [
+        pd.DataFrame({"at": TIMES, "site": name, "p": 7.0, "u": wind, "v": 1.5}) for name, wind in (("a", 3), ("b", 4))
+    ]
+    pd.concat(sites).to_csv(tmp_path / "site.csv", index=False)
+    said = ramp(tmp_path, "init", code=2)
+    assert "wind too: u, v" in said.out and "which column holds the measured power? (p, u, v)" in said.err
+    answers = ("--column", "p", "--unit", "MW", "--capacity-mw", 9, "--where", "site=a", "--available", "6h")
+    ramp(tmp_path, "init", *CLOCK, *answers)
+    runs = take_in(tmp_path, Project.open(tmp_path).config).raw([], ["2021-03"]).weather["farm1", "weather1"]
+    assert runs.iloc[:, 2:].drop_duplicates().to_dict("list") == {"u": [3], "v": [1.5]}
+
+
+def test_yearly_files_are_one_farm_and_numbered_farms_are_not(tmp_path, ramp):
+    for farm, year in ((1, 21), (1, 22), (2, 21), (2, 22)):
+        table = pd.DataFrame({"time": TIMES + pd.DateOffset(years=year - 21), "power_mw": 5})
+        table.to_csv(tmp_path / f"पवन{farm}_{year}.csv", index=False)
+    ramp(tmp_path, "init", *CLOCK, "--capacity-mw", 9, "--name", "ทุ่งกังหัน")
+    farms = Project.open(tmp_path).config.farms
+    assert [(farm.name, farm.power.files) for farm in farms] == [("पवन1", "पवन1_*.csv"), ("पवन2", "पवन2_*.csv")]

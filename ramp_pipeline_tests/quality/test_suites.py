@@ -77,3 +77,10 @@ def test_no_rows_break_no_month(validate):
 def test_a_month_to_skip_must_be_written_as_one():
     with pytest.raises(ConfigError, match="'2020-3' is not a month"):
         parse_section(Validation, {"skip_months": ["2020-3"]}, "validation")
+
+
+def test_a_download_that_begins_with_past_hours_is_sound():
+    issued = pd.Timestamp("2020-01-20", tz="UTC")
+    valid = pd.date_range(issued - pd.Timedelta("14D"), periods=400, freq="h")
+    runs = pd.DataFrame({"issue_time": issued, "valid_time": valid, "ws": 5.0})
+    assert not validate_weather(runs.assign(farm="a", source="b", month="2020-01"), Validation(), Cleaning()).problems

@@ -1,6 +1,6 @@
-import io
+import gzip
 import json
-import zipfile
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -8,35 +8,13 @@ import pytest
 from ramp_pipeline.cli.read import read
 from ramp_pipeline.config import PowerSource
 from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.formats import gzipped
 from ramp_pipeline.readers.formats import zipped as archive
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.power_survey import survey_power
+from ramp_pipeline_tests.packed import workbook, zipped
 
 A, B = "2024-03-25 01:00", "2024-03-25 02:00"
-
-
-def zipped(members):
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as file:
-        for name, text in members.items():
-            file.writestr(name, text)
-    return content.getvalue()
-
-
-def workbook(rows, more=""):
-    def cell(value):
-        return f'<c t="inlineStr"><is><t>{value}</t></is></c>' if isinstance(value, str) else f"<c><v>{value}</v></c>"
-
-    cells = "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
-    kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
-    link = '<Relationships><Relationship Id="a" Type="{}" Target="{}"/></Relationships>'
-    return zipped(
-        {
-            "_rels/.rels": link.format(f"{kind}/officeDocument", "xl/workbook.xml"),
-            "xl/workbook.xml": f'<workbook xmlns:r="{kind}"><sheets><sheet name="s" r:id="a"/></sheets></workbook>',
-            "xl/_rels/workbook.xml.rels": link.format(f"{kind}/worksheet", "worksheets/s.xml"),
-            "xl/worksheets/s.xml": f"<worksheet><sheetData>{cells}{more}</sheetData></worksheet>",
-        }
-    )
 
 
 TRAPS = {
@@ -57,6 +35,19 @@ TRAPS = {
     "columns.json": (json.dumps({"hourly": {"time": [A, B], "power": [1, 2]}}), {}),
     "rows.json": (json.dumps({"series": [[1711328400000, 1], [1711332000000, 2]]}), {"column": 2}),
     "book.xlsx": (workbook([["A title"], ["at", "power"], [A, 1], [B, "2"]]), {}),
+    "packed.gz": (gzip.compress(f"at,power\n{A},1\n{B},2".encode()), {}),
+    "records.xml": (f'<a><row at="{A}"><power>1</power></row><row at="{B}"><power>2</power></row></a>', {}),
+    "wrapped.json": (f"show({json.dumps([{'at': A, 'power': 1}, {'at': B, 'power': 2}])});", {}),
+    "days.json": (json.dumps({"all": {A[:10]: {"01:00": {"a": {"mw": 1}}, B: {"a": {"mw": 2}}}}}), {"column": "a.mw"}),
+    "step.json": (json.dumps([{"id": 1, "past": {"from": A, "step": "PT1H", "mw": [1, 2]}}]), {"column": "past.mw"}),
+    "bare start and end.csv": (f"2024-03-25 00:00,{A},1\n{A},{B},2", {"column": 3}),
+    "units.csv": (f"at,power\nUTC,kW\n{A},1000\n{B},2000", {"timezone": "Asia/Tokyo"}),
+    "unit in heading.csv": (f"at,out [kW]\n{A},1000\n{B},2000", {"column": 2}),
+    "zone in heading.csv": ("at (EET/EEST),power\n2024-03-25 03:00,1\n2024-03-25 04:00,2", {}),
+    "offset in heading.csv": ("at UTC+2,power\n2024-03-25 03:00,1\n2024-03-25 04:00,2", {}),
+    "zone in cells.csv": ("at,power\n2024-03-25 02:00 CET/CEST,1\n2024-03-25 03:00 CET/CEST,2", {"timezone": "EET"}),
+    "zone column.csv": ("at,tz,power\n2024-03-24 21:00,EDT,1\n2024-03-24 22:00,EDT,2", {}),
+    "named zone.csv": ("at,Time zone,power\n2024-03-25 10:00,Asia/Tokyo,1\n2024-03-25 11:00,Asia/Tokyo,2", {}),
     "two.zip": (zipped({"10.csv": f"at,power\n{B},2", "9.csv": f"at,power\n{A},1", "notes.pdf": "x"}), {}),
 }
 
@@ -93,9 +84,16 @@ def test_periods_run_through_a_clock_change(power, day, numbers, step, first):
     [
         ("long.csv", TRAPS["long.csv"][0], "Set `where`"),
         ("two times.csv", f"issued,valid,power\n{A},{B},1", "Set `time`"),
-        ("zone.csv", f"at,power\n{A} (CET/CEST),1", "Set `timezone`"),
+        ("zone.csv", f"at,power\n{A} (CET),1", "Set `timezone`"),
         ("short.csv", "date,period,power\n2024-03-25,1,1", "Set `interval`"),
-        ("far.xlsx", workbook([["at"]], '<row><c r="XFD1048576"><v>1</v></c></row>'), "limit of 100,000,000 cells"),
+        ("far.xlsx", workbook([["at"]], '<row><c r="XFD1048576"><v>1</v></c></row>'), "far, stray cell"),
+        ("near.xlsx", workbook([["at"]], '<row><c r="CA900000"><v>1</v></c></row>'), "far, stray cell"),
+        ("notes.csv", "note\n" * 120 + TRAPS["sum.csv"][0], "no header was found in the first 100 lines"),
+        ("kanji.csv", f"time,出力\n{A},1".encode("cp932"), "set `encoding`"),
+        ("bomb.gz", gzip.compress(b"0" * 6000), "unpacks to over the limit"),
+        ("cut.gz", gzip.compress(b"at,power")[:-6], "cut short"),
+        ("entity.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "DOCTYPE"),
+        ("step.json", json.dumps({"start": A, "step": 5, "power": [1, 2]}), "needs a unit"),
         ("bomb.zip", zipped({"a.csv": "0" * 6000}), "unpacks to over the limit"),
         ("cut.zip", TRAPS["two.zip"][0][:-30], "cut short"),
         ("cut.json", "[{", "cannot be read as JSON"),
@@ -104,6 +102,7 @@ def test_periods_run_through_a_clock_change(power, day, numbers, step, first):
 )
 def test_what_is_unclear_or_too_large_is_refused(save, monkeypatch, name, content, message):
     monkeypatch.setattr(archive, "MAX_UNPACKED_BYTES", 5000)
+    monkeypatch.setattr(gzipped, "MAX_UNPACKED_BYTES", 5000)
     with pytest.raises(InputError, match=message):
         read_as(save, name, content)
 
@@ -132,3 +131,62 @@ def test_the_command_sorts_and_lets_the_later_file_win(tmp_path, capsys):
 def test_the_command_names_its_own_options(save):
     with pytest.raises(InputError, match='--date-order "dmy"'):
         read(str(save("at,power\n01/02/2024 01:00,1\n01/02/2024 02:00,1")))
+
+
+def ends(frame):
+    return frame["time"].dt.strftime("%d %H:%M").tolist()
+
+
+@pytest.mark.parametrize(
+    ("day", "numbers", "first"),
+    [
+        ("2023-03-12", [1, 2, 4, 5], "2023-03-12 06:00Z"),
+        ("2023-03-12", [1, 3, 4, 5], "2023-03-12 06:00Z"),
+        ("2023-03-12", [1, 2, 3, 4], "2023-03-12 06:00Z"),
+        ("2023-11-05", [1, 2, 2, 3], "2023-11-05 05:00Z"),
+        ("2023-11-05", [1, 2, 3, 4], "2023-11-05 05:00Z"),
+        ("2023-11-05", range(1, 25), "2023-11-05 05:00Z"),
+    ],
+)
+def test_a_clock_change_day_reads_right_at_every_stage_of_its_arrival(power, day, numbers, first):
+    for count in range(1, len(numbers) + 1):
+        rows = "".join(f"{day},{each},1\n" for each in numbers[:count])
+        frame = power(f"date,hour_ending,power\n{rows}", timezone="America/New_York")
+        assert frame["time"].tolist() == pd.date_range(first, periods=count, freq="h").tolist()
+
+
+def test_an_offset_on_one_end_of_a_range_holds_for_both(power):
+    edges = ["01:30", "02:00 (CEST)", "02:30 (CEST)", "02:00 (CET)", "02:30 (CET)", "03:00", "03:30"]
+    rows = "".join(f"29/10/2023 {start} - 29/10/2023 {end},1\n" for start, end in pairwise(edges))
+    frame = power(f"MTU (CET/CEST),power\n{rows}")
+    assert frame["time"].tolist() == pd.date_range("2023-10-29 00:00Z", periods=6, freq="30min").tolist()
+
+
+def test_a_zone_that_clashes_with_the_setting_is_refused(power):
+    with pytest.raises(InputError, match="in CET, which is not Europe/Athens"):
+        power(f"at (CET),power\n{A},1", timezone="Europe/Athens")
+
+
+@pytest.mark.parametrize("midnight", [1.0, 0.0])
+def test_midnight_in_a_workbook_closes_its_day(save, midnight):
+    rows = [["date", "time", "power"], *(["2024-03-25", (clock,), 1] for clock in (22 / 24, 23 / 24, midnight))]
+    assert ends(read_as(save, "a.xlsx", workbook(rows))) == ["25 22:00", "25 23:00", "26 00:00"]
+
+
+def test_a_date_is_not_carried_into_a_day_that_lacks_its_own(power):
+    rows = "".join(f"{'' if hour else '2024-03-25'},{hour % 24}:00,{hour}\n" for hour in range(28))
+    frame = power(f"date,time,power\n{rows}")
+    assert frame["power_mw"].tolist() == list(range(25)) and frame.attrs["set_aside"] == 3
+    assert ends(frame)[-1] == "26 00:00"
+
+
+def test_numbered_turbines_are_not_taken_for_hours(power):
+    header = ",".join(map(str, range(1, 25)))
+    assert power(f"at,{header}\n{A},{header}\n{B},{header}", column="7")["power_mw"].tolist() == [7, 7]
+
+
+def test_the_command_prints_weather_as_the_model_sees_it(tmp_path, ramp):
+    (tmp_path / "a.csv").write_text("day,hour,kind,ws (km/h)\n2024-03-25,1,wind,36\n2024-03-25,1,gust,72\n")
+    said = ramp(tmp_path, "read", "a.csv", "--weather", "--where", "kind=wind", "--available", "12:00 day before")
+    assert said.out == "issue_time,valid_time,ws\n2024-03-24T12:00:00Z,2024-03-25T01:00:00Z,10\n"
+    assert "--available needs --weather" in ramp(tmp_path, "read", "a.csv", "--available", "6h", code=2).err

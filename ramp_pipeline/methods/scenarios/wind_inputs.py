@@ -8,8 +8,9 @@ from threading import Lock
 import numpy as np
 
 from ramp_pipeline.history.past import History, Weather
-from ramp_pipeline.history.runs import BEARING, Runs, align_runs
+from ramp_pipeline.history.runs import Runs, align_runs
 from ramp_pipeline.history.steps import daily_wave, step_numbers, windows
+from ramp_pipeline.wind_names import components, is_bearing, speeds_with_bearings
 
 _Shifts = dict[tuple[int, ...], float]
 # Tuned: each block's weight in the kernel's distance, per standard deviation of its quantities.
@@ -38,6 +39,8 @@ class _Prepared:
 
     runs: Runs
     quantities: dict[str, np.ndarray]
+    spare: set[str]
+    """Quantities that others say better. They are kept for stored models."""
     shifted: dict[int, np.ndarray]
     """For each cell, its run's cell this many hours later."""
     previous: np.ndarray
@@ -62,21 +65,27 @@ def _work_out(runs: Runs, step: timedelta) -> _Prepared:
         *(_TIME_OF_DAY_WEIGHT * wave for wave in daily_wave(runs.valid, step)),
         _LEAD_WEIGHT_PER_HOUR * runs.lead_hours.clip(0, _MAX_LEAD_H),
     ]
-    return _Prepared(runs, _quantities(runs), shifted, np.where(previous < 0, shifted[0], previous), np.array(clock))
+    return _Prepared(runs, *_quantities(runs), shifted, np.where(previous < 0, shifted[0], previous), np.array(clock))
 
 
-def _quantities(runs: Runs) -> dict[str, np.ndarray]:
-    """The variables, with a bearing as its sine and cosine, and a speed for each pair like `u100` and `v100`."""
+def _quantities(runs: Runs) -> tuple[dict[str, np.ndarray], set[str]]:
+    """The variables and what follows from them, so that any wind comes as its components and its speed."""
     given = dict(zip(runs.variables, runs.values.T, strict=True))
+    northward, bearing_of = components(given), {} if components(given) else speeds_with_bearings(given)
     found: dict[str, np.ndarray] = {}
     for name, values in given.items():
-        if BEARING.search(name):
+        found[name] = values
+        if is_bearing(name):
             found |= {f"sin {name}": np.sin(np.radians(values)), f"cos {name}": np.cos(np.radians(values))}
-        else:
-            found[name] = values
-        if name[:1] in "uU" and (northward := given.get({"u": "v", "U": "V"}[name[0]] + name[1:])) is not None:
-            found[f"speed {name}"] = np.hypot(values, northward)
-    return found
+        if name in northward:
+            found[f"speed {name}"] = np.hypot(values, given[northward[name]])
+        if name in bearing_of:
+            angle = np.radians(given[bearing_of[name]])
+            found |= {f"u {name}": -values * np.sin(angle), f"v {name}": -values * np.cos(angle)}
+    return found, {
+        *filter(is_bearing, given),
+        *(f"{wave} {name}" for name in bearing_of.values() for wave in ("sin", "cos")),
+    }
 
 
 @dataclass(frozen=True)
@@ -110,8 +119,8 @@ def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled
     power = power[rows]
     kept: dict[str, tuple[float, float, float]] = {}
     earlier: list[np.ndarray] = []
-    for name, column in prepared.quantities.items():
-        values = column[rows]
+    for name in (name for name in prepared.quantities if name not in prepared.spare):
+        values = prepared.quantities[name][rows]
         known = ~np.isnan(values + power)
         if known.sum() < 2 * _RELEVANCE_BINS or not (deviation := values[known].std()) > 0:
             continue

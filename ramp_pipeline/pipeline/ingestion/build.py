@@ -10,7 +10,8 @@ import pandas as pd
 
 from ramp_pipeline.config import Config
 from ramp_pipeline.months import month_of, month_of_interval, months_between
-from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, Kind, drop_unused, take_in
+from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, Kind
+from ramp_pipeline.pipeline.ingestion.staging import drop_unused, take_in
 from ramp_pipeline.storage.files import sweep
 from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.project import Project

@@ -6,13 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.config import Config
+from ramp_pipeline.config import Cleaning, Config
 from ramp_pipeline.months import month_bounds, months_between
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import flag_metric
+from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake
 from ramp_pipeline.pipeline.ingestion.preflight import quick_history
 from ramp_pipeline.quality.diagnosis import clock_offset, oversized_capacity, suspected_caps
 from ramp_pipeline.quality.power_cleaning import FLAGS
+from ramp_pipeline.quality.ranges import is_past
+from ramp_pipeline.quality.weather_cleaning import clean_weather
+from ramp_pipeline.readers.file_facts import Facts
+from ramp_pipeline.readers.joining import describe_losses
 from ramp_pipeline.storage.files import read_json, write_json
 from ramp_pipeline.storage.ledger import Entry
 
@@ -22,19 +27,36 @@ _WARNINGS = "warnings.json"
 
 def review(build: Build) -> list[str]:
     """Find the warnings, log them, and keep them by farm in `data/warnings.json`."""
-    found: dict[str, list[str]] = {}
+    found: dict[str, list[str]] = {farm.name: [] for farm in build.config.farms}
     if build.months("power"):
         history = quick_history(build)
         for farm in build.config.farms:
             measured = history.measured[farm.name]
-            found[farm.name] = suspected_caps(measured, history.capacity_mw[farm.name]) + oversized_capacity(measured)
+            found[farm.name] += suspected_caps(measured, history.capacity_mw[farm.name]) + oversized_capacity(measured)
         for feed in history.weather:
             found[feed.farm] += clock_offset(history.measured[feed.farm], feed.runs, feed.source)
+    for each in build.intake.files:
+        what = f"In the weather of '{each.source}':" if each.source else "In its power:"
+        found[each.farm] += [f"{what} {text}" for text in _losses(build.intake, each, build.config.cleaning)]
     write_json(build.project.data / _WARNINGS, found)
     warnings = [f"'{farm}': {text}" for farm, texts in found.items() for text in texts]
     for warning in warnings:
         log.warning("Warning for %s", warning)
     return warnings
+
+
+def _losses(intake: Intake, feed: Feed, cleaning: Cleaning) -> list[str]:
+    """A sentence for each way in which the feed's rows are left out."""
+    if not (joined := intake.joined(feed, intake.months(feed.kind))):
+        return []
+    rows, replaced = joined
+    notes = describe_losses({file.path: Facts(**file.facts) for file in intake.files[feed]}, len(replaced))
+    if feed.source:
+        if n_past := is_past(rows).sum():
+            notes.append(f"Rows for hours that were already past, as is normal in a download: {n_past:,}.")
+        if n_unusable := clean_weather(rows, cleaning)[1] - n_past:
+            notes.append(f"Rows with no value, or with an impossible lead: {n_unusable:,}.")
+    return notes
 
 
 def stored_warnings(data: Path) -> dict[str, list[str]]:

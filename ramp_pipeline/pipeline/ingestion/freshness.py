@@ -11,7 +11,8 @@ import pandas as pd
 from ramp_pipeline.config import Farm, format_duration
 from ramp_pipeline.config.schedule_settings import Schedule
 from ramp_pipeline.months import shift_month
-from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, Kind, file_stamp
+from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, Kind
+from ramp_pipeline.pipeline.ingestion.staging import file_stamp
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.storage.project import CONFIG_FILE

@@ -6,7 +6,7 @@ from ramp_pipeline.chain.fitting import check_trainable
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import History, label_history
-from ramp_pipeline.months import month_bounds
+from ramp_pipeline.months import month_bounds, month_of_interval
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
 from ramp_pipeline.pipeline.ingestion.validation import unsettled
@@ -67,4 +67,6 @@ def _has_broken_power(build: Build) -> bool:
     tables = {feed.farm: build.intake.read(feed, months) for feed in build.intake.feeds("power")}
     rows = pd.concat([table.assign(farm=farm) for farm, table in tables.items() if table is not None])
     rows = rows[rows["time"] <= build.clock].reset_index(drop=True)
-    return bool(validate_power(rows, config.validation, config.cleaning).problems)
+    return bool(
+        validate_power(rows.assign(month=month_of_interval(rows["time"])), config.validation, config.cleaning).problems
+    )

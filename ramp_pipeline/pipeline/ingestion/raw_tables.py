@@ -1,6 +1,6 @@
 """The raw tables: each month's rows from every file, with one row for each instant."""
 
-import logging
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -8,13 +8,12 @@ from typing import Any
 import pandas as pd
 
 from ramp_pipeline.config import Config
-from ramp_pipeline.history.past import last_wins
+from ramp_pipeline.months import month_of, month_of_interval
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
 from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.storage.tables import part_name
 
-log = logging.getLogger(__name__)
 # Months are built this many at a time, which bounds the memory of a long backfill.
 MONTHS_AT_ONCE = 24
 
@@ -25,21 +24,17 @@ def in_batches(months: list[str]) -> Iterator[list[str]]:
 
 def _make(table: str, kind: Kind, build: Build, months: list[str]) -> Iterator[Partition]:
     # Every file has every source's variables, so that a folder reads as one table.
-    columns = build.intake.columns(kind)
+    columns, to_month = build.intake.columns(kind), month_of if kind == "weather" else month_of_interval
     for batch in in_batches(months):
         parts: dict[str, dict[str, list[pd.DataFrame]]] = {month: {} for month in batch}
-        duplicates = dict.fromkeys(batch, 0)
+        duplicates: Counter[str] = Counter()
         for feed in build.intake.feeds(kind):
-            if (rows := build.intake.read(feed, batch)) is None:
+            if (joined := build.intake.joined(feed, batch)) is None:
                 continue
-            repeated = rows["month"][rows.duplicated(feed.keys)]
-            if len(repeated):
-                log.info("The %s of '%s': %d rows were replaced by later ones", kind, feed.farm, len(repeated))
-            for month, count in repeated.value_counts().items():
-                duplicates[month] += count
-            rows = last_wins(rows, feed.keys)
+            rows, replaced = joined
+            duplicates.update(to_month(replaced).tolist())
             stored = rows.reindex(columns=columns).assign(**({"source": feed.source} if feed.source else {}))
-            for month, part in stored.groupby(rows["month"]):
+            for month, part in stored.groupby(to_month(rows[feed.keys[0]])):
                 parts[month].setdefault(feed.farm, []).append(part)
         for month, farms in parts.items():
             files = {part_name(table, farm, month): pd.concat(frames) for farm, frames in farms.items()}

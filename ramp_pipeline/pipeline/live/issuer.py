@@ -10,7 +10,8 @@ import pandas as pd
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.past import History
-from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, drop_unused, take_in
+from ramp_pipeline.pipeline.ingestion.parsed_files import Intake
+from ramp_pipeline.pipeline.ingestion.staging import drop_unused, take_in
 from ramp_pipeline.pipeline.registry.champion import load_champion
 from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.project import Project

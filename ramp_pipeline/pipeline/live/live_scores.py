@@ -14,7 +14,7 @@ from ramp_pipeline.config.project_settings import MAX_HORIZON, MAX_WINDOW
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import History, RawData
 from ramp_pipeline.months import month_bounds, shift_month
-from ramp_pipeline.pipeline.ingestion.parsed_files import take_in
+from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.pipeline.live.archive import FORECAST, day_of, issued_under, read_parts
 from ramp_pipeline.pipeline.live.drift import RECENT_DAYS, USUAL_DAYS
 from ramp_pipeline.pipeline.live.skill_watch import judge_skill

@@ -14,12 +14,13 @@ from ramp_pipeline.config import Farm, format_duration
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import InputError, TrainingError
 from ramp_pipeline.history.assembly import clean_history
-from ramp_pipeline.history.past import RUN_KEYS, History, label_target, last_wins
+from ramp_pipeline.history.past import History, label_target, last_wins
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.preflight import training_span
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.forecasts import QUANTILE, read_forecast
+from ramp_pipeline.readers.joining import RUN_KEYS, checked_facts, describe_losses
 from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.verification.outside import OutsideForecast
@@ -105,20 +106,17 @@ def _with_known_clock(root: Path, farms: Sequence[Farm], source: ForecastSource,
 
 
 def _read(paths: Sequence[Path], source: ForecastSource, target: str) -> pd.DataFrame:
-    parts = []
     log.info(
         "Its times mark each interval's %s, in %s unless they have an offset", source.stamp or "end", source.timezone
     )
-    for path in paths:
-        parts.append(read_forecast(path, source, target))
-        if set_aside := parts[-1].attrs["set_aside"]:
-            log.warning("%s: %d unreadable rows were set aside", path.name, set_aside)
-    rows = pd.concat(parts).dropna(subset="power").dropna(axis=1, how="all")
+    frames = {str(path): read_forecast(path, source, target) for path in paths}
+    facts = checked_facts(frames, RUN_KEYS)
+    rows = pd.concat(frames.values()).dropna(subset="power").dropna(axis=1, how="all")
     if rows.empty:
         raise InputError(f"{paths[0]} has no value of power. Check `column`.")
     kept = last_wins(rows, RUN_KEYS[::-1])
-    if len(kept) < len(rows):
-        log.info("%d rows were replaced by later ones", len(rows) - len(kept))
+    for note in describe_losses(facts, len(rows) - len(kept)):
+        log.warning(note)
     return kept.assign(arrival=kept["issue_time"] + source.delay)
 
 

@@ -21,14 +21,16 @@ from ramp_pipeline.chain.fitting import (
 from ramp_pipeline.chain.trained import Chain, modelled_as
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.assembly import build_history
-from ramp_pipeline.history.past import RUN_KEYS, History
+from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Fitted
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS
 from ramp_pipeline.pipeline.ingestion.preflight import training_span
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
+from ramp_pipeline.pipeline.training.leak_guard import refuse_leaks
 from ramp_pipeline.ramps.rules import DIRECTIONS
+from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.storage.ledger import Entry
 from ramp_pipeline.storage.npz import load_archive, restore, save_archive
@@ -62,6 +64,8 @@ def stored_history(build: Build) -> StoredHistory:
         measured_at = history.measured.dropna(how="all").index
         if len(measured_at):
             history = history.spanning(measured_at[0], measured_at[-1]).until(measured_at[-1])
+        if make_method(config).uses_weather:
+            refuse_leaks(config, history)
         frames = [history.measured.reset_index(), history.power, history.capacity_mw]
         build.memo["history"] = StoredHistory(history, fingerprint(*frames, *(feed.runs for feed in history.weather)))
     return build.memo["history"]

@@ -1,7 +1,7 @@
 """Python values, as workbooks and JSON give them, to columns."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import pyarrow as pa
 
@@ -9,6 +9,8 @@ MAX_CELLS = 100_000_000
 
 
 def as_text(cell: object) -> str:
+    if isinstance(cell, date) and cell.year <= 1900:  # 24:00 in a workbook is the first day of its calendar
+        cell = timedelta(days=1)
     if isinstance(cell, datetime):  # A workbook's times are fractions of a day, and may fall just short.
         return str((cell + timedelta(milliseconds=500)).replace(microsecond=0))
     if isinstance(cell, timedelta):

@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ramp_pipeline.config.sources import Source
-from ramp_pipeline.errors import InputError
+from ramp_pipeline.errors import InputError, NoRows
+from ramp_pipeline.readers.formats import open_meteo
 from ramp_pipeline.readers.formats.decoding import read_text
-from ramp_pipeline.readers.formats.header import HEADER_LINES, MAX_COLUMNS, Header, find_header
+from ramp_pipeline.readers.formats.header import HEADER_LINES, MAX_COLUMNS, Header, find_header, require_header
 from ramp_pipeline.readers.table import Table
 
 _SEPARATORS = ",;\t|"
@@ -22,9 +23,15 @@ _SEPARATORS = ",;\t|"
 def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
     pieces = read_text(path, source.encoding, wanted).split("\n", HEADER_LINES)
     if not any(piece.strip() for piece in pieces):
-        raise InputError(f"{path} is empty. Export it again, or remove it.")
+        raise NoRows(f"{path} is empty. Export it again, or remove it.")
     try:
-        (_, start, names), separator = _find_header(pieces[:HEADER_LINES], wanted)
+        for line in (line for line in pieces[:HEADER_LINES] if "seconds" in line.lower()):
+            if open_meteo.is_place_header(_split(line, separator := max(_SEPARATORS, key=line.count))):
+                rows = _records("\n".join(pieces).split("\n"), separator)
+                return open_meteo.from_rows(path, {place + 1: cells for place, cells in rows.items()}, wanted, "line")
+        header, separator = _find_header(pieces[:HEADER_LINES], wanted)
+        require_header(path, header, len(pieces))
+        _, start, names = header
         if len(names) > MAX_COLUMNS:
             raise InputError(f"{path} is over the limit of {MAX_COLUMNS:,} columns. Export only those you need.")
         body = "\n".join(pieces[start:]).rstrip("\n")

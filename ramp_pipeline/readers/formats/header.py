@@ -3,8 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
+from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.table import name_key
 
 HEADER_LINES = 100
@@ -42,6 +44,12 @@ def find_header(rows: Mapping[int, list[str]], wanted: Sequence[str]) -> Header:
             return Header((0, True, True, width), dated[0], [str(place + 1) for place in range(width)])
     best = max(candidates, key=lambda place: (found[place], len(rows[place]) == width > 1, filled[place] > 1, -place))
     return Header((found[best], len(rows[best]) == width > 1, bool(dated), filled[best]), best + 1, rows[best])
+
+
+def require_header(path: Path, header: Header, n_lines: int) -> None:
+    """Refuse a long file whose first lines hold neither a wanted name, nor a table, nor a date."""
+    if n_lines > HEADER_LINES and not any(header.rank[:3]):
+        raise InputError(f"{path}: no header was found in the first {HEADER_LINES} lines. Delete the lines above it.")
 
 
 def _is_data(cells: list[str]) -> bool:

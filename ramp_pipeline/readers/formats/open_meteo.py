@@ -1,67 +1,121 @@
-"""Open-Meteo's layout, in which the places and their offsets from UTC stand apart from the series."""
+"""Open-Meteo's layout: the places and their offsets from UTC, and then a section for each step of time."""
 
-import csv
-import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import MAX_FILE_BYTES
-from ramp_pipeline.readers.formats.decoding import read_text
+from ramp_pipeline.readers.dates import parse_stamps
+from ramp_pipeline.readers.formats.cells import as_text
+from ramp_pipeline.readers.stated_zones import OFFSET_COLUMN
 from ramp_pipeline.readers.table import Table, name_key
+from ramp_pipeline.readers.units import split_unit
 
-OFFSET = "utc_offset_seconds"
-_PLACE = ("latitude", "longitude", OFFSET)
+_PLACE = ("latitude", "longitude", OFFSET_COLUMN)
+_HOUR = np.timedelta64(1, "h")
 
 
-def load_json(path: Path, source: WeatherSource) -> Table | None:
-    """The series with each row's place and offset, or None if the file is laid out otherwise."""
-    try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            return None
-        document = json.loads(read_text(path, source.encoding, []))
-    except (OSError, ValueError, RecursionError):
+@dataclass
+class _Section:
+    headings: list[str]
+    rows: dict[int, list[str]] = field(default_factory=dict)
+    """By line."""
+
+    def rank(self, wanted: set[str]) -> tuple[bool, int, bool, bool]:
+        """A series within the day, then one with the wanted variables, then one with wind, then the hourly one."""
+        keys = [name_key(split_unit(name)[0]) for name in self.headings]
+        first = pa.array([cells[keys.index("time")] for cells in list(self.rows.values())[:2]], pa.string())
+        steps = (
+            [step for order in ("dmy", "mdy") for step in np.diff(parse_stamps(first, order)[0])] if len(first) else []
+        )
+        is_fine = any(0 * _HOUR < step <= 12 * _HOUR for step in steps)
+        return is_fine, len(wanted.intersection(keys)), any("wind" in key for key in keys), _HOUR in steps
+
+
+def is_place_header(cells: Iterable[str]) -> bool:
+    keys = set(map(name_key, cells))
+    return name_key(OFFSET_COLUMN) in keys and "time" not in keys
+
+
+def from_rows(path: Path, rows: Mapping[int, list[str]], wanted: Sequence[str], row_word: str) -> Table:
+    """From the cells of a CSV file or a sheet, by line."""
+    listed, sections = _Section([]), []
+    for line, cells in rows.items():
+        cells = [cell.strip() for cell in cells]
+        if is_place_header(cells):
+            listed = _Section(cells)
+        elif any(name_key(split_unit(cell)[0]) == "time" for cell in cells[:3]):
+            sections.append(_Section(cells))
+        elif any(cells) and listed.headings and not cells[0].startswith("#"):
+            (sections or [listed])[-1].rows[line] = cells
+    places = [dict(zip(map(name_key, listed.headings), cells, strict=False)) for cells in listed.rows.values()]
+    return _table(path, places, sections, wanted, row_word)
+
+
+def from_json(path: Path, document: object, wanted: Sequence[str]) -> Table | None:
+    """None if the document is laid out otherwise."""
+    found: list[Any] = document if isinstance(document, list) else [document]
+    if not found or not all(
+        isinstance(place, dict) and OFFSET_COLUMN in place and "time" not in place for place in found
+    ):
         return None
-    places = document if isinstance(document, list) else [document]
-    if not places or not all(isinstance(place, dict) and OFFSET in place for place in places):
-        return None
+    sections = []
     try:
-        frame = pd.concat([_series(place) for place in places])
+        for block in (block for block in ("hourly", "minutely_15") if block in found[0]):
+            names, units = list(found[0][block]), found[0].get(f"{block}_units", {}) | {"time": ""}
+            rows = (
+                [str(number), *map(as_text, cells)]
+                for number, place in enumerate(found)
+                for cells in zip(*(place[block][name] for name in names), strict=True)
+            )
+            headings = [f"{name} ({units[name]})" if units.get(name) else name for name in names]
+            sections += [_Section(["location_id", *headings], dict(enumerate(rows, 1)))] if "time" in names else []
+        places = [
+            {name_key(key): as_text(place[key]) for key in _PLACE} | {"locationid": str(number)}
+            for number, place in enumerate(found)
+        ]
     except (KeyError, ValueError, TypeError, AttributeError):
-        raise InputError(f"{path} has no whole `hourly` or `minutely_15` series. Download it again.") from None
-    columns = [pa.array(frame[name].astype("string").fillna("").tolist(), pa.string()) for name in frame]
-    return Table(path, list(frame), columns, np.arange(1, len(frame) + 1), comma_separated=True)
+        places = []
+    return _table(path, places, sections, wanted, "record")
 
 
-def _series(place: dict[str, Any]) -> pd.DataFrame:
-    block = "hourly" if "hourly" in place else "minutely_15"
-    units = place.get(f"{block}_units", {}) | {"time": ""}
-    series = {f"{name} ({units[name]})" if units.get(name) else name: each for name, each in place[block].items()}
-    return pd.DataFrame(series).assign(**{key: place[key] for key in _PLACE})
-
-
-def add_places(table: Table, source: WeatherSource) -> None:
-    """Give each row of a CSV the place and offset that are listed above its header, if any are."""
-    if table.row_word != "line" or table.lines[0] < 4 or table.path.suffix.lower() == ".zip":
-        return
-    above = read_text(table.path, source.encoding, []).split("\n", table.lines[0])[: table.lines[0] - 2]
-    start = next((place for place, line in enumerate(above) if name_key(OFFSET) in name_key(line)), None)
-    if start is None:
-        return
+def _table(
+    path: Path, places: list[dict[str, str]], sections: list[_Section], wanted: Sequence[str], row_word: str
+) -> Table:
+    """The best section, with each row's place and offset."""
+    incomplete = InputError(f"{path} lacks its places, or a whole hourly or 15-minute series. Download it again.")
+    if not (sections := [section for section in sections if section.rows]):
+        raise incomplete
+    keys = {name_key(split_unit(name)[0]) for name in wanted}
     try:
-        header, *rows = csv.reader(above[start:], delimiter=max(",;\t|", key=above[start].count))
-        places = [dict(zip(map(name_key, header), row, strict=False)) for row in rows if "".join(row).strip()]
-        listed = len(places) > 1
-        ids = table.columns[table.find("location_id", "files")].to_pylist() if listed else [""] * len(table.lines)
-        by_id = {place["locationid"].strip() if listed else "": place for place in places}
-        for key in _PLACE:
-            cells = {each: float(place[name_key(key)].replace(",", ".")) for each, place in by_id.items()}
-            table.columns.append(pa.array([cells[each] for each in ids]))
-            table.names.append(key)
-    except (KeyError, ValueError, csv.Error):
-        raise InputError(f"{table.path}: the places above the header are incomplete. Download it again.") from None
+        best = max(sections, key=lambda section: section.rank(keys))
+        kept = [column for column, name in enumerate(best.headings) if name]
+        rows = {line: cells for line, cells in best.rows.items() if len(cells) > kept[-1]}
+        at = list(map(name_key, best.headings)).index("locationid") if len(places) > 1 else None
+        by_id = {place.get("locationid"): place for place in places}
+        own = [places[0] if at is None else by_id[cells[at]] for cells in rows.values()]
+        placed = [
+            pa.array([float(place[name_key(key)].replace(",", ".")) for place in own], pa.float64()) for key in _PLACE
+        ]
+    except (KeyError, ValueError, IndexError):
+        raise incomplete from None
+    # Units are a choice at each download, so they stay out of the names.
+    names, units = zip(*(split_unit(best.headings[column]) for column in kept), strict=True)
+    columns = [pa.array([cells[column] for cells in rows.values()], pa.string()) for column in kept]
+    has_commas = any("," in cell for cells in rows.values() for cell in cells)
+    table = Table(
+        path,
+        [*names, *_PLACE],
+        columns + placed,
+        np.array(list(rows), int),
+        row_word,
+        not has_commas,
+        dict(enumerate(units)),
+    )
+    if short := sorted(best.rows.keys() - rows.keys()):
+        table.set_aside_lines(np.array(short), f"{path}, {row_word} {short[0]} is cut short. Download it again.")
+    return table

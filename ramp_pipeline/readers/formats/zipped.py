@@ -3,8 +3,9 @@
 import shutil
 import zipfile
 import zlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
@@ -32,21 +33,28 @@ def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
         raise InputError(f"{path} is cut short, damaged or encrypted. Copy or export it again.") from None
 
 
-def load_members(path: Path, suffixes: Collection[str], load: Callable[[Path], Table]) -> Table:
-    """The members with these suffixes as one table, in the order of their names."""
+def load_members(
+    path: Path, is_table: Callable[[str, Callable[[], bytes]], bool], load: Callable[[Path], Table]
+) -> Table:
+    """The members that are tables as one table, in the order of their names."""
     tables = []
     with open_zip(path) as archive, TemporaryDirectory() as folder:
         for name in sorted(archive.namelist(), key=lambda name: natural_order(Path(f"_{name}"))):
             member = PurePosixPath(name)
             if member.suffix.lower() == ".zip":
                 raise InputError(f"{path} holds another archive, {name}. Unpack the outer one into a folder.")
-            if member.suffix.lower() not in suffixes or any(map(is_litter, member.parts)):
+            if any(map(is_litter, member.parts)) or not is_table(name, partial(_start, archive, name)):
                 continue
-            copy = Path(folder, f"member{member.suffix}")
+            copy = Path(folder, f"member{''.join(member.suffixes[-2:])}")
             with archive.open(name) as packed, copy.open("wb") as unpacked:
                 shutil.copyfileobj(packed, unpacked)
             with reading_copy(copy, f"{path}/{name}"):
                 tables.append((name, load(copy)))
     if not tables:
-        raise InputError(f"{path} holds no table. Its files should end in {', '.join(suffixes)}.")
+        raise InputError(f"{path} holds no table. Give each of its files the suffix of its format, such as .csv.")
     return stack(path, tables)
+
+
+def _start(archive: zipfile.ZipFile, name: str) -> bytes:
+    with archive.open(name) as member:
+        return member.read(4096)

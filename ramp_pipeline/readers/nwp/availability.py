@@ -10,7 +10,12 @@ from ramp_pipeline.config import WeatherSource, parse_duration
 from ramp_pipeline.config.weather_source import FROM_FILENAME, parse_daily
 from ramp_pipeline.errors import InputError
 
-_NAMED_TIME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T_ -]?(\d\d)(?:[:-]?(\d\d))?(?:[:-]?\d\d)?(Z)?(?!\d)")
+_NAMED_TIME = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)[._ -]?T?(\d\d)(?:[:-]?(\d\d)(?:[:-]?\d\d)??)?"
+    r"(?:[_ ]?(?P<utc>Z|UTC|GMT)(?![a-z]|[+-]\d)|(?:UTC)?(?P<offset>\+\d\d(?::?\d\d)?|-[01]\d[03]0)(?!\d)"
+    r"|(?![:-]?\d\d(?!\d)|\d))",
+    re.IGNORECASE,
+)
 
 
 def with_issue_times(path: Path, frame: pd.DataFrame, source: WeatherSource) -> pd.DataFrame:
@@ -41,7 +46,8 @@ def with_issue_times(path: Path, frame: pd.DataFrame, source: WeatherSource) -> 
 
 def bridge_runs(frame: pd.DataFrame) -> pd.DataFrame:
     """Start each run with the last row of the one before, since values are only interpolated within a run."""
-    last = frame.sort_values("valid_time", kind="stable").drop_duplicates("issue_time", keep="last")
+    is_last = frame["valid_time"] == frame.groupby("issue_time")["valid_time"].transform("max")
+    last = frame[is_last].groupby("issue_time", as_index=False).last()
     bridges = last.assign(issue_time=last["issue_time"].shift(-1)).iloc[:-1]
     near = bridges["issue_time"] - last["issue_time"].iloc[:-1] <= pd.Timedelta(hours=25)
     return pd.concat([bridges[near], frame]).sort_values(["issue_time", "valid_time"], ignore_index=True)
@@ -51,5 +57,7 @@ def _time_in_name(path: Path, zone: str) -> pd.Timestamp:
     if found := _NAMED_TIME.search(path.name):
         wall = pd.to_datetime("".join(found.groups("00")[:5]), format="%Y%m%d%H%M", errors="coerce")
         if pd.notna(wall):
-            return wall.tz_localize("UTC" if found[6] else zone, False, "shift_forward").tz_convert("UTC")
+            if found["utc"] or found["offset"]:
+                return pd.Timestamp(f"{wall.isoformat()}{found['offset'] or 'Z'}").tz_convert("UTC")
+            return wall.tz_localize(zone, False, "shift_forward").tz_convert("UTC")
     raise InputError(f"{path} has no date and hour in its name. Name it like forecast_2024-03-31T0600Z{path.suffix}.")

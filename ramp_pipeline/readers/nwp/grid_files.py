@@ -9,6 +9,7 @@ from typing import Any
 
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.formats import GRIB_SUFFIXES, NETCDF_SUFFIXES
+from ramp_pipeline.readers.nwp.grid_axes import with_coordinates
 
 MAX_GRID_BYTES = 4_000_000_000
 # The C libraries beneath are not safe in threads.
@@ -39,7 +40,7 @@ def open_fields(path: Path) -> Iterator[list[Any]]:
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         datasets = _open(path, kind)
         try:
-            opened = [stack.enter_context(each) for each in datasets]
+            opened = [with_coordinates(stack.enter_context(each)) for each in datasets]
             yield [_with_attributes(each[name], each.attrs) for each in opened for name in each.data_vars]
         except InputError:
             raise
@@ -61,11 +62,7 @@ def _open(path: Path, kind: str | None) -> Iterator[Any]:
         # One dataset cannot hold mixed level types. An empty index path writes nothing beside the file.
         yield from cfgrib.open_datasets(str(path), backend_kwargs={"indexpath": "", "errors": "raise"})
     else:
-        dataset = xarray.open_dataset(path, engine="netcdf4", decode_timedelta=True)
-        yield dataset.set_coords([name for name in dataset.data_vars if str(name).lower() in _COORDINATES])
-
-
-_COORDINATES = ("latitude", "longitude", "lat", "lon", "forecast_reference_time", "reference_time", "issue_time")
+        yield xarray.open_dataset(path, engine="netcdf4", decode_timedelta=True)
 
 
 def _with_attributes(field: Any, attributes: dict[str, Any]) -> Any:

@@ -1,6 +1,7 @@
 """Weather on a grid: the fields at the farm's points, with a variable for each level."""
 
 import re
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,67 +10,17 @@ import pandas as pd
 
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError, suggest
+from ramp_pipeline.readers.file_facts import SEVERAL, Facts
+from ramp_pipeline.readers.joining import HEIGHT, MEMBER
+from ramp_pipeline.readers.nwp.grid_axes import count_points, find_places, find_times, is_unplaced_map
 from ramp_pipeline.readers.nwp.grid_files import open_fields
 from ramp_pipeline.readers.nwp.points import choose_points
-from ramp_pipeline.readers.nwp.rows import Rows
-from ramp_pipeline.readers.nwp.weather_tables import (
-    ISSUE_NAMES,
-    LATITUDE_NAMES,
-    LONGITUDE_NAMES,
-    STORAGE_COLUMNS,
-    VALID_NAMES,
-)
+from ramp_pipeline.readers.nwp.rows import STORAGE_COLUMNS, Rows
 from ramp_pipeline.readers.times import FIRST_YEAR, LAST_YEAR, as_column
+from ramp_pipeline.wind_names import components, is_bearing, is_wind
 
 MAX_GRID_POINTS, MAX_GRID_CELLS = 30_000_000, 50_000_000
 _LEVEL_UNITS = {"heightAboveGround": "", "isobaricInhPa": "hpa"}
-
-
-def _coordinate(field: Any, names: tuple[str, ...], kinds: str) -> Any:
-    """The coordinate with the first of these names or standard names, and one of these kinds of type."""
-    fitting = [each for each in field.coords.values() if each.dtype.kind in kinds]
-    known = {each.attrs.get("standard_name"): each for each in fitting} | {each.name.lower(): each for each in fitting}
-    return next((known[name.lower()] for name in names if name.lower() in known), None)
-
-
-def find_places(field: Any) -> tuple[Any, Any] | None:
-    north, east = (_coordinate(field, names, "fiu") for names in (LATITUDE_NAMES, LONGITUDE_NAMES))
-    return None if north is None or east is None else (north, east)
-
-
-def count_points(field: Any) -> int:
-    places = find_places(field) or ()
-    return int(np.prod([field.sizes[dim] for dim in {dim for each in places for dim in each.dims}]))
-
-
-def find_times(field: Any, source: WeatherSource) -> tuple[Any, Any]:
-    """The issue times and the valid times. Either may be None."""
-    issue = _coordinate(field, (source.issue_time, *ISSUE_NAMES, "reftime"), "M")
-    valid = _coordinate(field, (source.valid_time, *VALID_NAMES), "M")
-    lead = _coordinate(field, (source.lead or "step", "forecast_period", "lead_time", "lead"), "m")
-    if lead is not None and valid is not None and not set(lead.dims) <= set(valid.dims):
-        issue, valid = valid if issue is None else issue, None
-    if lead is not None and issue is not None and (valid is None or valid.name == issue.name):
-        valid = issue + lead
-    if valid is None:
-        return None, None
-    if issue is None:
-        return _stated_issue(valid, field.attrs | valid.attrs), valid
-    is_analysis = (valid == issue).all() and (valid.size > 1 or source.available)
-    return None if is_analysis else issue, valid
-
-
-def _stated_issue(valid: Any, attributes: dict[str, Any]) -> Any:
-    # wgrib2 gives a reference date to analyses and to mixed runs too, and says so here.
-    if re.search("^analyses|variable", str(attributes.get("reference_time_description"))):
-        return None
-    for key in ("reference_date", *ISSUE_NAMES, "initialization_time"):
-        stated = attributes.get(key)
-        if isinstance(stated, str) and re.match(r"\d{4}\D?\d\d\D?\d\d", stated):
-            time = pd.to_datetime(stated, utc=True, errors="coerce")
-            if pd.notna(time):
-                return valid.copy(data=np.full(valid.shape, time.tz_localize(None).to_datetime64()))
-    return None
 
 
 def timed_fields(path: Path, fields: list[Any], source: WeatherSource) -> list[Any]:
@@ -82,7 +33,7 @@ def timed_fields(path: Path, fields: list[Any], source: WeatherSource) -> list[A
 
 def field_name(field: Any) -> str:
     name = str(field.name).lower()
-    if str(field.attrs.get("standard_name")).endswith("_direction") and not re.search(r"^wd|direction|^dir", name):
+    if str(field.attrs.get("standard_name")).endswith("_direction") and not is_bearing(name):
         name = f"direction_{name}"
     return f"{name}_value" if name in STORAGE_COLUMNS else name
 
@@ -93,11 +44,20 @@ def read_rows(path: Path, source: WeatherSource) -> Rows:
         wanted = [name.lower() for name in source.variables or ()]
         names = [field_name(field) for field in fields]
         # Both components are needed to turn either of them.
+        pairs = components(names) | (by_standard_name := _standard_pairs(fields, names))
+        partner = pairs | {north: east for east, north in pairs.items()}
         fields = [
             field
             for field, name in zip(fields, names, strict=True)
-            if not wanted or any(each.startswith((name, _partner(name))) for each in wanted)
+            if not wanted or any(each.startswith((name, partner.get(name, name))) for each in wanted)
         ]
+        analyses = [field for field in fields if find_times(field, source)[0] is None]
+        # Beside forecasts of the wind, an analysis is their lead 0. An analysis of the wind makes all of it one.
+        are_runs = not analyses or (
+            len(analyses) < len(fields)
+            and not source.available
+            and not any(is_wind(field_name(each)) for each in analyses)
+        )
         columns: dict[str, pd.Series] = {}
         units: dict[tuple[str, str], str] = {}
         turns, n_cells = {}, 0
@@ -105,7 +65,7 @@ def read_rows(path: Path, source: WeatherSource) -> Rows:
             for place, point, turn in _at_points(path, field, source):
                 if (n_cells := n_cells + point.size) > MAX_GRID_CELLS:
                     raise InputError(f"{path} is over the limit of {MAX_GRID_CELLS:,} values. Set `variables`.")
-                for level, series in _by_level(point, source).items():
+                for level, series in _by_level(point, source, are_runs).items():
                     name = field_name(field) + level
                     if (name, place) in units:
                         name += f"_{field.attrs.get('GRIB_typeOfLevel', len(units))}".lower()
@@ -116,19 +76,57 @@ def read_rows(path: Path, source: WeatherSource) -> Rows:
             hint = suggest(name, [each for each, _ in units] or names)
             raise InputError(f"{path}: there is no variable '{name}'. {hint} Correct `variables` in ramp.toml.")
     values = pd.concat(columns, axis=1, sort=True)
-    _turn_to_north(values, turns)
+    for east, north in components(list(values)).items():
+        if turns[east]:
+            wind = (values[east].to_numpy() + 1j * values[north].to_numpy()) * np.exp(1j * turns[east])
+            values[east], values[north] = wind.real, wind.imag
     kept = [name + place for name, place in units if not wanted or {name, name.rpartition("_")[0]} & set(wanted)]
     times = pd.DataFrame({key: as_column(values.index.get_level_values(key).to_numpy()) for key in values.index.names})
     if not all(times[key].dt.year.between(FIRST_YEAR, LAST_YEAR).all() for key in times):
         raise InputError(f"{path} has times outside the years {FIRST_YEAR} to {LAST_YEAR}. Check its time axis.")
-    return Rows(times, values[kept].reset_index(drop=True), units={"".join(key): unit for key, unit in units.items()})
+    by_name, values = {"".join(key): unit for key, unit in units.items()}, values[kept].reset_index(drop=True)
+    for east, north in by_standard_name.items():  # Later steps know wind only by its name.
+        for name in [name for name in kept if name.startswith(east) and north + name.removeprefix(east) in kept]:
+            values[f"speed_{name}"] = np.hypot(values[name], values[north + name.removeprefix(east)])
+            by_name[f"speed_{name}"] = by_name[name]
+    return Rows(times, values, units=by_name, facts=Facts(labels=_file_labels(fields)))
+
+
+def _standard_pairs(fields: list[Any], names: list[str]) -> dict[str, str]:
+    """The components that only their CF standard names show to be such."""
+    known = set(chain.from_iterable(components(names).items()))
+    east, north = (
+        [
+            name
+            for field, name in zip(fields, names, strict=True)
+            if field.attrs.get("standard_name") in kinds and name not in known
+        ]
+        for kinds in (("eastward_wind", "x_wind"), ("northward_wind", "y_wind"))
+    )
+    return dict(zip(east, north, strict=True)) if len(east) == len(north) else {}
+
+
+def _file_labels(fields: list[Any]) -> dict[str, str]:
+    """The member, and in NetCDF the height, that the whole file is of. A GRIB field has its height in its name."""
+    labels = {}
+    for label, names in (
+        (MEMBER, ("number", "realization", "member", "ensemble_member")),
+        (HEIGHT, ("height", "level")),
+    ):
+        axes = [field[name] for field in fields for name in names if name in field.coords]
+        if values := {SEVERAL if axis.ndim else str(axis.item()).removesuffix(".0") for axis in axes}:
+            labels[label] = values.pop() if len(values) == 1 else SEVERAL
+    return labels
 
 
 def _at_points(path: Path, field: Any, source: WeatherSource) -> list[tuple[str, Any, float]]:
     """Each chosen point's suffix, its values, and the angle from east to the axis that its `u` follows."""
     if (places := find_places(field)) is None:
-        if {"x", "y"} & set(field.dims):
-            raise InputError(f"{path} has no latitude and longitude for its grid. Export it with them.")
+        if is_unplaced_map(field):
+            raise InputError(
+                f"{path} has no latitude and longitude for its projected grid, nor the pole of a rotated one. "
+                "Export it with them."
+            )
         return [("", field, 0.0)]
     if count_points(field) > MAX_GRID_POINTS:
         raise InputError(f"{path} is over the limit of {MAX_GRID_POINTS:,} points. Cut it to the area around the farm.")
@@ -154,21 +152,11 @@ def _turn(north: np.ndarray, east: np.ndarray, row: int, column: int) -> float:
     return float(np.arctan2(north[after] - north[before], eastward))
 
 
-def _partner(name: str) -> str:
-    return {"u": "v", "v": "u"}.get(name[0], name[0]) + name[1:]
-
-
-def _turn_to_north(values: pd.DataFrame, turns: dict[str, float]) -> None:
-    for name, turn in turns.items():
-        if turn and name.startswith("u") and _partner(name) in values:
-            wind = (values[name].to_numpy() + 1j * values[_partner(name)].to_numpy()) * np.exp(1j * turn)
-            values[name], values[_partner(name)] = wind.real, wind.imag
-
-
-def _by_level(point: Any, source: WeatherSource) -> dict[str, pd.Series]:
+def _by_level(point: Any, source: WeatherSource, are_runs: bool) -> dict[str, pd.Series]:
     """A series for each height, pressure level or member, by the suffix that it gives its variable."""
-    found = dict(zip(("issue_time", "valid_time"), find_times(point, source), strict=True))
-    axes = {key: each.variable for key, each in found.items() if each is not None}
+    issue, valid = find_times(point, source)
+    axes = {"issue_time": (valid if issue is None else issue).variable} if are_runs else {}
+    axes["valid_time"] = valid.variable
     sizes = {dim: point.sizes[dim] for each in axes.values() for dim in each.dims}
     index = pd.MultiIndex.from_arrays([each.set_dims(sizes).to_numpy().ravel() for each in axes.values()], names=axes)
     others = [dim for dim in point.dims if dim not in sizes]
@@ -180,5 +168,5 @@ def _by_level(point: Any, source: WeatherSource) -> dict[str, pd.Series]:
         marks = {key: level[key].item() for key in dict.fromkeys([*others, *single])}
         label = "".join(f"_{str(mark).removesuffix('.0')}{_LEVEL_UNITS.get(key, '')}" for key, mark in marks.items())
         series = pd.Series(level.variable.set_dims(sizes).to_numpy().ravel().astype(float), index)
-        levels[label] = series[~index.duplicated(keep="last")]
+        levels[label] = series.groupby(level=list(axes), sort=False).last()
     return levels

@@ -20,9 +20,7 @@ def choose_points(path: Path, latitude: np.ndarray, longitude: np.ndarray, sourc
                 "[[farms.weather]] table to use the nearest, and `radius_km` to use all around it."
             )
         return {0: ""}
-    north, east, here = np.radians(latitude), np.radians(longitude - source.longitude), np.radians(source.latitude)
-    haversine = np.sin((north - here) / 2) ** 2 + np.cos(north) * np.cos(here) * np.sin(east / 2) ** 2
-    km = np.nan_to_num(2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1))), nan=np.inf)
+    km = distances_km(latitude, longitude, source)
     nearest, limit = int(km.argmin()), source.radius_km or source.max_distance_km
     if km[nearest] > limit:
         raise InputError(
@@ -36,6 +34,14 @@ def choose_points(path: Path, latitude: np.ndarray, longitude: np.ndarray, sourc
     if len(within) > MAX_POINTS:
         raise InputError(f"{path}: {len(within):,} points are over the limit of {MAX_POINTS}. Lower `radius_km`.")
     return {int(each): _label(latitude[each], _signed(longitude[each])) for each in within[km[within].argsort()]}
+
+
+def distances_km(latitude: np.ndarray, longitude: np.ndarray, source: WeatherSource) -> np.ndarray:
+    """From the farm, whose position must be known."""
+    north, here = np.radians(latitude), np.radians(source.latitude or 0)
+    east = np.radians(longitude - (source.longitude or 0))
+    haversine = np.sin((north - here) / 2) ** 2 + np.cos(north) * np.cos(here) * np.sin(east / 2) ** 2
+    return np.nan_to_num(2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1))), nan=np.inf)
 
 
 def _signed(longitude: float) -> float:

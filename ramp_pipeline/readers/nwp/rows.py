@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ramp_pipeline.readers.file_facts import Facts
+
+STORAGE_COLUMNS = ("farm", "month", "source", "issue_time", "valid_time")
+
 
 @dataclass
 class Rows:
@@ -14,6 +18,8 @@ class Rows:
     values: pd.DataFrame
     """A float column for each variable."""
     labels: pd.Series | None = None
-    """Where rows differ by point or height: the suffix that their variables gain."""
+    """Where rows differ by point, height or member: the suffix that their variables gain."""
     units: dict[str, str] = field(default_factory=dict)
-    set_aside: int = 0
+    facts: Facts = field(default_factory=Facts)
+    are_ends: bool = False
+    """Whether the file states intervals, so that the valid times are their ends."""

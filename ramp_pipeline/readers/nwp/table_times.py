@@ -1,4 +1,4 @@
-"""The issue and valid times of a weather table."""
+"""The issue and valid times of a table of forecasts."""
 
 import numpy as np
 import pandas as pd
@@ -7,46 +7,47 @@ import pyarrow as pa
 from ramp_pipeline.config import WeatherSource, parse_duration
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.numbers import parse_numbers
+from ramp_pipeline.readers.nwp.layout import Layout
+from ramp_pipeline.readers.row_times import read_times
 from ramp_pipeline.readers.table import Table
-from ramp_pipeline.readers.times import as_column, read_stamps, utc_times
+from ramp_pipeline.readers.time_columns import TimeColumns
+from ramp_pipeline.readers.times import as_column
 
-MIN_LEAD_DAYS, MAX_LEAD_DAYS = -1, 60
-
-
-def read_times(
-    table: Table, issue: int | None, valid: int, source: WeatherSource, series: np.ndarray, offsets: np.ndarray | None
-) -> pd.DataFrame:
-    """`series` tells the points and heights apart. `offsets` are each row's seconds ahead of UTC, where stated."""
-    if issue is not None:
-        issue_times, valid_times = _read_runs(table, issue, valid, source, series)
-        return pd.DataFrame({"issue_time": as_column(issue_times), "valid_time": as_column(valid_times)})
-    [stamps] = read_stamps(table, [valid], source)
-    times = utc_times(table, stamps, source.timezone if offsets is None else "UTC", series, source.stamp == "end")
-    if offsets is not None:
-        times = times - np.where(stamps.in_utc, 0, np.nan_to_num(offsets)).astype("timedelta64[s]")
-    return pd.DataFrame({"valid_time": as_column(times)})
+# A download may begin with weeks that are already past.
+MIN_LEAD_DAYS, MAX_LEAD_DAYS = -92, 60
 
 
-def _read_runs(
-    table: Table, issue_column: int, valid_column: int, source: WeatherSource, series: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    stamps = read_stamps(table, [issue_column] if source.lead else [issue_column, valid_column], source)
-    # Issue times repeat in every row of a run, so their order says nothing about a repeated hour.
-    issue_times = utc_times(table, stamps[0], source.timezone, series=np.arange(len(table.lines)))
-    if source.lead:
-        lead_s = _read_lead_seconds(table, valid_column, source)
+def read_run_times(layout: Layout, source: WeatherSource, series: np.ndarray) -> tuple[pd.DataFrame, np.ndarray | None]:
+    """The times in UTC and, where the file states intervals, their widths. The valid times are then their ends.
+
+    `series` tells apart the rows of one run that share a valid time.
+    """
+    table, valid, times, widths = layout.table, layout.valid, {}, None
+    if layout.issue is not None:
+        # Issue times repeat in every row of a run, so their order says nothing about a repeated hour.
+        own, instants = TimeColumns("stamp", (layout.issue,)), source.model_copy(update={"stamp": None})
+        issued = read_times(table, own, instants, np.arange(len(series)), valid.places[0] if valid else None).times
+        times["issue_time"], series = issued, pd.factorize(issued)[0] * (series.max() + 2) + series
+    if valid:
+        when = read_times(table, valid, source, series, layout.issue)
+        times["valid_time"], widths = when.times if when.widths is None else when.times + when.widths, when.widths
+        column = valid.places[0]
+    elif layout.lead is not None:
+        column = layout.lead
+        lead_s = _read_lead_seconds(table, column, source).clip(-1e9, 1e9)
+        times["valid_time"] = issued + np.round(lead_s).astype("timedelta64[s]")
     else:
-        runs = stamps[0].times.astype("datetime64[s]").view("int64") * (series.max() + 2) + series
-        valid_times = utc_times(table, stamps[1], source.timezone, series=runs)
-        lead_s = (valid_times - issue_times) / np.timedelta64(1, "s")
-    remedy = "Check `lead` and `lead_unit`" if source.lead else "Check `issue_time` and `valid_time`"
-    if (lead_s < 0).any() and not (lead_s > 0).any():
-        raise InputError(f"{table.path}: no valid time is after its issue time. {remedy} in ramp.toml.")
-    absurd = (lead_s < MIN_LEAD_DAYS * 86_400) | (lead_s > MAX_LEAD_DAYS * 86_400)
-    table.set_aside(
-        absurd, valid_column, f"gives a lead outside {MIN_LEAD_DAYS} to {MAX_LEAD_DAYS} days. {remedy} in ramp.toml."
-    )
-    return issue_times, issue_times + np.round(np.where(absurd, np.nan, lead_s)).astype("timedelta64[s]")
+        raise InputError(f"{table.path} has no valid time. Set `valid_time`, or `lead` and `lead_unit`, in ramp.toml.")
+    if layout.issue is not None:
+        lead_days = (times["valid_time"] - issued) / np.timedelta64(1, "D")
+        remedy = "Check `lead` and `lead_unit`" if source.lead else "Check `issue_time` and `valid_time`"
+        if (lead_days < 0).any() and not (lead_days > 0).any():
+            raise InputError(f"{table.path}: no valid time is after its issue time. {remedy} in ramp.toml.")
+        absurd = (lead_days < MIN_LEAD_DAYS) | (lead_days > MAX_LEAD_DAYS)
+        table.set_aside(
+            absurd, column, f"gives a lead outside {MIN_LEAD_DAYS} to {MAX_LEAD_DAYS} days. {remedy} in ramp.toml."
+        )
+    return pd.DataFrame({name: as_column(values) for name, values in times.items()}), widths
 
 
 def _read_lead_seconds(table: Table, column: int, source: WeatherSource) -> np.ndarray:

@@ -1,0 +1,174 @@
+"""Take in the user's files. Each is parsed once, and kept as Parquet until it, its name or its settings change."""
+
+import logging
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from ramp_pipeline import __version__
+from ramp_pipeline.config import Config, Farm, PowerSource
+from ramp_pipeline.errors import FeedError, InputError
+from ramp_pipeline.months import month_of, month_of_interval
+from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, StagedFile
+from ramp_pipeline.quality.listed_periods import apply_periods
+from ramp_pipeline.readers.file_facts import Facts
+from ramp_pipeline.readers.file_patterns import find_files
+from ramp_pipeline.readers.intervals import require_finer
+from ramp_pipeline.readers.joining import refuse_mixed_files
+from ramp_pipeline.readers.power import read_power
+from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
+from ramp_pipeline.readers.weather import read_weather
+from ramp_pipeline.storage.files import atomic, file_fingerprint, fingerprint, read_json, write_json
+from ramp_pipeline.storage.locks import lock, try_lock
+
+log = logging.getLogger(__name__)
+# Raised whenever a reader gives other rows for some file, so that what was misread is parsed again.
+READER_VERSION = 2
+_READ_ATTEMPTS, _REST_S = 10, 0.5
+_NOT_FOR_READING = {"files", "name", "delay", "trusted"}
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """How one file is parsed."""
+
+    path: Path
+    settings: str
+    """The fingerprint of all that bears on its rows, but for its content."""
+    parse: Callable[[Path], pd.DataFrame]
+
+
+def take_in(root: Path, config: Config) -> Intake:
+    """Parse what is new or changed. A feed's files are taken all together or not at all."""
+    folder = root / "data" / "intake"
+    with lock(folder.parent, "intake"):
+        saved, measured = read_json(folder / "files.json"), measuring_sources(root, config.farms)
+        files, faults = {}, {}
+        for farm in config.farms:
+            for feed in (Feed(farm.name), *(Feed(farm.name, source) for source in farm.sources)):
+                known = [StagedFile(**file) for file in saved.get(str(feed), [])]
+                files[feed] = [file for file in known if _is_whole(folder, file)]
+                try:
+                    readings = _weather(root, farm, feed, measured) if feed.source else _power(root, config, farm)
+                    files[feed] = _stage_feed(root, config, feed, readings, files[feed])
+                except InputError as error:
+                    faults[feed] = FeedError(f"The {feed.kind} of '{farm.name}': {error}")
+        listing = {str(feed): [vars(file) for file in staged] for feed, staged in files.items()}
+        if listing != saved:
+            write_json(folder / "files.json", listing)
+    return Intake(folder, files, faults)
+
+
+def measuring_sources(root: Path, farms: Sequence[Farm]) -> dict[Path, list[PowerSource]]:
+    """For each file of measured power, the sources that read it."""
+    found = defaultdict(list)
+    for farm in farms:
+        with suppress(InputError):  # its own feed reports that
+            for path in find_files(root, farm.power.files):
+                found[path.resolve()].append(farm.power)
+    return dict(found)
+
+
+def drop_unused(data: Path) -> None:
+    """Delete parsed copies of files that have since changed, unless a build may still be reading them."""
+    folder = data / "intake"
+    with try_lock(data, "build") as idle, lock(data, "intake"):
+        used = {file["key"] for files in read_json(folder / "files.json").values() for file in files}
+        for copy in folder.glob("*.parquet") if idle else ():
+            if copy.stem not in used:
+                copy.unlink()
+
+
+def _is_whole(folder: Path, file: StagedFile) -> bool:
+    copy = folder / f"{file.key}.parquet"
+    return copy.exists() and copy.stat().st_size == file.size
+
+
+def _power(root: Path, config: Config, farm: Farm) -> list[_Reading]:
+    def parse(path: Path) -> pd.DataFrame:
+        rows = read_power(path, farm.power, farm.capacity_mw, config.step)
+        require_finer(rows, config.step, path.name)
+        return Facts.of(rows).attach(apply_periods(rows, farm))
+
+    own = farm.model_dump(include={"capacity_mw", "capacity_changes", "curtailed"})
+    settings = fingerprint(farm.power.model_dump(mode="json", exclude=_NOT_FOR_READING), own, config.step)
+    return [_Reading(path, settings, parse) for path in find_files(root, farm.power.files)]
+
+
+def _weather(root: Path, farm: Farm, feed: Feed, measured: Mapping[Path, list[PowerSource]]) -> list[_Reading]:
+    source = farm.sources[feed.source]
+    own = fingerprint(source.model_dump(mode="json", exclude=_NOT_FOR_READING))
+
+    def reading(path: Path) -> _Reading:
+        power = measured.get(path.resolve(), [])
+        settings = fingerprint(own, [(each.column, each.where) for each in power])
+        return _Reading(path, settings, lambda readable: read_weather(readable, source, power))
+
+    return list(map(reading, find_files(root, source.files)))
+
+
+def _stage_feed(
+    root: Path, config: Config, feed: Feed, readings: list[_Reading], known: list[StagedFile]
+) -> list[StagedFile]:
+    by_stamp, by_key = {file.stamp: file for file in known}, {file.key: file for file in known}
+
+    def stage(reading: _Reading) -> StagedFile:
+        path, name = reading.path, os.path.relpath(reading.path, root)
+        # The name may be its issue time.
+        settings = (reading.settings, path.name, __version__, READER_VERSION)
+        for _ in range(_READ_ATTEMPTS):
+            stamp = file_stamp(path, name, settings)
+            if stamp in by_stamp:
+                return by_stamp[stamp]
+            # A file that has only just changed may be half written. The stamp is checked again after reading.
+            time.sleep(min(max(path.stat().st_ctime + _REST_S - time.time(), 0), _REST_S))
+            is_cut = is_unfinished(path, config.schedule.settle)
+            # With no stamp, it is looked at again next time, when it may have come to rest.
+            kept_stamp = "" if is_cut else stamp
+            if is_cut:
+                log.warning("%s may still be being written, so its last line is left for later", name)
+            with whole_lines(path) if is_cut else nullcontext(path) as readable:
+                key = fingerprint(file_fingerprint(readable), settings)
+                if key in by_key:
+                    return replace(by_key[key], path=name, stamp=kept_stamp)
+                log.info("Reading %s from %s", feed.kind, name)
+                rows = reading.parse(readable)
+            if stamp == file_stamp(path, name, settings):
+                return _keep(root / "data" / "intake", feed, rows, name, kept_stamp, key)
+        raise InputError(f"{name} keeps changing while it is read. Try again once it has been written.")
+
+    staged = list(map(stage, readings))
+    refuse_mixed_files([file.extent for file in staged if file.facts["labels"]])
+    return staged
+
+
+def file_stamp(path: Path, *more: object) -> str:
+    """Changes whenever the file does, even if its time of modification is put back."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}. Check the file and its permissions.") from None
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be opened. Check its permissions.")
+    return fingerprint(status.st_size, status.st_mtime_ns, status.st_ctime_ns, *more)
+
+
+def _keep(folder: Path, feed: Feed, rows: pd.DataFrame, name: str, stamp: str, key: str) -> StagedFile:
+    facts, times, rows.attrs = Facts.of(rows), rows[feed.keys[0]], {}
+    if facts.set_aside:
+        log.warning("%s: %d unreadable rows were set aside", Path(name).name, facts.set_aside)
+    months = month_of(times) if feed.source else month_of_interval(times)
+    with atomic(copy := folder / f"{key}.parquet") as scratch:
+        rows.assign(month=months).to_parquet(scratch, index=False, row_group_size=50_000)
+    prints = {str(month): fingerprint(part) for month, part in rows.groupby(months)}
+    # So that a new bad row, which changes no month's rows, is still reviewed.
+    prints[max(prints)] = fingerprint(prints[max(prints)], facts.set_aside, facts.replaced)
+    valued = times if feed.source else times[rows["power_mw"].notna()]
+    first, last = (time.isoformat() for time in (times.min(), (valued if len(valued) else times).max()))
+    return StagedFile(name, stamp, key, copy.stat().st_size, prints, list(rows.columns), last, first, asdict(facts))

@@ -1,0 +1,29 @@
+"""What a reader says of a file, beside its rows."""
+
+from dataclasses import asdict, dataclass, field
+
+import pandas as pd
+
+SEVERAL = "*"
+
+
+@dataclass(frozen=True)
+class Facts:
+    set_aside: int = 0
+    """The bad rows that were left out."""
+    reason: str = ""
+    """The commonest fault among them."""
+    replaced: int = 0
+    """Rows that gave way to later ones before the parts of a sum were added."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """The value of each column that names the whole file's series, or `SEVERAL`."""
+    parts: list[str] = field(default_factory=list)
+    """The series that were summed."""
+
+    def attach(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows.attrs = asdict(self)
+        return rows
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Facts":
+        return cls(**rows.attrs)

@@ -1,0 +1,57 @@
+"""Series that give only a start and a step."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.readers.table import name_key
+
+_START = re.compile(r"(start|begin|from|first)(s?at|time|date|datetime|timestamp)?|t0")
+_STEP = re.compile(
+    r"(?:time)?(?:step|interval|resolution|period|freq(?:uency)?|delta|dt)(?:in)?(s|sec|seconds|ms|min|minutes|h|hours)?"
+)
+_WRITTEN = re.compile(r"\d+ ?(s|sec|seconds?|m|min|minutes?|h|hours?)|PT?(\d+[DHMS])+", re.IGNORECASE)
+
+
+class Spelled(list[dict[str, Any]]):
+    """Records whose times were worked out."""
+
+
+def parse_step(text: str) -> pd.Timedelta | None:
+    """Such as `5m`, `1 hour` or `PT15M`."""
+    if not _WRITTEN.fullmatch(text) or re.fullmatch(r"P\d+M", text):
+        return None
+    return pd.Timedelta(text.upper() if text[0] in "Pp" else text.lower()) or None
+
+
+def spell_out_times(node: dict[str, Any], timezone: str) -> object:
+    """An object with a start, a step and lists of values, as records. Any other is returned as it is."""
+    lists = {
+        key: each for key, each in node.items() if type(each) is list and each and not isinstance(each[0], dict | list)
+    }
+    if not lists or any(re.search("time|date", key.lower()) for key in lists):
+        return node
+    start = next((each for key, each in node.items() if _START.fullmatch(name_key(key))), None)
+    steps = [(found[1], each) for key, each in node.items() if (found := _STEP.fullmatch(name_key(key)))]
+    if not isinstance(start, str | int | float) or not steps:
+        return node
+    unit, size = steps[0]
+    if not (step := pd.Timedelta(size, unit) if unit and isinstance(size, int | float) else parse_step(str(size))):
+        raise ValueError(f'its values have only a start and the step {size!r}, which needs a unit, as in "5min"')
+    if isinstance(start, str):
+        first = pd.to_datetime(start, format="ISO8601")
+    else:
+        first = pd.Timestamp(start, unit="ms" if start > 1e11 else "s", tz="UTC")
+    length = max(map(len, lists.values()))
+    times = pd.date_range(first if first.tz else first.tz_localize(timezone), periods=length, freq=step)
+    fields = {
+        key: each
+        for key, each in node.items()
+        if not (isinstance(each, dict | list) or _START.fullmatch(name_key(key)) or _STEP.fullmatch(name_key(key)))
+    }
+    values = {key: each for key, each in lists.items() if len(each) == length}
+    return Spelled(
+        fields | {"time": time.isoformat()} | {key: each[at] for key, each in values.items()}
+        for at, time in enumerate(times)
+    )

@@ -1,0 +1,81 @@
+"""ENTSO-E's market documents (IEC 62325-451), as a row for each series and interval."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ramp_pipeline.errors import InputError, NoRows
+from ramp_pipeline.readers.formats.implied_times import parse_step
+from ramp_pipeline.readers.table import Table
+
+MAX_ROWS = 10_000_000
+_GENERATION = ("A69", "A71", "A73", "A74", "A75")
+_REPEATS_LAST_VALUE = "A03"
+_UNITS = {"MAW": "MW", "KWT": "kW", "MWH": "MWh", "KWH": "kWh"}
+
+
+def _listed(node: Any, name: str) -> list[Any]:
+    found = node.get(name, []) if isinstance(node, dict) else []
+    return found if isinstance(found, list) else [found]
+
+
+def _labels(node: dict[str, Any], parent: str = "") -> Iterator[tuple[str, str]]:
+    """A series' own fields. An inner one keeps its bare name, such as `psrType`, unless that says nothing."""
+    for name, value in node.items():
+        if isinstance(value, dict) and name != "Period":
+            yield from _labels(value, name)
+        elif isinstance(value, str) and (parent or name not in ("mRID", "curveType")):
+            yield f"{parent}.{name}" if name in ("mRID", "name", "value") else name, value
+
+
+def market_table(path: Path, document: Any) -> Table:
+    """`start`, `end`, each point's values such as `quantity`, and the series' labels."""
+    series = [each for each in _listed(document, "TimeSeries") if isinstance(each, dict)]
+    if _listed(document, "type") and document["type"] in _GENERATION:  # a plant's consumption has the same labels
+        series = [each for each in series if "outBiddingZone_Domain.mRID" not in each]
+    frames, n_rows = [], 0
+    try:
+        for each in series:
+            for period in _listed(each, "Period"):
+                start, end = (pd.to_datetime(period["timeInterval"][key], utc=True) for key in ("start", "end"))
+                if not (step := parse_step(period["resolution"])):
+                    raise ValueError(f"the resolution {period['resolution']} is not read")
+                if (n_rows := n_rows + (count := max((end - start) // step, 0))) > MAX_ROWS:
+                    raise InputError(f"{path} is over the limit of {MAX_ROWS:,} rows. Ask for a shorter period.")
+                frames.append(_points(period, start, step, count, each.get("curveType")).assign(**dict(_labels(each))))
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"a period lacks its {error}") from None
+    if not frames:
+        reasons = [each for each in _listed(document, "Reason") if isinstance(each, dict)]
+        said = "".join(f" It says: {str(each.get('text'))[:300]}" for each in reasons[:1])
+        # The service gives every refusal the same code, so only its words tell an empty answer.
+        is_empty = all(str(each.get("text")).startswith("No matching data") for each in reasons)
+        raise (NoRows if is_empty else InputError)(f"{path} holds no series.{said}")
+    rows = pd.concat(frames, ignore_index=True)
+    columns = [
+        pa.array(cells.dt.as_unit("us"))
+        if name in ("start", "end")
+        else pa.array(cells.fillna("").tolist(), pa.string())
+        for name, cells in rows.items()
+    ]
+    table = Table(path, list(rows), columns, np.arange(len(rows)) + 1, "point", True)
+    if "quantity" in rows and len(units := set(rows.get("quantity_Measure_Unit.name", ()))) == 1:
+        table.units[table.names.index("quantity")] = _UNITS.get(units.pop(), "")
+    return table
+
+
+def _points(
+    period: dict[str, Any], start: pd.Timestamp, step: pd.Timedelta, count: int, curve: str | None
+) -> pd.DataFrame:
+    points = pd.DataFrame(_listed(period, "Point"), dtype=str)
+    points = points.set_index(points.pop("position").astype(int)).sort_index()
+    if points.index.has_duplicates or not points.index.to_series().between(1, count).all():
+        raise ValueError(f"the period from {start} has a position twice, or beyond its end")
+    if curve == _REPEATS_LAST_VALUE:
+        points = points.reindex(range(points.index[0], count + 1), method="ffill")
+    ends = start + step * points.index
+    return pd.concat([pd.DataFrame({"start": ends - step, "end": ends}), points.reset_index(drop=True)], axis=1)

@@ -1,0 +1,127 @@
+"""Several files as one feed. No row is lost without being counted."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from pathlib import Path
+
+import pandas as pd
+
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.file_facts import SEVERAL, Facts
+
+POWER_KEYS, RUN_KEYS = ["time"], ["issue_time", "valid_time"]
+VARIABLE, HEIGHT, MEMBER = DIVIDERS = "variable", "height", "member"
+"""The labels by which weather becomes variables."""
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What one file covers."""
+
+    name: str
+    facts: Facts
+    first: pd.Timestamp
+    last: pd.Timestamp
+    columns: Sequence[str]
+
+
+@dataclass(frozen=True)
+class FeedShape:
+    """What the files have to agree on."""
+
+    dividers: list[str]
+    """The labels that differ between files."""
+    parts: set[str]
+
+    @classmethod
+    def of(cls, files: Sequence[Facts]) -> "FeedShape":
+        dividers = [name for name in DIVIDERS if len({each.labels.get(name, "") for each in files}) > 1]
+        return cls(dividers, {part for each in files for part in each.parts})
+
+    def lacks_part(self, facts: Facts) -> bool:
+        return bool(facts.parts) and len(facts.parts) < len(self.parts)
+
+    def names(self, columns: Iterable[str], facts: Facts) -> list[str]:
+        """A file's columns, with the variable, height or member that sets it apart from the other files."""
+        own = {name: label for name in self.dividers if (label := facts.labels.get(name, SEVERAL)) != SEVERAL}
+        variable, suffix = own.pop(VARIABLE, None), "".join(f"_{label}" for label in own.values())
+        return [name if name in RUN_KEYS else (variable or name) + suffix for name in columns]
+
+    def fit(self, rows: pd.DataFrame, facts: Facts) -> pd.DataFrame:
+        rows = rows.assign(power_mw=float("nan")) if self.lacks_part(facts) else rows
+        return rows.set_axis(self.names(rows, facts), axis=1) if self.dividers else rows
+
+
+def refuse_mixed_files(files: Sequence[Extent]) -> None:
+    """Refuse files that claim the same times and columns, where a label says that they are different series."""
+    for label in {name for file in files for name in file.facts.labels} - set(DIVIDERS):
+        latest: dict[str, Extent] = {}
+        for file in sorted((file for file in files if label in file.facts.labels), key=lambda file: file.first):
+            value = file.facts.labels[label]
+            for other, before in latest.items():
+                overlaps = file.first < before.last or file.first == before.first
+                if other != value and overlaps and set(file.columns) & set(before.columns) - set(RUN_KEYS):
+                    raise InputError(
+                        f"{before.name} and {file.name} cover the same times, for the '{label}' {other} and {value}. "
+                        "Give each its own farm or source, with `files`. If the later is a correction, name that "
+                        "column with `revision_column`."
+                    )
+            latest[value] = max(file, latest.get(value, file), key=lambda file: file.last)
+
+
+def join(frames: Sequence[pd.DataFrame], keys: list[str]) -> tuple[pd.DataFrame, pd.Series]:
+    """One row for each instant, in order; and the first key of each row that a later one replaced.
+
+    Weather is joined value by value, so a row replaces only the variables that it has.
+    """
+    by_columns: dict[frozenset[str], list[pd.DataFrame]] = {}
+    for frame in frames:
+        by_columns.setdefault(frozenset(frame) - set(keys), []).append(frame)
+    if len(by_columns) > 1 and sum(map(len, by_columns)) == len(frozenset().union(*by_columns)):
+        # Side by side, a file for each member needs no table of mostly blanks.
+        joined, lost = zip(*(join(alike, keys) for alike in by_columns.values()), strict=True)
+        return reduce(partial(pd.merge, on=keys, how="outer", sort=True), joined), pd.concat(lost)
+    rows = pd.concat(frames, ignore_index=True)
+    rows.attrs = {}
+    is_replaced = rows.duplicated(keys, keep="last")
+    kept, replaced = rows[~is_replaced], rows.loc[is_replaced, keys[0]]
+    if keys == RUN_KEYS and len(replaced):
+        shared = rows[rows.duplicated(keys, keep=False)]
+        has = shared.drop(columns=keys).notna()
+        is_last = has[::-1].groupby([shared[key] for key in keys]).cumsum() == 1
+        replaced = shared.loc[(has & ~is_last).any(axis=1), keys[0]]
+        kept = pd.concat([rows.drop(shared.index), shared.groupby(keys, as_index=False).last()])
+    return kept.sort_values(keys, ignore_index=True), replaced
+
+
+def describe_losses(files: Mapping[str, Facts], n_replaced: int) -> list[str]:
+    """A sentence for each way in which a feed's rows were left out."""
+    notes, shape = [], FeedShape.of(list(files.values()))
+    if n_bad := sum(facts.set_aside for facts in files.values()):
+        notes.append(f"Rows set aside: {n_bad:,}. {max(files.values(), key=lambda facts: facts.set_aside).reason}")
+    if n_replaced := n_replaced + sum(facts.replaced for facts in files.values()):
+        notes.append(f"Rows replaced by a later row with the same time: {n_replaced:,}.")
+    if short := [name for name, facts in files.items() if shape.lacks_part(facts)]:
+        absent = min(shape.parts - set(files[short[0]].parts))
+        notes.append(f"Files that lack a part of the sum, and so are gaps: {len(short):,}. {short[0]} lacks {absent}.")
+    return notes
+
+
+def checked_facts(frames: Mapping[str, pd.DataFrame], keys: list[str]) -> dict[str, Facts]:
+    """The facts of files that are to be one feed, by name."""
+    facts = {name: Facts.of(rows) for name, rows in frames.items()}
+    spans = {name: (rows[keys[0]].min(), rows[keys[0]].max()) for name, rows in frames.items()}
+    refuse_mixed_files([Extent(name, facts[name], *spans[name], list(rows)) for name, rows in frames.items()])
+    return facts
+
+
+def read_feed(
+    paths: Sequence[Path], read: Callable[[Path], pd.DataFrame], keys: list[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The files' rows as a project would keep them, and what was left out."""
+    frames = {str(path): read(path) for path in paths}
+    facts = checked_facts(frames, keys)
+    shape = FeedShape.of(list(facts.values()))
+    rows, replaced = join([shape.fit(rows, facts[name]) for name, rows in frames.items()], keys)
+    return rows, describe_losses(facts, len(replaced))

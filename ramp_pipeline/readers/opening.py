@@ -1,0 +1,71 @@
+"""From a file to a table with one time to a row. Power, weather and forecasts all start here."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ramp_pipeline.config.sources import Source
+from ramp_pipeline.errors import NoRows
+from ramp_pipeline.readers.formats import load_table
+from ramp_pipeline.readers.series_labels import select_rows
+from ramp_pipeline.readers.stated_zones import zone_in_heading
+from ramp_pipeline.readers.table import Table
+from ramp_pipeline.readers.time_columns import is_counter, kind_of
+from ramp_pipeline.readers.units import is_unit
+
+VALUE = "value"
+"""The name of the values in a table that had a column for each hour."""
+_HOUR_HEADING = re.compile(r"(?:(?:h|he|hr|hour|hour ending|stunde|p|sp|period)[ _]?)?(\d{1,3})h?([abx*]?)", re.I)
+_CLOCK_HEADING = re.compile(r"\d\d?[ab]?:\d\d(:00)?( ?[-\u2013] ?\d\d?:\d\d(:00)?)?", re.I)
+_MIN_HOUR_COLUMNS = 23
+
+
+def open_table(path: Path, source: Source, wanted: Sequence[str]) -> Table:
+    """The rows that `where` keeps. The `wanted` column names help to find the header."""
+    table = load_table(path, source, [*wanted, *source.time_columns, *source.where])
+    _take_units(table)
+    _hours_to_rows(table)
+    if not len(table.lines):
+        raise NoRows(f"{path} has no rows of data. Export it again, or remove it.")
+    select_rows(table, source.where)
+    return table
+
+
+def _take_units(table: Table) -> None:
+    """Take in a row of units below the header, and skip its repeats, as in joined sheets."""
+    cells = [column[0].as_py() if pa.types.is_string(column.type) else None for column in table.columns]
+    units = {place: cell.strip(" ()[]") for place, cell in enumerate(cells) if cell}
+    has_number = any(column[0].is_valid for column, cell in zip(table.columns, cells, strict=True) if cell is None)
+    if has_number or any(re.match(r"[-+]?\d", unit) for unit in units.values()):
+        return
+    if any(is_unit(unit) or zone_in_heading(unit) for unit in units.values()):
+        table.units = units
+        same = [np.asarray(table.text(place)) == (cells[place] or "") for place in range(len(cells))]
+        table.keep(~np.logical_and.reduce(same))
+
+
+def _hours_to_rows(table: Table) -> None:
+    """Turn a row for each day, with a column for each of its hours or periods, into a row for each of those."""
+    names = [name.strip() for name in table.names]
+    clocks = {place: name for place, name in enumerate(names) if _CLOCK_HEADING.fullmatch(name)}
+    numbers = {place: found[1] for place, name in enumerate(names) if (found := _HOUR_HEADING.fullmatch(name))}
+    hours = clocks or numbers
+    if len(hours) < _MIN_HOUR_COLUMNS or not len(table.lines):
+        return
+    others = [place for place in range(len(names)) if place not in hours]
+    kinds = {"clock" if is_counter(names[place]) else kind_of(table, place) for place in others}
+    if kinds - {""} != {"date"}:  # such as a column for each turbine
+        return
+    n_days, n_hours = len(table.lines), len(hours)
+    values = pa.concat_arrays([table.text(place) for place in hours])
+    values = values.take(np.arange(len(values)).reshape(n_hours, n_days).T.ravel())
+    units = [*(table.units.get(place, "") for place in others), "", table.units.get(next(iter(hours)), "")]
+    table.columns, table.units = [table.columns[place] for place in others], dict(enumerate(units))
+    table.split_lines(n_hours)
+    name = "clock" if clocks else "hour" if n_hours <= 26 else "period"
+    table.names = [*(names[place] for place in others), name, VALUE]
+    table.columns += [pa.array(list(hours.values()) * n_days, pa.string()), values]
+    table.keep(np.asarray(values) != "")  # an hour that the day does not have
