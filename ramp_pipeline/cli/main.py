@@ -1,5 +1,6 @@
 """The entry point. Commands import what they need when they run, so that `ramp --help` is instant."""
 
+import io
 import logging
 import os
 import sys
@@ -60,6 +61,8 @@ def _show_progress() -> None:
 
 def main() -> None:
     _show_progress()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script must not stop a terminal that lacks it
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except Exception as error:

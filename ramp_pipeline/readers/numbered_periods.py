@@ -119,7 +119,9 @@ def _follows_clock(day: pd.DataFrame, zone: str, is_ending: bool, is_over: bool)
 
 
 def _widths(table: Table, days: np.ndarray, column: int, counts: np.ndarray) -> np.ndarray:
-    """From the highest number of each day."""
+    """From the highest number of each day, or from the count of columns where each period had one."""
+    if table.rows_per_line > 1:
+        return np.full(len(days), _DAY // min(_PER_DAY, key=lambda each: abs(each - table.rows_per_line)))
     by_day = pd.Series(counts).groupby(days).max()
     whole = by_day.where(by_day.isin(_PER_DAY))
     # One short day may be incomplete. A new length counts once two days in a row have it.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,12 @@ from ramp_pipeline.readers.units import is_unit
 
 VALUE = "value"
 """The name of the values in a table that had a column for each hour."""
-_HOUR_HEADING = re.compile(r"(?:(?:h|he|hr|hour|hour ending|stunde|p|sp|period)[ _]?)?(\d{1,3})h?([abx*]?)", re.I)
+_HOUR_HEADING = re.compile(
+    r"(?:(?:h|he|hr|hour|hour ending|stunde|p|sp|period)[ _]?)?(\d{1,3}|\d[.,\d]*e\+\d+)([.,]0+)?h?[abx*]?", re.I
+)
 _CLOCK_HEADING = re.compile(r"\d\d?[ab]?:\d\d(:00)?( ?[-\u2013] ?\d\d?:\d\d(:00)?)?", re.I)
-_MIN_HOUR_COLUMNS = 23
+_MIN_HOUR_COLUMNS, _MAX_HOUR_COLUMNS = 23, 26
+_MAX_UNIT_ROWS = 3
 
 
 def open_table(path: Path, source: Source, wanted: Sequence[str]) -> Table:
@@ -35,23 +39,31 @@ def open_table(path: Path, source: Source, wanted: Sequence[str]) -> Table:
 
 
 def _take_units(table: Table) -> None:
-    """Take in a row of units below the header, and skip its repeats, as in joined sheets."""
-    cells = [column[0].as_py() if pa.types.is_string(column.type) else None for column in table.columns]
-    units = {place: cell.strip(" ()[]") for place, cell in enumerate(cells) if cell}
-    has_number = any(column[0].is_valid for column, cell in zip(table.columns, cells, strict=True) if cell is None)
-    if has_number or any(re.match(r"[-+]?\d", unit) for unit in units.values()):
+    """Take in the rows with no number below the header, if they state units. Their repeats in joined sheets go too."""
+    top = table.sample(np.arange(min(_MAX_UNIT_ROWS, len(table.lines))))
+    if any(pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type) for cells in top.columns):
         return
-    if any(is_unit(unit) or zone_in_heading(unit) for unit in units.values()):
-        table.units = units
-        same = [np.asarray(table.text(place)) == (cells[place] or "") for place in range(len(cells))]
-        table.keep(~np.logical_and.reduce(same))
+    rows = zip(*(top.text(place).to_pylist() for place in range(len(top.names))), strict=True)
+    heads = list(takewhile(lambda cells: not any(re.match(r"[-+.]?\d", cell) for cell in cells), rows))
+    stated = ((place, cell.strip(" ()[]")) for cells in heads for place, cell in enumerate(cells))
+    if units := {place: unit for place, unit in stated if is_unit(unit) or zone_in_heading(unit)}:
+        table.units, texts = units, [np.asarray(table.text(place)) for place in range(len(table.names))]
+        table.keep(
+            ~np.any([np.all([text == cell for text, cell in zip(texts, head, strict=True)], 0) for head in heads], 0)
+        )
 
 
 def _hours_to_rows(table: Table) -> None:
     """Turn a row for each day, with a column for each of its hours or periods, into a row for each of those."""
     names = [name.strip() for name in table.names]
     clocks = {place: name for place, name in enumerate(names) if _CLOCK_HEADING.fullmatch(name)}
-    numbers = {place: found[1] for place, name in enumerate(names) if (found := _HOUR_HEADING.fullmatch(name))}
+    numbers = {
+        place: f"{float(found[1].replace(',', '.')):g}"
+        for place, name in enumerate(names)
+        if (found := _HOUR_HEADING.fullmatch(name))
+    }
+    if "0" in numbers.values() and len(numbers) <= _MAX_HOUR_COLUMNS:  # counted from 0, they are times of day
+        clocks = {place: f"{number}:00" for place, number in numbers.items()}
     hours = clocks or numbers
     if len(hours) < _MIN_HOUR_COLUMNS or not len(table.lines):
         return
@@ -65,7 +77,7 @@ def _hours_to_rows(table: Table) -> None:
     units = [*(table.units.get(place, "") for place in others), "", table.units.get(next(iter(hours)), "")]
     table.columns, table.units = [table.columns[place] for place in others], dict(enumerate(units))
     table.split_lines(n_hours)
-    name = "clock" if clocks else "hour" if n_hours <= 26 else "period"
+    name = "clock" if clocks else "hour" if n_hours <= _MAX_HOUR_COLUMNS else "period"
     table.names = [*(names[place] for place in others), name, VALUE]
     table.columns += [pa.array(list(hours.values()) * n_days, pa.string()), values]
     table.keep(np.asarray(values) != "")  # an hour that the day does not have

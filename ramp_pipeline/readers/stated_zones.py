@@ -127,7 +127,9 @@ def _zone_named(table: Table, column: int, name: str, timezone: str) -> str:
 def without_zone_names(table: Table, column: int, clock: Clock) -> tuple[pa.Array, Clock]:
     """The column's text, with names of zones turned into offsets or else into the clock, and with no `2A:00`."""
     text = table.text(column)
-    if not pc.match_substring_regex(text, r"[A-Z]{3}|\d[AB]:").true_count:
+    characters = np.frombuffer(text.buffers()[2] or b"", np.uint8)
+    # Far quicker than a pattern: ISO 8601 has no letter but T and Z.
+    if not ((characters >= ord("A")) & (characters < ord("T"))).any():
         return text, clock
     text = pc.replace_substring_regex(text, r"(^|[ T])(\d\d?)[AB]:", r"\1\2:")
     text = pc.replace_substring_regex(text, r" *\((UTC|GMT)\)", " UTC")

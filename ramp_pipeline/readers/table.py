@@ -79,6 +79,9 @@ class Table:
         except pa.ArrowException:
             raise InputError(f"{self.describe(column, 0)} is not text. Name another column in ramp.toml.") from None
 
+    def sample(self, rows: np.ndarray) -> "Table":
+        return Table(self.path, self.names, [column.take(rows) for column in self.columns], self.lines[rows])
+
     def keep(self, rows: np.ndarray) -> None:
         """Drop the rows outside the mask."""
         self.columns, self.lines = [column.filter(rows) for column in self.columns], self.lines[rows]

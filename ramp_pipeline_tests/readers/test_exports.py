@@ -190,3 +190,9 @@ def test_the_command_prints_weather_as_the_model_sees_it(tmp_path, ramp):
     said = ramp(tmp_path, "read", "a.csv", "--weather", "--where", "kind=wind", "--available", "12:00 day before")
     assert said.out == "issue_time,valid_time,ws\n2024-03-24T12:00:00Z,2024-03-25T01:00:00Z,10\n"
     assert "--available needs --weather" in ramp(tmp_path, "read", "a.csv", "--available", "6h", code=2).err
+
+
+@pytest.mark.parametrize("spelling", ["{}", "{:02}", "H{}", "{:.1f}", "{}:00"])
+def test_columns_for_the_hours_from_zero_are_times_of_day(power, spelling):
+    frame = power(f"date,{','.join(map(spelling.format, range(24)))}\n2024-03-25,,1,2{',' * 21}")
+    assert (ends(frame), frame["power_mw"].tolist()) == (["25 01:00", "25 02:00"], [1, 2])

@@ -57,12 +57,14 @@ FORMS = [
 SHAPES = ("wide", "one label", "two labels", "summed", "unchosen", "hour columns")
 
 
-def shaped(shape, times, values, random):
+def shaped(shape, times, values, step, random):
     """The table, and the keys that choose the series in it."""
     table = pd.DataFrame(times).assign(power=values)
     if shape == "hour columns":
         wide = table.pivot(index="date", columns="period", values="power")
-        return wide.reindex(columns=range(1, max(wide.columns.max(), 24) + 1)).reset_index().rename(columns=str), {}
+        return wide.reindex(
+            columns=range(1, max(wide.columns.max(), timedelta(days=1) // step) + 1)
+        ).reset_index().rename(columns=str), {}
     if shape == "wide":
         return table, {}
     parts = [table.assign(site="a", grid="hv"), table.assign(site="b", grid="hv", power=values + 500)]
@@ -121,7 +123,7 @@ def trial(seed, form, shape):
         paths = []
         for number, rows in enumerate(pieces):
             times, keys = times_as(form, starts[rows], step)
-            table, chosen = shaped(shape, times, values[rows], random)
+            table, chosen = shaped(shape, times, values[rows], step, random)
             paths.append(saved(table, Path(folder, str(number)), random))
         try:
             back = read_back(reader, paths, keys | chosen)

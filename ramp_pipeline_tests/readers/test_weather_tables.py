@@ -121,8 +121,13 @@ SECTIONS_CSV = "".join(",".join(map(str, row)) + "\n" for row in SECTIONS)
 
 @pytest.mark.parametrize(
     ("content", "suffix"),
-    [(SECTIONS_CSV, ".csv"), (zipped({"a.csv": SECTIONS_CSV}), ".zip"), (workbook(SECTIONS), ".xlsx")],
-    ids=["csv", "zip", "xlsx"],
+    [
+        (SECTIONS_CSV, ".csv"),
+        (SECTIONS_CSV.replace("7200", '"7,200"'), ".csv"),
+        (zipped({"a.csv": SECTIONS_CSV}), ".zip"),
+        (workbook(SECTIONS), ".xlsx"),
+    ],
+    ids=["csv", "grouped digits", "zip", "xlsx"],
 )
 def test_of_open_meteos_sections_the_hourly_one_is_read(save, content, suffix):
     frame = read_weather(save(content, suffix), WeatherSource(files="x", available="00:00 day before"))
@@ -131,7 +136,9 @@ def test_of_open_meteos_sections_the_hourly_one_is_read(save, content, suffix):
 
 
 def test_a_row_of_units_is_obeyed(weather):
-    assert weather(f"issue_time,valid_time,ws\n,,kn\n{RUN},10\n")["ws"].tolist() == [pytest.approx(5.144, abs=1e-3)]
+    assert weather(f"issue_time,valid_time,ws\n-,-,mean\n,,kn\n{RUN},10\n")["ws"].tolist() == [
+        pytest.approx(5.144, abs=1e-3)
+    ]
 
 
 def test_a_column_that_names_the_variable_brings_its_units(weather):

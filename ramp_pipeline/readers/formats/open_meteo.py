@@ -1,5 +1,7 @@
 """Open-Meteo's layout: the places and their offsets from UTC, and then a section for each step of time."""
 
+import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +14,7 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.dates import parse_stamps
 from ramp_pipeline.readers.formats.cells import as_text
 from ramp_pipeline.readers.stated_zones import OFFSET_COLUMN
-from ramp_pipeline.readers.table import Table, name_key
+from ramp_pipeline.readers.table import Table, name_key, plain_name
 from ramp_pipeline.readers.units import split_unit
 
 _PLACE = ("latitude", "longitude", OFFSET_COLUMN)
@@ -48,7 +50,7 @@ def from_rows(path: Path, rows: Mapping[int, list[str]], wanted: Sequence[str], 
         cells = [cell.strip() for cell in cells]
         if is_place_header(cells):
             listed = _Section(cells)
-        elif any(name_key(split_unit(cell)[0]) == "time" for cell in cells[:3]):
+        elif any(name_key(split_unit(cell)[0]) == "time" for cell in cells):
             sections.append(_Section(cells))
         elif any(cells) and listed.headings and not cells[0].startswith("#"):
             (sections or [listed])[-1].rows[line] = cells
@@ -98,9 +100,7 @@ def _table(
         at = list(map(name_key, best.headings)).index("locationid") if len(places) > 1 else None
         by_id = {place.get("locationid"): place for place in places}
         own = [places[0] if at is None else by_id[cells[at]] for cells in rows.values()]
-        placed = [
-            pa.array([float(place[name_key(key)].replace(",", ".")) for place in own], pa.float64()) for key in _PLACE
-        ]
+        placed = [pa.array([_number(key, place) for place in own], pa.float64()) for key in _PLACE]
     except (KeyError, ValueError, IndexError):
         raise incomplete from None
     # Units are a choice at each download, so they stay out of the names.
@@ -119,3 +119,14 @@ def _table(
     if short := sorted(best.rows.keys() - rows.keys()):
         table.set_aside_lines(np.array(short), f"{path}, {row_word} {short[0]} is cut short. Download it again.")
     return table
+
+
+def _number(key: str, place: Mapping[str, str]) -> float:
+    """An offset is whole quarter hours, so a mark before its last three digits groups thousands."""
+    text = plain_name(place[name_key(key)]).replace("\u2212", "-")
+    if key == OFFSET_COLUMN:
+        text = re.sub(r"^(-?\d\d?)[ ,.'](?=\d{3})", r"\1", text)
+    value = float(text.replace(",", "."))
+    if not math.isfinite(value) or (key == OFFSET_COLUMN and value % 900):
+        raise ValueError(text)
+    return value
