@@ -109,7 +109,7 @@ def test_quarter_hours_of_energy_in_local_time_are_averaged(folder):
         (lambda rows: rows.assign(up_probability=70), ["line 2", "not a probability"]),
         (lambda rows: rows.assign(target="wf9"), ["no row has 'total'"]),
         (lambda rows: rows.assign(power_mw=None), ["no value of power"]),
-        (lambda rows: pd.concat([rows.assign(site="a"), rows.assign(site="b")]), ["site", "--where"]),
+        (lambda rows: pd.concat([rows.assign(site="a"), rows.assign(site="b", power_mw=1.0)]), ["site", "--where"]),
         (lambda rows: rows.astype(str).replace("^2021", "2019", regex=True), ["Nothing can be scored", "2019-03-10"]),
     ],
     ids=["no issue time", "two columns", "kW", "percent", "other target", "empty", "two series", "other year"],

@@ -35,14 +35,16 @@ def review(build: Build) -> list[str]:
             found[farm.name] += suspected_caps(measured, history.capacity_mw[farm.name]) + oversized_capacity(measured)
         for feed in history.weather:
             found[feed.farm] += clock_offset(history.measured[feed.farm], feed.runs, feed.source)
+    for farm, texts in found.items():
+        for text in texts:
+            log.warning("Warning for '%s': %s", farm, text)
     for each in build.intake.files:
         what = f"In the weather of '{each.source}':" if each.source else "In its power:"
-        found[each.farm] += [f"{what} {text}" for text in _losses(build.intake, each, build.config.cleaning)]
+        for text in _losses(build.intake, each, build.config.cleaning):
+            found[each.farm].append(f"{what} {text}")
+            log.info("Note for '%s': %s %s", each.farm, what, text)  # most exports have a few such rows
     write_json(build.project.data / _WARNINGS, found)
-    warnings = [f"'{farm}': {text}" for farm, texts in found.items() for text in texts]
-    for warning in warnings:
-        log.warning("Warning for %s", warning)
-    return warnings
+    return [f"'{farm}': {text}" for farm, texts in found.items() for text in texts]
 
 
 def _losses(intake: Intake, feed: Feed, cleaning: Cleaning) -> list[str]:
