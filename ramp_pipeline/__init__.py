@@ -1,3 +1,3 @@
 """Wind power ramp alerts for grid operators."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -23,6 +23,7 @@ from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.onboarding.dataframes import add_rows, as_file, create_project
 from ramp_pipeline.onboarding.demo_project import write_demo
 from ramp_pipeline.pipeline.ingestion.build import open_build
+from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 from ramp_pipeline.pipeline.live.issuer import Issuer, open_issuer
 from ramp_pipeline.pipeline.live.live_scores import read_live_scores, verify
 from ramp_pipeline.pipeline.main_job import PlainRunner, run_backtest, run_main_job
@@ -79,6 +80,11 @@ class Project:
     def add(self, power: pd.DataFrame | None = None, weather: pd.DataFrame | None = None) -> None:
         """Add rows to a project that `create` made. They replace earlier ones for the same times."""
         add_rows(self._open(), power, weather)
+
+    def fetch(self, until: Time = None) -> pd.DataFrame:
+        """Do what `ramp fetch` does, and return each source's outcome."""
+        outcomes = Downloads.until(self.folder, self._open().config, parse_time(until, "until")).all()
+        return pd.DataFrame(map(vars, outcomes), columns=["source", "text", "is_failure"])
 
     def run(self, until: Time = None) -> pd.DataFrame:
         """Do what `ramp run` does, alerts and report included, and return the forecast table."""

@@ -37,6 +37,10 @@ class TrainingError(RampError):
     """The data is readable but too poor to learn from."""
 
 
+class FetchError(RampError):
+    """A service did not give what was asked for. The message holds no secret."""
+
+
 class StorageError(RampError):
     """Something stored is absent, damaged or out of reach."""
 

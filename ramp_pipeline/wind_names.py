@@ -1,6 +1,7 @@
 """What a weather variable's name says that it is."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection
 
 _BEARING = re.compile(r"direction|bearing|(?<![a-z])(wd|w?dir|winddir|dd)(?![a-z])", re.IGNORECASE)
@@ -19,6 +20,8 @@ _OTHER = re.compile(
     r"|(?<![a-z])(t|t2m|d2m|tmp|rh|r2|sp|msl|mslp|prmsl|pres|tcc|tcdc|tp|apcp|blh|ssrd|dswrf|ghi|dni|dhi)(?![a-z])",
     re.IGNORECASE,
 )
+_NUMBER = re.compile(r"[_ -]?(?:member|mem|ens|number)?[_ -]?(?<![\d.])(\d+)(?![\d.])", re.IGNORECASE)
+_MIN_MEMBERS = 10  # fewer numbered columns may be heights or sites
 
 
 def is_bearing(name: str) -> bool:
@@ -64,3 +67,22 @@ def speeds_with_bearings(names: Collection[str]) -> dict[str, str]:
     bearings = {place(name): name for name in names if is_bearing(name)}
     speeds = (name for name in names if _SPEED.search(name) and not (is_bearing(name) or _GUST.search(name)))
     return {name: bearings[place(name)] for name in speeds if place(name) in bearings and not is_other_weather(name)}
+
+
+def ensemble_members(names: Collection[str]) -> list[dict[str, str]]:
+    """For each member, its columns by variable. Members are numbered in a row, from 0 or 1.
+
+    >>> ensemble_members([f"{wind}100_{k}" for wind in "uv" for k in range(51)])[7]
+    {'u100': 'u100_7', 'v100': 'v100_7'}
+    """
+    numbered: dict[str, dict[int, str]] = defaultdict(dict)
+    for name in names:
+        for found in _NUMBER.finditer(name):
+            numbered[name[: found.start()] + name[found.end() :]][int(found[1])] = name
+    whole = {
+        variable: own
+        for variable, own in numbered.items()
+        if len(own) >= _MIN_MEMBERS and min(own) <= 1 and max(own) - min(own) < len(own)
+    }
+    shared = sorted(set.intersection(*map(set, whole.values()))) if whole else []
+    return [{variable: own[number] for variable, own in whole.items()} for number in shared]

@@ -86,12 +86,14 @@ def check_trainable(config: Config, history: History, labels: Labels) -> None:
 
 
 def _check_overlap(history: History) -> None:
+    """A farm that has weather needs some of it. Its other sources may begin later."""
+    served = {feed.farm for feed in history.weather if history.overlaps(feed)}
     for feed in history.weather:
-        measured_at = history.measured[feed.farm].dropna().index
-        if not feed.runs["valid_time"].between(measured_at[0], measured_at[-1]).any():
+        if feed.farm not in served:
+            measured_at = history.measured[feed.farm].dropna().index
             raise TrainingError(
                 f"The weather source '{feed.source}' of '{feed.farm}' does not overlap its power, which runs from "
-                f"{measured_at[0]:%Y-%m-%d} to {measured_at[-1]:%Y-%m-%d}. Add weather runs for that period, "
+                f"{measured_at[0]:%Y-%m-%d} to {measured_at[-1]:%Y-%m-%d}. Add or fetch runs for that period, "
                 "check the source's time columns, or remove it from ramp.toml."
             )
 

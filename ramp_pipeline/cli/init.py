@@ -46,8 +46,11 @@ def init(
     available: Annotated[Text, Option(help="When weather with no issue time was on hand, such as 6h.")] = None,
     variable: Annotated[list[str] | None, Option(help="A column to use as weather. May be repeated.")] = None,
     delay: Annotated[Text, Option(help="From a weather run's issue to its arrival.")] = None,
-    latitude: Annotated[float | None, Option(help="The farm's, for weather with several points.")] = None,
-    longitude: Annotated[float | None, Option(help="Likewise.")] = None,
+    provider: Annotated[Texts, Option(help="gfs, ecmwf-ensemble, hrrr or open-meteo. May be repeated.")] = None,
+    latitude: Annotated[
+        list[float] | None, Option(help="Once, or for each farm. With no weather, that is fetched.")
+    ] = None,
+    longitude: Annotated[list[float] | None, Option(help="Likewise.")] = None,
     weather_key: Annotated[
         Texts, Option(metavar="KEY=VALUE", help="Any other key of the weather, as timezone=UTC.")
     ] = None,

@@ -10,7 +10,7 @@ import typer
 
 from ramp_pipeline import __version__
 from ramp_pipeline.arguments import PROJECT_VARIABLE
-from ramp_pipeline.cli import backtest, demo, forecast, init, models, read, report, run, score, ui
+from ramp_pipeline.cli import backtest, demo, fetch, forecast, init, models, read, report, run, score, ui
 from ramp_pipeline.cli.options import ProjectOption
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.storage.failures import explain
@@ -20,6 +20,7 @@ for command in (
     demo.demo,
     init.init,
     read.read,
+    fetch.fetch,
     run.run,
     forecast.forecast,
     report.report,

@@ -12,7 +12,7 @@ def run(
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Act as if the clock stood at this time.")] = None,
     project: ProjectOption = None,
 ) -> None:
-    """Ingest, clean, validate, train, evaluate, register, forecast and report. Only what changed is done again."""
+    """Fetch, clean, validate, train, evaluate, register, forecast and report. Only what changed is done again."""
     opened, clock = open_project(project), parse_time(until, "--until")
 
     from ramp_pipeline.cli.printed_alerts import print_alerts

@@ -23,6 +23,8 @@ _DURATION = re.compile(r"(\d{1,7}(?:\.\d+)?)\s*(?:(d)(?:ays?)?|(h)(?:ours?|rs?)?
 _MAX_DURATION = timedelta(days=36_500)
 _NAME = re.compile(r"\w([\w .()&+'-]{0,62}[\w)])?")
 _MAX_NAME_BYTES = 200
+UNNAMED = "~"
+"""Begins the tag of a union's member, which is no key, and so stays out of messages."""
 
 
 def parse_duration(text: object) -> timedelta:
@@ -110,7 +112,8 @@ def parse_section(kind: type[S], table: object, *path: str, file: str = "ramp.to
 
 
 def _describe(fault: Any, path: tuple[str, ...]) -> str:
-    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in (*path, *fault["loc"]))
+    places = (part for part in (*path, *fault["loc"]) if not str(part).startswith(UNNAMED))
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in places)
     key = "".join(parts).lstrip(".")
     if fault["type"] == "missing":
         return f"the key '{key}' is missing. Add it."

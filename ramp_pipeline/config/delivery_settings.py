@@ -1,6 +1,5 @@
 """Where alerts go, and when they are sent again."""
 
-import re
 from datetime import timedelta
 from typing import Self
 from urllib.parse import urlsplit
@@ -8,6 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from ramp_pipeline.config.base import Duration, Section
+from ramp_pipeline.config.fetch_settings import EnvironmentVariable
 
 
 class Delivery(Section):
@@ -18,7 +18,7 @@ class Delivery(Section):
     file: str = "data/alerts/alerts.jsonl"
     """Relative to the project. Empty for none."""
     webhook: str | None = None
-    secret_env: str | None = None
+    secret_env: EnvironmentVariable | None = None
     """The name of the environment variable that holds the webhook's secret."""
     timeout: Duration = timedelta(seconds=5)
     retry_after: Duration = timedelta(seconds=30)
@@ -44,14 +44,6 @@ class Delivery(Section):
             if "@" in parts.netloc:
                 raise ValueError("the address holds a user or a password. Take it out, and set secret_env")
         return address
-
-    @field_validator("secret_env")
-    @classmethod
-    def _check_variable(cls, name: str | None) -> str | None:
-        # The value is not repeated, since it may be the secret itself.
-        if name is not None and not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
-            raise ValueError('give the name of an environment variable, such as "RAMP_SECRET", and not the secret')
-        return name
 
     @model_validator(mode="after")
     def _check(self) -> Self:

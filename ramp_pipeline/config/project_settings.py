@@ -4,13 +4,14 @@ import json
 import re
 from collections.abc import Iterable
 from datetime import timedelta
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from ramp_pipeline.config.alert_settings import Alerts
-from ramp_pipeline.config.base import Duration, Name, Section, Timezone, format_duration, parse_section
+from ramp_pipeline.config.base import UNNAMED, Duration, Name, Section, Timezone, format_duration, parse_section
 from ramp_pipeline.config.delivery_settings import Delivery
+from ramp_pipeline.config.fetch_settings import Fetching
 from ramp_pipeline.config.period_settings import CapacityChange, Period
 from ramp_pipeline.config.power_source import PowerSource
 from ramp_pipeline.config.promotion_settings import Promotion
@@ -19,7 +20,7 @@ from ramp_pipeline.config.rule_settings import RampRule
 from ramp_pipeline.config.schedule_settings import Schedule
 from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.config.verification_settings import Verification
-from ramp_pipeline.config.weather_source import WeatherSource
+from ramp_pipeline.config.weather_source import Latitude, Longitude, WeatherSource
 
 TOTAL = "total"
 MAIN_RULE = "ramp"
@@ -42,22 +43,49 @@ class Farm(Section):
     capacity_mw: float = Field(gt=0)
     capacity_changes: tuple[CapacityChange, ...] = ()
     curtailed: tuple[Period, ...] = ()
-    power: PowerSource
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    power: Annotated[
+        Annotated[PowerSource, Tag(UNNAMED + "one")]
+        | Annotated[tuple[PowerSource, ...], Field(min_length=1), Tag(UNNAMED + "several")],
+        Discriminator(lambda given: UNNAMED + ("several" if isinstance(given, list | tuple) else "one")),
+    ]
     weather: tuple[WeatherSource, ...] = ()
 
     @property
+    def power_sources(self) -> tuple[PowerSource, ...]:
+        """Of two that claim an instant, the later wins."""
+        return self.power if isinstance(self.power, tuple) else (self.power,)
+
+    @property
+    def has_capacity_column(self) -> bool:
+        return any(source.capacity_column for source in self.power_sources)
+
+    @property
     def sources(self) -> dict[str, WeatherSource]:
-        """The weather sources by name. Unnamed ones are `weather1`, `weather2` and so on."""
+        """The weather sources by name. Unnamed ones have their provider's, or `weather1`, `weather2` and so on."""
         return dict(zip(self._source_names(), self.weather, strict=True))
 
     def _source_names(self) -> list[str]:
-        return [source.name or f"weather{number}" for number, source in enumerate(self.weather, 1)]
+        return [source.name or source.provider or f"weather{number}" for number, source in enumerate(self.weather, 1)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lend_position(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not isinstance(sources := table.get("weather"), list | tuple):
+            return table
+        position = {key: table[key] for key in ("latitude", "longitude") if table.get(key) is not None}
+        if len(position) < 2:
+            return table
+        return table | {"weather": [position | each if isinstance(each, dict) else each for each in sources]}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("the farm's position is incomplete. Set both latitude and longitude")
         if self.name.casefold() == TOTAL:
             raise ValueError(f"'{TOTAL}' is the name of the whole fleet. Give the farm another name")
-        if self.capacity_changes and self.power.capacity_column:
+        if self.capacity_changes and self.has_capacity_column:
             raise ValueError("capacity_changes and power.capacity_column are both set. Keep one of them")
         _refuse_repeats(self._source_names(), "weather sources")
         return self
@@ -103,6 +131,7 @@ class Config(Section):
     schedule: Schedule = Schedule()
     delivery: Delivery = Delivery()
     services: Services = Services()
+    fetching: Fetching = Fetching()
     methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """`[methods.NAME]` tables. Each method validates its own."""
 
@@ -114,6 +143,10 @@ class Config(Section):
     def rules(self) -> dict[str, RampRule]:
         """Every rule by name, the main one first."""
         return {MAIN_RULE: self.ramp, **self.named_rules}
+
+    @property
+    def fetches(self) -> bool:
+        return any(source.is_fetched for farm in self.farms for source in (*farm.power_sources, *farm.weather))
 
     @property
     def longest_window(self) -> timedelta:

@@ -1,12 +1,14 @@
 """Where a farm's power and weather files are, and how to read them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, field_validator
 
 from ramp_pipeline.config.base import Duration, Section, Timezone
+from ramp_pipeline.config.fetch_settings import EnvironmentVariable, WebAddress
+from ramp_pipeline.config.period_settings import Instant
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -31,7 +33,10 @@ OneOrMore = Annotated[str | tuple[str, ...], BeforeValidator(_as_text)]
 class Source(Section):
     """The keys that power and weather share. Those left at None are worked out from each file."""
 
-    files: str | tuple[str, ...]
+    files: str | tuple[str, ...] = ()
+    url: WebAddress | None = None
+    since: Instant | None = None
+    key_env: EnvironmentVariable | None = None
     timezone: Timezone = "UTC"
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
@@ -48,6 +53,15 @@ class Source(Section):
         """Those that give a row's own time. Empty where they are to be found."""
         return ()
 
+    @property
+    def is_fetched(self) -> bool:
+        return not self.files
+
+    def _refuse_idle(self, keys: Iterable[str], without: str) -> None:
+        for key in keys:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{key} has no effect {without}. Take it out")
+
     @field_validator("interval")
     @classmethod
     def _check_interval(cls, interval: timedelta | None) -> timedelta | None:
@@ -59,7 +73,7 @@ class Source(Section):
     @classmethod
     def _check_files(cls, files: object) -> object:
         patterns = files if isinstance(files, list | tuple) else [files]
-        if not patterns or not all(isinstance(each, str) and each.strip() and "\0" not in each for each in patterns):
+        if not all(isinstance(each, str) and each.strip() and "\0" not in each for each in patterns):
             raise ValueError('give a file, a folder, a pattern such as "data/raw/*.csv", or a list of them')
         return files
 

@@ -1,15 +1,21 @@
-"""How to read a weather source's files."""
+"""Where a weather source comes from, and how to read it."""
 
 import re
 from datetime import timedelta
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ramp_pipeline.config.base import Duration, Name, parse_duration
 from ramp_pipeline.config.sources import Column, OneOrMore, Source, as_tuple
+from ramp_pipeline.config.weather_providers import PROVIDERS
+from ramp_pipeline.errors import suggest
 
 FROM_FILENAME = "filename"
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+_FOR_FETCHING = {"provider", "points", "url", "since", "key_env"}
+_FOR_BOTH = {"name", "delay", "variables", "latitude", "longitude", "trusted"}
 SpeedUnit = Literal["m/s", "km/h", "kn", "mph", "ft/s"]
 
 _DAILY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d) (?:(same day)|day before|(\d\d?) days? before)")
@@ -38,6 +44,8 @@ class WeatherSource(Source):
     """`[[farms.weather]]`."""
 
     name: Name | None = None
+    provider: str | None = None
+    points: tuple[tuple[Latitude, Longitude], ...] = Field(default=(), max_length=50)
     issue_time: Column = "issue_time"
     valid_time: OneOrMore = "valid_time"
     lead: Column | None = None
@@ -45,8 +53,8 @@ class WeatherSource(Source):
     delay: Duration = timedelta(0)
     variables: tuple[str, ...] | None = None
     available: str | None = None
-    latitude: float | None = Field(None, ge=-90, le=90)
-    longitude: float | None = Field(None, ge=-180, le=360)
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
     radius_km: float | None = Field(None, gt=0, le=1000)
     max_distance_km: float = Field(50, gt=0)
     speed_unit: SpeedUnit | None = None
@@ -62,6 +70,27 @@ class WeatherSource(Source):
     def assumes_issue_time(self) -> bool:
         """Whether the issue times rest on the user's word, and not on a record."""
         return self.available not in (None, FROM_FILENAME)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_providers_delay(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not (name := table.get("provider")):
+            return table
+        if str(name) not in PROVIDERS:
+            raise ValueError(f"'{name}' is no provider. {suggest(str(name), PROVIDERS)}")
+        return {"delay": PROVIDERS[name].delay} | table
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        if bool(self.files) == bool(self.provider):
+            raise ValueError('give a file, a folder or a pattern under files, or else a provider, such as "gfs"')
+        if self.files:
+            self._refuse_idle(sorted(_FOR_FETCHING), "on files")
+        else:
+            self._refuse_idle(sorted(type(self).model_fields.keys() - _FOR_FETCHING - _FOR_BOTH), "on a provider")
+            if self.latitude is None and not self.points:
+                raise ValueError("a provider needs a position. Set the farm's latitude and longitude, or list points")
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -19,13 +19,13 @@ monthly = partial(
 )
 
 
-@monthly()
+@monthly(deps=["fetched_power"])
 def raw_power(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Measured power at the files' own step, in MW and UTC, with one row for each farm and instant."""
     report_partitions(context, build, RAW_POWER.refresh(build, context.partition_keys))
 
 
-@monthly()
+@monthly(deps=["fetched_nwp"])
 def raw_nwp(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Every weather run issued in the month, by farm, source, issue time and valid time."""
     report_partitions(context, build, RAW_NWP.refresh(build, context.partition_keys))

@@ -7,6 +7,7 @@ import dagster as dg
 from ramp_pipeline.defs import (
     data_assets,
     data_checks,
+    fetch_assets,
     freshness_checks,
     jobs,
     live_assets,
@@ -19,7 +20,10 @@ from ramp_pipeline.defs import (
 @cache
 def asset_graph() -> dg.Definitions:
     return dg.Definitions(
-        assets=[*dg.load_assets_from_modules([data_assets, model_assets, release_assets]), *live_assets.ASSETS],
+        assets=[
+            *dg.load_assets_from_modules([fetch_assets, data_assets, model_assets, release_assets]),
+            *live_assets.ASSETS,
+        ],
         asset_checks=[
             data_checks.power_is_sound,
             data_checks.weather_is_sound,
@@ -27,7 +31,7 @@ def asset_graph() -> dg.Definitions:
             *live_assets.CHECKS,
             *freshness_checks.CHECKS,
         ],
-        jobs=[jobs.prepare, jobs.train, jobs.release, jobs.backtests, live_assets.forecast_now],
+        jobs=[jobs.fetch, jobs.prepare, jobs.train, jobs.release, jobs.backtests, live_assets.forecast_now],
         resources={"build": resources.build, **live_assets.RESOURCES},
         # A process for each step would pay for every import again. Fits fan out inside the steps.
         executor=dg.in_process_executor,

@@ -13,6 +13,7 @@ from ramp_pipeline.defs.partitions import TARGETS, cover_months, range_tags, set
 from ramp_pipeline.defs.resources import current_project
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 from ramp_pipeline.pipeline.ingestion.freshness import look_at_files, stretches
 from ramp_pipeline.pipeline.ingestion.preflight import check_input, month_inputs, stale_months
 from ramp_pipeline.pipeline.live.live_step import watch
@@ -26,7 +27,8 @@ def new_files(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.S
     try:
         project = current_project()
         set_partitions(context.instance, TARGETS, project.config.targets)
-        files = look_at_files(project.root, project.config.farms)
+        cover_months(context.instance, Downloads.until(project.root, project.config, None).months())
+        files = look_at_files(project.root, project.config)
         seen = json.loads(context.cursor or "{}")
         if files.stamp == seen.get("stamp"):
             return dg.SkipReason("No file has changed.")

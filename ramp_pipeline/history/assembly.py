@@ -6,6 +6,7 @@ from datetime import timedelta
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.history.arrivals import as_they_came
 from ramp_pipeline.history.past import History, RawData, Weather, make_grid, no_runs, runs_between
 from ramp_pipeline.quality.listed_periods import capacity_in_force
 from ramp_pipeline.quality.power_cleaning import clean_power, lookback
@@ -65,7 +66,7 @@ def build_history(
         capacity_mw[farm.name] = capacity_in_force(farm, reported, grid)
     empty = no_runs()
     weather = tuple(
-        Weather(farm.name, name, source.delay, runs.get((farm.name, name), empty))
+        Weather(farm.name, name, source.delay, as_they_came(runs.get((farm.name, name), empty), source.delay))
         for farm in config.farms
         for name, source in farm.sources.items()
     )

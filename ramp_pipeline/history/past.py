@@ -67,6 +67,11 @@ class History:
         found = (feed for feed in self.weather if (feed.farm, feed.source) == (farm, source))
         return next(found, None) or Weather(farm, source, timedelta(0), no_runs())
 
+    def overlaps(self, feed: Weather) -> bool:
+        """Whether any of the source's valid times lies within its farm's measurements."""
+        measured_at = self.measured[feed.farm].dropna().index
+        return bool(len(measured_at) and feed.runs["valid_time"].between(measured_at[0], measured_at[-1]).any())
+
     def until(self, time: pd.Timestamp) -> "History":
         """What had been measured, and what had arrived, at `time`."""
         return History(

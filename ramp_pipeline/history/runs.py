@@ -76,12 +76,15 @@ def take(per_cell: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return taken
 
 
-def align_runs(weather: Weather, step: timedelta, variables: Sequence[str] | None = None) -> Runs:
+def align_runs(
+    weather: Weather, step: timedelta, variables: Sequence[str] | None = None, is_cubic: bool = False
+) -> Runs:
     """Interpolate each run, within itself, onto the grid of `step`.
 
     A run covers the steps from its first value to its last, except in holes longer than `MAX_GAP`.
     `variables` fixes the columns: one that the source lacks is NaN, and any other is ignored.
     A variable named like a wind direction (`wd`, `dir_100m`) is in degrees, and turns the short way round.
+    The others follow straight lines, or with `is_cubic` a curve that keeps a front steep and never overshoots.
     """
     names = tuple(weather.variables if variables is None else variables)
     step_us = step // MICROSECOND
@@ -102,7 +105,7 @@ def align_runs(weather: Weather, step: timedelta, variables: Sequence[str] | Non
     values = np.empty((len(row), len(names)), np.float32)
     for column, name in enumerate(names):
         values[:, column] = _interpolate(
-            given[:, column], known[:, column], issued, valid, row, steps * step_us, is_bearing(name)
+            given[:, column], known[:, column], issued, valid, row, steps * step_us, is_bearing(name), is_cubic
         )
     covered = ~np.isnan(values).all(axis=1)
     values, steps, issued = values[covered], steps[covered], issued[row[covered]]
@@ -133,6 +136,7 @@ def _interpolate(
     row: np.ndarray,
     times: np.ndarray,
     bearing: bool,
+    is_cubic: bool,
 ) -> np.ndarray:
     """One variable at `times`, each of which lies at or after the valid time of its `row`, and before the next."""
     knots = np.flatnonzero(known)
@@ -150,4 +154,22 @@ def _interpolate(
         between = np.where(span == 0, given[before], (given[before] + share * ((change + 180) % 360 - 180)) % 360)
     else:
         between = given[before] + share * change
+        if is_cubic and span.any():
+            slope = np.zeros(len(given))
+            slope[knots] = _monotone_slopes(given[knots], issued[knots], valid[knots])
+            leaving, arriving = slope[before] * span - change, slope[after] * span - change
+            between += share * (1 - share) * ((1 - share) * leaving - share * arriving)
     return np.where(inside, between, np.nan)
+
+
+def _monotone_slopes(values: np.ndarray, issued: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """The harmonic mean of the slopes on each side of a knot, and 0 at a peak (Fritsch and Butland).
+
+    SciPy's PCHIP takes one run at a time, and a farm-year has 1,460.
+    """
+    span = np.diff(valid)
+    joined = (np.diff(issued) == 0) & (span <= MAX_GAP // MICROSECOND)
+    secants = np.pad(np.diff(values) / np.where(joined, span, np.nan), 1, constant_values=np.nan)
+    left, right = np.where(np.isnan(secants[:-1]), secants[1:], secants[:-1]), secants[1:]
+    right = np.where(np.isnan(right), left, right)
+    return np.divide(2 * left * right, left + right, out=np.zeros(len(values)), where=left * right > 0)

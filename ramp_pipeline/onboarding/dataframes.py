@@ -133,7 +133,7 @@ def _store(root: Path, config: Config, tables: Mapping[str, Mapping[str, pd.Data
         _require_zones(tables, config.timezone)
     for farm in config.farms:
         if (rows := tables["power"].get(farm.name)) is not None:
-            source, what = _source(farm, "power", [farm.power]), f"The power of '{farm.name}'"
+            source, what = _source(farm, "power", farm.power_sources), f"The power of '{farm.name}'"
             if source.capacity_column:
                 rows = rows.reindex(columns=[*_COLUMNS["power"], source.capacity_column])
             elif (rows.reindex(columns=["capacity_mw"]).fillna(farm.capacity_mw) != farm.capacity_mw).any(axis=None):

@@ -12,10 +12,12 @@ from ramp_pipeline.config import format_duration
 from ramp_pipeline.errors import ConfigError, InputError
 from ramp_pipeline.onboarding.discovery import as_name, farm_names, weather_of
 from ramp_pipeline.onboarding.power_draft import PowerDraft, draft_power
+from ramp_pipeline.onboarding.provider_draft import ask_position, describe_providers, draft_providers
 from ramp_pipeline.onboarding.questions import OPEN, Questions
 from ramp_pipeline.onboarding.weather_draft import draft_weather
 
 _HORIZON = timedelta(hours=48)
+_BY_FARM = ("capacity_mw", "latitude", "longitude")
 _COMMENTS = {
     "step": "between forecasts and between leads: 5min to 1h",
     "horizon": "the last lead; past the weather's reach, alerts are guesses",
@@ -74,24 +76,19 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         if len(power) > 1 or not flags.get("column"):
             raise ConfigError("--each-column needs one power feed, named with --power, and a --column for each farm.")
         farms = [(as_name(column), power[0], [column]) for column in flags["column"]]
-    capacities = flags.get("capacity_mw") or [None]
-    if len(capacities) not in (1, len(farms)):
-        raise ConfigError(
-            f"Give --capacity-mw once for all farms, or once for each of {', '.join(farm[0] for farm in farms)}."
-        )
+    for key in _BY_FARM:
+        if len(flags.get(key) or [None]) not in (1, len(farms)):
+            names = ", ".join(farm[0] for farm in farms)
+            raise ConfigError(f"Give --{key.replace('_', '-')} once for all farms, or once for each of {names}.")
 
     tables, findings, step = [], [], timedelta(minutes=30)
+    is_fetching = False
     zones: set[str] = set()
     reaches: list[timedelta] = []
     for number, (name, pattern, columns) in enumerate(farms):
-        own = replace(
-            questions, flags={**flags, "column": columns, "capacity_mw": capacities[number % len(capacities)]}
-        )
+        by_farm = {key: given[number % len(given)] if (given := flags.get(key)) else None for key in _BY_FARM}
+        own = replace(questions, flags={**flags, "column": columns, **by_farm})
         found = draft_power(root, pattern, name, own)
-        tables += [
-            _table("[[farms]]", {"name": name, "capacity_mw": found.capacity_mw}),
-            _table("[farms.power]", found.keys),
-        ]
         findings += [f"{name}:", *(f"  {line}" for line in found.findings)]
         if found.interval and step % found.interval:
             step = timedelta(hours=1)
@@ -109,6 +106,10 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
                 hint = f'--variable {shlex.quote(found.forecasts[-1])} --available "12:00 day before"'
                 findings.append(f"  A forecast in these files can stand in for weather, with options such as {hint}")
         drafts = [draft_weather(root, source, name, found, own) for source in sources]
+        if position := ask_position(name, own, bool(drafts)):
+            drafts, is_fetching = drafts + draft_providers(position, own, not drafts), True
+        tables.append(_table("[[farms]]", {"name": name, "capacity_mw": found.capacity_mw, **position}))
+        tables.append(_table("[farms.power]", found.keys))
         tables += [_table("[[farms.weather]]", each.keys) for each in drafts]
         findings += [f"  {line}" for each in drafts for line in each.findings]
         reaches += [max(_HORIZON if each.reach is None else each.reach for each in drafts)] if drafts else []
@@ -116,8 +117,11 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")
     if not reaches:
         findings.append(
-            "No weather was found. Without it, warnings reach only a few hours ahead; add some with --weather."
+            "No weather was found, and without it warnings reach only a few hours ahead. "
+            "Pass --latitude and --longitude to have it fetched, or name your own with --weather."
         )
+    if is_fetching or not reaches:
+        findings += describe_providers()
     hour = timedelta(hours=1)
     horizon = max(hour, min([_HORIZON, *reaches]) // hour * hour)
     if horizon < _HORIZON:

@@ -35,12 +35,14 @@ def simulate_fleet(
     step: timedelta = timedelta(minutes=30),
     seed: int = 0,
     dirty: bool = True,
+    members: int = 0,
 ) -> dict[str, SimulatedFarm]:
     """Farms `farm1`, `farm2` and so on, which the same fronts reach up to 3 h apart.
 
     Power is stamped after `start` and up to `end`. Weather runs are issued at 00 and 12 UTC from `start`
     to `end`, with hourly leads to 72 h; their errors of timing and size grow with the lead, and the farms
     share them. `dirty` adds -999 marks, gaps, spikes and repeated rows to what is otherwise the same fleet.
+    With `members`, the weather is an ensemble of `wind_speed_0` and so on, which knows how unsure each run is.
     Times with no zone are taken as UTC.
     """
     start, end = (pd.to_datetime(time, utc=True) for time in (start, end))
@@ -57,8 +59,15 @@ def simulate_fleet(
     hours = np.arange(-_MARGIN_H, (end - start) / _HOUR + _MARGIN_H)
     regional_speed = _regional_speed(rng, len(hours))
     direction = 0.4 + 0.9 * _red_noise(rng, hours.shape, memory=48)
-    forecast_h = valid_h + (0.4 + 0.035 * _LEADS_H) * _red_noise(rng, valid_h.shape, memory=36)
-    size_error = 1 + (0.03 + 0.0015 * _LEADS_H) * _red_noise(rng, valid_h.shape, memory=18)
+    doubt = np.random.default_rng([seed, 0, 1]).choice([0.4, 2.5], (len(issues), 1)) if members else 1
+
+    def errors(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Of timing, in hours, and of size, as a share."""
+        timing = doubt * (0.4 + 0.035 * _LEADS_H) * _red_noise(rng, shape, memory=36)
+        return timing, doubt * (0.03 + 0.0015 * _LEADS_H) * _red_noise(rng, shape, memory=18)
+
+    (timing_h, size), (members_h, members_size) = errors(valid_h.shape), errors((members, *valid_h.shape))
+    forecast_h, size_error = valid_h + timing_h, 1 + size
 
     fleet = {}
     for number, lag_h in enumerate(np.linspace(0, _CROSSING_H, farms), 1):
@@ -73,6 +82,9 @@ def simulate_fleet(
         forecast = (forecast + 0.3 * _red_noise(rng, valid_h.shape, memory=4)).clip(0).ravel()
         angle = np.interp(forecast_h - lag_h, hours, direction).ravel()
         wind = {"wind_speed": forecast, "u": forecast * np.cos(angle), "v": forecast * np.sin(angle)}
+        if members:
+            speeds = np.interp(forecast_h + members_h - lag_h, hours, speed) * (size_error + members_size)
+            wind = {f"wind_speed_{member}": each.clip(0).ravel() for member, each in enumerate(speeds)}
         weather = pd.DataFrame({"issue_time": issue_time, "valid_time": valid_time})
         weather = weather.assign(**{name: values.round(2) for name, values in wind.items()})
         if dirty:

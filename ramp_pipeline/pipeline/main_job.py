@@ -8,6 +8,7 @@ from ramp_pipeline.chain.fitting import STAGES
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
 from ramp_pipeline.pipeline.ingestion.data_warnings import review
+from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 from ramp_pipeline.pipeline.ingestion.preflight import check_input, stale_months
 from ramp_pipeline.pipeline.live.live_step import Issued, issue, send_alerts
 from ramp_pipeline.pipeline.registry.promotion import choose_champion
@@ -37,8 +38,9 @@ class Runner(Protocol):
 
 
 def run_main_job(runner: Runner) -> Issued:
-    """Do whatever is out of date, from ingesting to the report."""
+    """Do whatever is out of date, from fetching to the report."""
     build, targets = runner.build, runner.build.config.targets
+    Downloads.until(build.project.root, build.config, build.until).all()
     _prepare(runner)
     if any(stale_targets(build, stage, targets) for stage in STAGES) or EVALUATION.stale(build, targets):
         log.info("Training with the method '%s'", build.config.method)

@@ -28,7 +28,7 @@ def capacity_in_force(farm: Farm, reported: pd.Series, grid: pd.DatetimeIndex) -
     return last["capacity_mw"].mask(is_outdated, capacity_at(farm, grid))
 
 
-def apply_periods(rows: pd.DataFrame, farm: Farm) -> pd.DataFrame:
+def apply_periods(rows: pd.DataFrame, farm: Farm, are_fractions: bool) -> pd.DataFrame:
     """Raw rows with the capacity in force, and with `curtailed` wherever a column or a listed period says so."""
     ends = rows["time"]
     curtailed = rows["curtailed"].to_numpy(bool, na_value=False) if "curtailed" in rows else False
@@ -37,6 +37,6 @@ def apply_periods(rows: pd.DataFrame, farm: Farm) -> pd.DataFrame:
         curtailed = curtailed | ((ends > period.start) & (starts < period.end if period.end else True))
     if farm.capacity_changes:
         capacity_mw = capacity_at(farm, ends)
-        scale = capacity_mw / rows["capacity_mw"] if farm.power.unit == "fraction" else 1
+        scale = capacity_mw / rows["capacity_mw"] if are_fractions else 1
         rows = rows.assign(power_mw=rows["power_mw"] * scale, capacity_mw=capacity_mw)
     return rows.assign(curtailed=curtailed)

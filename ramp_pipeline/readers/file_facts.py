@@ -19,6 +19,8 @@ class Facts:
     """The value of each column that names the whole file's series, or `SEVERAL`."""
     parts: list[str] = field(default_factory=list)
     """The series that were summed."""
+    source: int = 0
+    """Which of a farm's power sources it belongs to. Each has its own parts and labels."""
 
     def attach(self, rows: pd.DataFrame) -> pd.DataFrame:
         rows.attrs = asdict(self)

@@ -11,7 +11,7 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.file_facts import SEVERAL, Facts
 
 POWER_KEYS, RUN_KEYS = ["time"], ["issue_time", "valid_time"]
-VARIABLE, HEIGHT, MEMBER = DIVIDERS = "variable", "height", "member"
+VARIABLE, HEIGHT, MEMBER, POSITION = DIVIDERS = "variable", "height", "member", "position"
 """The labels by which weather becomes variables."""
 
 
@@ -32,18 +32,22 @@ class FeedShape:
 
     dividers: list[str]
     """The labels that differ between files."""
-    parts: set[str]
+    parts: dict[int, set[str]]
+    """By source."""
 
     @classmethod
     def of(cls, files: Sequence[Facts]) -> "FeedShape":
         dividers = [name for name in DIVIDERS if len({each.labels.get(name, "") for each in files}) > 1]
-        return cls(dividers, {part for each in files for part in each.parts})
+        parts: dict[int, set[str]] = {}
+        for each in files:
+            parts.setdefault(each.source, set()).update(each.parts)
+        return cls(dividers, parts)
 
     def lacks_part(self, facts: Facts) -> bool:
-        return bool(facts.parts) and len(facts.parts) < len(self.parts)
+        return bool(facts.parts) and len(facts.parts) < len(self.parts[facts.source])
 
     def names(self, columns: Iterable[str], facts: Facts) -> list[str]:
-        """A file's columns, with the variable, height or member that sets it apart from the other files."""
+        """A file's columns, with the variable, height, member or position that sets it apart from the other files."""
         own = {name: label for name in self.dividers if (label := facts.labels.get(name, SEVERAL)) != SEVERAL}
         variable, suffix = own.pop(VARIABLE, None), "".join(f"_{label}" for label in own.values())
         return [name if name in RUN_KEYS else (variable or name) + suffix for name in columns]
@@ -61,6 +65,7 @@ def refuse_mixed_files(files: Sequence[Extent]) -> None:
             value = file.facts.labels[label]
             for other, before in latest.items():
                 overlaps = file.first < before.last or file.first == before.first
+                overlaps &= file.facts.source == before.facts.source
                 if other != value and overlaps and set(file.columns) & set(before.columns) - set(RUN_KEYS):
                     raise InputError(
                         f"{before.name} and {file.name} cover the same times, for the '{label}' {other} and {value}. "
@@ -103,7 +108,7 @@ def describe_losses(files: Mapping[str, Facts], n_replaced: int) -> list[str]:
     if n_replaced := n_replaced + sum(facts.replaced for facts in files.values()):
         notes.append(f"Rows replaced by a later row with the same time: {n_replaced:,}.")
     if short := [name for name, facts in files.items() if shape.lacks_part(facts)]:
-        absent = min(shape.parts - set(files[short[0]].parts))
+        absent = min(shape.parts[files[short[0]].source] - set(files[short[0]].parts))
         notes.append(f"Files that lack a part of the sum, and so are gaps: {len(short):,}. {short[0]} lacks {absent}.")
     return notes
 

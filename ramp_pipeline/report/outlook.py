@@ -12,6 +12,7 @@ from ramp_pipeline.chain.episode_text import outline, weekday_time
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BLIND, OK, is_late, run_age_and_reach
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import Config, format_duration
+from ramp_pipeline.config.weather_providers import PROVIDERS, Provider
 from ramp_pipeline.history.past import History
 
 _CAUSES = {
@@ -22,6 +23,7 @@ _CAUSES = {
     "weather_short": "No weather run reaches {time} or later, so alerts and silence from then on are guesses",
     "weather_missing": "No weather run reaches this period",
     "weather_unreadable": "Weather files cannot be read",
+    "fetch_failed": "A service did not answer in time, so the newest power or weather may be lacking",
     "no_weather": "There is no weather source",
     "registry_unreachable": "The registry cannot be reached, so the last known champion forecasts",
     "champion_damaged": "The champion's files are damaged, so an earlier version forecasts",
@@ -95,6 +97,12 @@ class Outlook:
         causes = self.rows.assign(cause=self.rows["status"].str.split(";")).explode("cause")
         firsts = causes.groupby("cause", sort=False)["valid_time"].min()
         return firsts.drop([OK, ASSUMED_ISSUE_TIME], errors="ignore").to_dict()
+
+    @property
+    def providers(self) -> list[Provider]:
+        """Those whose licences ask for credit."""
+        names = {source.provider for farm in self.config.farms for source in farm.weather}
+        return [provider for name, provider in PROVIDERS.items() if name in names]
 
     @property
     def cautions(self) -> list[str]:

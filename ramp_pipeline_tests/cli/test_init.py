@@ -45,9 +45,10 @@ def test_it_names_only_what_the_files_cannot_tell_and_takes_that_as_flags(export
 
 
 def test_at_a_terminal_it_asks(export):
-    answers = iter(["Europe/Berlin", "start", ""])
+    answers = iter(["Europe/Berlin", "start", "", "55.5, 7.8"])
     draft = draft_settings(export, ["export_*.csv"], [], Questions({}, lambda _: next(answers)))
     assert 'timezone = "Europe/Berlin"' in draft.text and 'stamp = "start"' in draft.text
+    assert "latitude = 55.5" in draft.text and 'provider = "gfs"' in draft.text
 
 
 def test_each_farm_gets_its_own_weather(tmp_path, ramp):

@@ -85,13 +85,13 @@ def test_a_listed_outage_has_no_labels():
     outage = farm(curtailed=[{"start": "2021-01-01T09:00+01:00", "end": "2021-01-01T12:00"}])
     rows = raw([*STEADY, 20, 21, 20, 21, *STEADY])
     assert ramps(clean(rows)["measured"])["down"] > 0
-    table = clean(apply_periods(rows, outage))
+    table = clean(apply_periods(rows, outage, False))
     assert table["curtailed"].sum() == 4 and ramps(table["measured"]) == {"up": 0, "down": 0}
 
 
 def test_an_empty_curtailment_flag_means_not_curtailed():
     rows = raw([50, 51, 52]).assign(curtailed=[np.nan, True, False])
-    for table in (clean(rows), clean(apply_periods(rows, farm()))):
+    for table in (clean(rows), clean(apply_periods(rows, farm(), False))):
         assert table["curtailed"].tolist() == [False, True, False]
 
 
@@ -106,7 +106,7 @@ def test_readings_outrank_an_old_list_of_capacities_until_its_next_change():
 @pytest.mark.parametrize(("unit", "expected"), [("MW", [0.5, 0.25]), ("fraction", [0.5, 0.5])])
 def test_power_is_a_fraction_of_the_capacity_in_force(unit, expected):
     grown = farm(unit, capacity_changes=[{"start": "2021-01-01T01:00", "capacity_mw": 200}])
-    table = clean(apply_periods(raw([50, 50]), grown))
+    table = clean(apply_periods(raw([50, 50]), grown, unit == "fraction"))
     assert (table["measured"].tolist(), table["capacity_mw"].tolist()) == (expected, [100, 200])
 
 

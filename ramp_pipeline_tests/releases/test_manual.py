@@ -57,7 +57,7 @@ def test_the_readme_leads_from_files_to_scores(tmp_path, ramp, monkeypatch):
     typed = io.StringIO(f"end\n{fleet()['farm1'].capacity_mw}\n")
     typed.isatty = lambda: True
     monkeypatch.setattr(sys, "stdin", typed)
-    first, *rest = commands("README.md", "ramp")
+    first, *rest = commands("README.md", "ramp")[2:]  # the first two are left to test_fetched_project
     run_all(ramp, tmp_path, [first])
     runs = fleet()["farm1"].weather
     runs[["issue_time", "valid_time"]].assign(power_mw=40).to_csv(tmp_path / "vendor.csv", index=False)

@@ -3,7 +3,6 @@
 import hashlib
 import hmac
 import os
-import threading
 import time
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import requests
 from ramp_pipeline import __version__
 from ramp_pipeline.alerts.outbox import Waiting
 from ramp_pipeline.config.delivery_settings import Delivery
+from ramp_pipeline.deadlines import within
 from ramp_pipeline.errors import NotDelivered
 
 
@@ -25,21 +25,17 @@ def send(notice: Waiting, settings: Delivery, root: Path) -> None:
         sent_at = str(int(time.time()))
         digest = hmac.new(os.fsencode(secret), f"{sent_at}.{body}".encode(), hashlib.sha256).hexdigest()
         headers |= {"Ramp-Timestamp": sent_at, "Ramp-Signature": f"sha256={digest}"}
-    faults = [f"no answer within {timeout_s:g} s"]
 
-    def post() -> None:
-        try:
-            with requests.post(
-                address, body.encode(), headers=headers, timeout=timeout_s, allow_redirects=False, stream=True
-            ) as answer:
-                faults[0] = "" if answer.status_code // 100 == 2 else f"the receiver answered {answer.status_code}"
-        except (OSError, ValueError) as error:
-            # The error's own text quotes the address, whose path may be a token.
-            faults[0] = f"the receiver cannot be reached ({type(error).__name__})"
+    def post() -> int:
+        options = {"headers": headers, "timeout": timeout_s, "allow_redirects": False, "stream": True}
+        with requests.post(address, body.encode(), **options) as answer:  # type: ignore[arg-type]
+            return answer.status_code
 
-    # A socket's timeout bounds neither a name look-up nor an answer that trickles in.
-    sender = threading.Thread(target=post, daemon=True)
-    sender.start()
-    sender.join(timeout_s)
-    if fault := faults[0]:
-        raise NotDelivered(fault)
+    try:
+        status = within(timeout_s, post)
+    except TimeoutError:
+        raise NotDelivered(f"no answer within {timeout_s:g} s") from None
+    except (OSError, ValueError) as error:  # whose own text quotes the address, and its path may be a token
+        raise NotDelivered(f"the receiver cannot be reached ({type(error).__name__})") from None
+    if status // 100 != 2:
+        raise NotDelivered(f"the receiver answered {status}")

@@ -3,7 +3,7 @@
     weather   w(t)     = kernel ridge on the wind around t                      hourly_kernel, wind_inputs
     path      p(l)     = w(t + l) + ridge on what is known at the issue time t  step_ridge, situation
     spread    s(l)     = exp(gamma regression on the same)                      spread
-    member k  p_k(l)   = p(l) + s(l) e_k(l), with e_k a past error path         error_bank
+    member k  p_k(l)   = p(l) + s(l) e_k(l), with e_k a past error path         error_bank, ensemble
     ramp      P(l)     = the share of members in which the rule holds at l      evidence, stacking
 
 Power is a fraction of capacity throughout. In shapes, `leads` counts steps ahead from 1, `issues` are issue times,

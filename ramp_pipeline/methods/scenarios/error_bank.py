@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
+from ramp_pipeline.methods.scenarios.ensemble import DEVIATION_PER_MEAN
 from ramp_pipeline.methods.scenarios.feed_states import state_weights
 
 # Errors are skewed near zero and full output, so their distribution is kept for each level of expected power.
@@ -13,7 +14,6 @@ _LEVELS = 41  # Budget: evenly spaced in the square root of power.
 _LEVEL_GROUPS = 10  # Tuned: the groups of errors between which the levels are interpolated.
 _MIN_GROUP = 2000  # Guard: the fewest errors in one.
 _FLAT = 0.06  # Guard, in fractions of capacity: a path with a smaller standard deviation makes one group.
-_DEVIATION_PER_MEAN = 1.25  # Derived: a normal error's standard deviation over its mean size, the root of pi / 2.
 _UNKNOWN_STEP_VARIANCE = 0.1  # Guard, in squared spreads: for errors that are never known at two leads in a row.
 _MAX_MEMORY = 0.999  # Guard: the highest correlation of an error with the lead before's.
 _MAX_CELLS = 60_000  # Budget: the sample of errors for each state.
@@ -36,6 +36,8 @@ class Outlook:
     """(issues,)."""
     past: np.ndarray
     """(steps, issues): power up to the issue time, for the longest ramp window."""
+    members: np.ndarray
+    """(members, leads, issues): an ensemble's part of the error, beside `spreads`. Without one, no members."""
 
     @property
     def power(self) -> np.ndarray:
@@ -69,6 +71,9 @@ class ErrorBank:
             errors = self.sizes[state][:, self.ranks[state, lead]].take(levels[state, lead], axis=0)
             errors *= weights[state, lead, :, None]
             members[lead] += errors
+        if len(outlook.members):
+            deviations = np.moveaxis(outlook.members * outlook.weather_trust**2, 0, -1)
+            members += deviations.take(np.arange(members.shape[-1]), axis=-1, mode="wrap")
         return members.clip(0, 1, out=members)
 
 
@@ -91,7 +96,7 @@ def _complete(errors: np.ndarray, random: np.random.Generator) -> np.ndarray:
     memory = float(np.clip(1 - variance / 2, 0, _MAX_MEMORY))
     errors, before = errors.copy(), random.normal(size=errors.shape[1])
     for lead in errors:
-        carried = memory * before + _DEVIATION_PER_MEAN * np.sqrt(1 - memory**2) * random.normal(size=len(lead))
+        carried = memory * before + DEVIATION_PER_MEAN * np.sqrt(1 - memory**2) * random.normal(size=len(lead))
         np.copyto(lead, carried, where=np.isnan(lead), casting="same_kind")
         before = lead
     return errors
@@ -101,7 +106,7 @@ def _sizes_by_level(power: np.ndarray, errors: np.ndarray, n_members: int) -> np
     """The errors' quantiles, (levels, ranks)."""
     probabilities = (np.arange(n_members) + 0.5) / n_members
     if not len(errors):  # a state that training never met, and that is given no weight
-        return np.tile(_DEVIATION_PER_MEAN * ndtri(probabilities), (_LEVELS, 1))
+        return np.tile(DEVIATION_PER_MEAN * ndtri(probabilities), (_LEVELS, 1))
     # A path that hardly varies differs only by fold, and groups of it would each hold one season's errors.
     n_groups = np.clip(len(power) // _MIN_GROUP, 1, _LEVEL_GROUPS) if power.std() > _FLAT else 1
     groups = np.array_split(np.argsort(power), n_groups)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import take
@@ -11,6 +12,7 @@ from ramp_pipeline.history.steps import step_numbers
 from ramp_pipeline.learners.kernel_ridge import KernelRidge, fit_kernel_ridge
 from ramp_pipeline.learners.ridge import time_blocks
 from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.methods.scenarios.ensemble import MemberCurve, fit_member_curve
 from ramp_pipeline.methods.scenarios.learning import Learning, most_alike
 from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs, fit_scaling, measured_at
 
@@ -39,6 +41,8 @@ class WeatherPaths:
     """1 where a run covers the time. Past the runs' end their last value is held, and this decays to 0."""
     now: np.ndarray
     """(times,) of the history: the estimate that was on hand at that time, or NaN."""
+    members: np.ndarray
+    """(members, leads, issues): an ensemble's deviations from its mean, and 0 where it has no run. Else no members."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class SourceModel:
     inputs: WindInputs
     ridge: KernelRidge
     weight: float
+    curve: MemberCurve | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ class HourlyKernel:
         steps, margin = step_numbers(history.times, history.step), MARGIN // history.step
         valid = steps[rows] + np.arange(-margin, n_leads + margin + 1)[:, None]
         newest, previous, run_lead_h, now = [], [], [], []
+        members = np.zeros((0, n_leads, len(rows)), np.float16)
         for source, power in zip(self.sources, cells, strict=True):
             prepared, power = source.inputs.own.prepared(history), power.clip(0, 1)
             runs = prepared.runs
@@ -70,6 +76,9 @@ class HourlyKernel:
             previous.append(take(power[prepared.previous], found))
             run_lead_h.append(take(runs.lead_hours, found))
             now.append(take(power, runs.find(steps, steps)))
+            if source.curve:
+                deviations = np.pad(source.curve.deviations(source.inputs.own, history), [(0, 0), (0, 1)])
+                members = deviations.take(found[margin + 1 : -margin], axis=1)
         blended = self._blend(newest, valid.shape)
         nearest, distance = _nearest_known(blended)
         trust = np.exp2(distance * -(history.step / _TRUST_HALF_LIFE), dtype=np.float32)
@@ -85,6 +94,7 @@ class HourlyKernel:
             held(self._blend(run_lead_h, valid.shape), 0),
             np.where(trust < _LEAST_TRUST, 0, trust),
             self._blend(now, steps.shape),
+            members,
         )
 
     def _blend(self, parts: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
@@ -104,6 +114,24 @@ def _nearest_known(path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     before = np.maximum.accumulate(np.where(known, offsets, -1), axis=0)
     nearest = np.where(before < 0, known.argmax(axis=0), before)
     return nearest, np.where(known.any(axis=0), np.abs(nearest - offsets), np.inf)
+
+
+def _weigh(errors: list[pd.Series], variance: float) -> list[float]:
+    """Each source's weight, from its squared error by time. One that began late is judged on the times it shares.
+
+    One that does no better than the power's `variance` gets none, unless all are like it.
+    """
+
+    def against_longest(own: pd.Series) -> float:
+        ours, theirs = own.align(longest := max(errors, key=len), join="inner")
+        return longest.mean() * ours.mean() / theirs.mean() if len(ours) >= _MIN_CELLS else own.mean()
+
+    if len(errors) < 2:
+        return [1.0] * len(errors)
+    squared = np.array(list(map(against_longest, errors)))
+    explained = (variance - squared).clip(0) if squared.min() < variance else 1
+    weights = explained / squared**_SOURCE_WEIGHT_POWER
+    return (weights / weights.max()).tolist()
 
 
 def fit_hourly_kernel(
@@ -146,10 +174,16 @@ def fit_hourly_kernel(
         sources.append((inputs, ridge))
         cells.append(np.empty_like(out_of_fold))
         cells[-1][runs.by_valid] = out_of_fold
-        errors.append(np.nanmean((out_of_fold.clip(0, 1) - targets) ** 2) + 1e-6)
+        errors.append(pd.Series((out_of_fold.clip(0, 1) - targets) ** 2 + 1e-6).groupby(valid).mean().dropna())
+    weights, curves = (
+        _weigh(errors, float(np.nanvar(measured))),
+        [fit_member_curve(each[0].own, history, power.clip(0, 1)) for each, power in zip(sources, cells, strict=True)],
+    )
+    # Members of two ensembles cannot be paired, so the better one gives them.
+    best = max((weight for weight, curve in zip(weights, curves, strict=True) if curve), default=0)
     models = tuple(
-        SourceModel(*each, float((min(errors) / error) ** _SOURCE_WEIGHT_POWER))
-        for each, error in zip(sources, errors, strict=True)
+        SourceModel(*each, weight, curve if weight == best else None)
+        for each, weight, curve in zip(sources, weights, curves, strict=True)
     )
     model = HourlyKernel(models, float(np.nanmean(measured)))
     return model, model.read(cells, history, rows, n_leads)

@@ -60,6 +60,8 @@ class Situation:
     """(leads, issues)."""
     own: Recent
     peer_power: list[np.ndarray]
+    members: np.ndarray
+    """(members, leads, issues), as in `WeatherPaths`."""
 
     @property
     def n_leads(self) -> int:
@@ -113,7 +115,12 @@ def assess(
     borrow = own.trust < _BORROWED_TRUST * peer_trust
     trust = np.where(borrow, _BORROWED_TRUST * peer_trust, own.trust)
     newest, previous = np.where(borrow, peer_path, own.newest), np.where(borrow, peer_path, own.previous)
+    members = own.members
     if target == TOTAL:
+        if parts := [
+            np.float32(weight) * paths[farm].members for farm, weight in peers.items() if len(paths[farm].members)
+        ]:
+            members = reduce(np.add, parts)
         # The farms' paths add up to a better one than the total's own, which serves as the second opinion.
         newest, peer_path, trust = peer_path, newest, np.where(peer_trust > 0.999, 1, peer_trust)
         previous = mean({farm: trusts[farm] * paths[farm].previous for farm in peers}) / mean(trusts)
@@ -136,4 +143,5 @@ def assess(
         trust[margin + 1 : -margin],
         power,
         [recent[farm].power for farm in peers],
+        members,
     )

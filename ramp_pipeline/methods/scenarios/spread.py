@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ramp_pipeline.history.steps import daily_wave
 from ramp_pipeline.learners.gamma import fit_gamma
+from ramp_pipeline.methods.scenarios.ensemble import variance_of
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, N_STATES, POWER_ALONE, WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.situation import MEMORY, Situation
 from ramp_pipeline.methods.scenarios.step_regressors import Regressors
@@ -21,6 +22,7 @@ _SLOPE_SCALE = 0.1
 _RUN_CHANGE_SCALE = 0.05
 _PEER_GAP_SCALE = 0.1
 _LAST_ERROR_SCALE = 0.05
+_DISAGREEMENT_SCALE = 0.02
 # Tuned: the hours over which things are measured.
 _SHORT_UNREST_H, _LONG_UNREST_H = 3, 24
 _SLOPE_REACH_H = 2
@@ -74,6 +76,10 @@ def _regressors(now: Situation, paths: np.ndarray, usual_error: float) -> list[R
         "gap to the peers": _log_size(now.at(now.peers, leads) - path, _PEER_GAP_SCALE),
         "run's lead in days": now.at(now.run_lead_h, leads).clip(0, _MAX_RUN_LEAD_H) / 24 * (1 - near),
     }
+    if len(now.members):
+        disagreement = np.sqrt(variance_of(now.members))
+        size = _log_size(disagreement, _DISAGREEMENT_SCALE)
+        weather |= {"members' disagreement": size, "disagreement x near": size * near, "no members": disagreement == 0}
     both = {f"error of {hours} h": recent_error(hours) for hours in _ERROR_WINDOWS_H}
     both["last error"] = _log_size(own.error[now.rows], _LAST_ERROR_SCALE) * near
     from_feeds = {BOTH: power | weather | both, WEATHER_ALONE: weather, POWER_ALONE: power}

@@ -1,7 +1,7 @@
 """The scenario method's second stage: the path ahead, its spread, and a bank of errors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ramp_pipeline.config import TOTAL
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import windows
 from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.methods.scenarios.ensemble import fit_gain, share_spread
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, fit_error_bank
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE, WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.hourly_kernel import WeatherPaths
@@ -29,6 +30,8 @@ class StepModel:
     ridge: StepRidge
     spread: Spread
     bank: ErrorBank
+    member_gain: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """(leads,), where there is an ensemble."""
 
     def predict(
         self,
@@ -41,12 +44,12 @@ class StepModel:
     ) -> Outlook:
         now = assess(history, target, self.peers, paths, recent, rows)
         ahead = self.ridge.predict(now)
-        return _outlook(now, self.ridge, ahead, self.spread.predict(now, ahead), past_steps)
+        return self.outlook(now, ahead, self.spread.predict(now, ahead), past_steps)
 
-
-def _outlook(now: Situation, ridge: StepRidge, ahead: np.ndarray, spreads: np.ndarray, past_steps: int) -> Outlook:
-    weather_trust = now.weather_trust * ridge.has_weather[:, None]
-    return Outlook(ahead, spreads, weather_trust, now.power_trust, now.past(now.own.power, past_steps))
+    def outlook(self, now: Situation, ahead: np.ndarray, spreads: np.ndarray, past_steps: int) -> Outlook:
+        weather_trust = now.weather_trust * self.ridge.has_weather[:, None]
+        members, spreads = share_spread(now.members, self.member_gain, spreads)
+        return Outlook(ahead, spreads, weather_trust, now.power_trust, now.past(now.own.power, past_steps), members)
 
 
 def sample_issue_times(history: History, count: int, learning: Learning) -> np.ndarray:
@@ -95,4 +98,6 @@ def fit_step_model(
         errors[states] = np.where(trust >= min(_TRUSTED, np.quantile(trust, _TRUSTED_QUANTILE)), errors[states], np.nan)
     spread, spreads = fit_spread(now, ahead, errors, seed)
     bank = fit_error_bank(ahead, errors / spreads, _lenders(history, rows, now.n_leads, members), seed)
-    return StepModel(peers, ridge, spread, bank), _outlook(now, ridge, ahead, spreads, past_steps)
+    gain = fit_gain(now.members, errors[BOTH], history.step) if len(now.members) else np.zeros(0)
+    model = StepModel(peers, ridge, spread, bank, gain)
+    return model, model.outlook(now, ahead, spreads, past_steps)

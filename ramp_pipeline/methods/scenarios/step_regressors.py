@@ -3,6 +3,7 @@
 import numpy as np
 
 from ramp_pipeline.history.steps import daily_wave, windows
+from ramp_pipeline.methods.scenarios.ensemble import variance_of
 from ramp_pipeline.methods.scenarios.situation import Situation
 
 Regressors = dict[str, np.ndarray]
@@ -24,6 +25,7 @@ _PEER_LEVEL_SCALE = 0.3
 _STEEPNESS_SCALE = 0.1
 _SLOW_DRIFT_SCALE = 4
 _DAILY_WAVE_SCALE = 0.015
+_DOUBT_SCALE, _USUAL_DOUBT = 2, 0.05  # the second is the members' disagreement at which doubt is half
 _INTERCEPT_SCALE = np.float32(3)
 _MAX_RUN_LEAD_H, _RUN_LEAD_UNIT_H = 72, 48  # Guard, and a unit that centres a two-day run on 0.
 _NAMED_PEERS = 7  # Budget: the likest farms, whose readings get regressors of their own.
@@ -94,6 +96,11 @@ class StepRegressors:
             "level x run's lead": level * run_lead,
             **{name: _SHAPE_SCALE * column for name, column in shape.items()},
         }
+
+        if len(now.members):  # an unsure run deserves less weight, and a smoother path
+            doubt = np.sqrt(variance_of(now.members[:, leads - 1]))
+            doubt = _DOUBT_SCALE * doubt / (doubt + _USUAL_DOUBT)
+            weather |= {f"doubt x {name}": doubt * column for name, column in {"level": level, **shape}.items()}
 
         daily_error = self._daily_error(leads)
         both = {

@@ -8,9 +8,9 @@ from threading import Lock
 import numpy as np
 
 from ramp_pipeline.history.past import History, Weather
-from ramp_pipeline.history.runs import Runs, align_runs
+from ramp_pipeline.history.runs import Runs
 from ramp_pipeline.history.steps import daily_wave, step_numbers, windows
-from ramp_pipeline.wind_names import components, is_bearing, speeds_with_bearings
+from ramp_pipeline.methods.scenarios.wind_quantities import Columns, Quantities, on_grid, on_grid_linearly
 
 _Shifts = dict[tuple[int, ...], float]
 # Tuned: each block's weight in the kernel's distance, per standard deviation of its quantities.
@@ -38,9 +38,8 @@ class _Prepared:
     """What all targets need of one source."""
 
     runs: Runs
-    quantities: dict[str, np.ndarray]
-    spare: set[str]
-    """Quantities that others say better. They are kept for stored models."""
+    quantities: Columns
+    members: Columns
     shifted: dict[int, np.ndarray]
     """For each cell, its run's cell this many hours later."""
     previous: np.ndarray
@@ -49,43 +48,27 @@ class _Prepared:
     """(3, cells): the sine and cosine of the time of day, and the lead, each weighted."""
 
 
-def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...]) -> _Prepared:
-    feed, key = history.feed(farm, source), (__name__, history.step, variables)
+def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...], is_cubic: bool) -> _Prepared:
+    feed, key = history.feed(farm, source), (__name__, history.step, variables, is_cubic)
     with _PREPARING:  # targets are fitted in threads, and start with the same sources
         if key not in feed.derived:
-            feed.derived[key] = _work_out(align_runs(feed, history.step, variables), history.step)
+            feed.derived[key] = _work_out(
+                (on_grid if is_cubic else on_grid_linearly)(feed, history.step, variables), history.step
+            )
     return feed.derived[key]
 
 
-def _work_out(runs: Runs, step: timedelta) -> _Prepared:
-    per_hour, groups = timedelta(hours=1) // step, _SHIFTS_H | _NEIGHBOUR_SHIFTS_H
+def _work_out(found: Quantities, step: timedelta) -> _Prepared:
+    runs, per_hour, groups = found.runs, timedelta(hours=1) // step, _SHIFTS_H | _NEIGHBOUR_SHIFTS_H
     shifted = {hours: runs.shifted(hours * per_hour) for group in groups for hours in group}
     previous = runs.find(runs.arrival, runs.valid, older=1)
     clock = [
         *(_TIME_OF_DAY_WEIGHT * wave for wave in daily_wave(runs.valid, step)),
         _LEAD_WEIGHT_PER_HOUR * runs.lead_hours.clip(0, _MAX_LEAD_H),
     ]
-    return _Prepared(runs, *_quantities(runs), shifted, np.where(previous < 0, shifted[0], previous), np.array(clock))
-
-
-def _quantities(runs: Runs) -> tuple[dict[str, np.ndarray], set[str]]:
-    """The variables and what follows from them, so that any wind comes as its components and its speed."""
-    given = dict(zip(runs.variables, runs.values.T, strict=True))
-    northward, bearing_of = components(given), {} if components(given) else speeds_with_bearings(given)
-    found: dict[str, np.ndarray] = {}
-    for name, values in given.items():
-        found[name] = values
-        if is_bearing(name):
-            found |= {f"sin {name}": np.sin(np.radians(values)), f"cos {name}": np.cos(np.radians(values))}
-        if name in northward:
-            found[f"speed {name}"] = np.hypot(values, given[northward[name]])
-        if name in bearing_of:
-            angle = np.radians(given[bearing_of[name]])
-            found |= {f"u {name}": -values * np.sin(angle), f"v {name}": -values * np.cos(angle)}
-    return found, {
-        *filter(is_bearing, given),
-        *(f"{wave} {name}" for name in bearing_of.values() for wave in ("sin", "cos")),
-    }
+    return _Prepared(
+        runs, found.values, found.members, shifted, np.where(previous < 0, shifted[0], previous), np.array(clock)
+    )
 
 
 @dataclass(frozen=True)
@@ -99,9 +82,11 @@ class Scaled:
     mean: np.ndarray
     deviation: np.ndarray
     relevance: np.ndarray
+    is_cubic: bool = False
+    """False only in models of format 1."""
 
     def prepared(self, history: History) -> _Prepared:
-        return _prepare(history, self.farm, self.source, self.variables)
+        return _prepare(history, self.farm, self.source, self.variables, self.is_cubic)
 
     def anomalies(self, history: History) -> np.ndarray:
         """(quantities, cells), in standard deviations."""
@@ -112,14 +97,14 @@ class Scaled:
 def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled | None:
     """None where the source says nothing of the `measured` power, as when the two do not overlap."""
     variables = tuple(feed.variables)
-    prepared = _prepare(history, feed.farm, feed.source, variables)
+    prepared = _prepare(history, feed.farm, feed.source, variables, True)
     power = measured_at(history, measured, prepared.runs.valid)
     rows = np.flatnonzero(~np.isnan(power))
     rows = rows[:: len(rows) // _SCALING_CELLS | 1]
     power = power[rows]
     kept: dict[str, tuple[float, float, float]] = {}
     earlier: list[np.ndarray] = []
-    for name in (name for name in prepared.quantities if name not in prepared.spare):
+    for name in prepared.quantities:
         values = prepared.quantities[name][rows]
         known = ~np.isnan(values + power)
         if known.sum() < 2 * _RELEVANCE_BINS or not (deviation := values[known].std()) > 0:
@@ -135,7 +120,7 @@ def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled
     relevance = np.sqrt(explained / max(explained.max(), 1e-6))
     relevance[[name.startswith(("sin ", "cos ")) for name in kept]] = _BEARING_RELEVANCE
     relevance *= np.sqrt(_TOTAL_RELEVANCE / max((relevance**2).sum(), 1e-6))
-    return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance)
+    return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance, True)
 
 
 def _explained(values: np.ndarray, power: np.ndarray) -> float:

@@ -41,7 +41,7 @@ def _with_context(build: Build, months: list[str]) -> list[str]:
 
 def _with_capacities(build: Build, months: list[str]) -> list[str]:
     """The context, and the months that hold the last capacity of each feed that has fallen silent."""
-    feeds = [Feed(farm.name) for farm in build.config.farms if farm.power.capacity_column]
+    feeds = [Feed(farm.name) for farm in build.config.farms if farm.has_capacity_column]
     last = (build.intake.month_before(feed, month) for feed in feeds for month in months)
     return _usable(build, "power", [*_with_context(build, months), *filter(None, last)])
 

@@ -2,11 +2,15 @@
 
 import logging
 from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.config import Cleaning, Config
+from ramp_pipeline.config import Cleaning, Config, Farm
+from ramp_pipeline.fetching.orders import Order
+from ramp_pipeline.fetching.readings import power_shelf
+from ramp_pipeline.fetching.weather_runs import given_up
 from ramp_pipeline.months import month_bounds, months_between
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import flag_metric
@@ -35,9 +39,15 @@ def review(build: Build) -> list[str]:
             found[farm.name] += suspected_caps(measured, history.capacity_mw[farm.name]) + oversized_capacity(measured)
         for feed in history.weather:
             found[feed.farm] += clock_offset(history.measured[feed.farm], feed.runs, feed.source)
-    for farm, texts in found.items():
+            if not history.overlaps(feed):
+                found[feed.farm].append(
+                    f"The weather of '{feed.source}' does not overlap its power, so it is not used yet."
+                )
+    for farm in build.config.farms:
+        found[farm.name] += _download_losses(build.project.data, farm, build.config.horizon)
+    for name, texts in found.items():
         for text in texts:
-            log.warning("Warning for '%s': %s", farm, text)
+            log.warning("Warning for '%s': %s", name, text)
     for each in build.intake.files:
         what = f"In the weather of '{each.source}':" if each.source else "In its power:"
         for text in _losses(build.intake, each, build.config.cleaning):
@@ -59,6 +69,17 @@ def _losses(intake: Intake, feed: Feed, cleaning: Cleaning) -> list[str]:
         if n_unusable := clean_weather(rows, cleaning)[1] - n_past:
             notes.append(f"Rows with no value, or with an impossible lead: {n_unusable:,}.")
     return notes
+
+
+def _download_losses(data: Path, farm: Farm, horizon: timedelta) -> list[str]:
+    notes = [power_shelf(data, source).notes().get("set_aside") for source in farm.power_sources if source.is_fetched]
+    found = [f"Rows of its fetched power were set aside. {note}" for note in notes if note]
+    for name, source in farm.sources.items():
+        if source.is_fetched:
+            order = Order.of(source, horizon)
+            if lost := {run for cell in order.cells(source) for run in given_up(order.shelf(data, cell))}:
+                found.append(f"Runs of '{name}' that never appeared: {len(lost):,}, the last from {max(lost)[:10]}.")
+    return found
 
 
 def stored_warnings(data: Path) -> dict[str, list[str]]:

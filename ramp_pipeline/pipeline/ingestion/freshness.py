@@ -1,19 +1,17 @@
 """Whether the user's files have changed, and how old each feed is."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.config import Farm, format_duration
+from ramp_pipeline.config import Config, format_duration
 from ramp_pipeline.config.schedule_settings import Schedule
 from ramp_pipeline.months import shift_month
 from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, Kind
-from ramp_pipeline.pipeline.ingestion.staging import file_stamp
-from ramp_pipeline.readers.file_patterns import find_files
+from ramp_pipeline.pipeline.ingestion.staging import file_stamp, watched_files
 from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.storage.project import CONFIG_FILE
 
@@ -25,9 +23,8 @@ class FilesState:
     resting_s: float
 
 
-def look_at_files(root: Path, farms: Sequence[Farm]) -> FilesState:
-    sources = [source for farm in farms for source in (farm.power, *farm.weather)]
-    paths = {root / CONFIG_FILE, *(path for each in sources for path in find_files(root, each.files))}
+def look_at_files(root: Path, config: Config) -> FilesState:
+    paths = {root / CONFIG_FILE, *watched_files(root, config)}
     stamp = fingerprint([file_stamp(path, path) for path in sorted(paths)])
     return FilesState(stamp, time.time() - max(path.stat().st_ctime for path in paths))
 

@@ -103,7 +103,7 @@ class Intake:
     def month_key(self, kind: Kind, month: str) -> str:
         """Changes only when this month's rows do."""
         rows = [
-            (feed, file.months[month], file.facts.get("labels"), len(self._shapes[feed].parts))
+            (feed, file.months[month], file.facts.get("labels"), self._shapes[feed].lacks_part(Facts(**file.facts)))
             for feed in self.feeds(kind)
             for file in self.files[feed]
             if month in file.months

@@ -7,20 +7,24 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from ramp_pipeline import __version__
-from ramp_pipeline.config import Config, Farm, PowerSource
+from ramp_pipeline.config import Config, Farm, PowerSource, WeatherSource
 from ramp_pipeline.errors import FeedError, InputError
+from ramp_pipeline.fetching.orders import Order
+from ramp_pipeline.fetching.readings import power_shelf, shelved_as
 from ramp_pipeline.months import month_of, month_of_interval
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, StagedFile
 from ramp_pipeline.quality.listed_periods import apply_periods
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.intervals import require_finer
-from ramp_pipeline.readers.joining import refuse_mixed_files
+from ramp_pipeline.readers.joining import POSITION, refuse_mixed_files
+from ramp_pipeline.readers.nwp.points import place_name
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
 from ramp_pipeline.readers.weather import read_weather
@@ -42,6 +46,8 @@ class _Reading:
     settings: str
     """The fingerprint of all that bears on its rows, but for its content."""
     parse: Callable[[Path], pd.DataFrame]
+    is_users: bool = True
+    """A download, by contrast, is never seen half written."""
 
 
 def take_in(root: Path, config: Config) -> Intake:
@@ -55,7 +61,11 @@ def take_in(root: Path, config: Config) -> Intake:
                 known = [StagedFile(**file) for file in saved.get(str(feed), [])]
                 files[feed] = [file for file in known if _is_whole(folder, file)]
                 try:
-                    readings = _weather(root, farm, feed, measured) if feed.source else _power(root, config, farm)
+                    readings = (
+                        _weather(root, config, farm.sources[feed.source], measured)
+                        if feed.source
+                        else _power(root, config, farm)
+                    )
                     files[feed] = _stage_feed(root, config, feed, readings, files[feed])
                 except InputError as error:
                     faults[feed] = FeedError(f"The {feed.kind} of '{farm.name}': {error}")
@@ -69,9 +79,10 @@ def measuring_sources(root: Path, farms: Sequence[Farm]) -> dict[Path, list[Powe
     """For each file of measured power, the sources that read it."""
     found = defaultdict(list)
     for farm in farms:
-        with suppress(InputError):  # its own feed reports that
-            for path in find_files(root, farm.power.files):
-                found[path.resolve()].append(farm.power)
+        for source in farm.power_sources:
+            with suppress(InputError):  # its own feed reports that
+                for path in find_files(root, source.files):
+                    found[path.resolve()].append(source)
     return dict(found)
 
 
@@ -90,19 +101,44 @@ def _is_whole(folder: Path, file: StagedFile) -> bool:
     return copy.exists() and copy.stat().st_size == file.size
 
 
+def watched_files(root: Path, config: Config) -> set[Path]:
+    """Every file that some feed reads."""
+    readings = (
+        reading
+        for farm in config.farms
+        for own in (_power(root, config, farm), *(_weather(root, config, source, {}) for source in farm.weather))
+        for reading in own
+    )
+    return {reading.path for reading in readings}
+
+
 def _power(root: Path, config: Config, farm: Farm) -> list[_Reading]:
-    def parse(path: Path) -> pd.DataFrame:
-        rows = read_power(path, farm.power, farm.capacity_mw, config.step)
+    def parse(source: PowerSource, number: int, path: Path) -> pd.DataFrame:
+        rows = read_power(path, source, farm.capacity_mw, config.step)
         require_finer(rows, config.step, path.name)
-        return Facts.of(rows).attach(apply_periods(rows, farm))
+        facts = replace(Facts.of(rows), source=number)
+        return facts.attach(apply_periods(rows, farm, source.unit == "fraction"))
 
-    own = farm.model_dump(include={"capacity_mw", "capacity_changes", "curtailed"})
-    settings = fingerprint(farm.power.model_dump(mode="json", exclude=_NOT_FOR_READING), own, config.step)
-    return [_Reading(path, settings, parse) for path in find_files(root, farm.power.files)]
+    readings, own = [], farm.model_dump(include={"capacity_mw", "capacity_changes", "curtailed"})
+    for number, given in enumerate(farm.power_sources):
+        source = shelved_as(given) if given.is_fetched else given
+        paths = power_shelf(root / "data", given).files() if given.is_fetched else find_files(root, given.files)
+        settings = fingerprint(source.model_dump(mode="json", exclude=_NOT_FOR_READING), own, config.step, number)
+        readings += [_Reading(path, settings, partial(parse, source, number), not given.is_fetched) for path in paths]
+    return readings
 
 
-def _weather(root: Path, farm: Farm, feed: Feed, measured: Mapping[Path, list[PowerSource]]) -> list[_Reading]:
-    source = farm.sources[feed.source]
+def _weather(
+    root: Path, config: Config, source: WeatherSource, measured: Mapping[Path, list[PowerSource]]
+) -> list[_Reading]:
+    if source.is_fetched:
+        order = Order.of(source, config.horizon)
+        places = {place_name(*cell): order.shelf(root / "data", cell) for cell in order.cells(source)}
+        return [
+            _Reading(path, place, partial(_read_shelved, place), False)
+            for place, shelf in places.items()
+            for path in shelf.files()
+        ]
     own = fingerprint(source.model_dump(mode="json", exclude=_NOT_FOR_READING))
 
     def reading(path: Path) -> _Reading:
@@ -111,6 +147,11 @@ def _weather(root: Path, farm: Farm, feed: Feed, measured: Mapping[Path, list[Po
         return _Reading(path, settings, lambda readable: read_weather(readable, source, power))
 
     return list(map(reading, find_files(root, source.files)))
+
+
+def _read_shelved(place: str, path: Path) -> pd.DataFrame:
+    rows = read_weather(path, WeatherSource(files=path.name))
+    return replace(Facts.of(rows), labels={POSITION: place}).attach(rows)
 
 
 def _stage_feed(
@@ -127,7 +168,8 @@ def _stage_feed(
             if stamp in by_stamp:
                 return by_stamp[stamp]
             # A file that has only just changed may be half written. The stamp is checked again after reading.
-            time.sleep(min(max(path.stat().st_ctime + _REST_S - time.time(), 0), _REST_S))
+            rest_s = _REST_S if reading.is_users else 0
+            time.sleep(min(max(path.stat().st_ctime + rest_s - time.time(), 0), rest_s))
             is_cut = is_unfinished(path, config.schedule.settle)
             # With no stamp, it is looked at again next time, when it may have come to rest.
             kept_stamp = "" if is_cut else stamp
@@ -137,7 +179,7 @@ def _stage_feed(
                 key = fingerprint(file_fingerprint(readable), settings)
                 if key in by_key:
                     return replace(by_key[key], path=name, stamp=kept_stamp)
-                log.info("Reading %s from %s", feed.kind, name)
+                log.log(logging.INFO if reading.is_users else logging.DEBUG, "Reading %s from %s", feed.kind, name)
                 rows = reading.parse(readable)
             if stamp == file_stamp(path, name, settings):
                 return _keep(root / "data" / "intake", feed, rows, name, kept_stamp, key)

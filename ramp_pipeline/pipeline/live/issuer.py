@@ -56,7 +56,7 @@ def default_issue_time(config: Config, intake: Intake) -> pd.Timestamp:
     return now.floor(config.step)
 
 
-def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None) -> Issuer:
+def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, faults: Sequence[str] = ()) -> Issuer:
     """Take in the files. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
     model = load_champion(project.data, project.config)
     with lock(project.data, "intake"):
@@ -67,5 +67,5 @@ def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None) -
         drop_unused(project.data)
     for fault in intake.faults.values():
         log.warning("%s\nThe forecast goes ahead with the rows that were read before.", fault)
-    faults = sorted({*model.faults, *(f"{feed.kind}_unreadable" for feed in intake.faults)})
+    faults = sorted({*faults, *model.faults, *(f"{feed.kind}_unreadable" for feed in intake.faults)})
     return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults, intake)

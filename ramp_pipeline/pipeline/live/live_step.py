@@ -14,6 +14,7 @@ from ramp_pipeline.alerts.forecast_notices import announce
 from ramp_pipeline.alerts.sending import deliver
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError, RampError, StorageError, suggest
+from ramp_pipeline.pipeline.ingestion.downloads import FETCH_FAILED, Downloads
 from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, archive, issued_under, read_issued
 from ramp_pipeline.pipeline.live.issuer import Issuer, open_issuer
 from ramp_pipeline.pipeline.live.live_scores import verify
@@ -57,7 +58,7 @@ def open_live(folder: Path, time: pd.Timestamp | None = None) -> Project:
 
 
 def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
-    """Forecast every target with the champion, and archive it."""
+    """Fetch what is new, forecast every target with the champion, and archive that."""
     config = project.config
     time = None if issue_time is None else issue_time.tz_convert("UTC").floor(config.step).as_unit("us")
     with _failure_is_alert(project.root, project.config, time):
@@ -65,7 +66,11 @@ def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
             if target not in config.targets:
                 hint = suggest(target, config.targets)
                 raise ConfigError(f"{CONFIG_FILE}: delivery.targets: unknown target '{target}'. {hint}")
-        issuer = open_issuer(project, None if time is None else pd.DatetimeIndex([time]))
+        fetched = Downloads.until(project.root, config, time or _now().floor(config.step))
+        # A step may end while it fetches, and a run that fell due then has not been asked for.
+        time = time or (fetched.clock.as_unit("us") if config.fetches else None)
+        faults = [FETCH_FAILED] if any(outcome.is_failure for outcome in fetched.live()) else []
+        issuer = open_issuer(project, None if time is None else pd.DatetimeIndex([time]), faults)
         table = issuer.forecast()
         issued = Issued(issuer, table, issuer.episodes(table))
         archive(project.root, project.tables, issuer.chain.config, table, issued.episodes)

@@ -98,7 +98,7 @@ def _span(times: pd.Series | pd.DatetimeIndex) -> str:
 
 def _with_known_clock(root: Path, farms: Sequence[Farm], source: ForecastSource, path: Path) -> ForecastSource:
     """A file that the project reads too has the clock and layout that ramp.toml gives it, unless told otherwise."""
-    for own in (each for farm in farms for each in (*farm.weather, farm.power)):
+    for own in (each for farm in farms for each in (*farm.weather, *farm.power_sources) if each.files):
         with suppress(InputError):
             if path.resolve() in map(Path.resolve, find_files(root, own.files)):
                 return source.model_copy(update=own.model_dump(include=_LAYOUT - source.model_fields_set))

@@ -33,7 +33,7 @@ def choose_points(path: Path, latitude: np.ndarray, longitude: np.ndarray, sourc
     within = np.flatnonzero(km <= limit)
     if len(within) > MAX_POINTS:
         raise InputError(f"{path}: {len(within):,} points are over the limit of {MAX_POINTS}. Lower `radius_km`.")
-    return {int(each): _label(latitude[each], _signed(longitude[each])) for each in within[km[within].argsort()]}
+    return {int(each): f"_{place_name(latitude[each], longitude[each])}" for each in within[km[within].argsort()]}
 
 
 def distances_km(latitude: np.ndarray, longitude: np.ndarray, source: WeatherSource) -> np.ndarray:
@@ -48,6 +48,7 @@ def _signed(longitude: float) -> float:
     return (longitude + 180) % 360 - 180
 
 
-def _label(north: float, east: float) -> str:
+def place_name(north: float, east: float) -> str:
+    east = _signed(east)
     # Named by place, a variable keeps its meaning when a later file covers another area.
-    return f"_{abs(north):.3f}{'s' if north < 0 else 'n'}_{abs(east):.3f}{'w' if east < 0 else 'e'}"
+    return f"{abs(north):.3f}{'s' if north < 0 else 'n'}_{abs(east):.3f}{'w' if east < 0 else 'e'}"

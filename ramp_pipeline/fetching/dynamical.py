@@ -1,0 +1,107 @@
+"""dynamical.org's API, which has GFS, ECMWF's ensemble and HRRR."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.errors import FetchError
+from ramp_pipeline.fetching.client import Client, Limits
+from ramp_pipeline.fetching.orders import Answer, Cell, Order, Wanted
+
+ADDRESS = "https://api.dynamical.org"
+_MAX_QUERIES, _MAX_RUNS_A_QUERY, _MAX_VALUES = 10, 10, 100_000
+_GAP_S, _BURST = 1 / 3, 30
+# Its only way to tell runs that are not there from a bad request.
+_ABSENT = ("No forecast runs match", "is not present in this snapshot")
+Query = tuple[Cell, tuple[pd.Timestamp, ...]]
+
+
+@dataclass(frozen=True)
+class _Product:
+    name: str
+    max_fields: int
+    """Runs times variables in one request, for each stored chunk of leads that it touches."""
+    chunk_h: int
+    lead_step_h: int = 1
+    members: int = 1
+
+    def runs_a_request(self, order: Order) -> int:
+        width, leads = len(order.variables), order.last_lead_h // self.lead_step_h + 1
+        by_fields = self.max_fields // (order.last_lead_h // self.chunk_h + 1) // width
+        return max(1, min(by_fields, _MAX_VALUES // (width * leads * self.members)))
+
+
+_PRODUCTS = {
+    "gfs": _Product("noaa-gfs-forecast", 292, 105),
+    "ecmwf-ensemble": _Product("ecmwf-ifs-ens-forecast-15-day-0-25-degree", 101, 361, 3, 51),
+    "hrrr": _Product("noaa-hrrr-forecast-48-hour", 115, 49),
+}
+
+
+def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]]:
+    client, room = Client(limits, _GAP_S, _BURST), _PRODUCTS[order.provider_name].runs_a_request(order)
+    while queries := _next_queries(order, wanted, room):
+        yield from _ask(client, order, queries)
+
+
+def _next_queries(order: Order, wanted: Wanted, room: int) -> list[Query]:
+    """Take a request's worth out of `wanted`. A query is a range, so runs in between count against the limits."""
+    queries: list[Query] = []
+    every = order.provider.run_every
+    for cell, times in wanted.items():
+        while times and room and len(queries) < _MAX_QUERIES:
+            size = min(room, _MAX_RUNS_A_QUERY)
+            taken = tuple(time for time in times[:size] if times[0] - time < size * every)
+            room -= (taken[0] - taken[-1]) // every + 1
+            queries.append((cell, taken))
+            del times[: len(taken)]
+    return queries
+
+
+def _ask(client: Client, order: Order, queries: list[Query]) -> Iterator[list[Answer]]:
+    margin = order.provider.run_every / 2
+    body = [
+        {
+            "dataProductId": _PRODUCTS[order.provider_name].name,
+            "location": {"latitude": cell[0], "longitude": cell[1]},
+            "variables": list(order.variables),
+            "initTimesAfter": f"{times[-1] - margin:%Y-%m-%dT%H:%M:%SZ}",
+            "initTimesBefore": f"{times[0] + margin:%Y-%m-%dT%H:%M:%SZ}",
+            "maxLeadTimeHours": order.last_lead_h,
+        }
+        for cell, times in queries
+    ]
+    reply = client.request(f"{(order.url or ADDRESS).rstrip('/')}/v1/forecasts", json={"queries": body})
+    if reply.status == 422 and any(words.encode() in reply.body for words in _ABSENT):
+        # One empty range fails the whole request, so the ranges are halved until it stands alone.
+        if len(ranges := list(dict.fromkeys(times for _, times in queries))) == 1:
+            yield [Answer(*query) for query in queries]
+        else:
+            for half in (ranges[: len(ranges) // 2], ranges[len(ranges) // 2 :]):
+                yield from _ask(client, order, [query for query in queries if query[1] in half])
+        return
+    try:
+        if reply.status != 200:
+            raise ValueError
+        answers = [
+            Answer(cell, times, dict(_run(order, each) for each in result["forecasts"]))
+            for (cell, times), result in zip(queries, reply.json()["results"], strict=True)
+        ]
+    except (KeyError, TypeError, ValueError):
+        raise FetchError(client.describe(reply)) from None
+    yield answers
+
+
+def _run(order: Order, forecast: dict[str, Any]) -> tuple[pd.Timestamp, pd.DataFrame]:
+    members = {f"_{each['member']}": each["data"] for each in forecast.get("ensembleMembers", ())}
+    values = {
+        name + suffix: np.array(data[name], np.float32)
+        for suffix, data in (members or {"": forecast["data"]}).items()
+        for name in order.variables
+    }
+    issued = pd.to_datetime(forecast["initTime"], utc=True, format="ISO8601").as_unit("us")
+    valid = pd.to_datetime(forecast["validTimes"], utc=True, format="ISO8601").as_unit("us")
+    return issued, pd.DataFrame({"issue_time": issued, "valid_time": valid, **values})

@@ -1,0 +1,192 @@
+"""Fetch what a project's sources lack: power first, since the weather goes back to its first measurement."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+from tqdm import tqdm
+
+from ramp_pipeline.config import Config, WeatherSource
+from ramp_pipeline.errors import FetchError, NoRows
+from ramp_pipeline.fetching.client import Limits
+from ramp_pipeline.fetching.orders import Cell, Order, Wanted
+from ramp_pipeline.fetching.readings import DEFAULT_HISTORY, Period, PowerFetch
+from ramp_pipeline.fetching.weather_runs import RunFetch, check_order, given_up, missing_runs
+from ramp_pipeline.months import month_bounds, month_of, months_between
+from ramp_pipeline.pipeline.ingestion.parsed_files import Feed
+from ramp_pipeline.pipeline.ingestion.staging import take_in
+
+log = logging.getLogger(__name__)
+FETCH_FAILED = "fetch_failed"
+_EVER = pd.Timestamp("1980", tz="UTC"), pd.Timestamp("2100", tz="UTC")
+# A live forecast leaves anything older to the night.
+_LIVE_REACH = timedelta(days=7)
+_CHECK_TIMEOUT_S = 15
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: str
+    text: str
+    is_failure: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.source}: {'FAILED: ' if self.is_failure else ''}{self.text.rstrip('.')}."
+
+
+@dataclass(frozen=True)
+class Downloads:
+    """A project's fetching, as of `clock`. One source's failure does not stop the others."""
+
+    root: Path
+    config: Config
+    clock: pd.Timestamp
+    limits: Limits
+    within: Period = _EVER
+    again: bool = False
+    """Also ask for what is already settled, or was given up on."""
+
+    @classmethod
+    def until(cls, root: Path, config: Config, time: pd.Timestamp | None) -> "Downloads":
+        now = pd.Timestamp.now("UTC").floor("s")
+        return cls(root, config, min(time or now, now), Limits(config.fetching.timeout.total_seconds()))
+
+    def of_months(self, months: list[str]) -> "Downloads":
+        """For a backfill."""
+        return replace(self, within=(month_bounds(min(months))[0], month_bounds(max(months))[1]), again=True)
+
+    def live(self) -> list[Outcome]:
+        """Within the budget, of which the power gets at most half, so that a dead feed leaves time for the weather."""
+        budget_s, start = self.config.fetching.live_budget.total_seconds(), time.monotonic()
+        recent = replace(self, within=(self.clock - _LIVE_REACH, self.clock))
+        share = 0.5 if self._orders() else 1
+        power = replace(recent, limits=replace(self.limits, deadline=start + share * budget_s)).power()
+        return _warned(power + replace(recent, limits=replace(self.limits, deadline=start + budget_s)).weather())
+
+    def all(self) -> list[Outcome]:
+        return _warned(self.power() + self.weather())
+
+    def power(self) -> list[Outcome]:
+        def fetch(name: str, own: PowerFetch, limits: Limits) -> str:
+            periods = own.missing(self.within, self.again)
+            with _progress(name, len(periods), "periods") as advance:
+                count = replace(own, limits=limits).run(periods, advance) if periods else 0
+            return f"{count:,} readings were new or revised"
+
+        return self._each({name: partial(fetch, name, own) for name, own in self._power_fetches().items()})
+
+    def weather(self) -> list[Outcome]:
+        data, firsts = self.root / "data", self._first_measurements() if self._orders() else {}
+
+        def fetch(order: Order, farms: list[tuple[str, WeatherSource]], limits: Limits) -> str:
+            since: dict[Cell, pd.Timestamp] = {}
+            for farm, source in farms:
+                first = pd.Timestamp(source.since or firsts.get(farm) or self.clock - _LIVE_REACH)
+                since |= {cell: min(first, since.get(cell, first)) for cell in order.cells(source)}
+            wanted: Wanted = {}
+            for cell, first in since.items():
+                due = order.due(max(first, self.within[0]), self.clock)
+                wanted[cell] = missing_runs(order.shelf(data, cell), due[due < self.within[1]], self.again)
+            with _progress(order.provider_name, sum(map(len, wanted.values())), "runs") as advance:
+                count = RunFetch(data, order, self.clock).run(wanted, limits, advance)
+            lost = len({run for cell in since for run in given_up(order.shelf(data, cell))})
+            return f"{count:,} runs were new, over {len(since)} cell(s); {lost:,} never appeared"
+
+        return self._each(_named({order: partial(fetch, order, farms) for order, farms in self._orders().items()}))
+
+    def check(self) -> list[Outcome]:
+        """One small request to each source. Nothing is stored."""
+
+        def power(own: PowerFetch, limits: Limits) -> str:
+            period = self.clock - min(own.source.revisit or _LIVE_REACH, own.source.span / 2), self.clock
+            rows = replace(own, limits=limits).read(period)
+            if rows is None or (rows := rows.dropna(subset="power_mw")).empty:
+                raise FetchError(f"it answers, but has no reading since {period[0]:%Y-%m-%d %H:%M} UTC")
+            return f"{len(rows):,} readings, the last at {rows['time'].max():%Y-%m-%d %H:%M} UTC"
+
+        checks: dict[str, Callable[[Limits], str]] = {
+            name: partial(power, own) for name, own in self._power_fetches().items()
+        }
+        checks |= _named(
+            {
+                order: partial(check_order, order, order.cells(farms[0][1])[0], self.clock)
+                for order, farms in self._orders().items()
+            }
+        )
+        return replace(self, limits=Limits(min(self.limits.timeout_s, _CHECK_TIMEOUT_S), attempts=1))._each(checks)
+
+    def months(self) -> list[str]:
+        """Those that the fetched sources can fill."""
+        firsts = [
+            pd.Timestamp(own.source.since or self.clock - DEFAULT_HISTORY) for own in self._power_fetches().values()
+        ]
+        firsts += [pd.Timestamp(source.since or self.clock) for farms in self._orders().values() for _, source in farms]
+        return months_between(*month_of(pd.DatetimeIndex([min(firsts), self.clock], tz="UTC"))) if firsts else []
+
+    def _each(self, works: Mapping[str, Callable[[Limits], str]]) -> list[Outcome]:
+        """Each source in turn, with its share of any time that is left."""
+        outcomes = []
+        for number, (name, work) in enumerate(works.items()):
+            deadline = time.monotonic() + self.limits.left_s / min(len(works) - number, 2)
+            try:
+                outcomes.append(Outcome(name, work(replace(self.limits, deadline=deadline))))
+            except (FetchError, NoRows) as error:
+                outcomes.append(Outcome(name, str(error), is_failure=True))
+        return outcomes
+
+    def _power_fetches(self) -> dict[str, PowerFetch]:
+        return {
+            f"power {number} of '{farm.name}'": PowerFetch(
+                self.root / "data", source, farm.capacity_mw, self.config.step, self.clock, self.limits
+            )
+            for farm in self.config.farms
+            for number, source in enumerate(farm.power_sources, 1)
+            if source.is_fetched
+        }
+
+    def _orders(self) -> dict[Order, list[tuple[str, WeatherSource]]]:
+        orders = defaultdict(list)
+        for farm in self.config.farms:
+            for source in filter(lambda source: source.is_fetched, farm.weather):
+                orders[Order.of(source, self.config.horizon)].append((farm.name, source))
+        return orders
+
+    def _first_measurements(self) -> dict[str, pd.Timestamp]:
+        files = take_in(self.root, self.config).files
+        starts = {
+            farm.name: [pd.Timestamp(file.first) for file in files[Feed(farm.name)] if file.first]
+            for farm in self.config.farms
+        }
+        return {farm: min(times).floor("D") for farm, times in starts.items() if times}
+
+
+def _named(works: Mapping[Order, Callable[[Limits], str]]) -> dict[str, Callable[[Limits], str]]:
+    names = [order.provider_name for order in works]
+    return {
+        name + (f" ({names[:at].count(name) + 1})" if names.count(name) > 1 else ""): work
+        for at, (name, work) in enumerate(zip(names, works.values(), strict=True))
+    }
+
+
+def _warned(outcomes: list[Outcome]) -> list[Outcome]:
+    for outcome in outcomes:
+        if outcome.is_failure:
+            log.warning("%s The work goes on with what is stored.", outcome)
+    return outcomes
+
+
+@contextmanager
+def _progress(name: str, total: int, unit: str) -> Iterator[Callable[[int], object]]:
+    """A bar at a terminal, and else a line in the log."""
+    is_shown = total > 1 and log.isEnabledFor(logging.INFO)
+    with tqdm(total=total, desc=name, unit=f" {unit}", disable=None if is_shown else True, leave=False) as bar:
+        if is_shown and bar.disable:
+            log.info("Fetching %s: %d %s", name, total, unit)
+        yield bar.update
