@@ -1,4 +1,4 @@
-"""The two real-data cases that the benchmarks share.
+"""The five real-data cases that the benchmarks share.
 
 They need the publishers' files, in `../shared/data` or in the folder that `RAMP_DATA` names.
 """
@@ -6,6 +6,7 @@ They need the publishers' files, in `../shared/data` or in the folder that `RAMP
 import json
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ import pandas as pd
 from ramp_pipeline.config import Config, PowerSource, parse_section
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import History, RawData
+from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.readers.power import read_power
 
 DATA = Path(os.environ.get("RAMP_DATA", Path(__file__).parents[2] / "shared/data"))
@@ -106,7 +108,19 @@ def elia() -> Case:
     return Case("elia", "30min", power, {"belgium": runs.dropna()}, split, [3, 6, 9, 12])
 
 
-CASES = {"gefcom": gefcom, "elia": elia}
+def from_tables(name: str, step: str, split: str, leads: list[int]) -> Case:
+    power, runs = (pd.read_parquet(DATA / "tables" / name / f"{table}.parquet") for table in ("power", "weather"))
+    weather = {str(farm): own.drop(columns="farm").sort_values(RUN_KEYS) for farm, own in runs.groupby("farm")}
+    return Case(name, step, power.rename_axis("time"), weather, pd.Timestamp(split, tz="UTC"), leads)
+
+
+CASES = {
+    "gefcom": gefcom,
+    "elia": elia,
+    "gefcom2014": partial(from_tables, "gefcom2014", "1h", "2012-09-01", [3, 6, 9, 12]),
+    "finland": partial(from_tables, "finland", "1h", "2025-09-01", [3, 6, 12, 24]),
+    "longyuan": partial(from_tables, "longyuan", "15min", "2022-07-01", [3, 6, 9, 12]),
+}
 
 
 def load_case(name: str) -> Case:

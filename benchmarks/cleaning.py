@@ -1,6 +1,6 @@
 """What cleaning does to real ramps, to planted spikes and to alerts. Only the training periods are read.
 
-Run `python -m benchmarks.cleaning`, and add `--emd` for the slow EMD comparison.
+Run `python -m benchmarks.cleaning`, and add `--emd` for the EMD comparison.
 
 Alerts come from a quick stand-in for the product's methods, which are too slow to refit for every
 setting: a ridge regression of the path ahead, scanned by the ramp rule with a tuned threshold.
@@ -15,9 +15,10 @@ import pandas as pd
 from scipy.ndimage import label
 from sklearn.linear_model import Ridge
 
-from benchmarks.cases import CASES, Case, load_case
+from benchmarks.cases import Case, load_case
 from ramp_pipeline.config import TOTAL, Cleaning, RampRule
-from ramp_pipeline.quality.power_cleaning import clean_power
+from ramp_pipeline.history.denoising import choose_denoising
+from ramp_pipeline.quality.power_cleaning import clean_power, without_noise
 from ramp_pipeline.quality.spikes import mark_spikes
 from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.ramps.rules import DIRECTIONS, margins
@@ -33,7 +34,7 @@ VARIANTS = {
     "none": {},
     **{f"max_gap {span}": {"max_gap": pd.Timedelta(span)} for span in ("1h", "2h", "4h")},
     **{f"outlier_jump {jump}": {"outliers": True, "outlier_jump": jump} for jump in JUMPS},
-    **{f"outlier_threshold {k}": {"outliers": True, "outlier_threshold": k} for k in (2, 6)},
+    **{f"outlier_threshold {k}": {"outliers": True, "outlier_threshold": k} for k in (1e-9, 2, 6)},
     **{f"outlier_window {span}": {"outliers": True, "outlier_window": pd.Timedelta(span)} for span in ("3h", "12h")},
     **{f"moving_average {span}": {"moving_average": pd.Timedelta(span)} for span in ("2h", "3h")},
 }
@@ -180,27 +181,31 @@ def compare_steps(case: Case) -> pd.DataFrame:
     return pd.DataFrame(scores).T.unstack().reindex(list(variants))
 
 
-def compare_emd(case: Case, days: int) -> pd.DataFrame:
-    """With and without EMD, on one series and the last `days` only, as it sifts a window for every row."""
-    farm = case.power.columns[0]
-    power = case.power.loc[case.split - pd.Timedelta(days=days) :, [farm]]
-    case = replace(case, name=f"{farm}, {days} days", power=power, weather={farm: case.weather[farm]})
-    weather, results = weather_ahead(case), {}
-    for name, settings in {"defaults": Cleaning(), "emd": Cleaning(emd=True)}.items():
-        began = time.process_time()
-        skill = alert_skill(case, case, settings, weather).item()
-        results[case.name, name] = {"CSI": skill, "CPU ms a row": 1000 * (time.process_time() - began) / len(power)}
-    return pd.DataFrame(results).T
+def compare_emd(case: Case) -> pd.DataFrame:
+    """The last reading's RMSE against the real series, with planted white noise, on one farm's last 60 days."""
+    truth, step, found = case.power.iloc[:, 0][case.split - pd.Timedelta(days=60) :], pd.Timedelta(case.step), {}
+    for noise in (0, 0.02, 0.05, 0.1):
+        noisy = (truth + np.random.default_rng(0).normal(0, noise, len(truth))).clip(0, 1)
+        seen = replace(case, power=noisy.to_frame(), weather={})
+        config = seen.config(cleaning={"outliers": False})
+        began, filtered = time.process_time(), without_noise(noisy, step, Cleaning(), noise or 0.02)
+        found[case.name, noise] = {
+            "raw": (noisy - truth).std(),
+            "EMD": (filtered - truth).std(),
+            "CPU ms a row": 1000 * (time.process_time() - began) / len(truth),
+            "chosen": len(choose_denoising(config, seen.history(config))),
+        }
+    return pd.DataFrame(found).T
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--emd", action="store_true", help="compare EMD instead of the other steps")
     arguments = parser.parse_args()
-    for name in CASES:
+    for name in ("gefcom", "elia"):
         case = training_period(load_case(name))
         if arguments.emd:
-            tables = [compare_emd(case, days=4320 * pd.Timedelta(case.step) // pd.Timedelta(days=1))]
+            tables = [compare_emd(case)]
         else:
             kept = {f"jump {jump}": survival(case, Cleaning(outlier_jump=jump)) for jump in JUMPS}
             shares = pd.DataFrame({name: table["share"] for name, table in kept.items()})

@@ -3,8 +3,6 @@
 python -m benchmarks.xu_table
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,7 +14,7 @@ from ramp_pipeline.history.runs import align_runs
 from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.learners.folds import blocked_folds
 from ramp_pipeline.methods.shared.series_method import fill
-from ramp_pipeline.methods.xu.correction import fit_correction, normal_inside, pattern_features
+from ramp_pipeline.methods.xu.correction import fit_clusters, fit_correction, normal_inside, pattern_features
 from ramp_pipeline.methods.xu.rolling import SPAN_H, fit_engine, roll, speed_offsets
 
 ABNORMAL, TOP_SPEED, LEADS = 0.3, 25, np.arange(1, 13)
@@ -44,14 +42,19 @@ def table_two(history) -> None:
     paths, features = roll(engine, speeds, past)
     errors, train, test = measured - paths, slice(0, 800), slice(800, None)
     folds = blocked_folds(rows[train], np.ones(800, bool), 4, 12)
-    chosen, _ = fit_correction(features[train], errors[train], folds, ABNORMAL, seed=0)
-    added = replace(chosen, alpha=1.0).predict(features[test])
+    chosen, by_folds = fit_correction(features[train], errors[train], folds, ABNORMAL, seed=0)
+    added, size = (
+        fit_clusters(features[train], each, ABNORMAL, 0, all_rows=False).predict(features[test])
+        for each in (errors[train], np.abs(errors[train]))
+    )
+    print("RMSE out of fold, before and after:", *(np.sqrt(np.mean((errors[train] - x) ** 2)) for x in (0, by_folds)))
     flat = np.concatenate([features, paths[..., None]], axis=-1)
     svm = SVR(epsilon=0.05).fit(flat[train][:, ::2].reshape(-1, 11), measured[train][:, ::2].ravel())
     forecasts = {
         "engine": paths[test],
-        "adjusted, alpha 1": paths[test] + added,
-        f"adjusted, alpha {chosen.alpha:g} by folds": paths[test] + chosen.predict(features[test]),
+        "eq. 21 as printed": paths[test] / (1 + size),
+        "signed, from abnormal rows": paths[test] + added,
+        f"from all rows, alpha {chosen.alpha:g} by folds": paths[test] + chosen.predict(features[test]),
         "adjusted only where abnormal (reads the future)": paths[test] + added * (np.abs(errors[test]) > ABNORMAL),
         "SVM on the same features": svm.predict(flat[test].reshape(-1, 11)).reshape(-1, 12),
         "persistence": past[test][:, -1:],

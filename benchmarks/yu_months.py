@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from benchmarks.cases import elia_quarter_hours
 from ramp_pipeline.history.steps import windows
 from ramp_pipeline.learners.lstm import LstmTrainer, roll_changes
+from ramp_pipeline.methods.yu.month_ranks import rank_months
 from ramp_pipeline.months import month_of_interval, shift_month
-from ramp_pipeline.verification.rate_matrix import CATEGORIES, matrix_scores, nmae, ramp_matrix, rank_months
+from ramp_pipeline.verification.rate_matrix import CATEGORIES, matrix_scores, nmae, ramp_matrix
 
 LAGS, STEPS, THRESHOLD = 12, 8, 0.1
 

@@ -15,6 +15,7 @@ from ramp_pipeline.chain.status import usual_run_gaps
 from ramp_pipeline.chain.trained import Chain, modelled_as
 from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.errors import TrainingError
+from ramp_pipeline.history.denoising import choose_denoising, denoised
 from ramp_pipeline.history.past import History, Labels, label_history
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Fitted, Method, Stages
@@ -36,6 +37,8 @@ class TrainingSet:
 
     history: History
     labels: Labels
+    meter_noise: Mapping[str, float]
+    """What was taken out of the history's features, by farm."""
 
 
 def make_training_set(config: Config, history: History, labels: Labels | None = None) -> TrainingSet:
@@ -58,7 +61,10 @@ def make_training_set(config: Config, history: History, labels: Labels | None = 
         }
         for target in config.targets
     }
-    return TrainingSet(replace(history, measured=history.measured.mask(spikes)), fit_labels)
+    history = denoised(config, history, noise := choose_denoising(config, history))
+    return TrainingSet(
+        replace(history, measured=history.measured.mask(spikes), unmasked=history.measured), fit_labels, noise
+    )
 
 
 def check_trainable(config: Config, history: History, labels: Labels) -> None:
@@ -150,12 +156,13 @@ def _on_worker(task: Callable[[], Fitted[Any]], is_only_task: bool) -> Fitted[An
         return task()
 
 
-def assemble_chain(config: Config, history: History, fitted: StageCache) -> Chain:
+def assemble_chain(config: Config, data: TrainingSet, fitted: StageCache) -> Chain:
     def model(stage: Stage, target: str) -> Any:
         return fitted[stage, target].model if (stage, target) in fitted else None
 
     models = {target: Stages(*(model(stage, target) for stage in STAGES)) for _, target in fitted}
-    return Chain(config, history.times[0], history.times[-1], models, usual_run_gaps(history))
+    times = data.history.times
+    return Chain(config, times[0], times[-1], models, usual_run_gaps(data.history), data.meter_noise)
 
 
 def fit_chain(
@@ -170,4 +177,4 @@ def fit_chain(
         missing = [target for target in wanted if (stage, target) not in fitted]
         fitted.update({(stage, target): fit for target, fit in fit_stage(method, stage, data, missing, before)})
         before = {target: fitted[stage, target] for target in wanted}
-    return assemble_chain(config, history, fitted)
+    return assemble_chain(config, data, fitted)

@@ -34,7 +34,7 @@ def forecast_table(
             ramp_column(rule, side, "probability"): sides[side].probability.astype(float) for side in DIRECTIONS
         }
         columns |= {ramp_column(rule, side, "alert"): sides[side].alert.astype(bool) for side in DIRECTIONS}
-    flat = {name: values.ravel() for name, values in columns.items()}
+    flat = {name: values.ravel() for name, values in (columns | forecast.columns).items()}
     return pd.DataFrame({"target": target, "issue_time": issued, "valid_time": issued + leads, **flat})
 
 

@@ -1,7 +1,7 @@
 """A trained chain: the one path from measurements and weather runs to a forecast."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,11 @@ from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, assumed_sources, find
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.errors import ConfigError, suggest
 from ramp_pipeline.history.assembly import clean_history
+from ramp_pipeline.history.denoising import denoised, describe_denoising
 from ramp_pipeline.history.past import History, RawData
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Forecast, Method, Stages
+from ramp_pipeline.quality.power_cleaning import emd_reach
 from ramp_pipeline.quality.power_cleaning import lookback as cleaning_lookback
 
 # Issue times are taken this many at a time, which bounds the memory of a long replay.
@@ -45,6 +47,8 @@ class Chain:
     models: Mapping[str, Stages]
     run_gaps_s: Mapping[str, float]
     """The usual time between runs, by `farm/source`, to tell when one is late."""
+    meter_noise: Mapping[str, float] = field(default_factory=dict)
+    """By farm, where training chose to denoise."""
 
     @cached_property
     def method(self) -> Method[Any]:
@@ -57,7 +61,14 @@ class Chain:
 
     @property
     def _context(self) -> timedelta:
-        return max(self.method.lookback, self.config.longest_window)
+        denoising = emd_reach(self.config.cleaning) if self.meter_noise else timedelta(0)
+        return max(self.method.lookback, self.config.longest_window) + denoising
+
+    def choices(self, target: str = TOTAL) -> list[str]:
+        """What training chose, as sentences."""
+        stages = self.models.get(modelled_as(self.config, target))
+        own = self.method.choices(stages) if stages and stages.classifier else []
+        return describe_denoising(self.config, self.meter_noise) + own
 
     def clean(self, raw: RawData, issue_times: pd.DatetimeIndex) -> History:
         """Clean what bears on `issue_times`, as the training data was cleaned."""
@@ -177,4 +188,5 @@ class Chain:
     ) -> Iterator[tuple[History, pd.DatetimeIndex]]:
         for first in range(0, len(issue_times), size):
             times = issue_times[first : first + size]
-            yield history.spanning(times.min() - self._context, times.max()), times
+            seen = history.spanning(times.min() - self._context, times.max())
+            yield denoised(self.config, seen, self.meter_noise), times

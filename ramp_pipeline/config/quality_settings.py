@@ -2,7 +2,7 @@
 
 import re
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -51,7 +51,8 @@ class Cleaning(Section):
 
     moving_average: Annotated[Duration, _between(_NONE, _DAY)] = _NONE
 
-    emd: bool = False
+    emd: bool | Literal["auto"] = "auto"
+    emd_ends: Literal["filter", "raw"] = "filter"
     emd_window: Annotated[Duration, _between(_DAY, 14 * _DAY)] = 2 * _DAY
     emd_noise: float = Field(default=0.02, gt=0, le=1)
     emd_confidence: float = Field(default=0.99, ge=0.5, lt=1)

@@ -73,10 +73,15 @@ def build_history(
     return History(
         config.step,
         _with_total(across_farms("measured"), capacity_mw, config.min_coverage),
-        _with_total(across_farms("power"), capacity_mw, min(_FEATURE_COVERAGE, config.min_coverage)),
+        with_feature_total(config, across_farms("power"), capacity_mw),
         capacity_mw.assign(**{TOTAL: capacity_mw.sum(axis=1)}),
         weather,
     )
+
+
+def with_feature_total(config: Config, power: pd.DataFrame, capacity_mw: pd.DataFrame) -> pd.DataFrame:
+    farms = (each.drop(columns=TOTAL, errors="ignore") for each in (power, capacity_mw))
+    return _with_total(next(farms), next(farms), min(_FEATURE_COVERAGE, config.min_coverage))
 
 
 def _with_total(power: pd.DataFrame, capacity_mw: pd.DataFrame, min_coverage: float) -> pd.DataFrame:

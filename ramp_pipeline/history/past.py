@@ -57,6 +57,8 @@ class History:
     """Cleaned causally, for features."""
     capacity_mw: pd.DataFrame
     weather: tuple[Weather, ...]
+    unmasked: pd.DataFrame | None = None
+    """In training: `measured` before hindsight blanked the unfit targets."""
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -66,6 +68,11 @@ class History:
         """One source's weather, which has no runs if the source is unknown."""
         found = (feed for feed in self.weather if (feed.farm, feed.source) == (farm, source))
         return next(found, None) or Weather(farm, source, timedelta(0), no_runs())
+
+    @property
+    def readings(self) -> pd.DataFrame:
+        """`measured` as a live forecast would have seen it, for features."""
+        return self.measured if self.unmasked is None else self.unmasked
 
     def overlaps(self, feed: Weather) -> bool:
         """Whether any of the source's valid times lies within its farm's measurements."""

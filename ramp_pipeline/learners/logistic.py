@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
+
+_NEWTON_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -22,3 +25,17 @@ def fit_logistic(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray | N
     fitted.fit((table - mean) / deviation, is_ramp, weights)
     coefficients = fitted.coef_[0] / deviation
     return Logistic(coefficients, float(fitted.intercept_[0] - mean @ coefficients))
+
+
+def fit_offset_logistic(
+    table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray, offset: np.ndarray, penalty: float
+) -> Logistic:
+    """What to add to the log odds `offset`, by Newton's method. scikit-learn's regression takes no offset."""
+    mean, deviation = table.mean(axis=0, dtype=float), table.std(axis=0, dtype=float) + 1e-3
+    design = np.column_stack([(table - mean) / deviation, np.ones(len(table))])
+    solved = np.zeros(design.shape[1])
+    for _ in range(_NEWTON_STEPS):
+        chance = expit(offset + design @ solved)
+        curvature = design.T * (weights * chance * (1 - chance)) @ design + penalty * np.eye(len(solved))
+        solved += np.linalg.solve(curvature, design.T @ (weights * (is_ramp - chance)) - penalty * solved)
+    return Logistic(solved[:-1] / deviation, float(solved[-1] - mean / deviation @ solved[:-1]))

@@ -45,6 +45,8 @@ class Stages:
 class RampForecast:
     probability: np.ndarray
     alert: np.ndarray
+    excess: np.ndarray | None = None
+    """By how much a ramp, if it comes, exceeds the threshold. None where only the expected path says."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Forecast:
     ramps: dict[str, dict[Direction, RampForecast]]
     """By rule name, then direction."""
     quantiles: dict[float, np.ndarray] = field(default_factory=dict)
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    """Further ones for the forecast table. These may have NaN."""
 
 
 class Method(ABC, Generic[Settings]):
@@ -124,6 +128,10 @@ class Method(ABC, Generic[Settings]):
         The history's grid covers `lookback` before the first issue time and runs at least to the last.
         It holds later data too, which must not be read, and any of its data may be missing.
         """
+
+    def choices(self, stages: Stages) -> list[str]:
+        """What training chose or found for one target, as sentences for the log and the report."""
+        return []
 
     def scenarios(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]

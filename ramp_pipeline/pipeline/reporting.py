@@ -98,6 +98,7 @@ def _outlook(config: Config, issued: Issued, target: str, troubles: list[str]) -
         troubles=troubles,
         uses_weather=issuer.chain.method.uses_weather,
         stale_after=stale_after(config),
+        choices=issuer.chain.choices(target),
     )
 
 

@@ -3,6 +3,7 @@
 from statistics import NormalDist
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 # A fixed number of sifts is fast, and splits white noise into the octaves that the test expects.
 _SIFTS = 10
@@ -11,6 +12,8 @@ _MIN_POINTS = 8
 # The first mode takes all the noise above its own octave too, so it stands above the line that the
 # others follow: it holds about 0.6 of the energy where eq. 8 gives 0.42.
 _FIRST_MODE_EXCESS = 1.5
+_LAGS = 3  # the earlier readings that the filter uses
+_END = 2  # the points at each end of a window that EMD gets wrong
 
 
 def is_white_noise(mode: np.ndarray, noise: float, confidence: float, *, first: bool = False) -> bool:
@@ -47,10 +50,12 @@ def denoise(power: np.ndarray, noise: float = 0.02, confidence: float = 0.99) ->
     return kept
 
 
-def denoise_causally(power: np.ndarray, width: int, noise: float, confidence: float, first_row: int = 0) -> np.ndarray:
+def denoise_by_raw_ends(
+    power: np.ndarray, width: int, noise: float, confidence: float, first_row: int = 0
+) -> np.ndarray:
     """From `first_row` on, replace each point by the end of its own denoised window of `width` points.
 
-    A point whose window has a gap, or is not yet full, stays as it is.
+    EMD is at its worst there, so this adds error. It is kept for the models that were trained on it.
     """
     denoised = power.copy()
     for row in range(max(first_row, width - 1), len(power)):
@@ -58,3 +63,28 @@ def denoise_causally(power: np.ndarray, width: int, noise: float, confidence: fl
         if not np.isnan(window).any():
             denoised[row] = denoise(window, noise, confidence)[-1]
     return denoised
+
+
+def denoise_causally(
+    power: np.ndarray, day_starts: np.ndarray, width: int, noise: float, confidence: float
+) -> np.ndarray:
+    """Filter each day as EMD would have filtered the middle of the `width` points before it.
+
+    EMD needs both sides of a point, and the last reading has one. So a regression on each point's own past imitates it.
+    A day whose window has a gap, and a point with a gap just before it, stay as they are.
+    """
+    denoised = power.copy()
+    behind = sliding_window_view(np.r_[np.full(_LAGS, np.nan), power, np.nan], _LAGS + 1)[:-1, :-1] - power[:, None]
+    for start, end in zip(day_starts, [*day_starts[1:], len(power)], strict=False):
+        if start >= width and not np.isnan(window := power[start - width : start]).any():
+            removed = (denoise(window, noise, confidence) - window)[_LAGS:-_END]
+            weights = np.linalg.lstsq(behind[start - width + _LAGS : start - _END], removed)[0]
+            denoised[start:end] += np.nan_to_num((behind[start:end] * weights).sum(axis=1))
+    return denoised
+
+
+def white_noise_in(power: np.ndarray) -> float:
+    """Its standard deviation. Noise makes each change undo the one before, and wind does not."""
+    changes = np.diff(power)
+    products = changes[1:] * changes[:-1]
+    return float(np.sqrt(max(-np.nanmean(products), 0))) if np.isfinite(products).any() else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Cleaning
-from ramp_pipeline.quality.emd import denoise_causally
+from ramp_pipeline.quality.emd import denoise_by_raw_ends, denoise_causally
 from ramp_pipeline.quality.meters import find_dropouts, find_frozen
 from ramp_pipeline.quality.ranges import check_power
 from ramp_pipeline.quality.spikes import find_outliers, hold
@@ -25,8 +25,8 @@ def lookback(step: timedelta, settings: Cleaning) -> timedelta:
         # Back to the reading before, and from there to its own window or its own reading before.
         steps += gap + 1 + max(settings.outlier_window // step, gap + 1)
     steps += max(settings.moving_average // step - 1, 0)
-    if settings.emd:
-        steps += settings.emd_window // step - 1
+    if settings.emd is True:
+        steps += emd_reach(settings) // step
     return steps * step
 
 
@@ -62,9 +62,11 @@ def clean_power(
     held = hold(trusted.mask(outlier, hold(trusted, gap).shift()), gap).to_numpy()
     smooth = _moving_average(held, settings.moving_average // step)
     power = smooth
-    if settings.emd:
+    if settings.emd is True and settings.emd_ends == "raw":
         width = settings.emd_window // step
-        power = denoise_causally(smooth, width, settings.emd_noise, settings.emd_confidence, first_row).clip(0, 1)
+        power = denoise_by_raw_ends(smooth, width, settings.emd_noise, settings.emd_confidence, first_row).clip(0, 1)
+    elif settings.emd is True:
+        power = without_noise(pd.Series(smooth, grid), step, settings, settings.emd_noise)
 
     known = ~np.isnan(held)
     table = table.assign(
@@ -79,6 +81,16 @@ def clean_power(
         denoised=known & (power != smooth),
     )
     return table.iloc[first_row:][["measured", "power", "capacity_mw", *FLAGS]]
+
+
+def emd_reach(settings: Cleaning) -> timedelta:
+    return settings.emd_window + timedelta(days=1)
+
+
+def without_noise(power: pd.Series, step: timedelta, settings: Cleaning, noise: float) -> np.ndarray:
+    day_starts = np.flatnonzero(power.index == power.index.floor("D"))
+    width = settings.emd_window // step
+    return denoise_causally(power.to_numpy(float), day_starts, width, noise, settings.emd_confidence).clip(0, 1)
 
 
 def _grid(

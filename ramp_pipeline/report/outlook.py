@@ -57,6 +57,7 @@ class Outlook:
     troubles: list[str]
     uses_weather: bool
     stale_after: timedelta
+    choices: list[str]
 
     @cached_property
     def rows(self) -> pd.DataFrame:

@@ -30,6 +30,7 @@ def save_chain(chain: Chain, folder: Path) -> None:
             "trained_from": chain.trained_from.isoformat(),
             "trained_until": chain.trained_until.isoformat(),
             "run_gaps_s": chain.run_gaps_s,
+            "meter_noise": chain.meter_noise,
             "files": files,
             "sizes": {name: (folder / name).stat().st_size for name in files.values()},
         },
@@ -46,11 +47,12 @@ def load_chain(folder: Path) -> Chain:
         raise DamagedFile(str(folder), error) from None
     if saved["format_version"] > FORMAT_VERSION:
         raise StorageError(f"The model in {folder} was written by a later release. Upgrade ramp-pipeline.")
+    saved["config"]["cleaning"].setdefault("emd_ends", "raw")  # as release 0.1 trained
     config = parse_section(Config, saved["config"], file=str(folder / "chain.json"))
     paths = {target: folder / name for target, name in saved["files"].items()}
     models = _StoredModels(paths, find_method(config.method).model_types)
     span = pd.Timestamp(saved["trained_from"]), pd.Timestamp(saved["trained_until"])
-    return Chain(config, *span, models, saved["run_gaps_s"])
+    return Chain(config, *span, models, saved["run_gaps_s"], saved.get("meter_noise", {}))
 
 
 class _StoredModels(Mapping[str, Stages]):

@@ -1,9 +1,7 @@
-"""Yu and Hur's 4 x 4 matrix of ramp rates, its scores, and their ranking of months."""
+"""Yu and Hur's 4 x 4 matrix of ramp rates, and its scores."""
 
 import numpy as np
 import pandas as pd
-
-from ramp_pipeline.months import month_of_interval
 
 CATEGORIES = ["up event", "up", "down", "down event"]
 
@@ -35,10 +33,3 @@ def matrix_scores(matrix: pd.DataFrame) -> dict[str, float]:
 def nmae(measured: np.ndarray, forecast: np.ndarray) -> float:
     """In percent of capacity, from fractions of it."""
     return float(100 * np.nanmean(np.abs(forecast - measured)))
-
-
-def rank_months(power: pd.Series) -> pd.Series:
-    """1 for the most volatile, by the sum of the ranks of standard deviation and interquartile range."""
-    months = power.groupby(month_of_interval(power.index))
-    ranks = months.std().rank(ascending=False) + (months.quantile(0.75) - months.quantile(0.25)).rank(ascending=False)
-    return ranks.rank(method="min").astype(int)

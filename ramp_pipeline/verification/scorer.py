@@ -61,7 +61,8 @@ class Scorer:
                     parts["bins"].append(bins.assign(rule=rule, direction=direction, month=month))
                 row, lead = np.nonzero(side.alert & scored)
                 # An expected path is smoother than any outcome, but a ramp that comes is at least the threshold.
-                size = self._size_mw(rule, direction, np.fmax(excess[rule][direction][row, lead], 0), rows[row])
+                margin = excess[rule][direction] if side.excess is None else side.excess
+                size = self._size_mw(rule, direction, np.fmax(margin[row, lead], 0), rows[row])
                 alerts = pd.DataFrame({"lead": lead + 1, "position": rows[row] + lead + 1, "size": size})
                 self._alerts[forecaster, rule, direction].append(alerts)
 

@@ -17,9 +17,10 @@ from ramp_pipeline.methods.morales import method as morales
 from ramp_pipeline.methods.morales.segments import MASKED, last_known, segment_classes, window_features
 from ramp_pipeline.methods.ren import method as ren
 from ramp_pipeline.methods.xu.correction import cluster, fit_correction, select_by_probes
+from ramp_pipeline.methods.yu.month_ranks import rank_months
 from ramp_pipeline.ramps.door import segment_starts
 from ramp_pipeline.ramps.labels import label_ramps
-from ramp_pipeline.verification.rate_matrix import matrix_scores, ramp_matrix, rank_months
+from ramp_pipeline.verification.rate_matrix import matrix_scores, ramp_matrix
 from ramp_pipeline_tests.fleets import HOUR, SPLIT, edit_settings
 
 pytestmark = pytest.mark.slow

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ramp_pipeline.quality.emd import denoise, denoise_causally
+from ramp_pipeline.quality.emd import denoise, denoise_by_raw_ends, denoise_causally, white_noise_in
 
 HOURS = np.arange(400)
 NOISE = np.random.default_rng(0).normal(0, 0.02, len(HOURS))
@@ -24,9 +24,19 @@ def test_a_ramp_keeps_its_size():
     assert denoised[207] - denoised[199] == pytest.approx(0.5, abs=0.06)
 
 
-def test_the_causal_form_leaves_windows_with_a_gap_alone():
+def test_the_form_of_stored_models_leaves_windows_with_a_gap_alone():
     power = 0.5 + NOISE[:60]
     power[30] = np.nan
-    denoised = denoise_causally(power, 24, 0.02, 0.99)
+    denoised = denoise_by_raw_ends(power, 24, 0.02, 0.99)
     np.testing.assert_array_equal(denoised[30:54], power[30:54])
     assert denoised[59] == denoise(power[36:])[-1] != power[59]
+
+
+def test_the_causal_form_brings_the_last_reading_closer_to_the_truth():
+    wave = 0.5 + 0.1 * np.sin(HOURS / 12)
+    noise = white_noise_in(wave + NOISE)
+    assert noise == pytest.approx(NOISE.std(), rel=0.15) and white_noise_in(wave) == 0
+    assert (
+        np.std((denoise_causally(wave + NOISE, HOURS[::24].astype(int), 48, noise, 0.99) - wave)[48:])
+        < 0.8 * NOISE.std()
+    )

@@ -7,13 +7,12 @@ from pydantic import Field
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.learners.classifier_arrays import Scorer, to_scorer
-from ramp_pipeline.methods.shared.direct_method import MEMORY_H, DirectMethod
-from ramp_pipeline.methods.shared.series_method import SeriesSettings
+from ramp_pipeline.methods.shared.direct_method import MEMORY_H, DirectMethod, DirectSettings
 
 Approach = Literal["rvfl", "ann", "svm", "forest"]
 
 
-class RenSettings(SeriesSettings):
+class RenSettings(DirectSettings):
     """`[methods.ren]`."""
 
     approach: Approach = "rvfl"
@@ -42,8 +41,16 @@ class Ren(DirectMethod[RenSettings]):
     def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray:
         return self.hourly_past(history, target, rows, MEMORY_H, mean_power)
 
-    def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int) -> Scorer:
+    def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int, **tuned: Any) -> Scorer:
         from imblearn.over_sampling import RandomOverSampler
 
         balanced = RandomOverSampler(random_state=seed).fit_resample(features, is_ramp)
-        return to_scorer(make_classifier(self.settings.approach, seed, self.settings.nodes).fit(*balanced))
+        classifier = make_classifier(self.settings.approach, seed, tuned.pop("nodes", self.settings.nodes))
+        return to_scorer(classifier.set_params(**tuned).fit(*balanced))
+
+    def grid(self) -> list[dict[str, float]]:
+        grids: dict[str, list[dict[str, float]]] = {
+            "svm": [{"C": cost, "gamma": gamma} for cost in (1, 10) for gamma in (0.05, 0.2, 0.8)],
+            "forest": [{"max_features": count} for count in (4, 16, 32)],
+        }
+        return grids.get(self.settings.approach, [{"nodes": nodes} for nodes in (12, 48, 96, 192)])

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, WEATHER_ALONE
-from ramp_pipeline.methods.scenarios.wind_inputs import Scaled
+from ramp_pipeline.methods.scenarios.scaled_source import Scaled
 
 DEVIATION_PER_MEAN = 1.25  # Derived: a normal error's standard deviation over its mean size, the root of pi / 2.
 _CURVE_POINTS = 16  # Budget: the resolution of the members' power curve.

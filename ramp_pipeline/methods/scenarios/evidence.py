@@ -15,6 +15,8 @@ _NEARBY_H = 2  # Tuned: how far before and after a lead the odds are compared.
 _MAX_DEVIATIONS = 12  # Guard: on the mean margin, where the members hardly differ.
 SHARE, ODDS = 0, 1
 """The features that hold the share of scenarios in which the rule holds, and its log odds."""
+EXCESS = -1
+"""No feature, but the mean margin of the scenarios in which the rule holds."""
 
 
 def scan(past: np.ndarray, ahead: np.ndarray, rule: RampRule, step: timedelta, capacity_mw: np.ndarray) -> np.ndarray:
@@ -38,7 +40,7 @@ def ramp_evidence(
     excess = scan(outlook.past, members, rule, step, capacity_mw)
     count = excess.shape[-1]
     share = np.count_nonzero(excess > 0, axis=-1) / count
-    mean = excess.sum(axis=-1) / count
+    mean, positive = excess.sum(axis=-1) / count, np.maximum(excess, 0).sum(axis=-1)
     deviation = np.sqrt(np.maximum(np.square(excess, out=excess).sum(axis=-1) / count - mean**2, 1e-6))
     expected, by_weather = np.moveaxis(
         scan(outlook.past, np.stack([power, outlook.paths[WEATHER_ALONE]], axis=-1), rule, step, capacity_mw), -1, 0
@@ -70,6 +72,7 @@ def ramp_evidence(
         "direction x cosine": sign * cosine,
         "weather's trust": outlook.weather_trust,
         "power's trust": outlook.power_trust,
+        "excess": positive / np.maximum(share * count, 1),
     }
     table = np.empty((*share.shape, len(features)), np.float32)
     for number, column in enumerate(features.values()):

@@ -1,6 +1,6 @@
-"""Power from weather: a kernel ridge for each source, read as a path from each issue time."""
+"""Power from weather: a kernel ridge and a committee for each source, read as a path from each issue time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -12,9 +12,11 @@ from ramp_pipeline.history.steps import step_numbers
 from ramp_pipeline.learners.kernel_ridge import KernelRidge, fit_kernel_ridge
 from ramp_pipeline.learners.ridge import time_blocks
 from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.methods.scenarios.committee import Committee, fit_committee
 from ramp_pipeline.methods.scenarios.ensemble import MemberCurve, fit_member_curve
 from ramp_pipeline.methods.scenarios.learning import Learning, most_alike
-from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs, fit_scaling, measured_at
+from ramp_pipeline.methods.scenarios.scaled_source import fit_scaling, measured_at
+from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs
 
 MARGIN = timedelta(hours=6)
 """How far a path runs before the issue time and beyond the horizon."""
@@ -51,6 +53,18 @@ class SourceModel:
     ridge: KernelRidge
     weight: float
     curve: MemberCurve | None = None
+    committee: Committee | None = None
+
+    def predict(self, history: History, issue: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        """Power, (cells,), at those that `read` will ask for."""
+        prepared, steps = self.inputs.own.prepared(history), step_numbers(history.times, history.step)
+        is_read = np.zeros(len(prepared.previous) + 1, bool)  # the last stands for no cell
+        is_read[prepared.runs.find(issue, valid)] = True
+        is_read[prepared.previous[is_read[:-1]]] = is_read[prepared.runs.find(steps, steps)] = True
+        view, power = self.inputs.gather(history, np.flatnonzero(is_read[:-1])), np.zeros(len(is_read) - 1, np.float32)
+        kernel = self.ridge.predict(view.for_kernel())
+        power[view.cells] = self.committee.blend(kernel, view.for_committee()) if self.committee else kernel
+        return power
 
 
 @dataclass(frozen=True)
@@ -59,19 +73,19 @@ class HourlyKernel:
     mean_power: float
 
     def paths(self, history: History, rows: np.ndarray, n_leads: int) -> WeatherPaths:
-        cells = [source.ridge.predict(source.inputs.build(history)) for source in self.sources]
+        cells = [source.predict(history, *_issue_and_valid(history, rows, n_leads)) for source in self.sources]
         return self.read(cells, history, rows, n_leads)
 
     def read(self, cells: list[np.ndarray], history: History, rows: np.ndarray, n_leads: int) -> WeatherPaths:
         """Paths at the history's `rows`, from each source's predicted power, (cells,)."""
         steps, margin = step_numbers(history.times, history.step), MARGIN // history.step
-        valid = steps[rows] + np.arange(-margin, n_leads + margin + 1)[:, None]
+        issue, valid = _issue_and_valid(history, rows, n_leads)
         newest, previous, run_lead_h, now = [], [], [], []
         members = np.zeros((0, n_leads, len(rows)), np.float16)
         for source, power in zip(self.sources, cells, strict=True):
             prepared, power = source.inputs.own.prepared(history), power.clip(0, 1)
             runs = prepared.runs
-            found = runs.find(steps[rows], valid)
+            found = runs.find(issue, valid)
             newest.append(take(power, found))
             previous.append(take(power[prepared.previous], found))
             run_lead_h.append(take(runs.lead_hours, found))
@@ -106,6 +120,12 @@ class HourlyKernel:
             total += source.weight * np.nan_to_num(part)
             weight += np.float32(source.weight) * ~np.isnan(part)
         return total / np.where(weight > 0, weight, np.nan)
+
+
+def _issue_and_valid(history: History, rows: np.ndarray, n_leads: int) -> tuple[np.ndarray, np.ndarray]:
+    """The paths' step numbers: (issues,), and (offsets, issues)."""
+    issue, margin = step_numbers(history.times[rows], history.step), MARGIN // history.step
+    return issue, issue + np.arange(-margin, n_leads + margin + 1)[:, None]
 
 
 def _nearest_known(path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -161,29 +181,26 @@ def fit_hourly_kernel(
             known.sum() / np.count_nonzero(np.diff(valid[known], prepend=-1)) * (timedelta(hours=1) / history.step)
         )
         sampled = np.random.default_rng(seed).random(len(valid)) < _CELLS_PER_HOUR / per_hour
+        weights = learning.recency(valid, history.step) * sampled / min(per_hour, _CELLS_PER_HOUR)
+        view, blocks = inputs.gather(history, runs.by_valid), time_blocks(valid, known, learning.folds, learning.gap)
+        spells = valid // (_SPELL // history.step)
         ridge, out_of_fold = fit_kernel_ridge(
-            inputs.build(history).take(runs.by_valid, axis=1),
-            targets,
-            learning.recency(valid, history.step) * sampled / min(per_hour, _CELLS_PER_HOUR),
-            valid // (_SPELL // history.step),
-            time_blocks(valid, known, learning.folds, learning.gap),
-            learning.landmarks,
-            _PENALTY,
-            seed,
+            view.for_kernel(), targets, weights, spells, blocks, learning.landmarks, _PENALTY, seed
         )
-        sources.append((inputs, ridge))
+        committee = None
+        if learning.has_committee:
+            committee, out_of_fold = fit_committee(view.for_committee(), out_of_fold, targets, weights, blocks, seed)
+        curve = fit_member_curve(scaled, history, out_of_fold[np.argsort(runs.by_valid)].clip(0, 1))
+        sources.append(SourceModel(inputs, ridge, 1.0, curve, committee))
         cells.append(np.empty_like(out_of_fold))
         cells[-1][runs.by_valid] = out_of_fold
         errors.append(pd.Series((out_of_fold.clip(0, 1) - targets) ** 2 + 1e-6).groupby(valid).mean().dropna())
-    weights, curves = (
-        _weigh(errors, float(np.nanvar(measured))),
-        [fit_member_curve(each[0].own, history, power.clip(0, 1)) for each, power in zip(sources, cells, strict=True)],
-    )
+    shares = _weigh(errors, float(np.nanvar(measured)))
     # Members of two ensembles cannot be paired, so the better one gives them.
-    best = max((weight for weight, curve in zip(weights, curves, strict=True) if curve), default=0)
+    best = max((share for share, source in zip(shares, sources, strict=True) if source.curve), default=0)
     models = tuple(
-        SourceModel(*each, weight, curve if weight == best else None)
-        for each, weight, curve in zip(sources, weights, curves, strict=True)
+        replace(source, weight=share, curve=source.curve if share == best else None)
+        for source, share in zip(sources, shares, strict=True)
     )
     model = HourlyKernel(models, float(np.nanmean(measured)))
     return model, model.read(cells, history, rows, n_leads)

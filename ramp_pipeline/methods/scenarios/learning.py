@@ -20,6 +20,7 @@ class Learning:
     neighbours: int
     landmarks: int
     seed: int
+    has_committee: bool
 
     def recency(self, steps: np.ndarray, step: timedelta) -> np.ndarray:
         """Weights that halve with every `half_life` of age, and average 1."""

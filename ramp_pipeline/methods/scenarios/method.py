@@ -8,29 +8,32 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from ramp_pipeline.config import TOTAL, Duration, Section
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Duration, Section
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import MAX_GAP
 from ramp_pipeline.history.steps import step_numbers, windows
+from ramp_pipeline.learners.samplers import find_sampler
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.protocol import Fitted, Forecast, Method, RampForecast, Stages
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, quantiles_of
-from ramp_pipeline.methods.scenarios.evidence import SHARE, ramp_evidence
+from ramp_pipeline.methods.scenarios.evidence import EXCESS, SHARE, ramp_evidence
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, HourlyKernel, WeatherPaths, fit_hourly_kernel
 from ramp_pipeline.methods.scenarios.learning import Learning
+from ramp_pipeline.methods.scenarios.odds_correction import OddsCorrection, Trial, try_correction
 from ramp_pipeline.methods.scenarios.reconciliation import reconcile
+from ramp_pipeline.methods.scenarios.scaled_source import REACH
 from ramp_pipeline.methods.scenarios.situation import FILL_REACH, MEMORY, recent_power
-from ramp_pipeline.methods.scenarios.stacking import RampStack, fit_stack
+from ramp_pipeline.methods.scenarios.stacking import RampStack
 from ramp_pipeline.methods.scenarios.step_model import StepModel, fit_step_model, sample_issue_times
-from ramp_pipeline.methods.scenarios.wind_inputs import REACH
 from ramp_pipeline.methods.shared.thresholds import choose_thresholds
-from ramp_pipeline.ramps.rules import DIRECTIONS
+from ramp_pipeline.ramps.rules import DIRECTIONS, Direction
 
 _DRAWN_AT_ONCE = 1_000_000  # Budget: values, few enough to stay in the processor's cache.
-# Budget: the classifiers learn from this many leads by issue times, with this many members, in this many folds.
-_CLASSIFIER_CELLS, _CLASSIFIER_MEMBERS, _CLASSIFIER_FOLDS = 80_000, 200, 3
+# Budget: the classifiers learn from this many leads by issue times, with this many members.
+_CLASSIFIER_CELLS, _CLASSIFIER_MEMBERS = 80_000, 200
+_USUAL_SAMPLER = "RandomUnderSampler"
 _MIN_CLASSIFIER_ISSUES = 1000  # Guard: however long the horizon.
 _OUTAGE_SHARE = 0.08  # Guard: the share of those issue times that is made to lose each feed, so that they meet it.
 
@@ -41,18 +44,36 @@ class ScenarioSettings(Section):
     members: int = Field(default=400, ge=20, le=5000)
     neighbours: int = Field(default=6, ge=0, le=50)
     landmarks: int = Field(default=250, ge=10, le=4000)
+    committee: bool = True
     half_life: Duration = Field(default=timedelta(days=730), ge=timedelta(days=7))
     issue_times: int = Field(default=5000, ge=200)
     folds: int = Field(default=10, ge=2, le=100)
     classifiers: bool = True
+    sampler: str = _USUAL_SAMPLER
     trees: int = Field(default=30, ge=0, le=2000)
+
+    @field_validator("sampler")
+    @classmethod
+    def _check_sampler(cls, name: str) -> str:
+        if name != _USUAL_SAMPLER:  # which spares a live forecast the import
+            find_sampler(name)
+        return name
 
 
 @dataclass(frozen=True)
 class RuleModel:
-    stack: RampStack
     thresholds: np.ndarray
     """(directions, leads)."""
+    correction: OddsCorrection | None = None
+    gain: float | None = None
+    """As in `Trial`."""
+    stack: RampStack | None = None
+
+    def forecast(self, evidence: np.ndarray) -> dict[Direction, RampForecast]:
+        classifier = self.correction or self.stack
+        chances = classifier.probability(evidence[..., :EXCESS]) if classifier else evidence[..., SHARE]
+        sides = zip(DIRECTIONS, chances, self.thresholds, evidence[..., EXCESS], strict=True)
+        return {side: RampForecast(chance.T, limit < chance.T, excess.T) for side, chance, limit, excess in sides}
 
 
 @dataclass(frozen=True)
@@ -65,7 +86,7 @@ class Scenarios(Method[ScenarioSettings]):
 
     settings_type = ScenarioSettings
     model_types = (HourlyKernel, StepModel, RampModels)
-    classifier_settings: ClassVar[frozenset[str]] = frozenset({"classifiers", "trees"})
+    classifier_settings: ClassVar[frozenset[str]] = frozenset({"classifiers", "sampler", "trees"})
 
     @property
     def lookback(self) -> timedelta:
@@ -77,7 +98,9 @@ class Scenarios(Method[ScenarioSettings]):
     @property
     def _learning(self) -> Learning:
         own, config = self.settings, self.config
-        return Learning(own.folds, config.n_leads, own.half_life, own.neighbours, own.landmarks, config.training.seed)
+        return Learning(
+            own.folds, config.n_leads, own.half_life, own.neighbours, own.landmarks, config.training.seed, own.committee
+        )
 
     @property
     def _past_steps(self) -> int:
@@ -118,20 +141,16 @@ class Scenarios(Method[ScenarioSettings]):
         metrics: dict[str, float] = {}
         for name, evidence in by_rule.items():
             truth = np.stack([self._ahead(labels[name][direction], rows) for direction in DIRECTIONS])
-            stack, probability = fit_stack(
-                evidence,
-                truth if self.settings.classifiers else np.full_like(truth, np.nan),
-                step_numbers(history.times[rows], config.step),
-                _CLASSIFIER_FOLDS,
-                config.n_leads + self._past_steps,
-                self.settings.trees,
-                seed,
-            )
+            own, trial = self.settings, Trial(None, evidence[..., SHARE], None)
+            if own.classifiers:
+                steps, gap = step_numbers(history.times[rows], config.step), config.n_leads + self._past_steps
+                trial = try_correction(evidence[..., :EXCESS], truth, steps, gap, own.sampler, own.trees, seed)
+            probability = trial.probability
             truth[..., ~(has_weather & has_power)] = np.nan
             thresholds = [
                 choose_thresholds(p.T, y.T, config.alerts, config.step) for p, y in zip(probability, truth, strict=True)
             ]
-            models[name] = RuleModel(stack, np.stack(thresholds))
+            models[name] = RuleModel(np.stack(thresholds), trial.correction, trial.gain)
             if not np.isnan(truth).all():
                 metrics[f"{name}_brier"] = np.nanmean((probability - truth) ** 2, dtype=float)
                 metrics[f"{name}_share_brier"] = np.nanmean((evidence[..., SHARE] - truth) ** 2, dtype=float)
@@ -142,11 +161,9 @@ class Scenarios(Method[ScenarioSettings]):
     ) -> dict[str, Forecast]:
         rows, forecasts = history.positions(issue_times), {}
         for target, (outlook, power) in self._outlooks(models, history, rows, targets).items():
-            bank, ramps = models[target].step.bank, {}
+            bank = models[target].step.bank
             by_rule, quantiles = self._scan(history, target, rows, bank, outlook, power, self.config.quantiles)
-            for name, rule in models[target].classifier.rules.items():
-                sides = zip(DIRECTIONS, rule.stack.probability(by_rule[name]), rule.thresholds, strict=True)
-                ramps[name] = {side: RampForecast(chance.T, limit < chance.T) for side, chance, limit in sides}
+            ramps = {name: rule.forecast(by_rule[name]) for name, rule in models[target].classifier.rules.items()}
             forecasts[target] = Forecast(power.T, ramps, {level: path.T for level, path in quantiles.items()})
         return forecasts
 
@@ -158,6 +175,19 @@ class Scenarios(Method[ScenarioSettings]):
             target: models[target].step.bank.draw(outlook, power.astype(np.float32)).transpose(1, 2, 0)
             for target, (outlook, power) in found.items()
         }
+
+    def choices(self, stages: Stages) -> list[str]:
+        def tell(name: str, rule: RuleModel) -> str:
+            subject = (
+                f"The ramp classifier{'' if name == MAIN_RULE else f' for the rule {name}'} ({self.settings.sampler})"
+            )
+            if rule.gain is None:
+                return f"{subject} had too few ramps to learn from, so probabilities are shares of the scenarios."
+            verdict = "is kept" if rule.correction else "is left out"
+            return f"{subject} {verdict}: out of fold it changed the Brier score by {-rule.gain:+.1%}."
+
+        rules = stages.classifier.rules if self.settings.classifiers else {}
+        return [tell(name, rule) for name, rule in rules.items() if not rule.stack]
 
     def _outlooks(
         self, models: Mapping[str, Stages], history: History, rows: np.ndarray, targets: Sequence[str]

@@ -30,17 +30,21 @@ class Recent:
     error: np.ndarray
     """Power less the weather's estimate; 0 where either is unknown."""
     error_known: np.ndarray
+    held_back: np.ndarray
+    """The reading less its cleaned value, as where it was taken for a spike."""
 
 
 def recent_power(history: History, farm: str, now: np.ndarray, mean_power: float) -> Recent:
-    power = history.power[farm].where(history.measured[farm].notna()).to_numpy(np.float32)
+    readings = history.readings[farm].to_numpy(np.float32)
+    power = np.where(np.isnan(readings), np.nan, history.power[farm].to_numpy(np.float32))
     estimate, positions = np.nan_to_num(now, nan=mean_power), np.arange(len(power))
     last = np.maximum.accumulate(np.where(np.isnan(power), -1, positions))
     age = positions - last
     is_near = (last >= 0) & (age <= FILL_REACH // history.step)
     trust = np.where(is_near, 0.5 ** (age * (history.step / _FILL_HALF_LIFE)), 0).astype(np.float32)
     filled = np.where(np.isnan(power), estimate + trust * np.nan_to_num((power - estimate)[last]), power)
-    return Recent(filled.clip(0, 1), trust, np.nan_to_num(power - now), (~np.isnan(power - now)).astype(np.float32))
+    error, held_back = power - now, np.nan_to_num(readings - power)
+    return Recent(filled.clip(0, 1), trust, np.nan_to_num(error), (~np.isnan(error)).astype(np.float32), held_back)
 
 
 @dataclass(frozen=True)
@@ -127,7 +131,7 @@ def assess(
         shares = history.capacity_mw[list(peers)].div(history.capacity_mw[TOTAL], axis=0)
         series = {
             name: sum(shares[farm].to_numpy() * getattr(recent[farm], name) for farm in peers)
-            for name in ("power", "trust", "error", "error_known")
+            for name in Recent.__annotations__
         }
         power = Recent(**{name: np.asarray(values, np.float32) for name, values in series.items()})
     else:

@@ -33,6 +33,7 @@ _LEAST_ROOM = 0.05  # Tuned: the room for error at zero and full output, against
 _PENALTY = 20.0  # Tuned: the ridge penalty, against a weight of 1 for each cell.
 _FOLLOWING_POWER = 0.6  # Tuned: errors that are r times the usual widen the spread by r to this power.
 _PRIOR_H = 64  # Tuned: the usual errors weigh in that ratio as much as this many hours at a room of 1.
+_BAD_SEASON = 0.85  # Guard: the quantile of the training period's recalibrations that stands in for an unknown one.
 _RATIO_RANGE = (0.3, 3)  # Guard: the limits of r.
 _MAX_LOG_FACTOR = 2.5  # Guard: the regression moves a lead's typical error by at most e to this power.
 _LEAST_ERROR = 0.002  # Guard, in fractions of capacity: keeps logarithms finite.
@@ -104,11 +105,12 @@ def _errors_and_room(now: Situation) -> tuple[np.ndarray, np.ndarray]:
     return np.abs(own.error) * own.error_known, _room((own.power - own.error).clip(0, 1)) * own.error_known
 
 
-def _recalibration(now: Situation, usual_ratio: float) -> np.ndarray:
+def _recalibration(now: Situation, usual_ratio: float, blind_factor: float = 1) -> np.ndarray:
     """(issues,): a factor that follows recent weeks' errors, as when the fleet or the weather model has changed."""
     errors, room = (now.trailing_sum(series, MEMORY / timedelta(hours=1)) for series in _errors_and_room(now))
     prior = now.steps(_PRIOR_H)
-    return ((errors + prior * usual_ratio) / (room + prior) / usual_ratio).clip(*_RATIO_RANGE) ** _FOLLOWING_POWER
+    ratio = ((errors + prior * usual_ratio) / (room + prior) / usual_ratio).clip(*_RATIO_RANGE)
+    return ratio**_FOLLOWING_POWER * (1 + (blind_factor - 1) * prior / (room + prior))
 
 
 @dataclass(frozen=True)
@@ -122,10 +124,14 @@ class Spread:
     """The weather's mean absolute error in training."""
     usual_ratio: float
     """The same, over the mean room for error."""
+    blind_factor: float = 1.0
+    """For when no recent error is known, as with a dead power feed: the recalibration of a bad season."""
 
     def predict(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """The expected absolute error, (states, leads, issues) like `paths`."""
-        return self._apply(now, _regressors(now, paths, self.usual_error)) * _recalibration(now, self.usual_ratio)
+        return self._apply(now, _regressors(now, paths, self.usual_error)) * _recalibration(
+            now, self.usual_ratio, self.blind_factor
+        )
 
     def _apply(self, now: Situation, regressors: list[Regressors]) -> np.ndarray:
         sums = [_weighted_sum(*state) for state in zip(self.coefficients, regressors, strict=True)]
@@ -153,7 +159,9 @@ def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int)
         table = np.column_stack([np.broadcast_to(column, sizes.shape)[lead, issue] for column in named.values()])
         coefficients.append(fit_gamma(table, sizes[lead, issue], lead, _PENALTY).astype(np.float32))
         offsets[state] = np.log(_mean_by_lead(sizes / np.exp(_weighted_sum(coefficients[-1], named))))
-    spread = Spread(tuple(coefficients), offsets, typical, usual_error, usual_ratio)
+    spread = Spread(
+        tuple(coefficients), offsets, typical, usual_error, usual_ratio, float(max(np.quantile(factor, _BAD_SEASON), 1))
+    )
     return spread, spread._apply(now, regressors) * factor
 
 

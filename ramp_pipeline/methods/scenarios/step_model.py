@@ -12,6 +12,7 @@ from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.scenarios.ensemble import fit_gain, share_spread
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, fit_error_bank
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE, WEATHER_ALONE
+from ramp_pipeline.methods.scenarios.first_steps import FirstSteps, fit_first_steps
 from ramp_pipeline.methods.scenarios.hourly_kernel import WeatherPaths
 from ramp_pipeline.methods.scenarios.learning import Learning, most_alike
 from ramp_pipeline.methods.scenarios.situation import Recent, Situation, assess, recent_power
@@ -32,6 +33,7 @@ class StepModel:
     bank: ErrorBank
     member_gain: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """(leads,), where there is an ensemble."""
+    first_steps: FirstSteps | None = None
 
     def predict(
         self,
@@ -44,6 +46,7 @@ class StepModel:
     ) -> Outlook:
         now = assess(history, target, self.peers, paths, recent, rows)
         ahead = self.ridge.predict(now)
+        ahead = self.first_steps.mend(now, ahead) if self.first_steps else ahead
         return self.outlook(now, ahead, self.spread.predict(now, ahead), past_steps)
 
     def outlook(self, now: Situation, ahead: np.ndarray, spreads: np.ndarray, past_steps: int) -> Outlook:
@@ -92,6 +95,8 @@ def fit_step_model(
     now = assess(history, target, peers, paths, recent, rows)
     measured = windows(history.measured[target].to_numpy(np.float32), rows, np.arange(1, now.n_leads + 1)).T
     ridge, ahead = fit_step_ridge(now, measured, learning)
+    first_steps = fit_first_steps(now, ahead, measured)
+    ahead = first_steps.mend(now, ahead)
 
     errors = np.where(well_measured(measured)[:, None], measured - ahead, np.nan)
     for states, trust in (([BOTH, WEATHER_ALONE], now.weather_trust), ([BOTH, POWER_ALONE], now.power_trust)):
@@ -99,5 +104,5 @@ def fit_step_model(
     spread, spreads = fit_spread(now, ahead, errors, seed)
     bank = fit_error_bank(ahead, errors / spreads, _lenders(history, rows, now.n_leads, members), seed)
     gain = fit_gain(now.members, errors[BOTH], history.step) if len(now.members) else np.zeros(0)
-    model = StepModel(peers, ridge, spread, bank, gain)
+    model = StepModel(peers, ridge, spread, bank, gain, first_steps)
     return model, model.outlook(now, ahead, spreads, past_steps)

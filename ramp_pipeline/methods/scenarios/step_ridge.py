@@ -17,7 +17,8 @@ from ramp_pipeline.methods.scenarios.step_regressors import StepRegressors
 
 # Tuned: the ridge penalty, against a weight of 1 for each row. Errors at long leads last for hours, so there the rows
 # hold less than their number suggests.
-_PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.08, 1.5
+_PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.25, 5
+_TRUST_POWER = 16  # Tuned: a value that is held past a run's end would teach the fit to distrust fresh ones.
 _LEAST_WEIGHT = 0.05  # Guard: of a row with stale power, since a history with gaps may have no other at long leads.
 _MIN_WEATHER_ROWS = 50  # Guard: a lead with fewer uses no weather.
 _SOUND_SHARE = 0.4  # Guard: a lead with less of the best lead's measurements borrows a model.
@@ -58,7 +59,12 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
         guess, ahead = regressors.first_guess(leads), measured[leads - 1]
         penalty = np.minimum(_PENALTY + _PENALTY_PER_HOUR * (leads - 1) * (now.step / timedelta(hours=1)), _MAX_PENALTY)
         sighted = cross_fit_ridge(
-            table, ahead - guess[BOTH], weights * now.weather_trust[leads - 1] ** 2, blocks, penalty, allowed[:2]
+            table,
+            ahead - guess[BOTH],
+            weights * now.weather_trust[leads - 1] ** _TRUST_POWER,
+            blocks,
+            penalty,
+            allowed[:2],
         )
         width = allowed[POWER_ALONE].sum()
         blind = cross_fit_ridge(table[:, :width], ahead - mean_power, weights, blocks, penalty, allowed[2:, :width])

@@ -2,23 +2,25 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.config import MAIN_RULE
 from ramp_pipeline.history.past import History
 from ramp_pipeline.learners.classifier_arrays import Scorer
 from ramp_pipeline.learners.networks import Network
 from ramp_pipeline.methods.protocol import Fitted, Stages
 from ramp_pipeline.methods.shared.calibration import Calibration, calibrate
-from ramp_pipeline.methods.shared.series_method import MeanPower, SeriesMethod, Settings, fill
+from ramp_pipeline.methods.shared.series_method import MeanPower, SeriesMethod, SeriesSettings, fill
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
 MEMORY_H = 48
 _BAND_ENDS_H = (1, 3, 6, 12, 24)
+_TUNED_BANDS = 2  # up to 6 h
 _MIN_CLASS = 10
 
 
@@ -28,17 +30,55 @@ class BandClassifiers:
     """By rule, direction and band of leads: whether a ramp holds anywhere in the band."""
     calibration: Calibration
     mean_power: float
+    tuned: dict[str, float] = field(default_factory=dict)
+    class_scorers: dict[str, Scorer] = field(default_factory=dict)
+    """For a method that forecasts classes too: each against the rest."""
+
+
+class DirectSettings(SeriesSettings):
+    tune: bool = False
+
+
+Settings = TypeVar("Settings", bound=DirectSettings)
 
 
 class DirectMethod(SeriesMethod[Settings]):
     model_types = (MeanPower, Network, BandClassifiers)
-    classifier_settings: ClassVar[frozenset[str]] = frozenset({"approach"})
+    classifier_settings: ClassVar[frozenset[str]] = frozenset({"approach", "tune"})
 
     @abstractmethod
     def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray: ...
 
     @abstractmethod
-    def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int) -> Scorer: ...
+    def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int, **tuned: Any) -> Scorer: ...
+
+    @abstractmethod
+    def grid(self) -> list[dict[str, float]]:
+        """The settings of `fit_scorer` that tuning tries."""
+
+    def _tune(self, features: np.ndarray, rows: np.ndarray, labels: pd.DataFrame) -> dict[str, float]:
+        """The best by average precision on blocked folds, for a ramp of either direction in the first bands."""
+        from sklearn.metrics import average_precision_score
+
+        is_ramp = (self.ahead(labels.max(axis=1), rows)[:, self._bands <= _TUNED_BANDS] == 1).any(axis=1)
+        folds = self.folds(rows)
+        if not self.settings.tune or any(
+            np.bincount(is_ramp[train], minlength=2).min() < _MIN_CLASS for train, _ in folds
+        ):
+            return {}
+
+        def precision(tuned: dict[str, float]) -> float:
+            scorers = (
+                self.fit_scorer(features[train], is_ramp[train], self.seed("scorer"), **tuned) for train, _ in folds
+            )
+            scores = [scorer.score(features[test]) for scorer, (_, test) in zip(scorers, folds, strict=True)]
+            return average_precision_score(is_ramp, np.concatenate(scores))
+
+        return max(self.grid(), key=precision)
+
+    def choices(self, stages: Stages) -> list[str]:
+        tuned = ", ".join(f"{name} = {value:g}" for name, value in stages.classifier.tuned.items())
+        return [f"Tuning on blocked folds chose {tuned}."] if tuned else []
 
     @property
     def _bands(self) -> np.ndarray:
@@ -71,12 +111,13 @@ class DirectMethod(SeriesMethod[Settings]):
     ) -> Fitted[BandClassifiers]:
         rows, mean, bands = self.sample(history, target), float(history.measured[target].mean()), self._bands
         features = self.features(history, target, rows, mean)
+        tuned = self._tune(features, rows, labels[MAIN_RULE])
 
         def fit(train: np.ndarray, truth: np.ndarray) -> Scorer:
             train = train[~np.isnan(truth[train]).all(axis=1)]
             is_ramp = (truth[train] == 1).any(axis=1)
             enough = min(is_ramp.sum(), (~is_ramp).sum()) >= _MIN_CLASS
-            return self.fit_scorer(features[train], is_ramp, self.seed("scorer")) if enough else Scorer()
+            return self.fit_scorer(features[train], is_ramp, self.seed("scorer"), **tuned) if enough else Scorer()
 
         scorers: dict[str, dict[str, list[Scorer]]] = {name: {side: [] for side in DIRECTIONS} for name in labels}
         scores = {name: {side: np.zeros((len(rows), len(bands))) for side in DIRECTIONS} for name in labels}
@@ -87,7 +128,7 @@ class DirectMethod(SeriesMethod[Settings]):
             for train, test in self.folds(rows):
                 scores[name][side][np.ix_(test, bands == band)] = fit(train, truth).score(features[test])[:, None]
             scorers[name][side].append(fit(np.arange(len(rows)), truth))
-        return Fitted(BandClassifiers(scorers, calibrate(self.config, scores, rows, labels), mean))
+        return Fitted(BandClassifiers(scorers, calibrate(self.config, scores, rows, labels), mean, tuned))
 
     def ramps(self, stages: Stages, history: History, target: str, rows: np.ndarray, power: np.ndarray) -> Any:
         model = stages.classifier

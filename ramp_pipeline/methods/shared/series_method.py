@@ -71,13 +71,17 @@ class SeriesMethod(Method[Settings]):
         scores: Scores = scan_path(self.config, history, target, rows, power)
         return stages.classifier.predict(scores)
 
+    def columns(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> dict[str, np.ndarray]:
+        return {}
+
     def predict(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> dict[str, Forecast]:
         rows, forecasts = history.positions(issue_times), {}
         for target in targets:
             power = self.path(models[target], history, target, rows).clip(0, 1)
-            forecasts[target] = Forecast(power, self.ramps(models[target], history, target, rows, power))
+            ramps = self.ramps(models[target], history, target, rows, power)
+            forecasts[target] = Forecast(power, ramps, columns=self.columns(models[target], history, target, rows))
         return forecasts
 
     def seed(self, *names: str | int) -> int:

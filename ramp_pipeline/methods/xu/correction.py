@@ -1,5 +1,6 @@
 """Xu et al.'s correction of abnormal forecasts. It needs only a predictor's out-of-fold errors, so it wraps any."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from ramp_pipeline.learners.folds import Fold
 from ramp_pipeline.learners.networks import Network, fit_network
 
 _RISK, _PROBES_EACH, _MAX_CLUSTERS, _MIN_CLUSTER, _NODES = 0.05, 10, 10, 15, 4
+_MAX_ROWS = 2000
 ALPHAS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
 
 
@@ -71,7 +73,7 @@ class Correction:
 
     def nearest(self, features: np.ndarray) -> np.ndarray:
         """The nearest cluster whose radius, times alpha, takes in each row; or -1."""
-        if not self.networks:
+        if not len(self.centres):
             return np.full(len(features), -1)
         distances = cdist(features, self.centres)
         inside = distances < self.alpha * self.radii + 1e-12 * self.alpha
@@ -86,32 +88,46 @@ class Correction:
         return errors.reshape(features.shape[:-1])
 
 
-def fit_clusters(features: np.ndarray, errors: np.ndarray, abnormal: float, seed: int) -> Correction:
-    """With alpha at 1, as in the paper. `errors` are measured less forecast, and may be NaN."""
-    features, errors = features[np.abs(errors) > abnormal], errors[np.abs(errors) > abnormal]
-    if len(errors) < _MIN_CLUSTER:
+def fit_clusters(
+    features: np.ndarray, errors: np.ndarray, abnormal: float, seed: int, all_rows: bool = True
+) -> Correction:
+    """With alpha at 1, as in the paper. `errors` are measured less forecast, and may be NaN.
+
+    The paper's networks learn only from the abnormal rows, and then meet mostly normal ones. With `all_rows` they
+    learn from every row that their cluster takes in.
+    """
+    features, errors = features[~np.isnan(errors)], errors[~np.isnan(errors)]
+    if (is_abnormal := np.abs(errors) > abnormal).sum() < _MIN_CLUSTER:
         return Correction(features[:0], np.zeros(0), [], [], 1.0)
-    centres, members = cluster(features, seed)
-    radii, selected, networks = [], [], []
-    for number, centre in enumerate(centres):
-        own, theirs = features[members == number], errors[members == number]
-        radii.append(np.linalg.norm(own - centre, axis=1).max())
+    centres, members = cluster(features[is_abnormal], seed)
+    distances = np.linalg.norm(features[is_abnormal] - centres[members], axis=1)
+    radii = np.array([distances[members == number].max() for number in range(len(centres))])
+    taken_in = Correction(centres, radii, [], [], 1.0).nearest(features) if all_rows else np.full(len(errors), -1)
+    taken_in[is_abnormal], selected, networks = members, [], []
+    for number in range(len(centres)):
+        rows = np.flatnonzero(taken_in == number)
+        own, theirs = (each[rows[:: len(rows) // _MAX_ROWS | 1]] for each in (features, errors))
         selected.append(columns := select_by_probes(own, theirs, seed))
         mean = Network(np.zeros((1, 0)), theirs.mean(keepdims=True))
         networks.append(fit_network(own[:, columns], theirs, _NODES, seed, iterations=60) if len(columns) else mean)
-    return Correction(centres, np.array(radii), selected, networks, 1.0)
+    return Correction(centres, radii, selected, networks, 1.0)
 
 
 def fit_correction(
-    features: np.ndarray, errors: np.ndarray, folds: list[Fold], abnormal: float, seed: int
+    features: np.ndarray,
+    errors: np.ndarray,
+    folds: list[Fold],
+    abnormal: float,
+    seed: int,
+    alphas: Sequence[float] = ALPHAS,
 ) -> tuple[Correction, np.ndarray]:
     """The correction with the alpha of least out-of-fold error, and that output. Folds cut the first axis."""
-    tried = np.zeros((len(ALPHAS), *errors.shape))
+    tried = np.zeros((len(alphas), *errors.shape))
     for train, test in folds:
         fitted = fit_clusters(features[train], errors[train], abnormal, seed)
-        tried[:, test] = [replace(fitted, alpha=alpha).predict(features[test]) for alpha in ALPHAS]
+        tried[:, test] = [replace(fitted, alpha=alpha).predict(features[test]) for alpha in alphas]
     best = int(np.argmin([np.nansum((errors - each) ** 2) for each in tried]))
-    return replace(fit_clusters(features, errors, abnormal, seed), alpha=ALPHAS[best]), tried[best]
+    return replace(fit_clusters(features, errors, abnormal, seed), alpha=alphas[best]), tried[best]
 
 
 def normal_inside(correction: Correction, features: np.ndarray, errors: np.ndarray, abnormal: float) -> float:

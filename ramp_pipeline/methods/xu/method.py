@@ -16,7 +16,7 @@ from ramp_pipeline.learners.networks import Network
 from ramp_pipeline.methods.protocol import Fitted, Stages
 from ramp_pipeline.methods.shared.calibration import Calibration
 from ramp_pipeline.methods.shared.series_method import SeriesMethod, SeriesSettings, fill
-from ramp_pipeline.methods.xu.correction import Correction, fit_correction, normal_inside
+from ramp_pipeline.methods.xu.correction import ALPHAS, Correction, fit_correction, normal_inside
 from ramp_pipeline.methods.xu.rolling import SPAN_H, fit_engine, roll, speed_offsets
 
 HOUR = timedelta(hours=1)
@@ -26,6 +26,7 @@ class XuSettings(SeriesSettings):
     """`[methods.xu]`."""
 
     abnormal: float = Field(default=0.3, gt=0, lt=1)
+    alpha: float | None = Field(default=None, ge=0, le=2)
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,10 @@ class Xu(SeriesMethod[XuSettings]):
         rows, abnormal = self.sample(history, target), self.settings.abnormal
         paths, features, last = (hourly[target].out_of_fold[name] for name in ("paths", "features", "last"))
         errors = windows(history.measured[target].to_numpy(), rows, self._hours) - paths
-        model, corrections = fit_correction(features, errors, self.folds(rows), abnormal, self.seed("correction"))
+        alphas = ALPHAS if self.settings.alpha is None else [self.settings.alpha]
+        model, corrections = fit_correction(
+            features, errors, self.folds(rows), abnormal, self.seed("correction"), alphas
+        )
         metrics = {
             "alpha": model.alpha,
             "clusters": len(model.networks),
@@ -109,6 +113,9 @@ class Xu(SeriesMethod[XuSettings]):
         past = self.hourly_past(history, target, rows, SPAN_H, stages.hourly.mean_power)
         paths, features = roll(stages.hourly.network, self._speeds(stages.hourly.speeds, history, rows), past)
         return self._by_step(past[:, -1], paths + stages.step.predict(features))
+
+    def choices(self, stages: Stages) -> list[str]:
+        return [f"The correction has {len(stages.step.networks)} cluster(s), and an alpha of {stages.step.alpha:g}."]
 
     def _by_step(self, last: np.ndarray, hourly: np.ndarray) -> np.ndarray:
         knots = np.r_[0, self._hours]

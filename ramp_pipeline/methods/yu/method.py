@@ -1,7 +1,7 @@
 """Yu and Hur: an LSTM on the differences of power."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ramp_pipeline.learners.lstm import Lstm, LstmTrainer, roll_changes
 from ramp_pipeline.methods.protocol import Fitted, Stages
 from ramp_pipeline.methods.shared.calibration import Calibration
 from ramp_pipeline.methods.shared.series_method import MeanPower, SeriesMethod, SeriesSettings, fill
+from ramp_pipeline.methods.yu.month_ranks import rank_months
 
 
 class YuSettings(SeriesSettings):
@@ -27,6 +28,8 @@ class YuSettings(SeriesSettings):
 class Differences:
     lstm: Lstm
     scale: float
+    months: list[str] = field(default_factory=list)
+    """Those of training, the most volatile first."""
 
 
 class Yu(SeriesMethod[YuSettings]):
@@ -50,7 +53,13 @@ class Yu(SeriesMethod[YuSettings]):
             return trainer.fit(np.diff(past[train])[..., None] / scale, change[train] / scale, settings.epochs)
 
         paths = [roll_changes(fit(train), past[test], scale, self.config.n_leads) for train, test in self.folds(rows)]
-        return self.fitted_path(Differences(fit(np.arange(len(rows))), scale), np.concatenate(paths), measured)
+        months = rank_months(history.measured[target].dropna()).sort_values(kind="stable").index.tolist()
+        model = Differences(fit(np.arange(len(rows))), scale, months)
+        return self.fitted_path(model, np.concatenate(paths), measured)
+
+    def choices(self, stages: Stages) -> list[str]:
+        months = ", ".join(stages.step.months)
+        return [f"The months, from the most volatile to the calmest: {months}."] if months else []
 
     def path(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> np.ndarray:
         past = self._past(history, target, rows, stages.hourly.power)

@@ -24,6 +24,8 @@ def register(build: Build) -> Version:
     tags = {"training_key": key, "method": chain.config.method, "trained_until": chain.trained_until.isoformat()}
     version = registry.register(chain, run_id, tags)
     log.info("Registered version %d of '%s'", version.number, registry.name)
+    for choice in chain.choices():
+        log.info("%s", choice)
     return version
 
 

@@ -156,4 +156,4 @@ def trained_chain(build: Build) -> Chain:
     method = make_method(config)
     targets = stage_targets(method, "classifier", method.targets)
     fitted = {(stage, target): fit for stage in STAGES for target, fit in load_stage(build, stage, targets).items()}
-    return assemble_chain(config, stored_history(build).history, fitted)
+    return assemble_chain(config, training_set(build), fitted)

@@ -1,0 +1,68 @@
+"""A small network that gives quantiles of a value between 0 and 1, trained on the pinball loss."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import expit
+
+LEVELS = (np.arange(12, dtype=np.float32) + 0.5) / 12
+"""Evenly spaced, so that the quantiles' mean is the expected value."""
+_WIDTH, _BATCH = 64, 192  # Budget: the nodes in each of two layers, and the rows in each step.
+_RATE, _DECAY = 6e-3, 0.6  # Tuned: Adam's first step size, which falls to 0, and the weight decay.
+_APPLIED_AT_ONCE = 1024  # Budget.
+_NOISE = 0.25  # Tuned: added to the inputs, which should have a deviation of about 1.
+_MOMENTUM, _SCALE_MEMORY = 0.9, 0.999  # Derived: Adam's usual values.
+
+
+@dataclass(frozen=True)
+class QuantileNetwork:
+    weights: list[np.ndarray]
+    biases: list[np.ndarray]
+
+    def layers(self, inputs: np.ndarray) -> list[np.ndarray]:
+        """The inputs, (cases, inputs), each hidden layer, and last the quantiles, (cases, levels)."""
+        found = [inputs]
+        for weights, bias in zip(self.weights, self.biases, strict=True):
+            sums = found[-1] @ weights
+            sums += bias
+            found.append(expit(sums) if weights is self.weights[-1] else np.maximum(sums, 0, out=sums))
+        return found
+
+    def mean(self, inputs: np.ndarray) -> np.ndarray:
+        """From (inputs, cases) to (cases,). In double precision, a case does not depend on those beside it."""
+        batches = np.array_split(inputs.T, inputs.shape[1] // _APPLIED_AT_ONCE + 1)
+        return np.concatenate([self.layers(batch.astype(float))[-1].mean(axis=1) for batch in batches])
+
+
+def _views(flat: np.ndarray, sizes: list[int]) -> QuantileNetwork:
+    """A network over one vector, so that a step of Adam is a few operations."""
+    shapes = [*pairwise(sizes), *((size,) for size in sizes[1:])]
+    parts = np.split(flat, np.cumsum([np.prod(shape) for shape in shapes])[:-1])
+    arrays = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+    return QuantileNetwork(arrays[: len(sizes) - 1], arrays[len(sizes) - 1 :])
+
+
+def fit_quantile_network(inputs: np.ndarray, targets: np.ndarray, steps: int, seed: int) -> QuantileNetwork:
+    """`inputs` is (cases, inputs), in single precision. scikit-learn's networks have no such loss."""
+    random, sizes = np.random.default_rng(seed), [inputs.shape[1], _WIDTH, _WIDTH, len(LEVELS)]
+    values, slopes, mean, square = np.zeros((4, sum((fed + 1) * size for fed, size in pairwise(sizes))), np.float32)
+    network, gradient = _views(values, sizes), _views(slopes, sizes)
+    for weights in network.weights:
+        weights[:] = random.normal(0, len(weights) ** -0.5, weights.shape)
+    noise = _NOISE * random.standard_normal((8 * _BATCH, sizes[0]), np.float32)
+    order = np.concatenate([random.permutation(len(targets)) for _ in range(-(-steps * _BATCH // len(targets)))])
+    for step, rows in enumerate(order[: steps * _BATCH].reshape(steps, _BATCH), 1):
+        first = random.integers(len(noise) - _BATCH)
+        *fed, quantiles = network.layers(inputs.take(rows, axis=0) + noise[first : first + _BATCH])
+        error = ((quantiles > targets[rows, None]) - LEVELS) * quantiles * (1 - quantiles)
+        for layer in reversed(range(len(fed))):
+            np.matmul(fed[layer].T, error, out=gradient.weights[layer])
+            error.sum(axis=0, out=gradient.biases[layer])
+            if layer:
+                error = error @ network.weights[layer].T * (fed[layer] > 0)
+        mean += (1 - _MOMENTUM) * (slopes - mean)
+        square += (1 - _SCALE_MEMORY) * (slopes * slopes + 1e-12 - square)
+        unbiased = (1 - _SCALE_MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step)
+        values -= _RATE * (1 - step / (steps + 1)) * (unbiased * mean / np.sqrt(square) + _DECAY * values)
+    return network

@@ -1,0 +1,124 @@
+"""One weather source's quantities, standardised, and weighted by how much each says about a target's power."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from threading import Lock
+
+import numpy as np
+
+from ramp_pipeline.history.past import History, Weather
+from ramp_pipeline.history.runs import Runs
+from ramp_pipeline.history.steps import daily_wave, step_numbers, windows
+from ramp_pipeline.methods.scenarios.wind_quantities import Columns, Quantities, on_grid, on_grid_linearly
+
+_TIME_OF_DAY_WEIGHT, _LEAD_WEIGHT_PER_HOUR = 1.2, 0.014  # Tuned: in the kernel's distance.
+_BEARING_RELEVANCE = 0.5  # Tuned, against 1 for the best quantity: direction matters only together with speed.
+_TOTAL_RELEVANCE = 3  # Derived: the squared relevances add up as if there were three quantities, u, v and speed.
+_MAX_LEAD_H = 72  # Guard: older runs count as this old.
+_MAX_DEVIATIONS = 5.0  # Guard: a wild value counts as this many standard deviations.
+_SAME_WITHIN = 0.05  # Guard, in standard deviations: two quantities that never differ by more are one.
+_RELEVANCE_BINS = 12  # Budget: the resolution of the power curve by which a quantity is judged.
+_SCALING_CELLS = 3000  # Budget: the sample on which it is judged.
+_PREPARING = Lock()
+SHIFTS_H = (-7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 7)  # Tuned: where a run is read, around the valid time.
+REACH = timedelta(hours=max(SHIFTS_H))
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What all targets need of one source."""
+
+    runs: Runs
+    quantities: Columns
+    members: Columns
+    shifted: dict[int, np.ndarray]
+    """For each cell, its run's cell this many hours later."""
+    previous: np.ndarray
+    """For each cell, the run before's, or else itself."""
+    clock: np.ndarray
+    """(3, cells): the sine and cosine of the time of day, and the lead, each weighted."""
+
+
+def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...], is_cubic: bool) -> Prepared:
+    feed, key = history.feed(farm, source), (__name__, history.step, variables, is_cubic)
+    with _PREPARING:  # targets are fitted in threads, and start with the same sources
+        if key not in feed.derived:
+            feed.derived[key] = _work_out(
+                (on_grid if is_cubic else on_grid_linearly)(feed, history.step, variables), history.step
+            )
+    return feed.derived[key]
+
+
+def _work_out(found: Quantities, step: timedelta) -> Prepared:
+    runs, per_hour = found.runs, timedelta(hours=1) // step
+    shifted = {hours: runs.shifted(hours * per_hour) for hours in SHIFTS_H}
+    previous = runs.find(runs.arrival, runs.valid, older=1)
+    clock = [
+        *(_TIME_OF_DAY_WEIGHT * wave for wave in daily_wave(runs.valid, step)),
+        _LEAD_WEIGHT_PER_HOUR * runs.lead_hours.clip(0, _MAX_LEAD_H),
+    ]
+    return Prepared(
+        runs, found.values, found.members, shifted, np.where(previous < 0, shifted[0], previous), np.array(clock)
+    )
+
+
+@dataclass(frozen=True)
+class Scaled:
+    farm: str
+    source: str
+    variables: tuple[str, ...]
+    quantities: tuple[str, ...]
+    mean: np.ndarray
+    deviation: np.ndarray
+    relevance: np.ndarray
+    is_cubic: bool = False
+    """False only in models of format 1."""
+
+    def prepared(self, history: History) -> Prepared:
+        return _prepare(history, self.farm, self.source, self.variables, self.is_cubic)
+
+    def anomalies(self, history: History) -> np.ndarray:
+        """(quantities, cells), in standard deviations."""
+        values = np.array([self.prepared(history).quantities[name] for name in self.quantities])
+        return ((values - self.mean[:, None]) / self.deviation[:, None]).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+
+
+def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled | None:
+    """None where the source says nothing of the `measured` power, as when the two do not overlap."""
+    variables = tuple(feed.variables)
+    prepared = _prepare(history, feed.farm, feed.source, variables, True)
+    power = measured_at(history, measured, prepared.runs.valid)
+    rows = np.flatnonzero(~np.isnan(power))
+    rows = rows[:: len(rows) // _SCALING_CELLS | 1]
+    power = power[rows]
+    kept: dict[str, tuple[float, float, float]] = {}
+    earlier: list[np.ndarray] = []
+    for name in prepared.quantities:
+        values = prepared.quantities[name][rows]
+        known = ~np.isnan(values + power)
+        if known.sum() < 2 * _RELEVANCE_BINS or not (deviation := values[known].std()) > 0:
+            continue
+        # A speed that the source also gives must not count twice.
+        if any(np.abs(values - other)[known].max() < _SAME_WITHIN * deviation for other in earlier):
+            continue
+        earlier.append(values)
+        kept[name] = (values[known].mean(), deviation, _explained(values[known], power[known]))
+    if not kept:
+        return None
+    mean, deviation, explained = np.array(list(kept.values()), np.float32).T
+    relevance = np.sqrt(explained / max(explained.max(), 1e-6))
+    relevance[[name.startswith(("sin ", "cos ")) for name in kept]] = _BEARING_RELEVANCE
+    relevance *= np.sqrt(_TOTAL_RELEVANCE / max((relevance**2).sum(), 1e-6))
+    return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance, True)
+
+
+def _explained(values: np.ndarray, power: np.ndarray) -> float:
+    """The variance of power's mean across bins of `values`."""
+    bins = np.searchsorted(np.sort(values)[np.arange(1, _RELEVANCE_BINS) * len(values) // _RELEVANCE_BINS], values)
+    means = np.bincount(bins, power) / np.maximum(np.bincount(bins), 1)
+    return float(means[bins].var())
+
+
+def measured_at(history: History, measured: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """A series on the history's grid at these step numbers, and NaN beyond it."""
+    return windows(measured, steps - step_numbers(history.times[:1], history.step), np.zeros(1, int))[:, 0]
