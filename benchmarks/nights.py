@@ -1,31 +1,58 @@
-"""Thirty nights of unattended running on `gefcom`, with one poisoned night and one late weather run.
+"""Thirty nights of unattended running on `gefcom`, with a fault on some of them.
 
-python -m benchmarks.nights [NIGHTS]
+python -m benchmarks.nights [NIGHTS [FARMS]]
 
-Each night is the main job, as Dagster runs, and each hour a live forecast. The held-out evaluation is off, which
-halves the time and has no part in promotion.
+The faults are spread over the nights: a poisoned export, a late weather run, a bad file, a dead weather service, a dead
+receiver, a damaged outbox, and a kill between a forecast and its notices. Each night is the main job, as Dagster runs,
+and each hour a live forecast. The held-out evaluation is off, which halves the time and has no part in promotion.
 """
 
+import json
+import re
+import subprocess
 import sys
 import tempfile
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from benchmarks.cases import Case, load_case
+from ramp_pipeline.alerts.desk import read_alerts
 from ramp_pipeline.defs.instance import open_instance
 from ramp_pipeline.defs.launching import DagsterRunner
 from ramp_pipeline.pipeline.ingestion.build import open_build
-from ramp_pipeline.pipeline.live.live_step import issue_live
-from ramp_pipeline.pipeline.main_job import run_main_job
-from ramp_pipeline.pipeline.registry.decisions import PROMOTED, DecisionLog
+from ramp_pipeline.pipeline.live.live_step import issue_live, watch
+from ramp_pipeline.pipeline.main_job import run_nightly
+from ramp_pipeline.pipeline.registry.decisions import DecisionLog
+from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.storage.project import Project
+from ramp_pipeline_tests.fetching.stand_ins import Dynamical
+from ramp_pipeline_tests.web import serving
 
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
-POISONED_NIGHT, LATE_NIGHT, LATE_BY_H = 10, 20, 6
-SETTINGS = "[training]\nholdout = 0"
+LATE_BY_H = 6
+FAULTS = ["bad file", "poisoned", "dead service", "dead receiver", "late run", "damaged outbox", "kill"]
+SETTINGS = """
+[[farms.weather]]
+provider = "gfs"
+points = [[50, 4]]
+url = "{service}"
+since = "{since}"
+
+[training]
+holdout = 0
+
+[delivery]
+webhook = "{receiver}"
+retry_after = "1s"
+max_retry_after = "1s"
+
+[fetching]
+live_budget = "1s"
+"""
 
 
 def _poisoned(case: Case) -> Case:
@@ -37,43 +64,94 @@ def _without_run(case: Case, issued: pd.Timestamp) -> Case:
     return replace(case, weather={farm: runs[runs["issue_time"] != issued] for farm, runs in case.weather.items()})
 
 
-def replay(case: Case, folder: Path, nights: int) -> Project:
-    for night in range(nights):
-        midnight = case.split + night * DAY
-
-        # A day's files are written at its start, to save writing them every hour. No forecast reads past its time.
-        def deliver(files: Case, until: pd.Timestamp = midnight + DAY) -> Project:
-            return Project.open(files.write_project(folder, until, SETTINGS))
-
-        project = deliver(_poisoned(case) if night == POISONED_NIGHT else case)
-        with open_build(project, midnight) as build, open_instance(project.data, project.config.services) as instance:
-            run_main_job(DagsterRunner(build, instance))
-        for hour in range(1, 24):
-            if (night, hour) == (LATE_NIGHT, 12):
-                deliver(_without_run(case, midnight + 12 * HOUR))
-            if (night, hour) in ((POISONED_NIGHT, 1), (LATE_NIGHT, 12 + LATE_BY_H)):
-                deliver(case)
-            issue_live(project, midnight + hour * HOUR)
-        print(f"night {night} done", file=sys.stderr)
-    return project
+def _shifted(case: Case, by: pd.Timedelta, farms: int) -> Case:
+    """The same data at later dates, for which a provider has runs."""
+    names = list(case.power)[:farms]
+    weather = {
+        farm: case.weather[farm].assign(**{key: case.weather[farm][key] + by for key in RUN_KEYS}) for farm in names
+    }
+    return replace(case, power=case.power[names].shift(freq=by), weather=weather, split=case.split + by)
 
 
-def main(nights: int) -> None:
-    case = load_case("gefcom")
+def _killed_before_notices(project: Project, time: pd.Timestamp) -> None:
+    code = "import os, sys, pandas; from ramp_pipeline.pipeline.live.live_step import issue, Project; "
+    code += "issue(Project.open(sys.argv[1]), pandas.Timestamp(sys.argv[2])); os.kill(os.getpid(), 9)"
+    subprocess.run([sys.executable, "-c", code, project.root, time.isoformat()])
+    watch(project, time)
+
+
+def replay(case: Case, folder: Path, nights: int) -> tuple[Project, set[str]]:
+    """The project, and the ids of the notices that its receiver took."""
+    plan = {(number + 1) * nights // (len(FAULTS) + 1): fault for number, fault in enumerate(FAULTS)}
+    down, taken, weather = set(), set(), Dynamical()
+
+    def receive(request: Any) -> tuple[int, str]:
+        if "dead receiver" not in down:
+            taken.add(json.loads(request.body)["id"])
+        return (503 if "dead receiver" in down else 200), ""
+
+    with (
+        serving(receive) as receiver,
+        serving(lambda asked: (503, "") if "dead service" in down else weather(asked)) as service,
+    ):
+        tables = SETTINGS.format(service=service.url, receiver=receiver.url, since=f"{case.split - 2 * DAY:%Y-%m-%d}")
+        for night in range(nights):
+            midnight, fault = case.split + night * DAY, plan.get(night)
+
+            # A day's files are written at its start, to save writing them every hour. No forecast reads past its time.
+            def deliver(files: Case, until: pd.Timestamp = midnight + DAY) -> Project:
+                settings = files.write_project(folder, until, tables) / "ramp.toml"
+                settings.write_text(_as_tables(settings.read_text()))
+                return Project.open(folder)
+
+            project = deliver(_poisoned(case) if fault == "poisoned" else case)
+            with (
+                open_build(project, midnight) as build,
+                open_instance(project.data, project.config.services) as instance,
+            ):
+                run_nightly(DagsterRunner(build, instance))
+            bad = folder / f"data/raw/{case.power.columns[0]}_power_2.csv"
+            for hour in range(1, 24):
+                if hour == 12:
+                    down.add(fault)
+                    if fault == "late run":
+                        deliver(_without_run(case, midnight + 12 * HOUR))
+                    elif fault == "bad file":
+                        bad.write_text("<html>502 Bad Gateway</html>")
+                    elif fault == "damaged outbox":
+                        (project.data / "alerts/alerts.db").write_bytes(b"torn" * 999)
+                if (fault, hour) in (("poisoned", 1), ("late run", 12 + LATE_BY_H)):
+                    deliver(case)
+                if hour == 12 + LATE_BY_H:
+                    down.clear()
+                    bad.unlink(missing_ok=True)
+                (_killed_before_notices if (fault, hour) == ("kill", 12) else issue_live)(
+                    project, midnight + hour * HOUR
+                )
+            print(f"night {night} done: {fault or 'no fault'}", file=sys.stderr)
+    return project, taken
+
+
+def _as_tables(settings: str) -> str:
+    """Room for a second source on the last farm, and for a second file of power."""
+    return re.sub(r"weather = \[\{ (.*) \}\]", r"[[farms.weather]]\n\1", settings).replace("_power.csv", "_power*.csv")
+
+
+def main(nights: int = 30, farms: int = 7) -> None:
+    case = _shifted(load_case("gefcom"), 4383 * DAY, farms)
     with tempfile.TemporaryDirectory() as folder:
-        project = replay(case, Path(folder), nights)
-        decisions = DecisionLog(project.data).read()
+        project, taken = replay(case, Path(folder), nights)
+        decisions, notices = DecisionLog(project.data).read(), read_alerts(project.root)
         table = pd.read_parquet(project.data / "tables/forecast/farm=total")
     for entry in decisions:
         print(entry.time[:10], f"version {entry.version} {entry.decision}: {entry.reason}")
+    for notice in notices[notices["kind"] != "ramp"].itertuples():
+        print(notice.kind, notice.action, notice.text[:150])
     issued = table.groupby("issue_time").first()
-    age = (issued.index - case.split) / DAY - (issued["model_version"].astype(int) - 1)
     print("decisions:", dict(Counter(entry.decision for entry in decisions)))
-    print("the poisoned version:", [entry.decision for entry in decisions if entry.version == POISONED_NIGHT + 1])
-    print("champions:", [entry.version for entry in decisions if entry.decision == PROMOTED])
-    print(f"the champion's age: {age.mean():.1f} days on average, {age.max():.1f} at most")
     print(f"forecasts: {len(issued)} of {24 * nights}; statuses: {issued['status'].value_counts().to_dict()}")
+    print(f"notices that reached the receiver: {notices['id'].isin(taken).sum()} of {notices['sequence'].max()}")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 30)
+    main(*map(int, sys.argv[1:]))

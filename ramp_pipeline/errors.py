@@ -48,6 +48,14 @@ class StorageError(RampError):
 class NotDelivered(Exception):
     """Why a channel did not take a notice. The reason holds neither the secret nor the address."""
 
+    def __init__(self, reason: str, retry_after_s: float | None = None) -> None:
+        super().__init__(reason)
+        self.retry_after_s = retry_after_s
+
+
+class Refused(NotDelivered):
+    """The fault is in this notice, and not in the channel."""
+
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,16 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
-from ramp_pipeline.alerts.following import Followed
+from ramp_pipeline.alerts.following import Followed, open_match
 from ramp_pipeline.alerts.outbox import Outbox, open_outbox
+from ramp_pipeline.alerts.routing import recipients
+from ramp_pipeline.alerts.spare import DAMAGE
 from ramp_pipeline.chain.episode_text import full_time
 from ramp_pipeline.config import Config
 from ramp_pipeline.config.delivery_settings import Delivery
+from ramp_pipeline.errors import ConfigError
 
+_MAX_NAME = 80
 COLUMNS = ["sequence", "id", "project", "time", "kind", "action", "target", "episode_id", "text", "details"]
 
 
@@ -46,6 +50,8 @@ class State(BaseModel):
     """By `target/rule/direction`."""
     troubles: dict[str, Trouble] = {}
     """By `kind`, or `kind/subject`."""
+    told: dict[str, list[str]] = {}
+    """By episode: the channels that have heard of it."""
 
 
 @dataclass(frozen=True)
@@ -58,19 +64,53 @@ class Desk:
     def local(self, time: datetime) -> str:
         return full_time(time, self.state.timezone)
 
-    def tell(self, kind: str, action: str, time: datetime, text: str, **more: Any) -> None:
-        notice = {"project": self.state.name, "time": time.astimezone(UTC).isoformat(), "kind": kind, "action": action}
+    def tell(
+        self, kind: str, action: str, time: datetime, text: str, only_newcomers: bool = False, **more: Any
+    ) -> None:
+        """With `only_newcomers`, it is for the channels that have not yet heard of its episode, if there are any."""
+        notice: dict[str, Any] = {
+            "project": self.state.name,
+            "time": time.astimezone(UTC).isoformat(),
+            "kind": kind,
+            "action": action,
+        }
         notice |= {"target": None, "episode_id": None, "text": text, "details": {}} | more
-        self.outbox.post(notice, self.state.delivery.channels)
+        told = self.state.told.setdefault(notice["episode_id"], []) if notice["episode_id"] else []
+        channels = recipients(notice, self.state.delivery, told)
+        newcomers = [label for label in channels if label not in (*told, *self.state.delivery.plain)]
+        if newcomers or not only_newcomers:
+            self.outbox.post(notice, newcomers if only_newcomers else channels)
+        told += newcomers
+
+    def acknowledge(self, episode_id: str, by: str, time: datetime) -> None:
+        """The episode then speaks again only if it worsens, or to say that it is cancelled."""
+        if not 0 < len(by := " ".join(by.split())) <= _MAX_NAME or not by.isprintable():
+            raise ConfigError(f"Say who acknowledges, in up to {_MAX_NAME} characters.")
+        for key, known in self.state.episodes.items():
+            for place, old in enumerate(known):
+                if old.id == episode_id and not old.cancelled:
+                    if not old.acknowledged_by:
+                        known[place] = replace(old, acknowledged_by=by, acknowledged_at=time)
+                        target, rule, side = key.split("/")
+                        text = f"{by} acknowledged the {side} ramp of {target} from {self.local(old.start)}."
+                        facts = {"rule": rule, "direction": side, "by": by}
+                        self.tell("ramp", "acknowledged", time, text, target=target, episode_id=old.id, details=facts)
+                    return
+        raise ConfigError(f"No open episode is called '{episode_id}'. `ramp alerts` lists them.")
 
     def raise_once(self, name: str, time: datetime, trouble: Trouble, **more: Any) -> None:
         if name not in self.state.troubles:
             self.state.troubles[name] = trouble
-            self.tell(name.partition("/")[0], "raised", time, trouble.text, **more)
+            self._tell_of(name, "raised", time, trouble.text, more)
 
     def recover(self, name: str, time: datetime, text: str, **more: Any) -> None:
         if self.state.troubles.pop(name, None):
-            self.tell(name.partition("/")[0], "recovered", time, text, **more)
+            self._tell_of(name, "recovered", time, text, more)
+
+    def _tell_of(self, name: str, action: str, time: datetime, text: str, more: dict[str, Any]) -> None:
+        kind, _, subject = name.partition("/")
+        facts = more.pop("details", {}) | ({"subject": subject} if subject and subject != more.get("target") else {})
+        self.tell(kind, action, time, text, details=facts, **more)
 
 
 @contextmanager
@@ -81,7 +121,15 @@ def open_desk(root: Path, config: Config | None = None) -> Iterator[Desk]:
         state.name = state.name or root.resolve().name
         if config:
             state.name, state.timezone, state.delivery = config.name, config.timezone, config.delivery
-        yield Desk(state, outbox)
+        desk = Desk(state, outbox)
+        if kept := outbox.recall(DAMAGE):
+            now = datetime.now(UTC).replace(microsecond=0)
+            desk.raise_once(
+                "failure/outbox", now, Trouble(text=f"The alerts' store was damaged. It is kept as {kept}.")
+            )
+            desk.recover("failure/outbox", now, "The alerts' store has been rebuilt from its spare copy.")
+            outbox.remember(DAMAGE, "")
+        yield desk
         outbox.remember("alerts", state.model_dump_json())
 
 
@@ -95,3 +143,12 @@ def read_alerts(root: Path) -> pd.DataFrame:
     with open_outbox(root) as outbox:
         notices = pd.DataFrame(outbox.notices(), columns=COLUMNS)
     return notices.assign(time=pd.to_datetime(notices["time"], utc=True, format="ISO8601"))
+
+
+def with_following(episodes: pd.DataFrame, state: State) -> pd.DataFrame:
+    """The episode table with what the control room knows of each: its `followed` episode, or None."""
+
+    def find(row: Any) -> Followed | None:
+        return open_match(state.episodes.get(f"{row.target}/{row.rule}/{row.direction}", []), row)
+
+    return episodes.assign(followed=pd.Series(map(find, episodes.itertuples()), episodes.index, dtype=object))

@@ -15,6 +15,7 @@ RELEASE = 0.7
 _SIZE_CHANGE, _PROBABILITY_CHANGE = 0.25, 0.2
 _START_CHANGE, _START_CHANGE_PER_LEAD = timedelta(hours=1), 0.15
 _UPDATE_AFTER = 2
+_TREND = 4
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ class Followed:
     """Consecutive forecasts that spoke against it."""
     differences: int = 0
     """Consecutive forecasts that differed materially from what was told."""
+    probabilities: tuple[float, ...] = ()
+    """In its last forecasts, the oldest first."""
+    acknowledged_by: str | None = None
+    acknowledged_at: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,9 @@ def follow(
     outcomes = []
     for number, old in enumerate(known):
         if number in pairs:
-            outcomes.append(_seen_again(old, sighting.episodes[pairs[number]], sighting))
+            kept, change = _seen_again(old, new := sighting.episodes[pairs[number]], sighting)
+            earlier = old.probabilities[-_TREND : -1 if sighting.repeat else None]
+            outcomes.append((replace(kept, probabilities=(*earlier, new.probability)), change))
         elif any(_overlap(old, new) >= -tolerance for new in sighting.episodes):
             outcomes.append((replace(old, absences=0), None))  # it has merged with a neighbour
         else:
@@ -83,6 +90,12 @@ def follow(
             name = f"{sighting.name}/{sighting.issue_time:%Y%m%dT%H%M}Z/{new.first_valid_time:%dT%H%M}"
             outcomes.append(_tell("raised", name, new, sighting))
     return [kept for kept, _ in outcomes], [change for _, change in outcomes if change]
+
+
+def open_match(known: Sequence[Followed], new: Episode) -> Followed | None:
+    """The open episode that this one is, once `follow` has seen it."""
+    overlapping = (old for old in known if not old.cancelled and _overlap(old, new) >= timedelta(0))
+    return max(overlapping, key=lambda old: _overlap(old, new), default=None)
 
 
 def _overlap(old: Followed, new: Episode) -> timedelta:
@@ -111,6 +124,7 @@ def _tell(
 ) -> tuple[Followed, Change | None]:
     span, release = (new.first_valid_time, new.last_valid_time), _release_probability(sighting.during(new))
     told = Followed(name, new.start, new.size_mw, new.probability, *span, release, cancellations=cancellations)
+    told = replace(told, probabilities=(new.probability,))
     return told, Change(action, told, new)
 
 
@@ -119,7 +133,8 @@ def _seen_again(old: Followed, new: Episode, sighting: Sighting) -> tuple[Follow
         return _tell("raised", old.id, new, sighting, old.cancellations)
     leads = sighting.during(new)
     sound = bool(leads["sound"].all())
-    differences = old.differences + (not sighting.repeat) if _differs(old, new, sighting.issue_time, sound) else 0
+    differs = _differs(old, new, sighting.issue_time, sound)
+    differences = old.differences + (not sighting.repeat) if differs else 0
     if differences >= _UPDATE_AFTER:
         return _tell("updated", old.id, new, sighting, old.cancellations)
     kept = replace(old, absences=0, differences=differences)
@@ -137,6 +152,8 @@ def _differs(old: Followed, new: Episode, now: pd.Timestamp, sound: bool) -> boo
         (new.probability - old.probability) / _PROBABILITY_CHANGE,
         (max(old.start, now) - max(new.start, now)) / leeway,  # when a ramp under way began is no news
     )
+    if old.acknowledged_by and sound:
+        return max(worsening) > 1
     return max(map(abs, worsening)) > 1 if sound else max(worsening) > 1 and min(worsening) >= -1
 
 

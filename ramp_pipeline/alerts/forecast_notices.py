@@ -1,13 +1,13 @@
 """Turn an issued forecast into notices."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 import pandas as pd
 
 from ramp_pipeline.alerts.desk import Desk, Trouble
-from ramp_pipeline.alerts.following import Change, Sighting, follow
+from ramp_pipeline.alerts.following import Change, Sighting, follow, open_match
 from ramp_pipeline.chain.episode_text import details, headline
 from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, OK
@@ -18,10 +18,13 @@ from ramp_pipeline.ramps.rules import DIRECTIONS
 _HARMLESS = {OK, ASSUMED_ISSUE_TIME, "in_sample", "no_weather"}
 # The last leads outrun many a weather feed for part of every day. Their episodes carry the status.
 _ROUTINE = "weather_short"
+_BLIND = {_ROUTINE, "weather_missing"}
 
 
-def announce(desk: Desk, config: Config, table: pd.DataFrame, episodes: pd.DataFrame) -> None:
-    """Tell what the newest forecast changes. `config` holds the rules that it was made under."""
+def announce(
+    desk: Desk, config: Config, table: pd.DataFrame, episodes: pd.DataFrame, notes: Sequence[str] = ()
+) -> None:
+    """Tell what the newest forecast changes. `config` has the rules that it was made under, and `notes` its faults."""
     state, time = desk.state, table["issue_time"].iloc[0]
     repeat = time == state.announced
     if state.fresh_from is None or time >= state.fresh_from:
@@ -34,8 +37,10 @@ def announce(desk: Desk, config: Config, table: pd.DataFrame, episodes: pd.DataF
         for name, known in state.episodes.items()
         if any(old.last_valid_time > time - config.horizon for old in known)
     }
-    for target, rows in table[table["target"].isin(state.delivery.targets)].groupby("target"):
-        _announce_status(desk, str(target), time, _causes(rows["status"].unique()) - {_ROUTINE}, repeat)
+    remembered = {old.id for known in state.episodes.values() for old in known}
+    state.told = {name: channels for name, channels in state.told.items() if name in remembered}
+    for target, rows in table[table["target"].isin(state.delivery.followed)].groupby("target"):
+        _announce_status(desk, str(target), time, _causes(rows["status"].unique()) - {_ROUTINE}, repeat, notes)
         sound = [not _causes([status]) for status in rows["status"]]
         for name, rule in config.rules.items():
             for side in DIRECTIONS:
@@ -50,8 +55,7 @@ def announce(desk: Desk, config: Config, table: pd.DataFrame, episodes: pd.DataF
                     max(rule.window / 2, config.step),
                     state.delivery.cancel_after,
                 )
-                for change in changes:
-                    _announce_change(desk, time, change, found, (str(target), name, side))
+                _announce_changes(desk, key, time, changes, found, rows.set_index("valid_time")["status"])
     state.announced, state.is_announced = time, True
 
 
@@ -59,11 +63,13 @@ def _causes(statuses: Iterable[str]) -> set[str]:
     return {cause for status in statuses for cause in status.split(";")} - _HARMLESS
 
 
-def _announce_status(desk: Desk, target: str, time: datetime, causes: set[str], repeat: bool) -> None:
+def _announce_status(
+    desk: Desk, target: str, time: datetime, causes: set[str], repeat: bool, notes: Sequence[str]
+) -> None:
     """Each kind of cause is told once. Recovery waits for several sound forecasts, so a flickering feed is quiet."""
     name, kinds = f"degraded/{target}", {cause.partition(":")[0] for cause in causes}
     text = f"The forecast for {target} is degraded as of {desk.local(time)}: {'; '.join(sorted(causes))}. "
-    text += "Ramps may be missed, and open alerts stand."
+    text += " ".join(["Ramps may be missed, and open alerts stand.", *notes])
     facts = {"causes": sorted(causes)}
     if not (trouble := desk.state.troubles.get(name)):
         if causes:
@@ -77,15 +83,30 @@ def _announce_status(desk: Desk, target: str, time: datetime, causes: set[str], 
         desk.recover(name, time, f"The forecast for {target} is sound again, as of {desk.local(time)}.", target=target)
 
 
-def _announce_change(desk: Desk, time: datetime, change: Change, found: pd.DataFrame, key: tuple[str, ...]) -> None:
-    (target, rule, side), zone, episode = key, desk.state.timezone, change.episode
-    if episode is None:
-        start, named = change.followed.start, "" if rule == MAIN_RULE else f" under the rule '{rule}'"
-        text = f"the {side} ramp from {desk.local(start)}{named} is no longer expected"
-        facts = {"rule": rule, "direction": side, "start": start.isoformat()}
-    else:
-        text = f"{' '.join(headline(episode, zone).split())}; {details(episode, zone)}"
-        row = found[found["first_valid_time"] == episode.first_valid_time].drop(columns=["target", "issue_time"])
-        facts = json.loads(row.to_json(orient="records", date_format="iso", date_unit="s"))[0]
-    text = f"Ramp alert {change.action} for {target} at {desk.local(time)}: {text}."
-    desk.tell("ramp", change.action, time, text, target=target, episode_id=change.followed.id, details=facts)
+def _announce_changes(
+    desk: Desk, key: str, time: datetime, changes: list[Change], found: pd.DataFrame, status: pd.Series
+) -> None:
+    """`status` is by valid time. An episode that has quietly met a channel's limits is raised for that alone."""
+    (target, rule, side), zone = key.split("/"), desk.state.timezone
+    rows = found.drop(columns=["target", "issue_time"])
+    for cancelled in (change.followed for change in changes if change.action == "cancelled"):
+        named = "" if rule == MAIN_RULE else f" under the rule '{rule}'"
+        text = f"the {side} ramp from {desk.local(cancelled.start)}{named} is no longer expected"
+        facts = {"rule": rule, "direction": side, "start": cancelled.start.isoformat()}
+        text = f"Ramp alert cancelled for {target} at {desk.local(time)}: {text}."
+        desk.tell("ramp", "cancelled", time, text, target=target, episode_id=cancelled.id, details=facts)
+        desk.state.told.pop(cancelled.id)
+    records = json.loads(rows.to_json(orient="records", date_format="iso", date_unit="s"))
+    for episode, facts in zip(found.itertuples(), records, strict=True):
+        changed = (
+            each for each in changes if each.episode and each.episode.first_valid_time == episode.first_valid_time
+        )
+        change = next(changed, None)
+        followed = change.followed if change else open_match(desk.state.episodes[key], episode)
+        if not followed or followed.acknowledged_by:
+            continue
+        action = change.action if change else "raised"
+        facts["is_guess"] = bool(_BLIND & _causes([status[episode.first_valid_time]])) and episode.start > time
+        text = f"Ramp alert {action} for {target} at {desk.local(time)}: {' '.join(headline(episode, zone).split())}; "
+        text += f"{details(episode, zone)}. {episode.why if pd.notna(episode.why) else ''}"
+        desk.tell("ramp", action, time, text.strip(), not change, target=target, episode_id=followed.id, details=facts)

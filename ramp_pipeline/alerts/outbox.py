@@ -6,17 +6,21 @@ A change of state and the notices that tell of it are one transaction, so a kill
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
+
+from ramp_pipeline.alerts.spare import Damaged, moved_if_damaged, refill, write_spare
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.storage.files import fingerprint
 
 FORMAT_VERSION = 1
 _BUSY_TIMEOUT_S = 60
+_NEARBY = 1000
 _SCHEMA = (
     "CREATE TABLE state (name TEXT PRIMARY KEY, content TEXT NOT NULL)",
     "CREATE TABLE notices (sequence INTEGER PRIMARY KEY, id TEXT NOT NULL, body TEXT NOT NULL)",
@@ -36,6 +40,15 @@ class Waiting:
     failures: int
     failed_at: str | None
     error: str | None
+
+    @property
+    def content(self) -> dict[str, Any]:
+        return json.loads(self.body)
+
+
+def aside(channel: str) -> str:
+    """The queue of the notices that a channel has refused."""
+    return f"{channel} (set aside)"
 
 
 @dataclass(frozen=True)
@@ -74,14 +87,30 @@ class Outbox:
     def count_waiting(self, channel: str) -> int:
         return self._db.execute("SELECT count(*) FROM waiting WHERE channel = ?", [channel]).fetchone()[0]
 
-    def mark_sent(self, channel: str, sequence: int) -> None:
-        self._db.execute("DELETE FROM waiting WHERE channel = ? AND sequence = ?", [channel, sequence])
+    def mark_sent(self, channel: str, sequence: int) -> int:
+        return self._db.execute("DELETE FROM waiting WHERE channel = ? AND sequence = ?", [channel, sequence]).rowcount
 
     def mark_failed(self, channel: str, sequence: int, time: datetime, error: str) -> None:
         self._db.execute(
             "UPDATE waiting SET failures = failures + 1, failed_at = ?, error = ? WHERE channel = ? AND sequence = ?",
             [time.isoformat(), error, channel, sequence],
         )
+
+    def around(self, sequence: int) -> list[dict[str, Any]]:
+        ends = sequence - _NEARBY, sequence + _NEARBY
+        rows = self._db.execute("SELECT body FROM notices WHERE sequence BETWEEN ? AND ? ORDER BY sequence", ends)
+        return [json.loads(body) for (body,) in rows]
+
+    def latest(self, count: int) -> list[dict[str, Any]]:
+        rows = self._db.execute("SELECT body FROM notices ORDER BY sequence DESC LIMIT ?", [count]).fetchall()
+        return [json.loads(body) for (body,) in reversed(rows)]
+
+    def move(self, source: str, destination: str, sequence: int | None = None) -> int:
+        """One notice or all to another queue, where they are due at once. Returns how many."""
+        statement = (
+            "UPDATE waiting SET channel = ?, failed_at = NULL WHERE channel = ? AND sequence = coalesce(?, sequence)"
+        )
+        return self._db.execute(statement, [destination, source, sequence]).rowcount
 
 
 def alerts_folder(root: Path) -> Path:
@@ -90,21 +119,28 @@ def alerts_folder(root: Path) -> Path:
 
 @contextmanager
 def open_outbox(root: Path) -> Iterator[Outbox]:
-    """A transaction, which keeps other writers out. It needs only the project's folder, and none of its settings."""
+    """A transaction, which keeps other writers out. It needs only the project's folder, and none of its settings.
+
+    A damaged file is moved aside, and rebuilt from its spare.
+    """
     path = alerts_folder(root) / "alerts.db"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with closing(sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S, isolation_level=None)) as db:
-            db.execute("BEGIN IMMEDIATE")
-            (stored,) = db.execute("PRAGMA user_version").fetchone()
-            if stored > FORMAT_VERSION:
-                raise StorageError(f"{path} is in format {stored}, which is too new. Upgrade ramp-pipeline.")
-            for statement in () if stored else _SCHEMA:
-                db.execute(statement)
-            yield Outbox(db)
-            db.execute("COMMIT")
-    except (sqlite3.Error, OSError) as error:
-        raise StorageError(
-            f"{path} cannot be used ({error}). Check the disk. If the file is damaged, restore it, or move it away "
-            "to start afresh: open episodes are then raised again."
-        ) from None
+        with FileLock(path.with_suffix(".db.lock"), timeout=_BUSY_TIMEOUT_S), moved_if_damaged(path):
+            with suppress(Damaged), moved_if_damaged(path), closing(sqlite3.connect(path)) as db:
+                db.execute("SELECT count(*) FROM sqlite_master")
+            with closing(sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S, isolation_level=None)) as db:
+                db.execute("BEGIN IMMEDIATE")
+                (stored,) = db.execute("PRAGMA user_version").fetchone()
+                if stored > FORMAT_VERSION:
+                    raise StorageError(f"{path} is in format {stored}, which is too new. Upgrade ramp-pipeline.")
+                if not stored:
+                    for statement in _SCHEMA:
+                        db.execute(statement)
+                    refill(db, root, path)
+                yield Outbox(db)
+                if db.total_changes:
+                    write_spare(db, path)
+                db.execute("COMMIT")
+    except (sqlite3.Error, OSError, Damaged) as error:
+        raise StorageError(f"{path} cannot be used ({error}). Check the disk, and try again.") from None

@@ -1,13 +1,40 @@
 """Send fits to a Dask cluster."""
 
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
+from typing import Any
 
 import joblib
 
 from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.errors import MissingExtra, StorageError
+
+
+@contextmanager
+def _giving_up(client: Any, timeout_s: int) -> Iterator[None]:
+    """Cancel the fits once the cluster has had no worker for this long, where its scheduler would wait for ever."""
+    from distributed import Future
+
+    def keep_watch() -> None:
+        seen = time.monotonic()
+        with suppress(OSError):  # a scheduler that is lost fails the fits by itself
+            while not done.wait(1):
+                if client.nthreads():
+                    seen = time.monotonic()
+                elif time.monotonic() - seen > timeout_s:
+                    client.cancel([Future(key, client) for key in list(client.futures)])
+
+    done, watcher = threading.Event(), threading.Thread(target=keep_watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join(timeout_s)
 
 
 @contextmanager
@@ -30,13 +57,15 @@ def on_cluster(services: Services) -> Iterator[None]:
         client = Client(services.dask, timeout=services.timeout_s, set_as_default=False)
     except OSError:
         raise failure("cannot be reached") from None
+    except (TypeError, ValueError):
+        raise failure("needs certificates, in DASK_DISTRIBUTED__COMM__TLS__CA_FILE and its like") from None
     with client:
         try:
             client.wait_for_workers(1, timeout=services.timeout_s)
         except TimeoutError:
             raise failure("has no workers") from None
         try:
-            with joblib.parallel_config("dask", client=client, n_jobs=-1):
+            with _giving_up(client, services.timeout_s), joblib.parallel_config("dask", client=client, n_jobs=-1):
                 yield
-        except (KilledWorker, NoWorkerError, FutureCancelledError, CommClosedError) as error:
+        except (KilledWorker, NoWorkerError, FutureCancelledError, CancelledError, CommClosedError) as error:
             raise failure(f"lost a fit ({type(error).__name__})") from None

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.chain.episode_reasons import explain
 from ramp_pipeline.chain.episodes import Outlook, find_episodes
 from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
+_EXPLAINED_FARMS = 10
 _TIME = "datetime64[us, UTC]"
 COLUMNS = {
     "target": "str",
@@ -33,6 +35,7 @@ COLUMNS = {
     "last_valid_time": _TIME,
     "model_version": "str",
     "status": "str",
+    "why": "str",
 }
 
 
@@ -70,16 +73,19 @@ def make_outlooks(
         yield outlooks
 
 
-def episode_rows(config: Config, outlook: Outlook, issued: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def episode_rows(config: Config, history: History, outlook: Outlook, issued: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """The episodes in `issued`, which is one target's forecast table at one issue time."""
     shared = {name: issued[name].iloc[0] for name in ("target", "issue_time", "model_version")}
+    own = [farm.name for farm in config.farms[:_EXPLAINED_FARMS]] if shared["target"] == TOTAL else [shared["target"]]
     for name, rule in config.rules.items():
         for side in DIRECTIONS:
             probability, alert = (issued[ramp_column(name, side, what)].to_numpy() for what in ("probability", "alert"))
             for episode in find_episodes(outlook, rule, side, probability, alert):
                 # Causes only accumulate with the lead, so the last one names them all.
                 status = issued["status"].iloc[(episode.last_valid_time - outlook.issue_time) // config.step - 1]
-                yield shared | vars(episode) | {"rule": name, "status": status}
+                farms = episode.drivers.split(",") if episode.drivers else own
+                why = explain(history, farms, outlook.issue_time, episode)
+                yield shared | vars(episode) | {"rule": name, "status": status, "why": why}
 
 
 def episode_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

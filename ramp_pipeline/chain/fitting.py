@@ -17,6 +17,7 @@ from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history.denoising import choose_denoising, denoised
 from ramp_pipeline.history.past import History, Labels, label_history
+from ramp_pipeline.history.unfit_readings import spikes_of
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Fitted, Method, Stages
 from ramp_pipeline.quality.meters import mark_meter_faults
@@ -24,7 +25,6 @@ from ramp_pipeline.quality.spikes import mark_spikes
 from ramp_pipeline.ramps.labels import count_ramps
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
-_SPOILING_SHARE = 0.1
 Stage = Literal["hourly", "step", "classifier"]
 STAGES: tuple[Stage, ...] = ("hourly", "step", "classifier")
 StageCache = MutableMapping[tuple[Stage, str], Fitted[Any]]
@@ -45,13 +45,7 @@ def make_training_set(config: Config, history: History, labels: Labels | None = 
     """Blank spikes and meter faults, and each label whose window holds one. Raises if too little is left."""
     labels = labels or label_history(history, config)
     check_trainable(config, history, labels)
-    marks = (
-        history.measured.apply(mark, args=(config.step, config.cleaning)) for mark in (mark_spikes, mark_meter_faults)
-    )
-    spikes = next(marks) | next(marks)
-    # One farm's spike is too diluted to be seen in the total, but spoils it all the same.
-    spiked_mw = (spikes * history.capacity_mw).drop(columns=TOTAL).sum(axis=1)
-    spikes[TOTAL] |= spiked_mw >= _SPOILING_SHARE * history.capacity_mw[TOTAL]
+    spikes = spikes_of(history, config.cleaning, (mark_spikes, mark_meter_faults))
     fit_labels = {
         target: {
             name: labels[target][name]
@@ -162,7 +156,8 @@ def assemble_chain(config: Config, data: TrainingSet, fitted: StageCache) -> Cha
 
     models = {target: Stages(*(model(stage, target) for stage in STAGES)) for _, target in fitted}
     times = data.history.times
-    return Chain(config, times[0], times[-1], models, usual_run_gaps(data.history), data.meter_noise)
+    variables = tuple(dict.fromkeys(name for feed in data.history.weather for name in feed.variables))
+    return Chain(config, times[0], times[-1], models, usual_run_gaps(data.history), data.meter_noise, variables)
 
 
 def fit_chain(

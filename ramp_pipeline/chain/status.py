@@ -1,6 +1,6 @@
 """What was degraded when a forecast was made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,19 @@ def assumed_sources(config: Config) -> list[str]:
     """The sources, as `farm/source`, whose issue times are assumed. Any target may draw on them, as a neighbour's."""
     sources = {f"{farm.name}/{name}": source for farm in config.farms for name, source in farm.sources.items()}
     return [name for name, source in sources.items() if source.assumes_issue_time]
+
+
+def faults_of(config: Config, target: str, faults: Sequence[str]) -> list[str]:
+    """Those that bear on a target. For the total, one that only some farms have names them."""
+    farms: dict[str, list[str]] = {}
+    for cause, _, farm in (fault.partition(":") for fault in faults):
+        if not farm or target in (TOTAL, farm):
+            farms.setdefault(cause, []).extend([farm] if farm and target == TOTAL else [])
+    return [cause if len(names) in (0, len(config.farms)) else _naming(cause, names) for cause, names in farms.items()]
+
+
+def _naming(cause: str, farms: Sequence[str]) -> str:
+    return f"{cause}:{','.join(farms) if len(farms) <= _MAX_NAMED_FARMS else f'{len(farms)} farms'}"
 
 
 def usual_run_gaps(history: History) -> dict[str, float]:
@@ -95,8 +108,7 @@ def _name_farms(cause: str, affected: pd.DataFrame) -> np.ndarray:
     def describe(row: np.ndarray) -> str:
         if row.all() or not row.any():
             return cause if row.any() else ""
-        names = affected.columns[row]
-        return f"{cause}:{','.join(names) if len(names) <= _MAX_NAMED_FARMS else f'{len(names)} farms'}"
+        return _naming(cause, affected.columns[row])
 
     patterns, which = np.unique(affected.to_numpy(bool), axis=0, return_inverse=True)
     return np.array([describe(row) for row in patterns])[which]

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ramp_pipeline.chain.episode_table import episode_rows, episode_table, has_alert, make_outlooks
 from ramp_pipeline.chain.forecast_table import forecast_table, scenario_table
-from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, assumed_sources, find_status
+from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, assumed_sources, faults_of, find_status
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.errors import ConfigError, suggest
 from ramp_pipeline.history.assembly import clean_history
@@ -49,6 +49,8 @@ class Chain:
     """The usual time between runs, by `farm/source`, to tell when one is late."""
     meter_noise: Mapping[str, float] = field(default_factory=dict)
     """By farm, where training chose to denoise."""
+    variables: tuple[str, ...] = ()
+    """Those of all its weather sources."""
 
     @cached_property
     def method(self) -> Method[Any]:
@@ -94,14 +96,18 @@ class Chain:
         version: str = "unregistered",
         faults: Sequence[str] = (),
     ) -> pd.DataFrame:
-        """The forecast table. `faults` are causes known to the caller, to add to every row's `status`."""
+        """The forecast table. `faults` are causes known to the caller, to add to every row's `status`.
+
+        One that is written `cause:farm` is added only for that farm and the total.
+        """
         targets = list(dict.fromkeys(targets or self.method.targets))
         tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
         if self.method.uses_weather and assumed_sources(self.config):
             faults = [*faults, ASSUMED_ISSUE_TIME]
         for seen, times, forecasts in self.predict(history, issue_times, targets):
-            causes = {fault: np.ones(len(times), bool) for fault in faults} | {"in_sample": times < self.trained_until}
             for target, forecast in forecasts.items():
+                causes = {fault: np.ones(len(times), bool) for fault in faults_of(self.config, target, faults)}
+                causes["in_sample"] = times < self.trained_until
                 status = find_status(
                     seen, times, target, self.config.n_leads, causes, self.run_gaps_s, self.method.uses_weather
                 )
@@ -116,7 +122,7 @@ class Chain:
         """The scenario table. Scenario k of one issue time is the same outcome on every target."""
         targets = list(dict.fromkeys(targets or self.method.targets))
         tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
-        for seen, times, drawn in self._draw(history, issue_times, targets):
+        for seen, times, drawn in self.draw(history, issue_times, targets):
             if not drawn:
                 raise ConfigError(
                     f"The model's method, '{self.config.method}', has no scenarios. "
@@ -143,12 +149,12 @@ class Chain:
         positions = table.groupby(["target", "issue_time"]).indices
         wanted = set(zip(alerted["target"], alerted["issue_time"], strict=True))
         found: list[dict[str, Any]] = []
-        for seen, times, members in self._draw(history, issue_times, targets):
+        for seen, times, members in self.draw(history, issue_times, targets):
             expected = self._expected(seen, times, targets, table, positions)
             for outlooks in make_outlooks(self.config, seen, times, expected, members):
                 for target, outlook in outlooks.items():
                     if (key := (target, outlook.issue_time)) in wanted:
-                        found += episode_rows(self.config, outlook, table.iloc[positions[key]])
+                        found += episode_rows(self.config, seen, outlook, table.iloc[positions[key]])
         return episode_table(found)
 
     def _expected(
@@ -171,7 +177,7 @@ class Chain:
             paths |= {target: np.vstack([batch[target].power for batch in batches]) for target in absent}
         return {target: paths[target] for target in targets}
 
-    def _draw(
+    def draw(
         self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Iterator[tuple[History, pd.DatetimeIndex, dict[str, np.ndarray]]]:
         """Scenarios as arrays, batch by batch like `predict`. Empty for a method with none."""

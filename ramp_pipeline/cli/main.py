@@ -10,7 +10,22 @@ import typer
 
 from ramp_pipeline import __version__
 from ramp_pipeline.arguments import PROJECT_VARIABLE
-from ramp_pipeline.cli import backtest, demo, fetch, forecast, init, models, read, report, run, score, ui
+from ramp_pipeline.cli import (
+    alerts,
+    backtest,
+    backup,
+    demo,
+    fetch,
+    forecast,
+    init,
+    models,
+    read,
+    report,
+    run,
+    score,
+    serve,
+    ui,
+)
 from ramp_pipeline.cli.options import ProjectOption
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.storage.failures import explain
@@ -26,10 +41,14 @@ for command in (
     report.report,
     backtest.backtest,
     score.score,
+    serve.serve,
     ui.ui,
+    backup.backup,
+    backup.restore,
 ):
     app.command()(command)
 app.add_typer(models.models, name="models")
+app.add_typer(alerts.alerts, name="alerts")
 
 
 def _print_version(asked: bool) -> None:

@@ -1,13 +1,14 @@
 """Where alerts go, and when they are sent again."""
 
 from datetime import timedelta
-from typing import Self
+from typing import Annotated, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
 from ramp_pipeline.config.base import Duration, Section
-from ramp_pipeline.config.fetch_settings import EnvironmentVariable
+from ramp_pipeline.config.channel_settings import Channel
+from ramp_pipeline.config.fetch_settings import EnvironmentVariable, WebAddress
 
 
 class Delivery(Section):
@@ -20,6 +21,11 @@ class Delivery(Section):
     webhook: str | None = None
     secret_env: EnvironmentVariable | None = None
     """The name of the environment variable that holds the webhook's secret."""
+    channels: tuple[Channel, ...] = ()
+    export: tuple[Annotated[str, Field(pattern=r"(?i)\.(csv|json|parquet)$")], ...] = ()
+    """Files that always hold the last issued forecast."""
+    heartbeat: WebAddress | None = None
+    heartbeat_env: EnvironmentVariable | None = None
     timeout: Duration = timedelta(seconds=5)
     retry_after: Duration = timedelta(seconds=30)
     max_retry_after: Duration = timedelta(minutes=10)
@@ -31,8 +37,21 @@ class Delivery(Section):
     """The rise in live error, as a share of its usual level, that raises a warning."""
 
     @property
-    def channels(self) -> list[str]:
+    def plain(self) -> list[str]:
+        """The channels that take every notice about `targets` as it is."""
         return [name for name in ("file", "webhook") if getattr(self, name)]
+
+    @property
+    def labels(self) -> list[str]:
+        return [*self.plain, *(channel.label for channel in self.channels)]
+
+    @property
+    def followed(self) -> list[str]:
+        """The targets that any channel hears of."""
+        return list(dict.fromkeys([*self.targets, *(name for channel in self.channels for name in channel.targets)]))
+
+    def channel(self, label: str) -> Channel | None:
+        return next((channel for channel in self.channels if channel.label == label), None)
 
     @field_validator("webhook")
     @classmethod
@@ -47,6 +66,9 @@ class Delivery(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        labels = ["file", "webhook", *(channel.label.lower() for channel in self.channels)]
+        if len(set(labels)) < len(labels):
+            raise ValueError(f"two channels are called '{max(labels, key=labels.count)}'. Give each its own name")
         if self.secret_env and not self.webhook:
             raise ValueError("secret_env has no effect without a webhook. Add one")
         for key in ("timeout", "retry_after", "max_retry_after", "stale_after"):

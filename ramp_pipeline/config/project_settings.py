@@ -10,6 +10,7 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from ramp_pipeline.config.alert_settings import Alerts
 from ramp_pipeline.config.base import UNNAMED, Duration, Name, Section, Timezone, format_duration, parse_section
+from ramp_pipeline.config.console_settings import Console, Reserve
 from ramp_pipeline.config.delivery_settings import Delivery
 from ramp_pipeline.config.fetch_settings import Fetching
 from ramp_pipeline.config.period_settings import CapacityChange, Period
@@ -116,6 +117,8 @@ class Config(Section):
     timezone: Timezone = "UTC"
     """The control room's local time, for schedules and for what people read."""
     simulated: bool = False
+    keep_rotated: bool = False
+    """Keep the rows of a file that has been deleted or moved away."""
     min_coverage: float = Field(default=0.9, gt=0, le=1)
     quantiles: tuple[float, ...] = Field(default=(0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95), min_length=1)
     ramp: RampRule = RampRule()
@@ -132,6 +135,8 @@ class Config(Section):
     delivery: Delivery = Delivery()
     services: Services = Services()
     fetching: Fetching = Fetching()
+    console: Console = Console()
+    reserve: Reserve = Reserve()
     methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """`[methods.NAME]` tables. Each method validates its own."""
 

@@ -21,6 +21,7 @@ class Schedule(Section):
     """How long a file must rest before it counts as written."""
     max_power_age: Duration = timedelta(hours=2)
     max_weather_age: Duration = timedelta(hours=26)
+    keep_runs: Duration = Field(default=timedelta(days=14), ge=timedelta(days=1))
     dagster_port: int = Field(default=3000, ge=1, le=65535)
     mlflow_port: int = Field(default=5000, ge=1, le=65535)
 

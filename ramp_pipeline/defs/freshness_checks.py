@@ -8,7 +8,7 @@ from ramp_pipeline.defs.live_assets import Live, forecast, warning
 from ramp_pipeline.pipeline.ingestion.freshness import stale_feeds
 from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
 from ramp_pipeline.pipeline.ingestion.staging import take_in
-from ramp_pipeline.pipeline.live.live_step import stale_after
+from ramp_pipeline.pipeline.live.snapshot import stale_after
 
 
 def _now(live: Live) -> pd.Timestamp:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -72,15 +73,43 @@ def _create_stores(home: Path) -> None:
 
 def open_instance(data: Path, services: Services) -> dg.DagsterInstance:
     instance = dg.DagsterInstance.from_config(str(dagster_home(data, services)))
-    with try_lock(data, "build") as no_other_build:
-        if no_other_build:
-            _fail_killed_runs(instance)
+    fail_killed_runs(instance, data)
     return instance
 
 
-def _fail_killed_runs(instance: dg.DagsterInstance) -> None:
-    """The daemon watches only the runs that it launched, so those of a killed command would stay open for ever."""
-    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished)):
-        if run.job_name in _BUILD_JOBS and run.remote_job_origin is None:
-            instance.report_run_failed(run, "The command that started this run was killed.")
+def fail_killed_runs(instance: dg.DagsterInstance, data: Path, patience: timedelta | None = None) -> list[str]:
+    """A run whose process was killed would stay open for ever. Returns those runs' jobs.
+
+    While no build holds the lock, a command's build is dead. So is any run that was last heard of `patience` ago.
+    """
+    status = dg.DagsterRunStatus
+    unfinished, failed = (
+        dg.RunsFilter(statuses=[status.NOT_STARTED, status.STARTING, status.STARTED, status.CANCELING]),
+        [],
+    )
+    with try_lock(data, "build") as no_other_build:
+        for record in instance.get_run_records(unfinished) if no_other_build else ():
+            run, age = record.dagster_run, datetime.now(UTC) - record.update_timestamp
+            if (run.job_name in _BUILD_JOBS and run.remote_job_origin is None) or (
+                patience is not None and age >= patience
+            ):
+                instance.report_run_failed(run, "The process of this run was killed.")
+                failed.append(run.job_name)
+    return failed
+
+
+def prune_runs(instance: dg.DagsterInstance, data: Path, before: datetime) -> None:
+    """Delete old runs with their logs, but not the last of each job and range, by which the UI shows what is built."""
+    seen = set()
+    for record in instance.get_run_records():
+        run = record.dagster_run
+        key = run.job_name, *sorted(tag for tag in run.tags.items() if "partition" in tag[0])
+        if key in seen and run.is_finished and record.create_timestamp < before:
+            instance.delete_run(run.run_id)
+            for path in (
+                data / "dagster/storage" / run.run_id,
+                *(data / "dagster/history/runs").glob(f"{run.run_id}.db*"),
+            ):
+                remove(path)
+        if run.is_success:
+            seen.add(key)

@@ -56,7 +56,7 @@ def forecast(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
 @dg.asset(deps=[forecast], group_name="release", kinds={"sqlite"})
 def alerts(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
     """Episodes followed from one forecast to the next, and delivered as they are raised, updated or cancelled."""
-    send_alerts(live.project)
+    send_alerts(live.project, live.issued[-1] if live.issued else None)
     state = read_state(live.project.root)
     if not (time := state.announced):
         return dg.MaterializeResult()

@@ -11,7 +11,7 @@ from ramp_pipeline.defs.launching import DagsterRunner
 from ramp_pipeline.defs.live_assets import forecast_now
 from ramp_pipeline.defs.resources import UNTIL_TAG
 from ramp_pipeline.pipeline.ingestion.build import Build
-from ramp_pipeline.pipeline.main_job import run_main_job
+from ramp_pipeline.pipeline.main_job import run_nightly
 
 MINUTE = timedelta(minutes=1)
 
@@ -19,7 +19,7 @@ MINUTE = timedelta(minutes=1)
 @dg.op
 def launch_main_job(context: dg.OpExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """One Dagster run cannot hold assets by month and by target, so this launches a run for each."""
-    run_main_job(DagsterRunner(build, context.instance))
+    run_nightly(DagsterRunner(build, context.instance))
 
 
 @dg.job
@@ -51,8 +51,7 @@ def make_schedules(config: Config, running: bool) -> list[dg.ScheduleDefinition]
             "forecast_every_step",
             job=forecast_now,
             cron_schedule=f"{','.join(map(str, minutes))} * * * *",
-            tags_fn=at_the_step,
-            default_status=status,
+            tags_fn=at_the_step,  # off by default, since `ramp ui` forecasts in a process that stays warm
         ),
         dg.ScheduleDefinition("check_freshness", job=freshness, cron_schedule="14,44 * * * *", default_status=status),
     ]

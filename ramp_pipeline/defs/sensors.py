@@ -67,5 +67,5 @@ def make_sensors(config: Config, running: bool) -> list[dg.SensorDefinition]:
     poll_s = int(config.schedule.poll.total_seconds())
     return [
         dg.sensor(job=prepare, minimum_interval_seconds=poll_s, default_status=status)(new_files),
-        dg.sensor(minimum_interval_seconds=60, default_status=status)(alert_watch),
+        dg.sensor(minimum_interval_seconds=60)(alert_watch),  # off by default, like the forecast's schedule
     ]

@@ -1,19 +1,18 @@
-"""Run the daemon and both UIs as child processes on loopback, and stop all that they started."""
+"""Run the page, the forecaster, the daemon and both UIs as child processes."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
-import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
-import psutil
-
 from ramp_pipeline.arguments import PROJECT_VARIABLE
+from ramp_pipeline.defs import reaper
+from ramp_pipeline.defs.instance import fail_killed_runs, open_instance
 from ramp_pipeline.errors import ConfigError, RampError
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.tracking import Tracker
@@ -21,7 +20,6 @@ from ramp_pipeline.storage.tracking import Tracker
 HOST = "127.0.0.1"
 UNATTENDED_VARIABLE = "RAMP_UNATTENDED"
 """Where this is set, schedules and sensors start switched on."""
-_GRACE_S = 15
 
 
 @dataclass(frozen=True)
@@ -51,11 +49,18 @@ def require_free(port: int, option: str) -> None:
 
 
 @contextmanager
-def serving(project: Project, dagster_home: Path, dagster_port: int, mlflow_port: int) -> Iterator[list[Server]]:
+def serving(
+    project: Project, dagster_home: Path, dagster_port: int, mlflow_port: int, console_port: int
+) -> Iterator[list[Server]]:
     """Start the servers. MLflow's is left out where the project has a tracking server."""
     tracker, code = Tracker(project.data, project.config), ["-m", "ramp_pipeline.definitions", "-d", str(dagster_home)]
     daemon = "from dagster._daemon.cli import main; main()"
     commands = {
+        "Control room": (
+            ["-c", "from ramp_pipeline.cli.main import main; main()", "serve", "--port", str(console_port)],
+            console_port,
+        ),
+        "The forecaster": (["-m", "ramp_pipeline.defs.keeper"], None),
         "Dagster": (["-m", "dagster_webserver", "-h", HOST, "-p", str(dagster_port), *code], dagster_port),
         "The daemon": (["-c", daemon, "run", *code], None),
         "MLflow": (
@@ -74,20 +79,29 @@ def serving(project: Project, dagster_home: Path, dagster_port: int, mlflow_port
         "MLFLOW_ARTIFACTS_DESTINATION": str(project.data / "mlflow" / "artifacts"),
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
+    words = [sys.executable, "-P", reaper.__file__, str(project.data / "locks" / "servers.lock")]
     servers: list[Server] = []
-    with ExitStack() as stack:
-        stack.callback(_stop, servers)
+    with subprocess.Popen(
+        words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, start_new_session=True
+    ) as guard:
+        assert guard.stdout
+        guard.stdout.readline()  # the servers of an earlier `ramp ui` are now gone
+        with open_instance(project.data, project.config.services) as instance:
+            fail_killed_runs(instance, project.data, timedelta(0))
         for name, (words, port) in commands.items():
             log = project.data / "logs" / f"{name.split()[-1].lower()}.log"
             servers.append(Server(name, _start(words, environment, log), log, port))
+            print(servers[-1].process.pid, file=guard.stdin, flush=True)
         yield servers
+    for server in servers:
+        server.process.wait()
 
 
 def _start(words: list[str], environment: Mapping[str, str], log: Path) -> subprocess.Popen[bytes]:
     log.parent.mkdir(exist_ok=True)
     if log.exists():
         log.replace(log.with_suffix(".previous.log"))
-    with log.open("wb") as output:
+    with log.open("ab") as output:
         # In a session of its own, so that Ctrl-C reaches only this process, which stops them in order.
         return subprocess.Popen(
             [sys.executable, *words],
@@ -98,33 +112,3 @@ def _start(words: list[str], environment: Mapping[str, str], log: Path) -> subpr
             stderr=output,
             start_new_session=True,
         )
-
-
-def _stop(servers: list[Server]) -> None:
-    """Ask every descendant to stop, runs included, and kill those that will not."""
-    sessions = {server.process.pid for server in servers}
-
-    def living() -> list[psutil.Process]:
-        found = set(psutil.Process().children(recursive=True))
-        for process in psutil.process_iter():  # the orphans of a server that died
-            with suppress(OSError):
-                if os.getsid(process.pid) in sessions:
-                    found.add(process)
-        return [process for process in found if _is_alive(process)]
-
-    for sent, patience_s in ((signal.SIGTERM, _GRACE_S), (signal.SIGKILL, 5)):
-        processes, deadline = living(), time.monotonic() + patience_s
-        for process in processes:
-            with suppress(psutil.Error):
-                process.send_signal(sent)
-        while any(map(_is_alive, processes)) and time.monotonic() < deadline:
-            time.sleep(0.1)
-    for server in servers:
-        server.process.wait()
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False

@@ -104,9 +104,9 @@ class Client:
         for attempt in range(self.limits.attempts):
             self._turn = max(self._turn, time.monotonic() - (self.burst - 1) * self.gap_s)
             self._wait(self._turn - time.monotonic(), "the service's rate limit leaves no time")
-            self._turn, timeout_s, wait_s = self._turn + self.gap_s, self.limits.next_timeout_s(), None
+            self._turn, wait_s = self._turn + self.gap_s, None
             try:
-                reply = within(timeout_s, partial(self._send, url, timeout_s, options))
+                reply = self.once(url, **options)
             except requests.exceptions.SSLError:
                 raise FetchError(
                     f"the certificate of {urlsplit(url).hostname} is not trusted. Set REQUESTS_CA_BUNDLE"
@@ -121,6 +121,11 @@ class Client:
                 self._wait(_FIRST_WAIT_S * 2**attempt if wait_s is None else wait_s, fault)
         raise FetchError(fault)
 
+    def once(self, url: str, **options: Any) -> Reply:
+        """One attempt, whose errors may quote the address."""
+        timeout_s = self.limits.next_timeout_s()
+        return within(timeout_s, partial(self._send, url, timeout_s, options))
+
     def describe(self, reply: Reply) -> str:
         said = without_secret(reply.body[:20_000].decode(errors="replace"), self.secret)
         said = " ".join("".join(each if each.isprintable() else " " for each in said).split())[:_EXCERPT]
@@ -132,7 +137,7 @@ class Client:
         time.sleep(max(seconds, 0))
 
     def _send(self, url: str, timeout_s: float, options: dict[str, Any]) -> Reply:
-        method, end = "POST" if "json" in options else "GET", time.monotonic() + timeout_s
+        method, end = "POST" if {"json", "data"} & options.keys() else "GET", time.monotonic() + timeout_s
         # A redirect would take a key in a header to another host.
         settings = {"timeout": timeout_s, "stream": True, "allow_redirects": not self.secret}
         with self._session.request(method, url, **settings | options) as answer:

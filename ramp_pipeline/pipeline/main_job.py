@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 from typing import Protocol
 
+from ramp_pipeline.alerts.troubles import watched
 from ramp_pipeline.chain.fitting import STAGES
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
@@ -19,6 +20,7 @@ from ramp_pipeline.pipeline.training.stages import refresh_stage, stale_targets,
 from ramp_pipeline.verification.scorecard import Scorecard
 
 log = logging.getLogger(__name__)
+RETRAINING = "the nightly retraining"
 
 
 class Runner(Protocol):
@@ -46,6 +48,13 @@ def run_main_job(runner: Runner) -> Issued:
         log.info("Training with the method '%s'", build.config.method)
         runner.train(targets)
     return runner.release()
+
+
+def run_nightly(runner: Runner) -> None:
+    """Nobody is watching, so a failure is a notice."""
+    build = runner.build
+    with watched(build.project.root, build.config, RETRAINING, build.clock, is_vital=True):
+        run_main_job(runner)
 
 
 def run_backtest(runner: Runner, plan: BacktestPlan, first: str | None, last: str | None) -> Scorecard:

@@ -2,22 +2,21 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from ramp_pipeline import __version__
+from ramp_pipeline.alerts.desk import read_state
 from ramp_pipeline.chain.trained import modelled_as
-from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.config import MAIN_RULE, TOTAL
 from ramp_pipeline.errors import ConfigError, StorageError
 from ramp_pipeline.pipeline.ingestion.data_warnings import flag_counts, stored_warnings
 from ramp_pipeline.pipeline.live.issuer import open_issuer
-from ramp_pipeline.pipeline.live.live_step import Issued, stale_after
-from ramp_pipeline.pipeline.live.skill_watch import skill_troubles
+from ramp_pipeline.pipeline.live.live_step import Issued
 from ramp_pipeline.pipeline.registry.decisions import DecisionLog
 from ramp_pipeline.pipeline.training.holdout import EVALUATION, stored_evaluation
-from ramp_pipeline.report.outlook import Outlook, read_feeds
 from ramp_pipeline.report.page import render_chart, render_page, render_trust
 from ramp_pipeline.storage.files import atomic, fingerprint, read_json, write_json
 from ramp_pipeline.storage.locks import lock
@@ -48,7 +47,7 @@ def report_at(project: Project, time: pd.Timestamp | None, target: str = TOTAL, 
     time = time and time.floor(project.config.step)
     issuer = open_issuer(project, pd.DatetimeIndex([time]) if time else None)
     table = issuer.forecast(None if target == TOTAL else [target])
-    return write_report(project, Issued(issuer, table, issuer.episodes(table)), target, out, time)
+    return write_report(project, Issued(issuer, table, issuer.episodes(table), project.config), target, out, time)
 
 
 def write_report(
@@ -57,9 +56,12 @@ def write_report(
     """`chosen` is the issue time, if the user named one."""
     usual, outlook = (
         report_path(project.data, target, chosen),
-        _outlook(project.config, issued, target, skill_troubles(project.root)),
+        replace(
+            issued.snapshot.outlook(project.config, target, read_state(project.root)),
+            choices=issued.issuer.chain.choices(target),
+        ),
     )
-    drawn = outlook.rows, outlook.past_mw.reset_index(), outlook.episodes, outlook.capacity_mw
+    drawn = outlook.rows, outlook.past_mw.reset_index(), outlook.episodes.drop(columns="followed"), outlook.capacity_mw
     page = render_page(
         outlook,
         _cached(project, f"chart-{target}", drawn, lambda: render_chart(outlook)),
@@ -76,30 +78,6 @@ def write_report(
             raise
         raise ConfigError(f"Cannot write '{out}': {error.strerror or error}. Choose another place.") from None
     return Written((out or usual).resolve(), _log(project, issued, usual.name, page))
-
-
-def _outlook(config: Config, issued: Issued, target: str, troubles: list[str]) -> Outlook:
-    issuer = issued.issuer
-    feeds = read_feeds(
-        issuer.chain,
-        issuer.history,
-        issued.time,
-        {tuple(feed): last for feed in issuer.intake.files if (last := issuer.intake.last_of(feed))},
-        set(map(tuple, issuer.intake.faults)),
-    )
-    return Outlook(
-        config=config,
-        target=target,
-        history=issuer.history,
-        table=issued.forecast,
-        all_episodes=issued.episodes,
-        trained_until=issuer.chain.trained_until,
-        feeds=[feed for feed in feeds if target in (TOTAL, feed.farm)],
-        troubles=troubles,
-        uses_weather=issuer.chain.method.uses_weather,
-        stale_after=stale_after(config),
-        choices=issuer.chain.choices(target),
-    )
 
 
 def _trust(project: Project, target: str) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from ramp_pipeline.chain.episode_text import outline, weekday_time
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BLIND, OK, is_late, run_age_and_reach
 from ramp_pipeline.chain.trained import Chain
-from ramp_pipeline.config import Config, format_duration
+from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.config.weather_providers import PROVIDERS, Provider
 from ramp_pipeline.history.past import History
 
@@ -26,7 +26,7 @@ _CAUSES = {
     "fetch_failed": "A service did not answer in time, so the newest power or weather may be lacking",
     "no_weather": "There is no weather source",
     "registry_unreachable": "The registry cannot be reached, so the last known champion forecasts",
-    "champion_damaged": "The champion's files are damaged, so an earlier version forecasts",
+    "champion_damaged": "The registry's champion is damaged or deleted, so a local copy forecasts",
     "in_sample": "The model was trained on this time, so this replay flatters it",
 }
 _SHOWN_PAST = timedelta(hours=24)
@@ -58,6 +58,7 @@ class Outlook:
     uses_weather: bool
     stale_after: timedelta
     choices: list[str]
+    reserve: pd.DataFrame
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -98,6 +99,25 @@ class Outlook:
         causes = self.rows.assign(cause=self.rows["status"].str.split(";")).explode("cause")
         firsts = causes.groupby("cause", sort=False)["valid_time"].min()
         return firsts.drop([OK, ASSUMED_ISSUE_TIME], errors="ignore").to_dict()
+
+    @property
+    def held_reserve(self) -> Any:
+        return next(self.reserve[self.reserve["target"] == self.target].itertuples(), None)
+
+    @cached_property
+    def fleet(self) -> list[dict[str, Any]]:
+        """Each target but the total, the riskiest first: by its episodes' expected MW, then by its top probability."""
+        rows = self.table[self.table["target"] != TOTAL]
+        farms = rows.assign(probability=rows[["up_probability", "down_probability"]].max(axis=1)).groupby("target")
+        farms = farms.agg(
+            probability=("probability", "max"), status=("status", "first"), power_mw=("power_mw", "first")
+        )
+        episodes: dict[str, list[Any]] = {target: [] for target in farms.index}
+        for episode in self.all_episodes.itertuples():
+            episodes.get(episode.target, []).append(episode)
+        risks = [max((each.probability * each.size_mw for each in own), default=0) for own in episodes.values()]
+        farms = farms.assign(risk=risks, episodes=list(episodes.values())).reset_index()
+        return farms.sort_values(["risk", "probability"], ascending=False).to_dict("records")
 
     @property
     def providers(self) -> list[Provider]:

@@ -50,21 +50,39 @@ def _age(age: timedelta | None) -> str:
     return f"{round(minutes / 60, 1):g} h" if minutes < 48 * 60 else f"{minutes / 1440:,.0f} days"
 
 
+def render(template: str, **content: Any) -> str:
+    return _templates().get_template(template).render(content)
+
+
 def render_chart(outlook: Outlook) -> str:
     # Matplotlib is slow to import, and a run with nothing new draws nothing.
     from ramp_pipeline.report.power_charts import outlook_chart
 
     wide, narrow = (outlook_chart(outlook, narrow) for narrow in (False, True))
-    return _templates().get_template("chart.html").render(wide=wide, narrow=narrow)
+    return render("chart.html", wide=wide, narrow=narrow, tips=_tips(outlook))
+
+
+def _tips(outlook: Outlook) -> list[str]:
+    """What the pointer shows at each step of the chart."""
+    zone, mw = outlook.config.timezone, episode_text.format_mw
+    steps = [
+        (time, "no reading" if pd.isna(each) else f"measured {mw(each)} MW")
+        for time, each in outlook.past_mw["measured"].items()
+    ]
+    for row in outlook.rows.to_dict("records"):
+        ends = [mw(row[name] * outlook.capacity_mw) for name in ("q05", "q95") if name in row]
+        text = f"expected {mw(row['power_mw'])} MW" + (f" ({' to '.join(ends)})" if ends[1:] else "")
+        steps.append((row["valid_time"], f"{text}, up {row['up_probability']:.0%}, down {row['down_probability']:.0%}"))
+    return [f"{episode_text.weekday_time(time, zone)}: {text}" for time, text in steps]
 
 
 def render_trust(config: Config, card: Scorecard | None) -> str:
     if card is None or not card.days["n"].any():
-        return _templates().get_template("unscored.html").render(config=config)
+        return render("unscored.html", config=config)
     from ramp_pipeline.report.trust import trust_content
 
     content = trust_content(config, card)
-    return _templates().get_template("trust.html").render(content, config=config, notes=caveats(config))
+    return render("trust.html", **content, config=config, notes=caveats(config))
 
 
 def render_page(
@@ -88,4 +106,4 @@ def render_page(
         "warnings": warnings,
         "decisions": decisions[::-1],
     }
-    return _templates().get_template("page.html").render(content, chart=chart, trust=trust, release=__version__)
+    return render("page.html", **content, is_live=False, chart=chart, trust=trust, release=__version__)

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 
 from ramp_pipeline.chain.forecast_table import quantile_column, ramp_column
 from ramp_pipeline.config import MAIN_RULE, Config
-from ramp_pipeline.report.drawing import BLUE, GREY, INK, SIDES, as_image, legend_above, new_figure, time_axis
+from ramp_pipeline.report.drawing import BLUE, GREY, INK, ORANGE, SIDES, as_image, legend_above, new_figure, time_axis
 from ramp_pipeline.report.outlook import Outlook
 
 
-def outlook_chart(outlook: Outlook, narrow: bool) -> str:
-    """Measured power and the fan, above each rule's probabilities."""
+def outlook_chart(outlook: Outlook, narrow: bool) -> tuple[str, list[float]]:
+    """Measured power and the fan, above each rule's probabilities; and its time axis' ends, as shares of the width."""
     config, rows = outlook.config, outlook.rows
     heights = [2.3 if narrow else 3.1, *[1.5 if narrow else 1.9] * len(config.rules)]
     with new_figure((3.7 if narrow else 8.6, sum(heights) + 0.3)) as figure:
@@ -32,6 +32,26 @@ def outlook_chart(outlook: Outlook, narrow: bool) -> str:
         time_axis(panels[-1], config.timezone, last - first, 5 if narrow else 12)
         _label_leads(power, outlook.time, config.horizon, 3 if narrow else 8)
         legend_above(figure, 3 if narrow else 7)
+        return as_image(figure), power.get_position().intervalx.round(4).tolist()
+
+
+def earlier_chart(outlook: Outlook, earlier: pd.DataFrame, narrow: bool) -> str:
+    """What was expected at a few fixed leads, against what was then measured."""
+    config, history = outlook.config, outlook.history
+    measured = history.measured[outlook.target] * history.capacity_mw[outlook.target]
+    leads = [lead for lead in (timedelta(hours=hours) for hours in (1, 6, 24)) if lead <= config.horizon]
+    with new_figure((3.7, 2.7) if narrow else (8.6, 2.5)) as figure:
+        axes = figure.subplots()
+        axes.plot(measured, color=INK, linewidth=2.2, label="measured")
+        for lead, colour, dashes in zip(leads, (GREY, BLUE, ORANGE), (":", "--", "-."), strict=False):
+            rows = earlier[earlier["valid_time"] - earlier["issue_time"] == lead].set_index("valid_time")
+            label = f"{lead / timedelta(hours=1):g} h before"
+            axes.plot(
+                rows["power_mw"].reindex(measured.index), dashes, color=colour, marker=".", markersize=2, label=label
+            )
+        axes.set(xlim=(measured.index[0], outlook.time), ylim=(0, outlook.capacity_mw), ylabel="MW")
+        time_axis(axes, config.timezone, outlook.time - measured.index[0], 4 if narrow else 9)
+        legend_above(figure, 2 if narrow else 4)
         return as_image(figure)
 
 

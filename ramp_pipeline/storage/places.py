@@ -1,6 +1,7 @@
 """Where tables are kept: a folder, or a bucket of S3-compatible storage."""
 
 import os
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,7 +48,7 @@ class Folder:
 
 
 class Bucket(Folder):
-    """An object appears only once it is whole, so writes are atomic here too."""
+    """Arrow completes an upload that is interrupted, so an object is written under another name, and then moved."""
 
     def __init__(self, services: Services) -> None:
         self._system, self._root = _connect(services), str(services.tables).removeprefix("s3://")
@@ -67,8 +68,11 @@ class Bucket(Folder):
             ) from None
 
     def put(self, name: str, content: pa.Buffer) -> None:
-        with self._reaching(), self._system.open_output_stream(f"{self._root}/{name}", compression=None) as file:
-            file.write(content)
+        scratch = f"{self._root}/.partial-{uuid.uuid4().hex}"
+        with self._reaching():
+            with self._system.open_output_stream(scratch, compression=None) as file:
+                file.write(content)
+            self._system.move(scratch, f"{self._root}/{name}")
 
 
 def open_place(folder: Path, services: Services) -> Folder:

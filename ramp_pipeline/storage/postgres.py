@@ -1,5 +1,6 @@
 """Reach a PostgreSQL database. Its password is left to the driver, which reads PGPASSWORD or a password file."""
 
+import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib.util import find_spec
@@ -30,6 +31,7 @@ def reached(key: str, url: str, timeout_s: int) -> Iterator[None]:
         raise MissingExtra(f"services.{key}", "postgres")
     import psycopg2
 
+    os.environ.setdefault("PGOPTIONS", f"-c lock_timeout={timeout_s}s")  # for Dagster's and MLflow's own connections
     try:
         connection = psycopg2.connect(url, connect_timeout=timeout_s)
     except psycopg2.Error as error:
@@ -39,5 +41,10 @@ def reached(key: str, url: str, timeout_s: int) -> Iterator[None]:
         ) from None
     with closing(connection):
         connection.autocommit = True
-        connection.cursor().execute("SELECT pg_advisory_lock(%s)", [_SCHEMA_LOCK])
+        try:
+            connection.cursor().execute(f"SET lock_timeout = '{timeout_s}s'; SELECT pg_advisory_lock({_SCHEMA_LOCK})")
+        except psycopg2.errors.LockNotAvailable:
+            raise StorageError(
+                f"The database {url} is locked by another machine. Try again, or raise services.timeout."
+            ) from None
         yield

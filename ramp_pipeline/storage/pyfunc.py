@@ -4,35 +4,49 @@ Registered models name this module as their loader, so it must keep its name.
 """
 
 import json
+import shutil
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline import __version__
 from ramp_pipeline.chain.served_input import raw_from_frame
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.errors import ConfigError, InputError
+from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 
 CHAIN_FOLDER = "data/chain"
+# The package is on no index, so a model carries the code that forecasts.
+_NOT_SERVED = shutil.ignore_patterns(
+    "__pycache__", "cli", "console", "defs", "onboarding", "pipeline", "report", "alerts", "fetching"
+)
+_NEEDED = ["mlflow", "numpy", "pandas", "pyarrow", "pydantic", "scipy", "scikit-learn", "imbalanced-learn", "lightgbm"]
+_NEEDED += ["EMD-signal", "joblib", "threadpoolctl", "filelock", "python-calamine", "tzdata"]
 
 
 def save_model(chain: Chain, folder: Path) -> None:
     import mlflow.pyfunc
     from mlflow.models import Model, ModelSignature
-    from mlflow.types import ParamSchema, ParamSpec
+    from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+    from mlflow.types.schema import AnyType
 
     params = ParamSchema([ParamSpec("issue_time", "string", ""), ParamSpec("target", "string", "")])
+    # Times may be text or timestamps, and numbers whole or not, which MLflow's own types would refuse.
+    optional = dict.fromkeys(["time", "power_mw", "capacity_mw", "interval_s", "source", *RUN_KEYS, *chain.variables])
+    inputs = Schema([ColSpec(AnyType(), name, required=name == "farm") for name in ("farm", *optional)])
     with tempfile.TemporaryDirectory() as scratch:
+        code = shutil.copytree(Path(__file__).parents[1], Path(scratch, "ramp_pipeline"), ignore=_NOT_SERVED)
         save_chain(chain, Path(scratch, "chain"))
         mlflow.pyfunc.save_model(
             str(folder),
             loader_module=__name__,
             data_path=str(Path(scratch, "chain")),
-            mlflow_model=Model(signature=ModelSignature(params=params)),
-            pip_requirements=[f"ramp-pipeline>={__version__}"],
+            mlflow_model=Model(signature=ModelSignature(inputs, params=params)),
+            code_paths=[str(code)],
+            pip_requirements=[f"{name}=={version(name)}" for name in _NEEDED],
         )
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -23,6 +24,7 @@ _LOCATIONS = {
     "runs": ["artifact_uri"],
     "model_versions": ["source", "storage_location"],
 }
+_PRUNED_AT_ONCE = 100
 
 
 class Tracker:
@@ -50,12 +52,17 @@ class Tracker:
     def _open(self, artifacts: str | None) -> None:
         self.client, name = connect(self.uri), self.config.name
         experiment = self.client.get_experiment_by_name(name)
+        if experiment and experiment.lifecycle_stage == "deleted":  # MLflow keeps its name taken
+            self.client.restore_experiment(experiment.experiment_id)
         self.experiment_id = experiment.experiment_id if experiment else self.client.create_experiment(name, artifacts)
 
     def _open_server(self, timeout_s: int) -> None:
         # Left alone, MLflow retries for minutes, and a forecast would wait for it.
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", str(timeout_s))
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")
+        os.environ.setdefault("MLFLOW_HTTP_RESPECT_RETRY_AFTER_HEADER", "false")
+        os.environ.setdefault("MLFLOW_ARTIFACT_UPLOAD_DOWNLOAD_TIMEOUT", str(timeout_s))
         _quieten()
         from mlflow.exceptions import MlflowException
 
@@ -79,7 +86,16 @@ class Tracker:
             creating.unlink()
 
     def _open_database(self, marker: str) -> None:
-        self._open(self._artifacts)
+        _quieten()
+        from mlflow.exceptions import MlflowException
+
+        try:
+            self._open(self._artifacts)
+        except MlflowException as error:
+            raise StorageError(
+                f"MLflow's store cannot be opened ({str(error).splitlines()[0][:200]}). If its schema is out of date, "
+                f"run `ramp backup FILE`, or back up the database, and then `mlflow db upgrade '{self.uri}'`."
+            ) from None
         if (recorded := read_json(self._folder / marker).get("artifacts")) != self._artifacts:
             if recorded:
                 self._relocate(recorded)
@@ -128,6 +144,15 @@ class Tracker:
         run_id = found[0].info.run_id if found else self._log_run(f"report {day}", tags, {}, {})
         self.client.log_text(run_id, page, name)
         return run_id
+
+    def prune_reports(self, before: datetime) -> None:
+        """Delete the pages of earlier days, and mark their runs as deleted."""
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        query = f"tags.asset = 'report' and attributes.start_time < {int(1000 * before.timestamp())}"
+        for run in self.client.search_runs([self.experiment_id], query, max_results=_PRUNED_AT_ONCE):
+            get_artifact_repository(run.info.artifact_uri, tracking_uri=self.uri).delete_artifacts()
+            self.client.delete_run(run.info.run_id)
 
     def run_url(self, run_id: str) -> str:
         """The run's page in MLflow's UI."""

@@ -11,6 +11,7 @@ from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.history.past import History, Labels, label_target
 from ramp_pipeline.methods.protocol import Forecast
 from ramp_pipeline.months import month_of
+from ramp_pipeline.quality.spikes import mark_spikes
 from ramp_pipeline.ramps.labels import measured_margins
 from ramp_pipeline.ramps.rules import DIRECTIONS, Direction, threshold
 from ramp_pipeline.ramps.stretches import max_hole
@@ -89,8 +90,13 @@ class Scorer:
     def _events(self, forecaster: str, name: str, direction: Direction) -> pd.DataFrame:
         config, rule, times = self.config, self.config.rules[name], self.truth.times
         excess = measured_margins(self.measured, rule, config.step, self.capacity_mw)[direction].to_numpy()
+        # A one-step spike of telemetry is no event that a forecast could have missed.
+        spiked = (
+            mark_spikes(self.measured, config.step, config.cleaning).rolling(rule.window // config.step + 1, 1).max()
+            > 0
+        )
         found = find_events(
-            self.labels[name][direction].to_numpy(),
+            self.labels[name][direction].mask(spiked).to_numpy(),
             self._size_mw(name, direction, excess, slice(None)),
             pd.concat(self._alerts[forecaster, name, direction]),
             self.scored,

@@ -9,13 +9,14 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.alerts import outbox
-from ramp_pipeline.alerts.desk import open_desk, read_alerts
+from ramp_pipeline.alerts.desk import open_desk, read_alerts, read_state
 from ramp_pipeline.alerts.sending import deliver, undelivered
 from ramp_pipeline.config import parse_section
 from ramp_pipeline.config.delivery_settings import Delivery
 from ramp_pipeline.errors import ConfigError, StorageError
-from ramp_pipeline_tests.fleets import HOUR, SPLIT
+from ramp_pipeline_tests.fleets import HOUR, SPLIT, edit_settings, write_project
 from ramp_pipeline_tests.manual import blocks
+from ramp_pipeline_tests.web import serving
 
 pytestmark = pytest.mark.slow
 SECOND = pd.Timedelta("1s")
@@ -73,7 +74,7 @@ def test_a_notice_is_signed_and_the_secret_is_kept_nowhere(tmp_path, receiver, m
     assert not any(b"sesame" in path.read_bytes() for path in tmp_path.rglob("*.*"))
 
 
-@pytest.mark.parametrize("status", [503, 400, 307])
+@pytest.mark.parametrize("status", [503, 404, 307])
 def test_a_receiver_that_fails_is_tried_ever_less_often_and_loses_nothing(tmp_path, receiver, status):
     settings, receiver.status, tried_at = queue(tmp_path, "abc", webhook=receiver.address), status, []
     for second in range(0, 220, 10):
@@ -130,3 +131,42 @@ def test_a_wrong_setting_is_refused_without_quoting_it(table):
     with pytest.raises(ConfigError) as refusal:
         parse_section(Delivery, table)
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("status", [400, 413, 422])
+def test_a_refused_notice_is_set_aside_until_it_is_retried_or_skipped(tmp_path, ramp, status):
+    refused = {"a", "c"}
+    with serving(lambda request: (status if json.loads(request.body)["text"] in refused else 200, "")) as server:
+        edit_settings(write_project(tmp_path), "", f'[delivery]\nwebhook = "{server.url}"\n')
+        settings = queue(tmp_path, "abc", webhook=server.url)
+        for _ in range(2):
+            deliver(tmp_path, settings, SPLIT + HOUR)
+        assert "webhook (set aside): 2 waiting, from notice 1" in ramp(tmp_path, "alerts").out
+        refused.clear()
+        ramp(tmp_path, "alerts", "skip", 3)
+        ramp(tmp_path, "alerts", "retry", "webhook")
+        assert "webhook: taken" in ramp(tmp_path, "alerts", "test").out
+    assert [json.loads(each.body)["text"][0] for each in server.requests] == list("abcaT")
+    assert "webhook" in ramp(tmp_path, "alerts", "test", code=2).err and not undelivered(tmp_path, settings)
+
+
+def test_retry_after_is_obeyed_and_netrc_is_not_read(tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_text("default login me password mine")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    with serving(lambda _: (429, "", {"Retry-After": "3000"})) as server:
+        settings = queue(tmp_path, "a", webhook=server.url)
+        for second, count in ((0, 1), (2999, 1), (3000, 2)):
+            deliver(tmp_path, settings, SPLIT + second * SECOND)
+            assert len(server.requests) == count
+    assert "Authorization" not in server.requests[0].headers
+
+
+def test_a_damaged_outbox_is_rebuilt_with_its_record_and_all_that_waits(tmp_path, receiver):
+    settings, receiver.status = queue(tmp_path, "ab", webhook=receiver.address), 503
+    deliver(tmp_path, settings, SPLIT)
+    (tmp_path / "data/alerts/alerts.db").write_bytes(b"torn" * 999)
+    assert read_state(tmp_path).delivery == settings
+    receiver.status = 200
+    deliver(tmp_path, settings, SPLIT + HOUR)
+    assert [json.loads(body)["sequence"] for *_, body in receiver.requests] == [1, 1, 2, 3, 4]
+    assert read_alerts(tmp_path)["action"].tolist()[2:] == ["raised", "recovered"] and len(lines(tmp_path)) == 4

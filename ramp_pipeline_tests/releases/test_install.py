@@ -10,10 +10,13 @@ import sys
 import sysconfig
 import urllib.request
 
+import psutil
 import pytest
 
+from ramp_pipeline.defs.reaper import _is_alive
+from ramp_pipeline_tests.fleets import tool
 from ramp_pipeline_tests.manual import ROOT, commands
-from ramp_pipeline_tests.servers import free_port, process
+from ramp_pipeline_tests.servers import free_port, process, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -55,8 +58,20 @@ def test_a_git_url_and_a_wheel_install_the_whole_package_which_runs_elsewhere(tm
     assert "simulated" in done.stdout and all(re.match(r"\d\d:\d\d:\d\d  ", line) for line in done.stderr.splitlines())
     done = shell(report, tmp_path, environment)
     assert done.stderr == "" and "Reliability" in (tmp_path / done.stdout.strip()).read_text()
-    ports = ("--dagster-port", free_port(), "--mlflow-port", free_port())
+    ports = ("--dagster-port", free_port(), "--mlflow-port", free_port(), "--port", free_port())
     options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True, "stop": signal.SIGTERM}
     with process(*shlex.split(ui), *ports, **options) as servers:
-        for _ in range(2):
+        for _ in range(3):
             assert urllib.request.urlopen(servers.stdout.readline().split()[-1], timeout=120).status == 200
+        children = psutil.Process(servers.pid).children(recursive=True)
+        servers.kill()
+        wait_until(lambda: not any(map(_is_alive, children)))
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
+def test_the_systemd_unit_is_sound(tmp_path):
+    (unit := tmp_path / "ramp.service").write_text(
+        (ROOT / "examples/ramp.service").read_text().replace("/opt/ramp/bin/ramp", tool("ramp"))
+    )
+    done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert done.returncode == 0 and "ramp.service" not in done.stderr

@@ -49,17 +49,20 @@ def test_a_backtest_on_two_workers_equals_the_local_one_though_a_worker_is_kille
     pd.testing.assert_frame_equal(remote, score(make_config), check_exact=True)
 
 
-def test_a_scheduler_that_dies_during_a_fit_is_explained():
+@pytest.mark.parametrize("victim", ["scheduler", "worker"])
+def test_a_scheduler_or_a_last_worker_that_dies_during_a_fit_is_explained(victim):
     port = free_port()
     address, dask = f"tcp://127.0.0.1:{port}", tool("dask")
     listen = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     with (
         server(port, dask, "scheduler", "--port", port, *listen) as scheduler,
-        process(dask, "worker", address, "--nthreads", 2, "--no-nanny", *listen),
+        process(dask, "worker", address, "--nthreads", 2, "--no-nanny", *listen) as worker,
         pytest.raises(StorageError, match="lost a fit"),
-        on_cluster(on(address, timeout="20s").services),
+        on_cluster(on(address, timeout="15s").services),
     ):
-        Parallel()(delayed(os.kill)(scheduler.pid, signal.SIGKILL) for _ in range(2))
+        Parallel()(
+            delayed(os.kill)({"scheduler": scheduler, "worker": worker}[victim].pid, signal.SIGKILL) for _ in range(2)
+        )
 
 
 def test_a_cluster_that_cannot_fit_is_explained(monkeypatch):
@@ -73,3 +76,12 @@ def test_a_cluster_that_cannot_fit_is_explained(monkeypatch):
         monkeypatch.setattr("ramp_pipeline.chain.cluster.find_spec", lambda _: None)
         with pytest.raises(ConfigError, match=r"ramp-pipeline\[dask\]"):
             fit_chain(config, history)
+
+
+def test_a_tls_scheduler_with_no_certificates_is_explained():
+    with (
+        dead_address() as address,
+        pytest.raises(StorageError, match="certificates"),
+        on_cluster(on(f"tls://{address}", timeout="1s").services),
+    ):
+        pass

@@ -68,7 +68,7 @@ class Intake:
     folder: Path
     files: Mapping[Feed, list[StagedFile]]
     faults: Mapping[Feed, RampError]
-    """Feeds that could not be read. They keep the files that they had before."""
+    """Feeds with a file that could not be read."""
 
     def feeds(self, kind: Kind) -> list[Feed]:
         return [feed for feed in self.files if feed.kind == kind]

@@ -4,13 +4,14 @@ import logging
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from ramp_pipeline import __version__
 from ramp_pipeline.config import Config, Farm, PowerSource, WeatherSource
@@ -51,7 +52,7 @@ class _Reading:
 
 
 def take_in(root: Path, config: Config) -> Intake:
-    """Parse what is new or changed. A feed's files are taken all together or not at all."""
+    """Parse what is new or changed. A file that cannot be read keeps its earlier rows, and is a fault."""
     folder = root / "data" / "intake"
     with lock(folder.parent, "intake"):
         saved, measured = read_json(folder / "files.json"), measuring_sources(root, config.farms)
@@ -66,9 +67,12 @@ def take_in(root: Path, config: Config) -> Intake:
                         if feed.source
                         else _power(root, config, farm)
                     )
-                    files[feed] = _stage_feed(root, config, feed, readings, files[feed])
+                    files[feed], errors = _stage_feed(root, config, feed, readings, files[feed])
                 except InputError as error:
-                    faults[feed] = FeedError(f"The {feed.kind} of '{farm.name}': {error}")
+                    errors = [error]
+                if errors:
+                    more = f" {len(errors) - 1} more of its files cannot be read." if errors[1:] else ""
+                    faults[feed] = FeedError(f"The {feed.kind} of '{farm.name}': {errors[0]}{more}")
         listing = {str(feed): [vars(file) for file in staged] for feed, staged in files.items()}
         if listing != saved:
             write_json(folder / "files.json", listing)
@@ -156,7 +160,7 @@ def _read_shelved(place: str, path: Path) -> pd.DataFrame:
 
 def _stage_feed(
     root: Path, config: Config, feed: Feed, readings: list[_Reading], known: list[StagedFile]
-) -> list[StagedFile]:
+) -> tuple[list[StagedFile], list[InputError]]:
     by_stamp, by_key = {file.stamp: file for file in known}, {file.key: file for file in known}
 
     def stage(reading: _Reading) -> StagedFile:
@@ -185,9 +189,28 @@ def _stage_feed(
                 return _keep(root / "data" / "intake", feed, rows, name, kept_stamp, key)
         raise InputError(f"{name} keeps changing while it is read. Try again once it has been written.")
 
-    staged = list(map(stage, readings))
-    refuse_mixed_files([file.extent for file in staged if file.facts["labels"]])
-    return staged
+    by_path, staged, errors = {file.path: file for file in known}, [], []
+    for reading in readings:
+        earlier = by_path.pop(os.path.relpath(reading.path, root), None)
+        try:
+            staged.append(stage(reading))
+        except InputError as error:
+            errors.append(error)
+            staged += [earlier] if earlier else []
+    refuse_mixed_files([file.extent for file in staged if file.facts.get("labels")])
+    return _rotated(root, config, by_path.values()) + staged, errors
+
+
+def _rotated(root: Path, config: Config, unlisted: Iterable[StagedFile]) -> list[StagedFile]:
+    """Of the files that are gone, those whose rows are kept."""
+    gone = [file for file in unlisted if not (root / file.path).exists()]
+    for file in () if config.keep_rotated else gone:
+        count = pq.read_metadata(root / "data" / "intake" / f"{file.key}.parquet").num_rows
+        remedy = "To keep such rows, set keep_rotated = true in ramp.toml"
+        log.warning(
+            "%s is gone, and its %d rows go with it, unless another file has them. %s", file.path, count, remedy
+        )
+    return gone if config.keep_rotated else []
 
 
 def file_stamp(path: Path, *more: object) -> str:

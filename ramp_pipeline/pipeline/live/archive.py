@@ -16,8 +16,13 @@ from ramp_pipeline.storage.tables import DamagedFile, Tables, part_name
 
 log = logging.getLogger(__name__)
 FORECAST, EPISODES = "forecast", "episodes"
+_WHY, _COLUMNS = "why", "columns/2"  # the first files are widened once more, for the episodes' newest column
 # What gives a forecast's columns their meaning.
 _TERMS = {"step", "horizon", "ramp", "named_rules", "quantiles"}
+
+
+def terms_of(config: Config) -> str:
+    return config.model_dump_json(include=_TERMS)
 
 
 def day_of(name: str) -> str:
@@ -31,7 +36,7 @@ def archive(root: Path, tables: Tables, made_under: Config, table: pd.DataFrame,
     by_target = {str(target): rows.reset_index(drop=True) for target, rows in table.groupby("target", sort=False)}
     with lock(root / "data", "archive"):
         with open_outbox(root) as outbox:
-            outbox.remember(f"terms/{version}", made_under.model_dump_json(include=_TERMS))
+            outbox.remember(f"terms/{version}", terms_of(made_under))
         columns = _all_columns(root, tables, [*table, "revision"])
         days = {target: _read_day(tables, FORECAST, target, time) for target in by_target}
         stored = {target: _at(day.values(), time) for target, day in days.items()}
@@ -61,6 +66,13 @@ def read_issued(tables: Tables, targets: Sequence[str], table: str, issue_time: 
         return _revision(forecast, revision)
     episodes = read(EPISODES)
     return episode_table(episodes[episodes["revision"] == revision].to_dict("records"))
+
+
+def read_recent(tables: Tables, target: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
+    """One target's forecasts that were issued on these days, as they first went out."""
+    days = (_read_day(tables, FORECAST, target, day) for day in pd.date_range(first.floor("D"), last))
+    parts = [rows for day in days for rows in day.values() if rows is not None]
+    return pd.concat(parts).drop_duplicates(["issue_time", "valid_time"]) if parts else pd.DataFrame()
 
 
 def read_parts(tables: Tables, names: Iterable[str]) -> dict[str, pd.DataFrame | None]:
@@ -122,24 +134,27 @@ def _add(
 def _widen(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """Add empty columns, of the types that they have where they are filled."""
     rows = rows.reindex(columns=list(dict.fromkeys([*rows, *columns])))
-    return rows.astype({column: "boolean" for column in rows if column.endswith("_alert")})
+    return rows.astype(
+        {column: "boolean" for column in rows if column.endswith("_alert")}
+        | {column: "str" for column in rows if column == _WHY}
+    )
 
 
 def _all_columns(root: Path, tables: Tables, wanted: list[str]) -> list[str]:
     """Every column that a forecast has had. pandas takes a folder's from its first file, so those files get all."""
     with open_outbox(root) as outbox:
-        known = json.loads(outbox.recall("columns") or "[]")
+        known = json.loads(outbox.recall(_COLUMNS) or "[]")
     if set(wanted) <= set(known):
         return known
     for table in (EPISODES, FORECAST):
         firsts = {PurePosixPath(name).parent: name for name in reversed(tables.sizes(table))}
         parts = {name: rows for name, rows in read_parts(tables, firsts.values()).items() if rows is not None}
         stored = [column for rows in parts.values() for column in rows]
-        columns = list(dict.fromkeys([*known, *stored, *wanted])) if table == FORECAST else []
+        columns = list(dict.fromkeys([*known, *stored, *wanted])) if table == FORECAST else [_WHY]
         for name, rows in parts.items():
             tables.write(name, _widen(rows, columns))
     with open_outbox(root) as outbox:
-        outbox.remember("columns", json.dumps(columns))
+        outbox.remember(_COLUMNS, json.dumps(columns))
     return columns
 
 

@@ -57,7 +57,7 @@ def default_issue_time(config: Config, intake: Intake) -> pd.Timestamp:
 
 
 def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, faults: Sequence[str] = ()) -> Issuer:
-    """Take in the files. A feed that cannot be read keeps its earlier rows, and is named in `status`."""
+    """Take in the files. A feed with a file that cannot be read is named in `status`."""
     model = load_champion(project.data, project.config)
     with lock(project.data, "intake"):
         intake = take_in(project.root, project.config)
@@ -66,6 +66,6 @@ def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, f
         raw = intake.raw_around(issue_times, model.chain.lookback, model.chain.config.cleaning.max_lead)
         drop_unused(project.data)
     for fault in intake.faults.values():
-        log.warning("%s\nThe forecast goes ahead with the rows that were read before.", fault)
-    faults = sorted({*faults, *model.faults, *(f"{feed.kind}_unreadable" for feed in intake.faults)})
+        log.warning("%s\nThe forecast goes ahead with the other files, and the rows from before.", fault)
+    faults = sorted({*faults, *model.faults, *(f"{feed.kind}_unreadable:{feed.farm}" for feed in intake.faults)})
     return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults, intake)

@@ -5,24 +5,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
+from ramp_pipeline.alerts.channels.posting import post, secret
 from ramp_pipeline.alerts.desk import Trouble, open_desk, read_state
 from ramp_pipeline.alerts.forecast_notices import announce
 from ramp_pipeline.alerts.sending import deliver
+from ramp_pipeline.alerts.troubles import reason, watched
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError, RampError, StorageError, suggest
 from ramp_pipeline.pipeline.ingestion.downloads import FETCH_FAILED, Downloads
 from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, archive, issued_under, read_issued
 from ramp_pipeline.pipeline.live.issuer import Issuer, open_issuer
 from ramp_pipeline.pipeline.live.live_scores import verify
+from ramp_pipeline.pipeline.live.snapshot import Snapshot, latest_path, stale_after
+from ramp_pipeline.storage.exports import export
 from ramp_pipeline.storage.project import CONFIG_FILE, Project
 
 log = logging.getLogger(__name__)
-_STALE_STEPS = 3
-_MAX_REASON = 500
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,11 @@ class Issued:
     issuer: Issuer
     forecast: pd.DataFrame
     episodes: pd.DataFrame
+    config: Config
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return Snapshot.of(self.config, self.issuer, self.forecast, self.episodes)
 
     @property
     def time(self) -> pd.Timestamp:
@@ -42,12 +50,10 @@ def issue_live(
     """The whole live step. Verification catches up whenever the issue time has moved on by `verify_every`."""
     issued = issue(project, issue_time)
     send_alerts(project, issued)
-    state = read_state(project.root)
-    if state.issued and (not state.verified or state.issued - state.verified >= verify_every):
-        try:
+    with watched(project.root, project.config, "verifying", issued.time):
+        state = read_state(project.root)
+        if state.issued and (not state.verified or state.issued - state.verified >= verify_every):
             verify(project)
-        except (RampError, OSError) as error:
-            log.warning("The forecast went out, but earlier ones could not be verified. %s", error)
     return issued
 
 
@@ -58,11 +64,11 @@ def open_live(folder: Path, time: pd.Timestamp | None = None) -> Project:
 
 
 def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
-    """Fetch what is new, forecast every target with the champion, and archive that."""
+    """Fetch what is new, forecast every target with the champion, and archive that. Only the forecast is vital."""
     config = project.config
     time = None if issue_time is None else issue_time.tz_convert("UTC").floor(config.step).as_unit("us")
     with _failure_is_alert(project.root, project.config, time):
-        for target in config.delivery.targets:
+        for target in config.delivery.followed:
             if target not in config.targets:
                 hint = suggest(target, config.targets)
                 raise ConfigError(f"{CONFIG_FILE}: delivery.targets: unknown target '{target}'. {hint}")
@@ -72,41 +78,91 @@ def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
         faults = [FETCH_FAILED] if any(outcome.is_failure for outcome in fetched.live()) else []
         issuer = open_issuer(project, None if time is None else pd.DatetimeIndex([time]), faults)
         table = issuer.forecast()
-        issued = Issued(issuer, table, issuer.episodes(table))
-        archive(project.root, project.tables, issuer.chain.config, table, issued.episodes)
-        with open_desk(project.root, config) as desk:
-            if issued.time > _now() + config.step:
-                # Following it would make every real forecast until then look out of order.
-                log.warning("This issue time is in the future, so the forecast is archived and raises no alert")
-            elif desk.state.issued and issued.time < desk.state.issued:
-                log.info("A later forecast has already gone out, so this one is archived and raises no alert")
-            else:
-                desk.state.issued, desk.state.is_announced = issued.time, False
+        issued = Issued(issuer, table, issuer.episodes(table), config)
+    with watched(project.root, config, "archiving", issued.time):
+        _archive(project, issued)
+    if _is_newest(project, issued.time):
+        _publish(project, issued)
     return issued
 
 
+def _archive(project: Project, issued: Issued) -> None:
+    """A forecast that cannot be archived waits in the project's folder for the next one."""
+    folder = latest_path(project.data).with_name("unarchived")
+    try:
+        for path in sorted(folder.glob("*.zip")):
+            if waiting := Snapshot.read(path):
+                terms = project.config.with_stored(waiting.facts["terms"])
+                archive(project.root, project.tables, terms, waiting.forecast, waiting.episodes)
+                path.unlink(missing_ok=True)
+        archive(project.root, project.tables, issued.issuer.chain.config, issued.forecast, issued.episodes)
+    except Exception:
+        issued.snapshot.write(folder / f"{pd.Timestamp.now('UTC'):%Y%m%dT%H%M%S.%f}.zip")
+        raise
+
+
+def _is_newest(project: Project, time: pd.Timestamp) -> bool:
+    """If so, it is noted as the next to be announced."""
+    if time > _now() + project.config.step:
+        # Following it would make every real forecast until then look out of order.
+        log.warning("This issue time is in the future, so the forecast is archived and raises no alert")
+        return False
+    with watched(project.root, project.config, "alerting", time), open_desk(project.root, project.config) as desk:
+        if desk.state.issued and time < desk.state.issued:
+            log.info("A later forecast has already gone out, so this one is archived and raises no alert")
+            return False
+        desk.state.issued, desk.state.is_announced = time, False
+    return True
+
+
+def _publish(project: Project, issued: Issued) -> None:
+    """To the page, the exported files and the heartbeat."""
+    root, config, settings = project.root, project.config, project.config.delivery
+    with watched(root, config, "updating the page", issued.time):
+        issued.snapshot.write(latest_path(project.data))
+    with watched(root, config, "exporting", issued.time):
+        for name in settings.export:
+            export(issued.forecast, root / name)
+    with watched(root, config, "the heartbeat", issued.time):
+        if address := settings.heartbeat or secret(settings.heartbeat_env):
+            post(
+                address,
+                {"project": config.name, "issue_time": issued.time.isoformat()},
+                settings.timeout.total_seconds(),
+            )
+
+
 def send_alerts(project: Project, issued: Issued | None = None, now: pd.Timestamp | None = None) -> None:
-    """Announce the latest archived forecast, unless that has been done, and deliver what is due.
+    """Announce the latest forecast, unless that has been done, and deliver what is due.
 
     `issued` only saves reading it back.
     """
-    with _failure_is_alert(project.root, project.config, now or (issued.time if issued else None)):
+    with watched(project.root, project.config, "announcing", now or (issued.time if issued else _now())):
         state = read_state(project.root)
         if state.issued and not state.is_announced:
             time = pd.Timestamp(state.issued).tz_convert("UTC")
-            if issued and issued.time == time:
-                terms, table, episodes = issued.issuer.chain.config, issued.forecast, issued.episodes
-            else:
-                table, episodes = (
-                    read_issued(project.tables, project.config.targets, name, time) for name in (FORECAST, EPISODES)
-                )
-                if table.empty:
-                    raise StorageError(f"The forecast of {time} is gone from the archive. Run `ramp forecast`.")
-                terms = issued_under(project.root, project.config, table["model_version"].iloc[0])
+            found = _as_issued(project, time, issued)
             with open_desk(project.root, project.config) as desk:
                 if desk.state.issued == time and not desk.state.is_announced:
-                    announce(desk, terms, table, episodes)
-    deliver(project.root, project.config.delivery, now or _now())
+                    announce(desk, *found)
+        deliver(project.root, project.config.delivery, now or _now())
+
+
+def _as_issued(
+    project: Project, time: pd.Timestamp, issued: Issued | None
+) -> tuple[Config, pd.DataFrame, pd.DataFrame, list[str]]:
+    latest = issued.snapshot if issued else Snapshot.read(latest_path(project.data))
+    if latest and latest.time == time:
+        return (
+            project.config.with_stored(latest.facts["terms"]),
+            latest.forecast,
+            latest.episodes,
+            latest.facts["notes"],
+        )
+    table, episodes = (read_issued(project.tables, project.config.targets, name, time) for name in (FORECAST, EPISODES))
+    if table.empty:
+        raise StorageError(f"The forecast of {time} is gone from the archive. Run `ramp forecast`.")
+    return issued_under(project.root, project.config, table["model_version"].iloc[0]), table, episodes, []
 
 
 def watch(project: Project | Path, now: pd.Timestamp) -> None:
@@ -124,10 +180,6 @@ def watch(project: Project | Path, now: pd.Timestamp) -> None:
             text = f"No forecast has been issued {since}. Until one is, no alert does not mean no ramp."
             desk.raise_once("stale", now, Trouble(text=text))
     send_alerts(project, now=now)
-
-
-def stale_after(config: Config) -> timedelta:
-    return config.delivery.stale_after or _STALE_STEPS * config.step
 
 
 def _now() -> pd.Timestamp:
@@ -148,10 +200,9 @@ def _failure_is_alert(root: Path, config: Config | None, time: pd.Timestamp | No
 
 
 def _report_failure(root: Path, config: Config | None, time: pd.Timestamp | None, error: Exception) -> None:
-    reason = str(error) if isinstance(error, RampError) else f"{type(error).__name__}: {error}"
     time = time or _now()
     with open_desk(root, config) as desk:
         if not desk.state.issued or time >= desk.state.issued:
             text = f"The forecast failed at {desk.local(time)}, so no alert does not mean no ramp. "
-            desk.raise_once("failure", time, Trouble(text=text + reason[:_MAX_REASON]))
+            desk.raise_once("failure", time, Trouble(text=text + reason(error)))
     deliver(root, desk.state.delivery, _now())

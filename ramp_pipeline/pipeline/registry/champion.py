@@ -105,16 +105,16 @@ class MisfitError(ConfigError):
 
 
 def load_champion(data: Path, config: Config) -> Model:
-    """If the registry cannot be reached or the champion's files are damaged, the last whole champion stands in."""
+    """If the registry cannot be reached or its champion is damaged or deleted, the last whole one stands in."""
     fault = "registry_unreachable"
     try:
         registry = Registry(Tracker(data, config))
         version = current_champion(registry)
+        fault = "champion_damaged"
         if version is None:
             raise ConfigError("There is no champion to forecast with. Run `ramp run` first.")
-        fault = "champion_damaged"
         return Model(usable(registry.load(version), version.number, config), str(version.number))
-    except ConfigError:
+    except MisfitError:
         raise
     except Exception as error:  # whatever a database driver or an HTTP client raises
         for entry in DecisionLog(data).champions():

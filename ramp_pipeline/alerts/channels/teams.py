@@ -1,0 +1,16 @@
+"""A workflow of Microsoft Teams'."""
+
+from ramp_pipeline.alerts.channels.posting import address, cut, post, title
+from ramp_pipeline.alerts.outbox import Waiting
+from ramp_pipeline.config.channel_settings import Channel
+
+_MAX_BYTES = 5000  # as JSON, under the 20 KB beyond which a card is dropped unseen
+
+
+def send(notice: Waiting, channel: Channel, timeout_s: float) -> None:
+    runs = [{"text": title(notice.content), "weight": "Bolder"}, {"text": cut(notice.content["text"], _MAX_BYTES)}]
+    # Unlike a TextBlock, a TextRun renders no Markdown.
+    body = [{"type": "RichTextBlock", "inlines": [{"type": "TextRun", **run}]} for run in runs]
+    card = {"type": "AdaptiveCard", "version": "1.4", "body": body}
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None, "content": card}
+    post(address(channel), {"type": "message", "attachments": [attachment]}, timeout_s)

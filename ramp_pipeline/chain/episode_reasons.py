@@ -1,0 +1,77 @@
+"""Why a ramp is expected, in words, from the weather runs that had arrived."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ramp_pipeline.chain.episodes import Episode
+from ramp_pipeline.history.past import History, Weather
+from ramp_pipeline.history.runs import Runs, align_runs
+from ramp_pipeline.history.steps import step_numbers
+from ramp_pipeline.readers.joining import RUN_KEYS
+from ramp_pipeline.wind_names import components, is_bearing, is_wind
+
+_SPEED = "wind speed"
+_CUT_OUT = 20  # m/s: from here on, some of a farm's turbines stop
+_AGREEING_SHARE = 0.5  # of the newest run's change
+_FLAT_SHARE = 0.05  # of the level
+_SOON = pd.Timedelta(hours=3)
+
+
+def _key_series(feed: Weather, history: History) -> Runs:
+    """The source's wind speed at its windiest height, or else its first variable, such as a vendor's power."""
+    if (key := (__name__, history.step)) not in feed.derived:
+        runs, pairs = feed.runs, components(feed.variables)
+        named = (name for name in feed.variables if is_wind(name) and not is_bearing(name) and "gust" not in name)
+        speeds = [np.hypot(runs[u], runs[v]) for u, v in pairs.items()] or [runs[name] for name in named]
+        column = {name: runs[name] for name in feed.variables[:1]}
+        if speeds:  # an ensemble's members, or a region's points, are about as windy as one another
+            top = max(each.mean() for each in speeds)
+            column = {_SPEED: pd.concat([each for each in speeds if not each.mean() < 0.9 * top], axis=1).mean(axis=1)}
+        feed.derived[key] = align_runs(replace(feed, runs=runs[RUN_KEYS].assign(**column)), history.step)
+    return feed.derived[key]
+
+
+def explain(history: History, farms: Sequence[str], issue_time: pd.Timestamp, episode: Episode) -> str:
+    """`farms` are those that make the ramp."""
+    times = [
+        issue_time,
+        max(episode.start, issue_time + history.step),
+        episode.start + pd.Timedelta(hours=episode.duration_h),
+    ]
+    issue, *ends = step_numbers(pd.DatetimeIndex([time.as_unit("us") for time in times]), history.step)
+    by_source: dict[tuple[str, str], list[np.ndarray]] = {}
+    for feed in (feed for feed in history.weather if feed.farm in farms and feed.variables):
+        runs = _key_series(feed, history)
+        values = np.array([runs.at(issue, np.array(ends), older)[:, 0] for older in (0, 1)])  # (runs, ends)
+        if not np.isnan(values[0]).any():
+            by_source.setdefault((feed.source, runs.variables[0]), []).append(values)
+    if not by_source:
+        return "No weather run covers it, so it rests on the recent power alone."
+    ((source, variable), (newest, previous)), *others = (
+        (key, np.mean(found, axis=0)) for key, found in by_source.items()
+    )
+    before, after = newest
+    change, sign = after - before, 1 if episode.direction == "up" else -1
+    if variable == _SPEED:
+        course = f"The forecast wind goes from {before:.1f} to {after:.1f} m/s"
+    else:
+        course = f"The forecast '{variable}' goes from {before:.3g} to {after:.3g}"
+
+    if variable == _SPEED and sign * change < 0 and max(newest) >= _CUT_OUT:
+        course += ": a high-wind shutdown" if sign < 0 else ": turbines restart after a high-wind shutdown"
+    elif sign * change < _FLAT_SHARE * abs(before):
+        is_soon = episode.start < issue_time + _SOON
+        return course + (", so power returns to the weather's path." if is_soon else ", which alone would not make it.")
+
+    def verdict(ends: np.ndarray, scale: float) -> str:
+        return "agrees" if (ends[1] - ends[0]) / change > scale else "disagrees"
+
+    views = [] if np.isnan(previous).any() else [f"The run before {verdict(previous, _AGREEING_SHARE)}."]
+    views += [
+        f"'{name}' {verdict(theirs[0], _AGREEING_SHARE * (kind == variable))} with '{source}'."
+        for (name, kind), theirs in others
+    ]
+    return " ".join([f"{course}.", *views])

@@ -1,0 +1,105 @@
+"""What the server knows, read again only when a forecast is issued or a notice is queued."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.alerts.desk import State, read_state
+from ramp_pipeline.alerts.outbox import alerts_folder
+from ramp_pipeline.alerts.sending import undelivered
+from ramp_pipeline.errors import RampError
+from ramp_pipeline.pipeline.live.archive import read_recent
+from ramp_pipeline.pipeline.live.live_scores import read_live_scores
+from ramp_pipeline.pipeline.live.snapshot import PAST, Snapshot, latest_path, stale_after
+from ramp_pipeline.report.live_page import render_live_part, render_record
+from ramp_pipeline.report.page import render_chart
+from ramp_pipeline.storage.project import CONFIG_FILE, Project
+
+_RECORD = pd.Timedelta(days=30)
+_MAX_KEPT = 200
+
+
+@dataclass
+class View:
+    """The project at one moment."""
+
+    project: Project
+    stamp: str
+    latest: Snapshot | None
+    state: State
+    failing: dict[str, str]
+    """The channels and stores that are failing, and why."""
+    drawn: dict[Any, str]
+    """The charts, which last as long as the forecast."""
+    kept: dict[Any, str] = field(default_factory=dict)
+
+    def causes(self, now: pd.Timestamp) -> list[str]:
+        """Why it is not healthy."""
+        found = [each.text for name, each in self.state.troubles.items() if name.startswith("failure")]
+        if not self.latest:
+            found.append("No forecast has been issued yet.")
+        elif now - self.latest.time > stale_after(self.project.config):
+            found.append(f"The last forecast is stale: it was issued at {self.latest.time.isoformat()}.")
+        return found + [f"{name}: {why}" for name, why in self.failing.items()]
+
+
+class Board:
+    def __init__(self, project: Project) -> None:
+        self._view = View(project, "", None, State(), {}, {})
+        self._lock = threading.RLock()  # Matplotlib draws one chart at a time
+
+    def stamp(self) -> str:
+        root, data = self._view.project.root, self._view.project.data
+        watched = latest_path(data), root / CONFIG_FILE, alerts_folder(root) / "spare.json"
+        return "-".join(f"{path.stat().st_mtime_ns:x}" if path.exists() else "0" for path in watched)
+
+    def view(self) -> View:
+        if self.stamp() != self._view.stamp:
+            with self._lock:
+                if (stamp := self.stamp()) != self._view.stamp:
+                    self._view = self._read(stamp)
+        return self._view
+
+    def _read(self, stamp: str) -> View:
+        old, state, failing = self._view, State(), {}
+        project = old.project
+        try:
+            project = Project.open(project.root)
+            state, failing = read_state(project.root), undelivered(project.root, project.config.delivery)
+        except RampError as error:
+            failing["The project"] = str(error)
+        if stamp.split("-")[:2] == old.stamp.split("-")[:2]:
+            return View(project, stamp, old.latest, state, failing, old.drawn)
+        return View(project, stamp, Snapshot.read(latest_path(project.data)), state, failing, {})
+
+    def once(self, store: dict[Any, str], key: Any, make: Callable[[], str]) -> str:
+        if (found := store.get(key)) is None:
+            with self._lock:
+                if len(store) > _MAX_KEPT:
+                    store.clear()
+                found = store[key] = store.get(key) or make()
+        return found
+
+    def part(self, view: View, target: str) -> str:
+        """All of a target's page that changes."""
+
+        def make() -> str:
+            if not view.latest:
+                return render_live_part(None, "", "", view.failing)
+            outlook = view.latest.outlook(view.project.config, target, view.state)
+
+            def record() -> str:
+                earlier, scores = pd.DataFrame(), pd.DataFrame()
+                with suppress(RampError):  # the bucket's failure is told by the live step
+                    earlier = read_recent(view.project.tables, target, outlook.time - PAST, outlook.time)
+                    scores = read_live_scores(view.project.tables, [target], outlook.time - _RECORD)
+                return render_record(outlook, earlier, scores)
+
+            chart = self.once(view.drawn, ("chart", target), lambda: render_chart(outlook))
+            return render_live_part(outlook, chart, self.once(view.drawn, ("record", target), record), view.failing)
+
+        return self.once(view.kept, ("part", target), make)

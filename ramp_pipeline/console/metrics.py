@@ -1,0 +1,32 @@
+"""The state in Prometheus's text format."""
+
+import pandas as pd
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
+
+from ramp_pipeline.config import TOTAL
+from ramp_pipeline.console.board import View
+from ramp_pipeline.ramps.rules import DIRECTIONS
+
+
+def metrics_text(view: View, now: pd.Timestamp) -> bytes:
+    registry = CollectorRegistry()
+
+    def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"ramp_{name}", meaning, labels, registry=registry)
+
+    gauge("healthy", "1 where /healthz answers 200").set(not view.causes(now))
+    gauge("troubles", "Troubles that have not recovered").set(len(view.state.troubles))
+    gauge("failing_channels", "Channels that fail, or have refused a notice").set(len(view.failing))
+    if latest := view.latest:
+        gauge("forecast_age_seconds", "Since the last issue time").set((now - latest.time).total_seconds())
+        gauge("faulty_feeds", "Feeds whose status is not ok").set((latest.feeds["status"] != "ok").sum())
+        chance = gauge("probability", "The highest at any lead", "target", "direction")
+        shown = latest.forecast[latest.forecast["target"].isin([TOTAL, *view.project.config.delivery.followed])]
+        for target, rows in shown.groupby("target"):
+            for side in DIRECTIONS:
+                chance.labels(target, side).set(rows[f"{side}_probability"].max())
+        reserve = gauge("reserve_megawatts", "The reserve to hold", "target", "direction")
+        for row in latest.reserve.to_dict("records"):
+            for side in DIRECTIONS:
+                reserve.labels(row["target"], side).set(row[f"{side}_mw"])
+    return generate_latest(registry)

@@ -1,0 +1,150 @@
+"""The routes, and the server that runs them."""
+
+import os
+import socket
+from collections.abc import Awaitable, Callable
+from datetime import datetime
+from typing import Annotated
+
+import pandas as pd
+import uvicorn
+from fastapi import BackgroundTasks, Body, FastAPI, HTTPException, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse, JSONResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from ramp_pipeline import __version__
+from ramp_pipeline.alerts.desk import open_desk, with_following
+from ramp_pipeline.alerts.sending import deliver
+from ramp_pipeline.config import TOTAL
+from ramp_pipeline.console.access import TOKEN_VARIABLE, is_loopback, refusal
+from ramp_pipeline.console.board import Board, View
+from ramp_pipeline.console.metrics import metrics_text
+from ramp_pipeline.errors import ConfigError, RampError
+from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, read_issued
+from ramp_pipeline.report.live_page import render_live_page
+from ramp_pipeline.storage.project import Project
+
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "X-Frame-Options": "DENY"}
+_MAX_BODY_BYTES = 10_000
+
+
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC").floor("s")
+
+
+def _known(view: View, target: str | None) -> None:
+    if target and target not in (view.latest.measured if view.latest else view.project.config.targets):
+        raise HTTPException(404, "There is no such target.")
+
+
+def _table(view: View, name: str, target: str | None, issue_time: datetime | None) -> str:
+    """The last issued table, or one from the archive, as JSON."""
+    _known(view, target)
+    time = pd.to_datetime(issue_time or view.state.issued, utc=True)
+    if view.latest and (not issue_time or time == view.latest.time):
+        rows = getattr(view.latest, name)
+        if name == EPISODES:
+            rows = with_following(rows, view.state)
+            followed = rows.pop("followed")
+            keys = {"episode_id": "id", "acknowledged_by": "acknowledged_by"}
+            rows = rows.assign(
+                **{column: [getattr(each, key, None) for each in followed] for column, key in keys.items()}
+            )
+    else:
+        tables, targets = view.project.tables, [target] if target else view.project.config.targets
+        if (
+            time is None
+            or name not in (FORECAST, EPISODES)
+            or (rows := read_issued(tables, targets, FORECAST, time)).empty
+        ):
+            raise HTTPException(404, "No forecast was issued then.")
+        rows = rows if name == FORECAST else read_issued(tables, targets, name, time)
+    rows = rows[rows["target"] == target] if target else rows
+    return rows.to_json(orient="records", date_format="iso", date_unit="s", double_precision=15)
+
+
+def make_app(project: Project, token: str = "") -> FastAPI:
+    # FastAPI's own pages of documentation would load scripts from the internet.
+    app, board = FastAPI(title="ramp-pipeline", version=__version__, docs_url=None, redoc_url=None), Board(project)
+
+    @app.middleware("http")
+    async def guard(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
+        refused = refusal(request.method, request.headers, project.config.console.hosts, token)
+        if request.method == "POST" and int(request.headers.get("content-length", _MAX_BODY_BYTES)) >= _MAX_BODY_BYTES:
+            refused = refused or (413, f"A request must state its length, under {_MAX_BODY_BYTES:,} bytes.")
+        if refused:
+            return JSONResponse({"detail": refused[1]}, refused[0], {"WWW-Authenticate": 'Basic realm="ramp"'})
+        (response := await respond(request)).headers.update(_HEADERS)
+        return response
+
+    @app.exception_handler(RampError)
+    def explain(_: Request, error: RampError) -> Response:
+        return JSONResponse({"detail": str(error)}, 422 if isinstance(error, ConfigError) else 503)
+
+    drawing: set[str] = set()
+
+    def draw(target: str) -> tuple[View, str]:
+        _known(view := board.view(), target)
+        return view, board.part(view, target)
+
+    @app.get("/", include_in_schema=False)
+    def page(target: str = TOTAL) -> Response:
+        view, part = draw(target)
+        return HTMLResponse(render_live_page(view.project.config, target, part, view.stamp))
+
+    @app.get("/part", include_in_schema=False)
+    async def changed_part(target: str = TOTAL, stamp: str = "") -> Response:
+        """What a page polls. While one request draws a new part, the others are told to ask again."""
+        if stamp == board.stamp() or target in drawing:
+            return Response(status_code=204)
+        drawing.add(target)
+        try:
+            view, part = await run_in_threadpool(draw, target)
+        finally:
+            drawing.discard(target)
+        return HTMLResponse(part, headers={"Ramp-Stamp": view.stamp})
+
+    def add_table(name: str, summary: str) -> None:
+        @app.get(f"/api/v1/{name}", name=name, summary=summary, response_model=list[dict])
+        def table(target: str | None = None, issue_time: datetime | None = None) -> Response:
+            view = board.view()
+            text = board.once(view.kept, (name, target, issue_time), lambda: _table(view, name, target, issue_time))
+            return Response(text, media_type="application/json")
+
+    add_table(FORECAST, "The forecast table: a row for each target and lead")
+    add_table(EPISODES, "The episode table: a row for each stretch of alerts")
+    add_table("reserve", "The reserve to hold, for the last issue time")
+
+    @app.post("/api/v1/acknowledge", status_code=204, summary="Say that an episode is in hand")
+    def acknowledge(episode_id: Annotated[str, Body()], by: Annotated[str, Body()], later: BackgroundTasks) -> None:
+        root, config = project.root, board.view().project.config
+        with open_desk(root, config) as desk:
+            desk.acknowledge(episode_id, by, _now())
+        later.add_task(deliver, root, config.delivery, _now())
+
+    @app.get("/healthz", summary="200, or 503 with the causes")
+    def health() -> Response:
+        causes = board.view().causes(_now())
+        return JSONResponse({"healthy": not causes, "causes": causes}, 503 if causes else 200)
+
+    @app.get("/metrics", summary="In Prometheus's text format")
+    def metrics() -> Response:
+        return Response(metrics_text(board.view(), _now()), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    return app
+
+
+def run_console(project: Project, address: str, port: int) -> None:
+    if not (token := os.environ.get(TOKEN_VARIABLE, "").strip()) and not is_loopback(address):
+        raise ConfigError(f"Other machines could reach {address}, so it needs a token. Set {TOKEN_VARIABLE}.")
+    try:
+        listener = socket.create_server((address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET)
+    except OSError as error:
+        raise ConfigError(f"Port {port} cannot be used ({error.strerror}). Choose another with --port.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    print(f"Control room: http://{address}:{port}", flush=True)
+    settings = uvicorn.Config(
+        make_app(project, token), log_level="warning", timeout_keep_alive=30, timeout_graceful_shutdown=3
+    )
+    uvicorn.Server(settings).run([listener])

@@ -1,0 +1,106 @@
+"""All that is shown of one issued forecast, in one local file, so that the page needs no model and no bucket."""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ramp_pipeline.alerts.desk import State, with_following
+from ramp_pipeline.chain.reserve import reserve_table
+from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.history.past import History
+from ramp_pipeline.pipeline.live.archive import terms_of
+from ramp_pipeline.pipeline.live.issuer import Issuer
+from ramp_pipeline.report.outlook import FeedState, Outlook, read_feeds
+from ramp_pipeline.storage.files import atomic
+
+PAST = timedelta(hours=48)
+_STALE_STEPS = 3
+_MAX_NOTES = 3
+
+
+def stale_after(config: Config) -> timedelta:
+    return config.delivery.stale_after or _STALE_STEPS * config.step
+
+
+def latest_path(data: Path) -> Path:
+    return data / "live" / "latest.zip"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    forecast: pd.DataFrame
+    episodes: pd.DataFrame
+    reserve: pd.DataFrame
+    feeds: pd.DataFrame
+    measured: pd.DataFrame
+    power: pd.DataFrame
+    capacity_mw: pd.DataFrame
+    facts: dict[str, Any]
+    """The model's `terms`, `trained_until` and `uses_weather`, and `notes` on files that could not be read."""
+
+    @classmethod
+    def of(cls, config: Config, issuer: Issuer, forecast: pd.DataFrame, episodes: pd.DataFrame) -> "Snapshot":
+        chain, history, intake, time = issuer.chain, issuer.history, issuer.intake, issuer.issue_times[0]
+        lasts = {tuple(feed): last for feed in intake.files if (last := intake.last_of(feed))}
+        feeds = read_feeds(chain, history, time, lasts, set(map(tuple, intake.faults)))
+        targets = list(forecast["target"].unique())
+        held = [each for each in targets if each in (TOTAL, *config.delivery.followed) or len(targets) == 1]
+        facts = {
+            "terms": terms_of(chain.config),
+            "trained_until": chain.trained_until.isoformat(),
+            "uses_weather": chain.method.uses_weather,
+            "notes": list(map(str, intake.faults.values()))[:_MAX_NOTES],
+        }
+        measured, power, capacity_mw = (
+            each[time - PAST : time] for each in (history.measured, history.power, history.capacity_mw)
+        )
+        reserve = reserve_table(chain, history, issuer.issue_times, held, config.reserve)
+        return cls(forecast, episodes, reserve, pd.DataFrame(map(vars, feeds)), measured, power, capacity_mw, facts)
+
+    @property
+    def time(self) -> pd.Timestamp:
+        return self.forecast["issue_time"].iloc[0]
+
+    def write(self, path: Path) -> None:
+        with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+            for name, part in vars(self).items():
+                archive.writestr(name, json.dumps(part) if name == "facts" else part.to_parquet())
+
+    @classmethod
+    def read(cls, path: Path) -> "Snapshot | None":
+        """None where it is absent or damaged."""
+        try:
+            with zipfile.ZipFile(path) as archive:
+                frames = {
+                    name: pd.read_parquet(io.BytesIO(archive.read(name)))
+                    for name in archive.namelist()
+                    if name != "facts"
+                }
+                return cls(**frames, facts=json.loads(archive.read("facts")))
+        except (OSError, zipfile.BadZipFile):
+            return None
+
+    def outlook(self, config: Config, target: str, state: State) -> Outlook:
+        config = config.with_stored(self.facts["terms"])
+        feeds = (FeedState(**feed) for feed in self.feeds.to_dict("records") if target in (TOTAL, feed["farm"]))
+        troubles = [each.text for name, each in state.troubles.items() if name.startswith(("skill/", "failure/"))]
+        return Outlook(
+            config=config,
+            target=target,
+            history=History(config.step, self.measured, self.power, self.capacity_mw, ()),
+            table=self.forecast,
+            all_episodes=with_following(self.episodes, state if state.announced == self.time else State()),
+            trained_until=pd.Timestamp(self.facts["trained_until"]),
+            feeds=[replace(feed, age=None) if pd.isna(feed.age) else feed for feed in feeds],
+            troubles=[*self.facts["notes"], *troubles],
+            uses_weather=self.facts["uses_weather"],
+            stale_after=stale_after(config),
+            choices=[],
+            reserve=self.reserve,
+        )

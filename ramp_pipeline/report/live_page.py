@@ -1,0 +1,38 @@
+"""The control room's page: the report's first screen, the fleet, and how earlier forecasts fared."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ramp_pipeline.config import MAIN_RULE, Config
+from ramp_pipeline.report.outlook import Outlook
+from ramp_pipeline.report.page import render
+from ramp_pipeline.verification.tallies import summarise
+
+
+def render_live_page(config: Config, target: str, part: str, stamp: str) -> str:
+    return render("live.html", config=config, target=target, part=part, stamp=stamp)
+
+
+def render_live_part(outlook: Outlook | None, chart: str, record: str, failing: Mapping[str, str]) -> str:
+    settings = {"config": outlook.config, "zone": outlook.config.timezone} if outlook else {}
+    return render(
+        "live_part.html", outlook=outlook, chart=chart, record=record, failing=failing, is_live=True, **settings
+    )
+
+
+def render_record(outlook: Outlook, earlier: pd.DataFrame, scores: pd.DataFrame) -> str:
+    """`earlier` are the target's archived forecasts, and `scores` its live tallies."""
+    from ramp_pipeline.report.power_charts import earlier_chart
+
+    periods = {}
+    if len(scores):
+        scores, version = scores[scores["rule"] == MAIN_RULE], outlook.rows["model_version"].iloc[0]
+        periods = {f"Version {version}": scores[scores["model_version"] == version], "All versions, 30 days": scores}
+    summaries = {
+        name: (rows["day"].nunique(), summarise(rows))
+        for name, rows in periods.items()
+        if len(rows) and rows["n"].any()
+    }
+    charts = [earlier_chart(outlook, earlier, narrow) for narrow in (False, True)] if len(earlier) else None
+    return render("live_record.html", charts=charts, summaries=summaries)

@@ -1,0 +1,26 @@
+// A page may outlive its forecast, so it says when that has grown old.
+function showAge() {
+  const notice = document.getElementById("old");
+  if (!notice) return;
+  const minutes = (Date.now() - Number(notice.dataset.issuedMs)) / 60000;
+  const [size, unit] = minutes < 120 ? [1, "minutes"] : minutes < 2880 ? [60, "hours"] : [1440, "days"];
+  notice.querySelector("span").textContent = `${Math.round(minutes / size).toLocaleString("en")} ${unit}`;
+  notice.hidden = minutes <= Number(notice.dataset.staleMinutes);
+}
+showAge();
+setInterval(showAge, 10000);
+
+// The chart is an image, so its values on hover come from a list beside it.
+document.addEventListener("pointermove", (event) => {
+  const tip = document.getElementById("tip"), chart = event.target.closest?.("#outlook");
+  tip.hidden = true;
+  if (!chart) return;
+  const box = chart.getBoundingClientRect(), tips = JSON.parse(chart.dataset.tips);
+  const [left, right] = JSON.parse(chart.dataset[matchMedia("(max-width: 640px)").matches ? "narrow" : "wide"]);
+  const text = tips[Math.round(((event.clientX - box.left) / box.width - left) / (right - left) * (tips.length - 1))];
+  if (!text) return;
+  [tip.textContent, tip.hidden] = [text, false];
+  const [x, y, width] = [event.clientX, event.clientY, innerWidth].map((each) => each / (tip.currentCSSZoom ?? 1));
+  tip.style.left = `${Math.max(0, Math.min(x - tip.offsetWidth / 2, width - tip.offsetWidth - 20))}px`;
+  tip.style.top = `${y - tip.offsetHeight - 14}px`;
+});
