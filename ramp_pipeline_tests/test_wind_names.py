@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from ramp_pipeline.history.past import Weather
-from ramp_pipeline.methods.scenarios.wind_inputs import fit_scaling
+from ramp_pipeline.methods.scenarios.scaled_source import fit_scaling
 from ramp_pipeline.wind_names import components, is_wind
 from ramp_pipeline_tests.fleets import make_config, make_history
 
@@ -27,7 +29,7 @@ def test_any_form_of_wind_reaches_the_model_as_components_and_speed(names):
 
     def seen(columns):
         feed = Weather("farm1", "other", pd.Timedelta(0), runs[["issue_time", "valid_time"]].assign(**columns))
-        own = type(history)(**vars(history) | {"weather": (feed,)})
+        own = replace(history, weather=(feed,))
         return sorted(fit_scaling(feed, own, measured).mean)
 
     given = (runs["u"], runs["v"]) if names in PAIRS else (speed, bearing)

@@ -10,12 +10,12 @@ from ramp_pipeline.alerts.desk import Desk, Trouble
 from ramp_pipeline.alerts.following import Change, Sighting, follow, open_match
 from ramp_pipeline.chain.episode_text import details, headline
 from ramp_pipeline.chain.forecast_table import ramp_column
-from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, OK
+from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BORROWED, OK
 from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
 # These say how the project is set up, and not that something has gone wrong.
-_HARMLESS = {OK, ASSUMED_ISSUE_TIME, "in_sample", "no_weather"}
+_HARMLESS = {OK, ASSUMED_ISSUE_TIME, "in_sample", "no_weather", BORROWED}
 # The last leads outrun many a weather feed for part of every day. Their episodes carry the status.
 _ROUTINE = "weather_short"
 _BLIND = {_ROUTINE, "weather_missing"}
@@ -60,7 +60,7 @@ def announce(
 
 
 def _causes(statuses: Iterable[str]) -> set[str]:
-    return {cause for status in statuses for cause in status.split(";")} - _HARMLESS
+    return {cause for status in statuses for cause in status.split(";") if cause.partition(":")[0] not in _HARMLESS}
 
 
 def _announce_status(

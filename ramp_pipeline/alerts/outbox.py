@@ -16,6 +16,7 @@ from filelock import FileLock
 
 from ramp_pipeline.alerts.spare import Damaged, moved_if_damaged, refill, write_spare
 from ramp_pipeline.errors import StorageError
+from ramp_pipeline.storage.failures import explain
 from ramp_pipeline.storage.files import fingerprint
 
 FORMAT_VERSION = 1
@@ -143,4 +144,6 @@ def open_outbox(root: Path) -> Iterator[Outbox]:
                     write_spare(db, path)
                 db.execute("COMMIT")
     except (sqlite3.Error, OSError, Damaged) as error:
-        raise StorageError(f"{path} cannot be used ({error}). Check the disk, and try again.") from None
+        raise explain(error) or StorageError(
+            f"{path} cannot be used ({error}). Check the disk, and try again."
+        ) from None

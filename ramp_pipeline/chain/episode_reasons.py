@@ -43,7 +43,7 @@ def explain(history: History, farms: Sequence[str], issue_time: pd.Timestamp, ep
     ]
     issue, *ends = step_numbers(pd.DatetimeIndex([time.as_unit("us") for time in times]), history.step)
     by_source: dict[tuple[str, str], list[np.ndarray]] = {}
-    for feed in (feed for feed in history.weather if feed.farm in farms and feed.variables):
+    for feed in (feed for farm in farms for feed in history.feeds.get(farm, ()) if feed.variables):
         runs = _key_series(feed, history)
         values = np.array([runs.at(issue, np.array(ends), older)[:, 0] for older in (0, 1)])  # (runs, ends)
         if not np.isnan(values[0]).any():

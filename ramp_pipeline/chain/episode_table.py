@@ -10,7 +10,7 @@ import pandas as pd
 from ramp_pipeline.chain.episode_reasons import explain
 from ramp_pipeline.chain.episodes import Outlook, find_episodes
 from ramp_pipeline.chain.forecast_table import ramp_column
-from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.config import Config
 from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
@@ -56,6 +56,7 @@ def make_outlooks(
     known = history.measured.fillna(history.power)
     power = {target: known[target].to_numpy() for target in expected}
     capacity_mw = {target: history.capacity_mw[target].to_numpy() for target in expected}
+    members = dict(members)
     for number, (time, row) in enumerate(zip(issue_times, history.positions(issue_times), strict=True)):
         outlooks = {
             target: Outlook(
@@ -68,15 +69,16 @@ def make_outlooks(
             )
             for target, paths in expected.items()
         }
-        if total := outlooks.pop(TOTAL, None):
-            outlooks[TOTAL] = replace(total, farms=dict(outlooks))
+        for name in filter(history.is_sum, outlooks):
+            farms = {farm: outlooks[farm] for farm in history.farms_of(name) if farm in outlooks}
+            outlooks[name] = replace(outlooks[name], farms=farms)
         yield outlooks
 
 
 def episode_rows(config: Config, history: History, outlook: Outlook, issued: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """The episodes in `issued`, which is one target's forecast table at one issue time."""
     shared = {name: issued[name].iloc[0] for name in ("target", "issue_time", "model_version")}
-    own = [farm.name for farm in config.farms[:_EXPLAINED_FARMS]] if shared["target"] == TOTAL else [shared["target"]]
+    own = history.farms_of(shared["target"])[:_EXPLAINED_FARMS]
     for name, rule in config.rules.items():
         for side in DIRECTIONS:
             probability, alert = (issued[ramp_column(name, side, what)].to_numpy() for what in ("probability", "alert"))

@@ -1,23 +1,26 @@
 """Fit a method's stages on a history."""
 
-from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
-from contextlib import nullcontext
+import logging
+from collections.abc import Callable, Collection, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
-import joblib
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from ramp_pipeline.chain.cluster import on_cluster
+from ramp_pipeline.chain.lending import with_borrowers
+from ramp_pipeline.chain.spilling import spilled
 from ramp_pipeline.chain.status import usual_run_gaps
-from ramp_pipeline.chain.trained import Chain, modelled_as
+from ramp_pipeline.chain.trained import Chain, models_of
+from ramp_pipeline.chain.workers import run_all
 from ramp_pipeline.config import TOTAL, Config, format_duration
+from ramp_pipeline.config.project_settings import LARGE_FLEET
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history.denoising import choose_denoising, denoised
+from ramp_pipeline.history.newcomers import established
 from ramp_pipeline.history.past import History, Labels, label_history
 from ramp_pipeline.history.unfit_readings import spikes_of
+from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Fitted, Method, Stages
 from ramp_pipeline.quality.meters import mark_meter_faults
@@ -25,26 +28,49 @@ from ramp_pipeline.quality.spikes import mark_spikes
 from ramp_pipeline.ramps.labels import count_ramps
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
+log = logging.getLogger(__name__)
 Stage = Literal["hourly", "step", "classifier"]
 STAGES: tuple[Stage, ...] = ("hourly", "step", "classifier")
 StageCache = MutableMapping[tuple[Stage, str], Fitted[Any]]
 """Fitted stages by stage and target."""
 
 
+class FitsFailed(Exception):
+    """Some farms' fits failed. Train again without them, and they will borrow."""
+
+    def __init__(self, farms: Sequence[str]) -> None:
+        super().__init__(", ".join(farms))
+        self.farms = farms
+
+
 @dataclass(frozen=True)
 class TrainingSet:
-    """A history and its labels, with every unfit target blanked."""
+    """The farms that are trained on, their history and its labels, with every unfit target blanked."""
 
+    config: Config
     history: History
     labels: Labels
     meter_noise: Mapping[str, float]
     """What was taken out of the history's features, by farm."""
 
 
-def make_training_set(config: Config, history: History, labels: Labels | None = None) -> TrainingSet:
-    """Blank spikes and meter faults, and each label whose window holds one. Raises if too little is left."""
+def trainable(
+    config: Config, history: History, labels: Labels | None = None, without: Collection[str] = ()
+) -> tuple[Config, History, Labels]:
+    """The part of the fleet that can be trained on. Raises if that is too little."""
+    if make_method(config).is_fleet_wise:
+        config, own = established(config, history, without)
+        history, labels = own, labels if own is history else None
     labels = labels or label_history(history, config)
     check_trainable(config, history, labels)
+    return config, history, labels
+
+
+def make_training_set(
+    config: Config, history: History, labels: Labels | None = None, without: Collection[str] = ()
+) -> TrainingSet:
+    """Blank spikes and meter faults, and each label whose window holds one."""
+    config, history, labels = trainable(config, history, labels, without)
     spikes = spikes_of(history, config.cleaning, (mark_spikes, mark_meter_faults))
     fit_labels = {
         target: {
@@ -57,7 +83,7 @@ def make_training_set(config: Config, history: History, labels: Labels | None = 
     }
     history = denoised(config, history, noise := choose_denoising(config, history))
     return TrainingSet(
-        replace(history, measured=history.measured.mask(spikes), unmasked=history.measured), fit_labels, noise
+        config, replace(history, measured=history.measured.mask(spikes), unmasked=history.measured), fit_labels, noise
     )
 
 
@@ -67,7 +93,7 @@ def check_trainable(config: Config, history: History, labels: Labels) -> None:
     for target, measured in history.measured.items():
         if (days := measured.count() * config.step / pd.Timedelta("1D")) < needed / pd.Timedelta("1D"):
             remedy = "Add earlier power files, train to a later time, or lower training.min_history"
-            if target == TOTAL:
+            if history.is_sum(target):
                 remedy = f"It is known only while {config.min_coverage:.0%} of capacity reports; lower min_coverage"
             raise TrainingError(
                 f"Too little history: '{target}' has {days:.1f} days of usable power, "
@@ -101,75 +127,89 @@ def _check_overlap(history: History) -> None:
 def stage_targets(method: Method[Any], stage: Stage, targets: Sequence[str]) -> list[str]:
     """The targets for which `stage` must be fitted in order to forecast `targets`."""
     method.require(targets)
-    own = [modelled_as(method.config, target) for target in targets]
-    needed = own if stage == "classifier" else (other for target in own for other in method.needs(stage, target))
-    wanted = {modelled_as(method.config, target) for target in needed}
-    return [target for target in method.config.targets if target in wanted]
+    config, everything = method.config, method.config.targets
+    needed: set[str] = set()
+    for target in models_of(config, targets).values():
+        if len(needed) < len(everything):
+            needed.update([target] if stage == "classifier" else method.needs(stage, target))
+    wanted = set(models_of(config, needed).values())
+    return [target for target in everything if target in wanted]
 
 
 def fit_stage(
     method: Method[Any], stage: Stage, data: TrainingSet, targets: Sequence[str], before: Mapping[str, Fitted[Any]]
 ) -> Iterator[tuple[str, Fitted[Any]]]:
     """Fit one stage for each target, in parallel, given the stage `before` for the targets that they need."""
+    history, is_remote = data.history, bool(method.config.services.dask)
+    failed: list[str] = []
 
-    def task(target: str) -> Callable[[], Fitted[Any]]:
+    def task(target: str) -> Callable[[], Fitted[Any] | Exception]:
+        fit: Callable[[], Fitted[Any]]
         if stage == "hourly":
-            return partial(method.fit_hourly, data.history, target)
-        if stage == "step":
-            hourly = {other: before[other] for other in stage_targets(method, "hourly", [target])}
-            return partial(method.fit_step, data.history, target, hourly)
-        return partial(method.fit_classifier, data.history, target, {target: before[target]}, data.labels[target])
-
-    if targets and method.config.services.dask:
-        with on_cluster(method.config.services):
-            jobs = (joblib.delayed(_on_worker)(task(target), len(targets) == 1) for target in targets)
-            fitted = joblib.Parallel(batch_size=1)(jobs)
-        yield from zip(targets, fitted, strict=True)
-        return
-    # A back end that the caller chose is left in place.
-    chosen = joblib.parallel.get_active_backend()[1] is not None
-    workers = nullcontext() if chosen else joblib.parallel_config("threading", n_jobs=joblib.cpu_count())
-    with workers, threadpool_limits(1):
-        if len(targets) == 1:  # leaves the workers to the method's own loops
-            yield targets[0], task(targets[0])()
+            fit = partial(method.fit_hourly, history, target)
+        elif stage == "step":
+            hourly = Lazy(models_of(method.config, method.reads(history, target)).values(), before.__getitem__)
+            fit = partial(
+                method.fit_step, history, target, _whole(hourly) if is_remote or not history.is_sum(target) else hourly
+            )
         else:
-            fits = joblib.Parallel(return_as="generator")(joblib.delayed(_alone)(task(target)) for target in targets)
-            yield from zip(targets, fits, strict=True)
+            fit = partial(method.fit_classifier, history, target, _whole({target: before[target]}), data.labels[target])
+        return partial(_or_error, fit)
+
+    for target, fitted in zip(targets, run_all(method.config, map(task, targets), len(targets)), strict=True):
+        if not isinstance(fitted, Exception):
+            yield target, fitted
+        elif method.is_fleet_wise and not history.is_sum(target) and len(failed) + 1 < len(history.farms):
+            log.warning("The fit of '%s' failed, so it borrows from the others: %r", target, fitted)
+            failed.append(target)
+        else:
+            raise fitted
+    if failed:
+        raise FitsFailed(failed)
 
 
-def _alone(task: Callable[[], Fitted[Any]]) -> Fitted[Any]:
-    with joblib.parallel_config("sequential"):
-        return task()
+def _whole(stage: Mapping[str, Fitted[Any]]) -> dict[str, Fitted[Any]]:
+    return {name: replace(fitted, out_of_fold=dict(fitted.out_of_fold)) for name, fitted in stage.items()}
 
 
-def _on_worker(task: Callable[[], Fitted[Any]], is_only_task: bool) -> Fitted[Any]:
-    # One thread for linear algebra, as in a local fit, so that sums come out alike. It is not put back afterwards,
-    # because the worker's other threads may be fitting too.
-    threadpool_limits(1)
-    with joblib.parallel_config("threading", n_jobs=joblib.cpu_count() if is_only_task else 1):
-        return task()
+def _or_error(fit: Callable[[], Fitted[Any]]) -> Fitted[Any] | Exception:
+    try:
+        return fit()
+    except (ArithmeticError, LookupError, ValueError) as error:  # what odd data brings about, and no full disk
+        return error
 
 
-def assemble_chain(config: Config, data: TrainingSet, fitted: StageCache) -> Chain:
-    def model(stage: Stage, target: str) -> Any:
-        return fitted[stage, target].model if (stage, target) in fitted else None
-
-    models = {target: Stages(*(model(stage, target) for stage in STAGES)) for _, target in fitted}
-    times = data.history.times
-    variables = tuple(dict.fromkeys(name for feed in data.history.weather for name in feed.variables))
-    return Chain(config, times[0], times[-1], models, usual_run_gaps(data.history), data.meter_noise, variables)
+def assemble_chain(
+    config: Config, history: History, data: TrainingSet, fitted: Mapping[tuple[Stage, str], Any]
+) -> Chain:
+    """From the `fitted` models of the training set's farms. The fleet's other farms borrow."""
+    models = {target: Stages(*(fitted.get((stage, target)) for stage in STAGES)) for _, target in fitted}
+    models, borrowers = with_borrowers(config, history, data.config, models)
+    variables = tuple(dict.fromkeys(name for feed in history.weather for name in feed.variables))
+    span = history.times[0], history.times[-1]
+    return Chain(config, *span, models, usual_run_gaps(history), data.meter_noise, variables, borrowers)
 
 
 def fit_chain(
-    config: Config, history: History, targets: Sequence[str] | None = None, fitted: StageCache | None = None
+    config: Config,
+    history: History,
+    targets: Sequence[str] | None = None,
+    fitted: StageCache | None = None,
+    without: Collection[str] = (),
 ) -> Chain:
     """Fit all that it takes to forecast `targets`. Stages already in `fitted` are kept, and new ones added to it."""
-    method, data = make_method(config), make_training_set(config, history)
-    fitted = {} if fitted is None else fitted
+    data, fitted = make_training_set(config, history, None, without), {} if fitted is None else fitted
+    method, keep = make_method(data.config), spilled if len(config.farms) > LARGE_FLEET else lambda fit: fit
+    targets = targets if targets and len(data.config.farms) == len(config.farms) else method.targets
     before: dict[str, Fitted[Any]] = {}
     for stage in STAGES:
-        wanted = stage_targets(method, stage, targets or method.targets)
+        wanted = stage_targets(method, stage, targets)
         missing = [target for target in wanted if (stage, target) not in fitted]
-        fitted.update({(stage, target): fit for target, fit in fit_stage(method, stage, data, missing, before)})
+        try:
+            fitted.update(
+                {(stage, target): keep(fit) for target, fit in fit_stage(method, stage, data, missing, before)}
+            )
+        except FitsFailed as failed:
+            return fit_chain(config, history, without=[*without, *failed.farms])
         before = {target: fitted[stage, target] for target in wanted}
-    return assemble_chain(config, data, fitted)
+    return assemble_chain(config, history, data, {key: fit.model for key, fit in fitted.items()})

@@ -1,5 +1,6 @@
 """What was degraded when a forecast was made."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from ramp_pipeline.months import epoch_seconds
 
 OK = "ok"
 ASSUMED_ISSUE_TIME = "assumed_issue_time"
+BORROWED, LEFT_OUT = "borrowed_model", "left_out"
 BLIND = {"weather_missing", "no_weather"}
 """With one of these for every farm, silence says next to nothing."""
 # Covers the long day of a source that runs on local time.
@@ -24,13 +26,14 @@ def assumed_sources(config: Config) -> list[str]:
     return [name for name, source in sources.items() if source.assumes_issue_time]
 
 
-def faults_of(config: Config, target: str, faults: Sequence[str]) -> list[str]:
-    """Those that bear on a target. For the total, one that only some farms have names them."""
-    farms: dict[str, list[str]] = {}
+def faults_of(history: History, target: str, faults: Sequence[str]) -> list[str]:
+    """Those that bear on a target. For a sum, one that only some of its farms have names them."""
+    own = set(history.farms_of(target))
+    farms: dict[str, list[str]] = defaultdict(list)
     for cause, _, farm in (fault.partition(":") for fault in faults):
-        if not farm or target in (TOTAL, farm):
-            farms.setdefault(cause, []).extend([farm] if farm and target == TOTAL else [])
-    return [cause if len(names) in (0, len(config.farms)) else _naming(cause, names) for cause, names in farms.items()]
+        if not farm or farm in own or target == TOTAL:
+            farms[cause] += filter(None, [farm])
+    return [cause if set(names) in (set(), own) else _naming(cause, names) for cause, names in farms.items()]
 
 
 def _naming(cause: str, farms: Sequence[str]) -> str:
@@ -72,21 +75,27 @@ def find_status(
 
     `causes` holds further ones, each with the issue times at which it applies.
     """
-    farms = [farm for farm in history.power if farm != TOTAL] if target == TOTAL else [target]
-    feeds = [feed for feed in history.weather if feed.farm in farms and uses_weather]
+    farms = list(history.farms_of(target))
+    feeds = [feed for farm in farms for feed in history.feeds.get(farm, ()) if uses_weather]
+    running = pd.DataFrame(
+        {farm: history.capacity_mw[farm].to_numpy()[history.positions(issue_times)] > 0 for farm in farms}
+    )
     step_s = history.step.total_seconds()
     late: dict[str, np.ndarray] = {}
     reach_s: dict[str, np.ndarray] = {}
     for feed in feeds:
         age, reach = run_age_and_reach(feed, issue_times)
-        late[feed.farm] = late.get(feed.farm, False) | is_late(feed, age, run_gaps_s)
+        reach = np.where(running[feed.farm], reach, np.inf)  # a retired farm lacks nothing
+        late[feed.farm] = late.get(feed.farm, False) | (is_late(feed, age, run_gaps_s) & running[feed.farm].to_numpy())
         reach_s[feed.farm] = np.maximum(reach_s.get(feed.farm, -np.inf), reach)
     missing = {farm: reach < step_s for farm, reach in reach_s.items()}
 
     notes = [np.where(holds, cause, "") for cause, holds in causes.items()]
-    dead = history.power.loc[issue_times, farms].isna()
+    dead, silent = (
+        each[farms].loc[issue_times].isna() & running.to_numpy() for each in (history.power, history.measured)
+    )
     notes.append(_name_farms("power_missing", dead))
-    notes.append(_name_farms("power_late", history.measured.loc[issue_times, farms].isna() & ~dead))
+    notes.append(_name_farms("power_late", silent & ~dead))
     if feeds:
         notes.append(_name_farms("weather_missing", pd.DataFrame(missing)))
         notes.append(_name_farms("weather_late", pd.DataFrame(late) & ~pd.DataFrame(missing)))

@@ -1,40 +1,65 @@
 """A trained chain: the one path from measurements and weather runs to a forecast."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ramp_pipeline.chain.episode_table import episode_rows, episode_table, has_alert, make_outlooks
 from ramp_pipeline.chain.forecast_table import forecast_table, scenario_table
-from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, assumed_sources, faults_of, find_status
+from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BORROWED, LEFT_OUT, assumed_sources, faults_of, find_status
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.errors import ConfigError, suggest
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.denoising import denoised, describe_denoising
 from ramp_pipeline.history.past import History, RawData
+from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Forecast, Method, Stages
 from ramp_pipeline.quality.power_cleaning import emd_reach
 from ramp_pipeline.quality.power_cleaning import lookback as cleaning_lookback
 
-# Issue times are taken this many at a time, which bounds the memory of a long replay.
-_BATCH = 2000
+# Issue times are taken so many at a time as make these points over all farms, which bounds a long replay's memory.
+_BATCH, _BATCH_POINTS = (250, 2000), 3_000_000
 # The same for scenarios, counted in paths' points for each member.
 _SCENARIO_POINTS = 50_000
 MAX_SCENARIO_ROWS = 10_000_000
 
 
+def models_of(config: Config, targets: Iterable[str]) -> dict[str, str]:
+    """For each target, the one whose models serve it: a fleet of one farm is that farm."""
+    known, alone = set(config.targets), config.farms[0].name if len(config.farms) == 1 else None
+    found = {target: alone or target for target in targets}
+    if unknown := [target for target in found if target not in known]:
+        raise ConfigError(f"Unknown target '{unknown[0]}'. {suggest(unknown[0], config.targets)}")
+    return found
+
+
 def modelled_as(config: Config, target: str) -> str:
-    """The target whose models serve `target`: a fleet of one farm is that farm."""
-    if target not in config.targets:
-        raise ConfigError(f"Unknown target '{target}'. {suggest(target, config.targets)}")
-    return config.farms[0].name if target == TOTAL and len(config.farms) == 1 else target
+    return models_of(config, [target])[target]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes milliseconds, which a thousand farms would multiply."""
+    return ThreadpoolController()
+
+
+def _one_thread() -> Any:
+    return _thread_pools().limit(limits=1)
+
+
+def _served(by_model: Mapping[str, Any], models_for: Mapping[str, str]) -> Mapping[str, Any]:
+    def make(target: str) -> Any:
+        with _one_thread():
+            return by_model[models_for[target]]
+
+    return Lazy(models_for, make)
 
 
 @dataclass(frozen=True)
@@ -51,6 +76,10 @@ class Chain:
     """By farm, where training chose to denoise."""
     variables: tuple[str, ...] = ()
     """Those of all its weather sources."""
+    borrowers: tuple[str, ...] = ()
+    """The farms whose models are others'."""
+    left_out: tuple[str, ...] = ()
+    """Those of the project's farms that it does not know. It is not stored."""
 
     @cached_property
     def method(self) -> Method[Any]:
@@ -78,14 +107,15 @@ class Chain:
 
     def predict(
         self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
-    ) -> Iterator[tuple[History, pd.DatetimeIndex, dict[str, Forecast]]]:
+    ) -> Iterator[tuple[History, pd.DatetimeIndex, Mapping[str, Forecast]]]:
         """Forecasts as arrays, batch by batch, each with the history that it read and its issue times."""
         self.method.require(targets)
-        models_for = {target: modelled_as(self.config, target) for target in targets}
-        for seen, times in self._batches(history, issue_times, _BATCH):
-            with threadpool_limits(1):
+        models_for = models_of(self.config, targets)
+        size = np.clip(_BATCH_POINTS // (self.config.n_leads * len(self.config.farms)), *_BATCH)
+        for seen, times in self._batches(history, issue_times, size):
+            with _one_thread():
                 forecasts = self.method.predict(self.models, seen, times, sorted(set(models_for.values())))
-            yield seen, times, {target: forecasts[name] for target, name in models_for.items()}
+            yield seen, times, _served(forecasts, models_for)
 
     def forecast(
         self,
@@ -104,16 +134,22 @@ class Chain:
         tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
         if self.method.uses_weather and assumed_sources(self.config):
             faults = [*faults, ASSUMED_ISSUE_TIME]
+        faults = [
+            *faults,
+            *(f"{BORROWED}:{farm}" for farm in self.borrowers),
+            *(f"{LEFT_OUT}:{farm}" for farm in self.left_out),
+        ]
         for seen, times, forecasts in self.predict(history, issue_times, targets):
             for target, forecast in forecasts.items():
-                causes = {fault: np.ones(len(times), bool) for fault in faults_of(self.config, target, faults)}
+                causes = {fault: np.ones(len(times), bool) for fault in faults_of(seen, target, faults)}
                 causes["in_sample"] = times < self.trained_until
                 status = find_status(
                     seen, times, target, self.config.n_leads, causes, self.run_gaps_s, self.method.uses_weather
                 )
                 capacity_mw = seen.capacity_mw[target].reindex(times).to_numpy()
                 table = forecast_table(target, times, self.config.step, forecast, capacity_mw)
-                tables[target].append(table.assign(model_version=version, status=status))
+                is_running = (capacity_mw > 0).repeat(self.config.n_leads)
+                tables[target].append(table.assign(model_version=version, status=status)[is_running])
         return pd.concat([table for target in targets for table in tables[target]], ignore_index=True)
 
     def scenarios(
@@ -128,7 +164,7 @@ class Chain:
                     f"The model's method, '{self.config.method}', has no scenarios. "
                     'Train one with method = "scenarios" in ramp.toml, and make it the champion.'
                 )
-            if (rows := len(issue_times) * sum(members[0].size for members in drawn.values())) > MAX_SCENARIO_ROWS:
+            if (rows := len(issue_times) * len(targets) * drawn[targets[0]][0].size) > MAX_SCENARIO_ROWS:
                 raise ConfigError(
                     f"Those scenarios make {rows:,} rows, and the limit is {MAX_SCENARIO_ROWS:,}. "
                     "Ask for fewer issue times or targets."
@@ -143,9 +179,8 @@ class Chain:
         alerted = table[has_alert(self.config, table)]
         issue_times = pd.DatetimeIndex(alerted["issue_time"].unique()).sort_values()
         targets = list(alerted["target"].unique())
-        if TOTAL in targets:
-            farms = set(self.models).intersection(farm.name for farm in self.config.farms)
-            targets = [target for target in self.config.targets if target in farms or target in targets]
+        drawn = {*targets, *(farm for target in targets for farm in history.farms_of(target) if farm in self.models)}
+        targets = [target for target in self.config.targets if target in drawn]
         positions = table.groupby(["target", "issue_time"]).indices
         wanted = set(zip(alerted["target"], alerted["issue_time"], strict=True))
         found: list[dict[str, Any]] = []
@@ -173,26 +208,32 @@ class Chain:
             if all((target, time) in positions for time in issue_times)
         }
         if absent := [target for target in targets if target not in paths]:
-            batches = [forecasts for *_, forecasts in self.predict(history, issue_times, absent)]
+            batches = [dict(forecasts) for *_, forecasts in self.predict(history, issue_times, absent)]
             paths |= {target: np.vstack([batch[target].power for batch in batches]) for target in absent}
         return {target: paths[target] for target in targets}
 
     def draw(
         self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
-    ) -> Iterator[tuple[History, pd.DatetimeIndex, dict[str, np.ndarray]]]:
+    ) -> Iterator[tuple[History, pd.DatetimeIndex, Mapping[str, np.ndarray]]]:
         """Scenarios as arrays, batch by batch like `predict`. Empty for a method with none."""
-        models_for = {target: modelled_as(self.config, target) for target in targets}
+        models_for = models_of(self.config, targets)
         # A method may draw every farm in order to give one target.
         size = max(1, _SCENARIO_POINTS // (self.config.n_leads * len(self.config.targets)))
         for seen, times in self._batches(history, issue_times, size):
-            with threadpool_limits(1):
+            with _one_thread():
                 drawn = self.method.scenarios(self.models, seen, times, sorted(set(models_for.values())))
-            yield seen, times, {target: drawn[name] for target, name in models_for.items()} if drawn else {}
+            yield seen, times, _served(drawn, models_for) if drawn else {}
 
     def _batches(
         self, history: History, issue_times: pd.DatetimeIndex, size: int
     ) -> Iterator[tuple[History, pd.DatetimeIndex]]:
         for first in range(0, len(issue_times), size):
             times = issue_times[first : first + size]
-            seen = history.spanning(times.min() - self._context, times.max())
-            yield denoised(self.config, seen, self.meter_noise), times
+            cut = partial(self._cut, history, times)
+            # A live step comes three times for its one issue time.
+            yield (history.once((id(self.models), times[0]), cut) if history.times[-1] == times[0] else cut())[0], times
+
+    def _cut(self, history: History, times: pd.DatetimeIndex) -> tuple[History, object]:
+        """With the models, so that their id stays theirs while this is kept."""
+        seen = history.spanning(times.min() - self._context, times.max())
+        return denoised(self.config, seen, self.meter_noise), self.models

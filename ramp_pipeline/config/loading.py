@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 from ramp_pipeline.config.base import parse_section
+from ramp_pipeline.config.farm_list import listed_farms
 from ramp_pipeline.config.project_settings import Config
 from ramp_pipeline.errors import ConfigError
 
@@ -31,4 +32,6 @@ def load_config(path: Path) -> Config:
         raise ConfigError(
             f'{path.name} is not valid TOML: {error}. Put text in straight quotes ("), and write paths with /.'
         ) from None
+    if "fleet" in table and isinstance(farms := table.get("farms", []), list):
+        table["farms"] = [*farms, *listed_farms(path.parent, table.pop("fleet"))]
     return parse_section(Config, table, file=path.name)

@@ -13,7 +13,7 @@ from ramp_pipeline.config.base import UNNAMED, Duration, Name, Section, Timezone
 from ramp_pipeline.config.console_settings import Console, Reserve
 from ramp_pipeline.config.delivery_settings import Delivery
 from ramp_pipeline.config.fetch_settings import Fetching
-from ramp_pipeline.config.period_settings import CapacityChange, Period
+from ramp_pipeline.config.period_settings import CapacityChange, Instant, Period
 from ramp_pipeline.config.power_source import PowerSource
 from ramp_pipeline.config.promotion_settings import Promotion
 from ramp_pipeline.config.quality_settings import Cleaning, Validation
@@ -25,6 +25,7 @@ from ramp_pipeline.config.weather_source import Latitude, Longitude, WeatherSour
 
 TOTAL = "total"
 MAIN_RULE = "ramp"
+LARGE_FLEET = 20
 MAX_HORIZON = timedelta(days=7)
 MAX_WINDOW = timedelta(hours=24)
 
@@ -44,13 +45,14 @@ class Farm(Section):
     capacity_mw: float = Field(gt=0)
     capacity_changes: tuple[CapacityChange, ...] = ()
     curtailed: tuple[Period, ...] = ()
+    groups: tuple[Name, ...] = ()
+    retired: Instant | None = None
     latitude: Latitude | None = None
     longitude: Longitude | None = None
     power: Annotated[
-        Annotated[PowerSource, Tag(UNNAMED + "one")]
-        | Annotated[tuple[PowerSource, ...], Field(min_length=1), Tag(UNNAMED + "several")],
+        Annotated[PowerSource, Tag(UNNAMED + "one")] | Annotated[tuple[PowerSource, ...], Tag(UNNAMED + "several")],
         Discriminator(lambda given: UNNAMED + ("several" if isinstance(given, list | tuple) else "one")),
-    ]
+    ] = ()
     weather: tuple[WeatherSource, ...] = ()
 
     @property
@@ -99,6 +101,7 @@ class Training(Section):
     min_history: Duration = timedelta(days=28)
     min_ramps: int = Field(default=3, ge=1)
     holdout: float = Field(default=0.2, ge=0, le=0.5)
+    refit_every: Duration | None = None
 
 
 class Config(Section):
@@ -142,7 +145,23 @@ class Config(Section):
 
     @property
     def targets(self) -> list[str]:
-        return [*(farm.name for farm in self.farms), TOTAL]
+        return [*(farm.name for farm in self.farms), *self.groups, TOTAL]
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """Each one's farms."""
+        found: dict[str, list[str]] = {}
+        for farm in self.farms:
+            for group in dict.fromkeys(farm.groups):
+                found.setdefault(group, []).append(farm.name)
+        return found
+
+    @property
+    def refit_every(self) -> timedelta | None:
+        return self.training.refit_every or (timedelta(days=7) if len(self.farms) > LARGE_FLEET else None)
+
+    def with_farms(self, farms: Iterable[Farm]) -> "Config":
+        return self.model_copy(update={"farms": tuple(farms)})
 
     @property
     def rules(self) -> dict[str, RampRule]:
@@ -201,6 +220,7 @@ class Config(Section):
                     f"Use a whole number of {format_duration(step)} steps, up to {format_duration(limit)}"
                 )
         _refuse_repeats((farm.name for farm in self.farms), "farms")
+        _refuse_repeats(self.targets, "targets")
         fleet_mw = sum(farm.capacity_mw for farm in self.farms)
         for name, rule in self.rules.items():
             for size, unit in map(rule.size, ("up", "down")):

@@ -34,7 +34,9 @@ def _now() -> pd.Timestamp:
 
 
 def _known(view: View, target: str | None) -> None:
-    if target and target not in (view.latest.measured if view.latest else view.project.config.targets):
+    if target and target not in (
+        view.latest.forecast["target"].unique() if view.latest else view.project.config.targets
+    ):
         raise HTTPException(404, "There is no such target.")
 
 

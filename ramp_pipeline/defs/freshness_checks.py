@@ -17,7 +17,7 @@ def _now(live: Live) -> pd.Timestamp:
 
 def _check_feeds(live: Live, kind: Kind) -> dg.AssetCheckResult:
     root, config = live.project.root, live.project.config
-    return warning(stale_feeds(take_in(root, config), config.schedule, kind, _now(live)))
+    return warning(stale_feeds(take_in(root, config), config, kind, _now(live)))
 
 
 @dg.asset_check(asset=forecast)

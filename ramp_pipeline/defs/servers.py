@@ -56,17 +56,17 @@ def serving(
     tracker, code = Tracker(project.data, project.config), ["-m", "ramp_pipeline.definitions", "-d", str(dagster_home)]
     daemon = "from dagster._daemon.cli import main; main()"
     commands = {
-        "Control room": (
-            ["-c", "from ramp_pipeline.cli.main import main; main()", "serve", "--port", str(console_port)],
-            console_port,
-        ),
-        "The forecaster": (["-m", "ramp_pipeline.defs.keeper"], None),
         "Dagster": (["-m", "dagster_webserver", "-h", HOST, "-p", str(dagster_port), *code], dagster_port),
         "The daemon": (["-c", daemon, "run", *code], None),
         "MLflow": (
             ["-m", "mlflow", "server", "--host", HOST, "--port", str(mlflow_port), "--workers", "1"],
             mlflow_port,
         ),
+        "Control room": (
+            ["-c", "from ramp_pipeline.cli.main import main; main()", "serve", "--port", str(console_port)],
+            console_port,
+        ),
+        "The forecaster": (["-m", "ramp_pipeline.defs.keeper"], None),
     }
     if tracker.server:
         del commands["MLflow"]

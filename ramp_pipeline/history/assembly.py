@@ -60,32 +60,45 @@ def build_history(
         columns = {farm: table[column].reindex(grid) for farm, table in power.items()}
         return pd.DataFrame(columns, index=grid, columns=[farm.name for farm in config.farms], dtype=float)
 
-    capacity_mw = across_farms("capacity_mw")
-    for farm in config.farms:
-        reported = power[farm.name]["capacity_mw"] if farm.name in power else capacity_mw[farm.name]
-        capacity_mw[farm.name] = capacity_in_force(farm, reported, grid)
+    none = pd.Series(index=grid[:0], dtype=float)
+    capacities = {
+        farm.name: capacity_in_force(farm, power[farm.name]["capacity_mw"] if farm.name in power else none, grid)
+        for farm in config.farms
+    }
     empty = no_runs()
     weather = tuple(
         Weather(farm.name, name, source.delay, as_they_came(runs.get((farm.name, name), empty), source.delay))
         for farm in config.farms
         for name, source in farm.sources.items()
     )
+    frames = across_farms("measured"), across_farms("power"), pd.DataFrame(capacities, grid, dtype=float)
+    return with_sums(config, History(config.step, *frames, weather))
+
+
+def with_sums(config: Config, history: History) -> History:
+    """The history of the config's farms, with its groups and its total worked out from them."""
+    farms, groups = [farm.name for farm in config.farms], config.groups
+    capacity_mw, sums = history.capacity_mw[farms], groups | {TOTAL: farms}
+
+    def extended(power: pd.DataFrame, min_coverage: float) -> pd.DataFrame:
+        power = power[farms].where(capacity_mw > 0)
+        means = {name: _mean_of(power[own], capacity_mw[own], min_coverage) for name, own in sums.items()}
+        return pd.concat([power, pd.DataFrame(means)], axis=1)
+
     return History(
-        config.step,
-        _with_total(across_farms("measured"), capacity_mw, config.min_coverage),
-        with_feature_total(config, across_farms("power"), capacity_mw),
-        capacity_mw.assign(**{TOTAL: capacity_mw.sum(axis=1)}),
-        weather,
+        history.step,
+        extended(history.measured, config.min_coverage),
+        extended(history.power, min(_FEATURE_COVERAGE, config.min_coverage)),
+        pd.concat(
+            [capacity_mw, pd.DataFrame({name: capacity_mw[own].sum(axis=1) for name, own in sums.items()})], axis=1
+        ),
+        tuple(feed for farm in farms for feed in history.feeds.get(farm, ())),
+        groups=groups,
     )
 
 
-def with_feature_total(config: Config, power: pd.DataFrame, capacity_mw: pd.DataFrame) -> pd.DataFrame:
-    farms = (each.drop(columns=TOTAL, errors="ignore") for each in (power, capacity_mw))
-    return _with_total(next(farms), next(farms), min(_FEATURE_COVERAGE, config.min_coverage))
-
-
-def _with_total(power: pd.DataFrame, capacity_mw: pd.DataFrame, min_coverage: float) -> pd.DataFrame:
-    """Add the capacity-weighted mean of the farms that report, where they are enough of the fleet."""
+def _mean_of(power: pd.DataFrame, capacity_mw: pd.DataFrame, min_coverage: float) -> pd.Series:
+    """The capacity-weighted mean of the farms that report, where they are enough."""
     reporting_mw = capacity_mw.where(power.notna()).sum(axis=1)
     enough = reporting_mw >= min_coverage * capacity_mw.sum(axis=1) - 1e-9
-    return power.assign(**{TOTAL: (power * capacity_mw).sum(axis=1) / reporting_mw.where(enough)})
+    return (power * capacity_mw).sum(axis=1) / reporting_mw.where(enough)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Config
-from ramp_pipeline.history.assembly import with_feature_total
+from ramp_pipeline.history.assembly import with_sums
 from ramp_pipeline.history.past import History
 from ramp_pipeline.quality.emd import white_noise_in
 from ramp_pipeline.quality.power_cleaning import without_noise
@@ -50,7 +50,7 @@ def denoised(config: Config, history: History, noise: Mapping[str, float]) -> Hi
         for farm, each in noise.items()
         if farm in history.power
     }
-    return replace(history, power=with_feature_total(config, history.power.assign(**farms), history.capacity_mw))
+    return with_sums(config, replace(history, power=history.power.assign(**farms)))
 
 
 def describe_denoising(config: Config, noise: Mapping[str, float]) -> list[str]:

@@ -1,16 +1,19 @@
 """A fleet's cleaned past: all that a method may learn or forecast from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.config import Config
+from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.readers.joining import RUN_KEYS
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -59,15 +62,42 @@ class History:
     weather: tuple[Weather, ...]
     unmasked: pd.DataFrame | None = None
     """In training: `measured` before hindsight blanked the unfit targets."""
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The farms of each group, which has a column too."""
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def times(self) -> pd.DatetimeIndex:
         return self.measured.index
 
+    @cached_property
+    def farms(self) -> list[str]:
+        return [name for name in self.measured if name != TOTAL and name not in self.groups]
+
+    def farms_of(self, target: str) -> Sequence[str]:
+        return self.farms if target == TOTAL else self.groups.get(target, [target])
+
+    def is_sum(self, target: str) -> bool:
+        return target == TOTAL or target in self.groups
+
+    @cached_property
+    def feeds(self) -> dict[str, list[Weather]]:
+        """By farm, for those that have any."""
+        found: dict[str, list[Weather]] = {}
+        for feed in self.weather:
+            found.setdefault(feed.farm, []).append(feed)
+        return found
+
     def feed(self, farm: str, source: str) -> Weather:
         """One source's weather, which has no runs if the source is unknown."""
-        found = (feed for feed in self.weather if (feed.farm, feed.source) == (farm, source))
+        found = (feed for feed in self.feeds.get(farm, ()) if feed.source == source)
         return next(found, None) or Weather(farm, source, timedelta(0), no_runs())
+
+    def once(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """What many targets need of this history is worked out for the first."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return self._derived[key]
 
     @property
     def readings(self) -> pd.DataFrame:
@@ -87,6 +117,7 @@ class History:
             self.power.loc[:time],
             self.capacity_mw.loc[:time],
             tuple(replace(feed, runs=feed.runs[feed.runs["issue_time"] <= time - feed.delay]) for feed in self.weather),
+            groups=self.groups,
         )
 
     def spanning(self, start: pd.Timestamp, end: pd.Timestamp) -> "History":
@@ -94,7 +125,9 @@ class History:
         grid = make_grid(start, end, self.step)
         capacity_mw = self.capacity_mw.reindex(grid, method="nearest")
         weather = tuple(replace(feed, runs=runs_between(feed.runs, start, end)) for feed in self.weather)
-        return History(self.step, self.measured.reindex(grid), self.power.reindex(grid), capacity_mw, weather)
+        return History(
+            self.step, self.measured.reindex(grid), self.power.reindex(grid), capacity_mw, weather, groups=self.groups
+        )
 
     def positions(self, times: pd.DatetimeIndex) -> np.ndarray:
         """The rows that hold `times`, which must lie on the grid."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -59,12 +60,16 @@ class Runs:
 
     def shifted(self, steps: int) -> np.ndarray:
         """For each cell, the cell of the same run `steps` later, or the nearest short of a hole or the run's end."""
-        cells = np.arange(len(self.run))
-        starts = np.ones(len(cells), bool)
+        return np.clip(np.arange(len(self.run)) + steps, *self._stretches)
+
+    @cached_property
+    def _stretches(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each cell, the first and the last of its unbroken stretch."""
+        starts = np.ones(len(self.run), bool)
         starts[1:] = (np.diff(self.run) != 0) | (np.diff(self.valid) != 1)
         first = np.flatnonzero(starts)
         stretch = np.cumsum(starts) - 1
-        return np.clip(cells + steps, first[stretch], np.append(first[1:], len(cells))[stretch] - 1)
+        return first[stretch], np.append(first[1:], len(starts))[stretch] - 1
 
 
 def take(per_cell: np.ndarray, cells: np.ndarray) -> np.ndarray:

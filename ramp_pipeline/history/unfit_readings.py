@@ -19,6 +19,9 @@ def spikes_of(
     """Where any of `marks` holds, by target."""
     spikes = reduce(or_, (history.measured.apply(mark, args=(history.step, cleaning)) for mark in marks))
     # One farm's spike is too diluted to be seen in the total, but spoils it all the same.
-    spiked_mw = (spikes * history.capacity_mw).drop(columns=TOTAL).sum(axis=1)
-    spikes[TOTAL] |= spiked_mw >= _SPOILING_SHARE * history.capacity_mw[TOTAL]
+    spiked_mw = spikes * history.capacity_mw
+    for name in (*history.groups, TOTAL):
+        spikes[name] |= (
+            spiked_mw[list(history.farms_of(name))].sum(axis=1) >= _SPOILING_SHARE * history.capacity_mw[name]
+        )
     return spikes

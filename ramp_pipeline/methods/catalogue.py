@@ -34,6 +34,10 @@ def check_config(config: Config) -> None:
     """Validate what the schema cannot: the names of rules and methods, and each method's own table."""
     for rule in config.rules.values():
         find_rule(rule.rule)
+    if config.groups and not find_method(config.method).is_fleet_wise:
+        raise ConfigError(
+            f"ramp.toml: the method '{config.method}' forecasts no groups. Take them out, or use the default."
+        )
     for name in (config.method, *config.methods):
         make_method(with_method(config, name))
 

@@ -27,7 +27,7 @@ class Fitted(Generic[Model]):
     """
 
     model: Model
-    out_of_fold: dict[str, np.ndarray] = field(default_factory=dict)
+    out_of_fold: Mapping[str, np.ndarray] = field(default_factory=dict)
     """What the next stage learns from. It is not part of the registered model."""
     metrics: dict[str, float] = field(default_factory=dict)
 
@@ -77,6 +77,8 @@ class Method(ABC, Generic[Settings]):
     uses_weather: ClassVar[bool] = True
     total_only: ClassVar[bool] = False
     """Whether it leaves out the single farms. In a fleet of one farm, the stages get that farm's name."""
+    is_fleet_wise: ClassVar[bool] = False
+    """Whether it forecasts groups, and can `borrow`."""
     approaches: ClassVar[tuple[str, ...]] = ()
     """The values of the method's `approach` setting, if it has one, for backtests to compare."""
     classifier_settings: ClassVar[frozenset[str]] = frozenset()
@@ -98,12 +100,21 @@ class Method(ABC, Generic[Settings]):
         """How far before an issue time `predict` reads power, and the valid times of weather."""
 
     def require(self, targets: Sequence[str]) -> None:
-        if farms := [target for target in targets if target in self.config.targets and target not in self.targets]:
+        absent = set(self.config.targets) - set(self.targets)
+        if farms := [target for target in targets if target in absent]:
             raise ConfigError(f"The method '{self.config.method}' forecasts only the total, not '{farms[0]}'.")
 
     def needs(self, stage: Literal["hourly", "step"], target: str) -> list[str]:
         """The targets whose predictors of this stage are read for `target`, itself included."""
         return [target]
+
+    def reads(self, history: History, target: str) -> Sequence[str]:
+        """Those of the hourly predictors that the step predictor of `target` reads."""
+        return self.needs("hourly", target)
+
+    def borrow(self, lenders: Sequence[Stages], history: History, target: str) -> Stages:
+        """Models for a target that has too little history of its own, or for a sum that has gained such a farm."""
+        raise NotImplementedError
 
     @abstractmethod
     def fit_hourly(self, history: History, target: str) -> Fitted[Any]:
@@ -122,7 +133,7 @@ class Method(ABC, Generic[Settings]):
     @abstractmethod
     def predict(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
-    ) -> dict[str, Forecast]:
+    ) -> Mapping[str, Forecast]:
         """Forecast `targets` at each issue time, from what was known at that time.
 
         The history's grid covers `lookback` before the first issue time and runs at least to the last.
@@ -135,6 +146,6 @@ class Method(ABC, Generic[Settings]):
 
     def scenarios(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
-    ) -> dict[str, np.ndarray]:
+    ) -> Mapping[str, np.ndarray]:
         """Equally likely power paths by target, as issue times by members by leads. Empty if the method has none."""
         return {}

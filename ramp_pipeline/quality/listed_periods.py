@@ -15,7 +15,7 @@ def capacity_at(farm: Farm, times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
 
 
 def capacity_in_force(farm: Farm, reported: pd.Series, grid: pd.DatetimeIndex) -> pd.Series:
-    """The capacity in MW on `grid`: the last that a reading carried, or a dated change that came after it.
+    """The MW on `grid`: the last that a reading carried, or a dated change that came after it. 0 once retired.
 
     `reported` is indexed by time, and may begin before `grid`. Readings come first because a saved model's
     `farm` lacks the changes that were listed after its training.
@@ -25,7 +25,8 @@ def capacity_in_force(farm: Farm, reported: pd.Series, grid: pd.DatetimeIndex) -
     is_outdated = last["capacity_mw"].isna()
     for change in farm.capacity_changes:
         is_outdated |= (last["time"] <= change.start) & (grid > change.start)
-    return last["capacity_mw"].mask(is_outdated, capacity_at(farm, grid))
+    capacity_mw = last["capacity_mw"].mask(is_outdated, capacity_at(farm, grid))
+    return capacity_mw.mask(grid > farm.retired, 0) if farm.retired else capacity_mw
 
 
 def apply_periods(rows: pd.DataFrame, farm: Farm, are_fractions: bool) -> pd.DataFrame:

@@ -12,43 +12,55 @@ from ramp_pipeline.ramps.door import swinging_door
 
 Direction = Literal["up", "down"]
 DIRECTIONS: tuple[Direction, Direction] = ("up", "down")
-Measure = Callable[[list[np.ndarray]], tuple[np.ndarray, np.ndarray]]
-"""From the window's points, oldest first, to its rise and fall. NaN wherever a point is NaN."""
+Measure = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
+"""From power, with time on its last axis, and a width in steps, to each window's rise and fall. NaN over a gap."""
 
 # A change that equals the threshold is not a ramp, whichever way its decimals were rounded.
 _ROUNDING = 1e-9
 
 
-def _bounds(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    low, high = points[0].copy(order="K"), points[0].copy(order="K")
-    for point in points[1:]:
-        np.minimum(low, point, out=low)
-        np.maximum(high, point, out=high)
+def _points(power: np.ndarray, width: int) -> list[np.ndarray]:
+    """Each window's points, oldest first."""
+    length = max(power.shape[-1] - width, 0)
+    return [power[..., start : start + length] for start in range(width + 1)]
+
+
+def _bounds(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each pass doubles the span that is covered, so a window of 13 points takes four."""
+    low, high, covered = power, power, 0
+    while shift := min(covered + 1, width - covered):
+        low, high = np.minimum(low[..., :-shift], low[..., shift:]), np.maximum(high[..., :-shift], high[..., shift:])
+        covered += shift
     return low, high
 
 
-def swing(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def swing(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """How far the last point stands above the window's minimum, and below its maximum."""
-    low, high = _bounds(points)
-    return points[-1] - low, high - points[-1]
+    low, high = _bounds(power, width)
+    return np.subtract(power[..., width:], low, out=low), np.subtract(high, power[..., width:], out=high)
 
 
-def endpoints(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def endpoints(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The change from the window's first point to its last (Ren et al., eq. 3)."""
-    change = np.where(np.isnan(_bounds(points)[0]), np.nan, points[-1] - points[0])
+    points = _points(power, width)
+    change = np.where(np.isnan(_bounds(power, width)[0]), np.nan, points[-1] - points[0])
     return change, -change
 
 
-def extrema(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def extrema(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The window's range (Ren et al., eq. 2): a rise where the maximum comes last, else a fall."""
-    low, high = _bounds(points)
+    low, high = _bounds(power, width)
     rising = np.zeros(low.shape, bool)
-    for point in points:
+    for point in _points(power, width):
         rising = (rising | (point == high)) & (point != low)
     return (high - low) * rising, (high - low) * ~rising
 
 
-RULES: dict[str, Measure] = {"swing": swing, "endpoints": endpoints, "extrema": extrema, "swinging_door": swinging_door}
+def door(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    return swinging_door(_points(power, width))
+
+
+RULES: dict[str, Measure] = {"swing": swing, "endpoints": endpoints, "extrema": extrema, "swinging_door": door}
 
 
 def find_rule(name: str) -> Measure:
@@ -71,9 +83,7 @@ def margins(
     Time runs along the last axis of `power`, and the result lacks its first `window / step` points.
     A window with a gap gives NaN. `capacity_mw` broadcasts against the result.
     """
-    width = rule.window // step
-    length = max(power.shape[-1] - width, 0)
-    changes = find_rule(rule.rule)([power[..., start : start + length] for start in range(width + 1)])
+    changes = find_rule(rule.rule)(power, rule.window // step)
     return {
         direction: change - np.asarray(threshold(rule, direction, capacity_mw) + _ROUNDING, change.dtype)
         for direction, change in zip(DIRECTIONS, changes, strict=True)

@@ -24,6 +24,8 @@ _CAUSES = {
     "weather_missing": "No weather run reaches this period",
     "weather_unreadable": "Weather files cannot be read",
     "fetch_failed": "A service did not answer in time, so the newest power or weather may be lacking",
+    "borrowed_model": "Other farms' models stand in for one with little history",
+    "left_out": "Until the next run, the forecast leaves out what is new",
     "no_weather": "There is no weather source",
     "registry_unreachable": "The registry cannot be reached, so the last known champion forecasts",
     "champion_damaged": "The registry's champion is damaged or deleted, so a local copy forecasts",
@@ -172,7 +174,7 @@ def read_feeds(
         return FeedState(farm, source, age, "unreadable" if (farm, source) in unreadable else status)
 
     found = []
-    for farm in chain.config.farms:
+    for farm in (farm for farm in chain.config.farms if history.capacity_mw[farm.name][time] > 0):
         last = history.measured[farm.name][:time].last_valid_index()
         status = OK if last == time else "missing" if pd.isna(history.power[farm.name][time]) else "late"
         found.append(state(farm.name, "", last and time - last, status))

@@ -31,6 +31,7 @@ def save_chain(chain: Chain, folder: Path) -> None:
             "trained_until": chain.trained_until.isoformat(),
             "run_gaps_s": chain.run_gaps_s,
             "meter_noise": chain.meter_noise,
+            "borrowers": chain.borrowers,
             "files": files,
             "sizes": {name: (folder / name).stat().st_size for name in files.values()},
         },
@@ -52,7 +53,14 @@ def load_chain(folder: Path) -> Chain:
     paths = {target: folder / name for target, name in saved["files"].items()}
     models = _StoredModels(paths, find_method(config.method).model_types)
     span = pd.Timestamp(saved["trained_from"]), pd.Timestamp(saved["trained_until"])
-    return Chain(config, *span, models, saved["run_gaps_s"], saved.get("meter_noise", {}))
+    return Chain(
+        config,
+        *span,
+        models,
+        saved["run_gaps_s"],
+        saved.get("meter_noise", {}),
+        borrowers=tuple(saved.get("borrowers", ())),
+    )
 
 
 class _StoredModels(Mapping[str, Stages]):
@@ -67,6 +75,9 @@ class _StoredModels(Mapping[str, Stages]):
                 *map(restore, (saved["hourly"], saved["step"], saved["classifier"]), self._kinds)
             )
         return self._read[target]
+
+    def __contains__(self, target: object) -> bool:
+        return target in self._paths
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._paths)

@@ -42,6 +42,15 @@ def load_archive(path: Path) -> Any:
     return document["value"]
 
 
+def is_sound(path: Path) -> bool:
+    """By its checksums."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (OSError, EOFError, zipfile.BadZipFile):
+        return False
+
+
 def _flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[name := f"a{len(arrays)}"] = value

@@ -1,11 +1,14 @@
 """Score forecasts from their table, after the event."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ramp_pipeline.chain.forecast_table import quantile_column, ramp_column
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.past import History, label_target
+from ramp_pipeline.history.unfit_readings import spikes_of
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.verification.references import PERSISTENCE, persistence
@@ -36,7 +39,9 @@ def score_issued(config: Config, table: pd.DataFrame, history: History, target: 
     }
     filled = table.columns[table.notna().all()]
     quantiles = {level: grid(name) for level in config.quantiles if (name := quantile_column(level)) in filled}
-    measured, labels = history.measured[target], label_target(history, config, target)
+    # A lone spike of telemetry is no ramp that could have been missed.
+    sound = history.once("without spikes", lambda: history.measured.mask(spikes_of(history, config.cleaning)))
+    measured, labels = history.measured[target], label_target(replace(history, measured=sound), config, target)
     rivals = {
         LIVE: Forecast(grid("power"), ramps, quantiles),
         PERSISTENCE: persistence(config, history, times, target),

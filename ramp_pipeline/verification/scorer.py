@@ -9,6 +9,7 @@ import pandas as pd
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.history.past import History, Labels, label_target
+from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.protocol import Forecast
 from ramp_pipeline.months import month_of
 from ramp_pipeline.quality.spikes import mark_spikes
@@ -134,7 +135,7 @@ class Scorer:
         return pd.DataFrame({"month": month_of(times), "time": valid, "capacity_mw": capacity_mw, **columns})
 
 
-def score_chain(
+def score_targets(
     chain: Chain,
     history: History,
     issue_times: pd.DatetimeIndex,
@@ -143,7 +144,7 @@ def score_chain(
     name: str | None = None,
     scored: np.ndarray | bool = True,
     with_references: bool = True,
-) -> Scorecard:
+) -> Mapping[str, Scorecard]:
     """Score the chain's forecasts, the direct scan of its power and persistence against `history`.
 
     The base rate that Brier skill is taken against is that of `base_labels`, the training period's.
@@ -156,4 +157,19 @@ def score_chain(
             if with_references:
                 scorers[target].add(DIRECT_SCAN, times, direct_scan(config, seen, times, target, forecast.power))
                 scorers[target].add(PERSISTENCE, times, persistence(config, seen, times, target))
-    return Scorecard.join(scorer.finish() for scorer in scorers.values())
+    return Lazy(scorers, lambda target: scorers[target].finish())
+
+
+def score_chain(
+    chain: Chain,
+    history: History,
+    issue_times: pd.DatetimeIndex,
+    targets: Sequence[str],
+    base_labels: Labels,
+    name: str | None = None,
+    scored: np.ndarray | bool = True,
+    with_references: bool = True,
+) -> Scorecard:
+    """The cards of `score_targets`, as one."""
+    cards = score_targets(chain, history, issue_times, targets, base_labels, name, scored, with_references)
+    return Scorecard.join(cards.values())

@@ -1,7 +1,5 @@
 """The parts that the four smaller methods are made of."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +14,7 @@ from ramp_pipeline.learners.rvfl import RVFLClassifier, RVFLRegressor
 from ramp_pipeline.methods.morales import method as morales
 from ramp_pipeline.methods.morales.segments import MASKED, last_known, segment_classes, window_features
 from ramp_pipeline.methods.ren import method as ren
-from ramp_pipeline.methods.xu.correction import cluster, fit_correction, select_by_probes
+from ramp_pipeline.methods.xu.correction import cluster, fit_clusters, fit_correction, select_by_probes
 from ramp_pipeline.methods.yu.month_ranks import rank_months
 from ramp_pipeline.ramps.door import segment_starts
 from ramp_pipeline.ramps.labels import label_ramps
@@ -78,8 +76,9 @@ def test_the_correction_raises_forecasts_that_a_pattern_makes_too_low_and_leaves
     features = 0.1 * X[:, :3] + pattern[:, None]
     correction, _ = fit_correction(features, 0.5 * pattern, folds, 0.3, seed=0)
     assert np.abs(correction.predict(features) - 0.5 * pattern).mean() < 0.02
-    noisy, added = fit_correction(X[:, :3], 0.5 * pattern, folds, 0.3, seed=0)
-    assert np.abs(added).mean() < 0.15 < np.abs(replace(noisy, alpha=1.0).predict(X[:, :3])).mean()
+    added = fit_correction(X[:, :3], 0.5 * pattern, folds, 0.3, seed=0)[1]
+    as_printed = fit_clusters(X[:, :3], 0.5 * pattern, 0.3, seed=0, all_rows=False)
+    assert np.abs(added).mean() < 0.15 < np.abs(as_printed.predict(X[:, :3])).mean()
 
 
 def test_the_lstm_learns_and_its_arrays_give_what_keras_gives():

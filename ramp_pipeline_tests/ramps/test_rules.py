@@ -26,7 +26,7 @@ def by_definition(name, window):
     ("name", "rise", "fall"), [("swing", 0.5, 0.2), ("endpoints", 0.2, -0.2), ("extrema", 0.7, 0.0)]
 )
 def test_each_rule_measures_a_worked_window(name, rise, fall):
-    measured = find_rule(name)([np.array([point]) for point in (0.4, 0.1, 0.8, 0.6)])
+    measured = find_rule(name)(np.array([0.4, 0.1, 0.8, 0.6]), 3)
     assert np.concatenate(measured) == pytest.approx([rise, fall])
 
 

@@ -129,7 +129,7 @@ def test_the_commands_settings_and_links_in_the_text_exist(page):
         for word in words:
             options = {"--help", *(name for option in command.params for name in option.opts)}
             if word.lstrip("[").startswith("--"):
-                assert word.lstrip("[") in options, words
+                assert word.strip("[]") in options, words
             elif word.isalpha() and word.islower() and hasattr(command, "commands"):
                 command = command.commands[word]
     farm = {"name": "a", "capacity_mw": 500, "power": {"files": "-"}}

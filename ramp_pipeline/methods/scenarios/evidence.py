@@ -19,12 +19,23 @@ EXCESS = -1
 """No feature, but the mean margin of the scenarios in which the rule holds."""
 
 
-def scan(past: np.ndarray, ahead: np.ndarray, rule: RampRule, step: timedelta, capacity_mw: np.ndarray) -> np.ndarray:
-    """The rule's margins, (directions, leads, issues, members), on the paths `ahead` that follow `past`."""
+def scan(
+    past: np.ndarray, ahead: np.ndarray, rule: RampRule, step: timedelta, capacity_mw: np.ndarray
+) -> list[np.ndarray]:
+    """The rule's margins, (leads, issues, members) for each direction, on the paths `ahead` that follow `past`."""
     before = past[-(rule.window // step) :, :, None]
     whole = np.concatenate([np.broadcast_to(before, (len(before), *ahead.shape[1:])), ahead])
     found = margins(np.moveaxis(whole, 0, -1), rule, step, capacity_mw[:, None, None])
-    return np.stack([np.moveaxis(found[direction], -1, 0) for direction in DIRECTIONS])
+    return [np.moveaxis(found[direction], -1, 0) for direction in DIRECTIONS]
+
+
+def _summarise(margin: np.ndarray) -> np.ndarray:
+    """Over the members: the share above 0, the mean, the deviation, and the mean of those above 0."""
+    count = margin.shape[-1]
+    mean, square = np.einsum("...k->...", margin) / count, np.einsum("...k,...k->...", margin, margin) / count
+    ramping = np.bitwise_count(np.packbits(margin > 0, axis=-1)).sum(axis=-1)
+    excess = np.einsum("...k->...", np.maximum(margin, 0)) / np.maximum(ramping, 1)
+    return np.stack([ramping / count, mean, np.sqrt(np.maximum(square - mean**2, 1e-6)), excess])
 
 
 def ramp_evidence(
@@ -37,13 +48,12 @@ def ramp_evidence(
     capacity_mw: np.ndarray,
 ) -> np.ndarray:
     """(directions, leads, issues, features), from `members` and the expected path `power` that they lie around."""
-    excess = scan(outlook.past, members, rule, step, capacity_mw)
-    count = excess.shape[-1]
-    share = np.count_nonzero(excess > 0, axis=-1) / count
-    mean, positive = excess.sum(axis=-1) / count, np.maximum(excess, 0).sum(axis=-1)
-    deviation = np.sqrt(np.maximum(np.square(excess, out=excess).sum(axis=-1) / count - mean**2, 1e-6))
+    by_direction = [_summarise(each) for each in scan(outlook.past, members, rule, step, capacity_mw)]
+    share, mean, deviation, excess = np.stack(by_direction, axis=1)
     expected, by_weather = np.moveaxis(
-        scan(outlook.past, np.stack([power, outlook.paths[WEATHER_ALONE]], axis=-1), rule, step, capacity_mw), -1, 0
+        np.stack(scan(outlook.past, np.stack([power, outlook.paths[WEATHER_ALONE]], axis=-1), rule, step, capacity_mw)),
+        -1,
+        0,
     )
     leads, hour = np.arange(len(power)), timedelta(hours=1) // step
     odds = np.log((share + _LEAST_SHARE) / (1 - share + _LEAST_SHARE))
@@ -72,7 +82,7 @@ def ramp_evidence(
         "direction x cosine": sign * cosine,
         "weather's trust": outlook.weather_trust,
         "power's trust": outlook.power_trust,
-        "excess": positive / np.maximum(share * count, 1),
+        "excess": excess,
     }
     table = np.empty((*share.shape, len(features)), np.float32)
     for number, column in enumerate(features.values()):

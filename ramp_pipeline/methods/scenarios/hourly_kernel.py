@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -159,10 +160,8 @@ def fit_hourly_kernel(
 ) -> tuple[HourlyKernel, WeatherPaths]:
     """The model, and its out-of-fold paths at `rows`. A target with no weather of its own takes its likest farm's."""
     measured = history.measured[target].to_numpy(np.float32)
-    feeds = {
-        farm: [feed for feed in history.weather if feed.farm == farm] for farm in [target, *most_alike(history, target)]
-    }
-    own, *others = [found for found in feeds.values() if found][: 1 + learning.neighbours] or [[]]
+    feeds = filter(None, map(history.feeds.get, [target, *most_alike(history, target)]))
+    own, *others = list(islice(feeds, 1 + learning.neighbours)) or [[]]
 
     sources, cells, errors = [], [], []
     for feed in own:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 
-from ramp_pipeline.config import TOTAL
 from ramp_pipeline.history.past import History
 
 _LIKENESS_ROWS = 2000  # Budget: the steps on which two farms are compared.
@@ -29,10 +29,18 @@ class Learning:
 
 
 def most_alike(history: History, target: str) -> list[str]:
-    """The other farms, those whose power follows the target's best first."""
-    farms = [farm for farm in history.measured.columns if farm not in (target, TOTAL)]
-    sample = history.measured.iloc[:: len(history.times) // _LIKENESS_ROWS | 1][[*farms, target]].to_numpy()
-    known = ~np.isnan(sample)
-    anomalies = np.where(known, sample - np.nansum(sample, axis=0) / np.maximum(known.sum(axis=0), 1), 0)
-    likeness = anomalies[:, -1] @ anomalies[:, :-1] / (np.linalg.norm(anomalies[:, :-1], axis=0) + 1e-9)
-    return [farms[place] for place in np.argsort(-likeness, kind="stable")]
+    """The other farms, or a sum's own, those whose power follows the target's best first."""
+
+    def anomalies() -> pd.DataFrame:
+        sample = history.measured.iloc[:: len(history.times) // _LIKENESS_ROWS | 1]
+        centred = (sample - sample.mean()).fillna(0).to_numpy()
+        return pd.DataFrame(centred / (np.linalg.norm(centred, axis=0) + 1e-9), columns=sample.columns)
+
+    unit = history.once("anomalies", anomalies)
+    likeness = pd.Series(unit[target].to_numpy() @ unit.to_numpy(), unit.columns)
+    if history.is_sum(target):
+        farms = list(history.farms_of(target))
+    else:  # a retired farm has nothing more to say
+        is_running = history.capacity_mw.iloc[-1][history.farms] > 0
+        farms = is_running.index[is_running].drop(target, errors="ignore")
+    return likeness[farms].sort_values(ascending=False, kind="stable").index.tolist()

@@ -14,9 +14,11 @@ from ramp_pipeline.config import MAIN_RULE, TOTAL, Duration, Section
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import MAX_GAP
 from ramp_pipeline.history.steps import step_numbers, windows
+from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.learners.samplers import find_sampler
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.protocol import Fitted, Forecast, Method, RampForecast, Stages
+from ramp_pipeline.methods.scenarios.borrowing import borrow_stages
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, quantiles_of
 from ramp_pipeline.methods.scenarios.evidence import EXCESS, SHARE, ramp_evidence
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, HourlyKernel, WeatherPaths, fit_hourly_kernel
@@ -26,7 +28,7 @@ from ramp_pipeline.methods.scenarios.reconciliation import reconcile
 from ramp_pipeline.methods.scenarios.scaled_source import REACH
 from ramp_pipeline.methods.scenarios.situation import FILL_REACH, MEMORY, recent_power
 from ramp_pipeline.methods.scenarios.stacking import RampStack
-from ramp_pipeline.methods.scenarios.step_model import StepModel, fit_step_model, sample_issue_times
+from ramp_pipeline.methods.scenarios.step_model import StepModel, fit_step_model, peers_of, sample_issue_times
 from ramp_pipeline.methods.shared.thresholds import choose_thresholds
 from ramp_pipeline.ramps.rules import DIRECTIONS, Direction
 
@@ -86,6 +88,7 @@ class Scenarios(Method[ScenarioSettings]):
 
     settings_type = ScenarioSettings
     model_types = (HourlyKernel, StepModel, RampModels)
+    is_fleet_wise = True
     classifier_settings: ClassVar[frozenset[str]] = frozenset({"classifiers", "sampler", "trees"})
 
     @property
@@ -94,6 +97,12 @@ class Scenarios(Method[ScenarioSettings]):
 
     def needs(self, stage: str, target: str) -> list[str]:
         return [TOTAL] if (stage, target) == ("step", TOTAL) else self.config.targets
+
+    def reads(self, history: History, target: str) -> Sequence[str]:
+        return [target, *peers_of(history, target, self.settings.neighbours)]
+
+    def borrow(self, lenders: Sequence[Stages], history: History, target: str) -> Stages:
+        return borrow_stages(lenders, history, target)
 
     @property
     def _learning(self) -> Learning:
@@ -114,8 +123,8 @@ class Scenarios(Method[ScenarioSettings]):
         return Fitted(model, vars(paths), _errors(paths.now - history.measured[target].to_numpy()))
 
     def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[StepModel]:
-        paths = {name: WeatherPaths(**fitted.out_of_fold) for name, fitted in hourly.items()}
-        means = {name: fitted.model.mean_power for name, fitted in hourly.items()}
+        paths = Lazy(hourly, lambda name: WeatherPaths(**hourly[name].out_of_fold))
+        means = Lazy(hourly, lambda name: hourly[name].model.mean_power)
         rows = self._sample(history)
         model, outlook = fit_step_model(
             history, target, paths, means, rows, self._past_steps, self.settings.members, self._learning
@@ -158,23 +167,28 @@ class Scenarios(Method[ScenarioSettings]):
 
     def predict(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
-    ) -> dict[str, Forecast]:
-        rows, forecasts = history.positions(issue_times), {}
-        for target, (outlook, power) in self._outlooks(models, history, rows, targets).items():
-            bank = models[target].step.bank
+    ) -> Mapping[str, Forecast]:
+        rows = history.positions(issue_times)
+        found = self._outlooks(models, history, rows, targets)
+
+        def forecast(target: str) -> Forecast:
+            (outlook, power), bank = found[target], models[target].step.bank
             by_rule, quantiles = self._scan(history, target, rows, bank, outlook, power, self.config.quantiles)
             ramps = {name: rule.forecast(by_rule[name]) for name, rule in models[target].classifier.rules.items()}
-            forecasts[target] = Forecast(power.T, ramps, {level: path.T for level, path in quantiles.items()})
-        return forecasts
+            return Forecast(power.T, ramps, {level: path.T for level, path in quantiles.items()})
+
+        return Lazy(targets, forecast)
 
     def scenarios(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
-    ) -> dict[str, np.ndarray]:
+    ) -> Mapping[str, np.ndarray]:
         found = self._outlooks(models, history, history.positions(issue_times), targets)
-        return {
-            target: models[target].step.bank.draw(outlook, power.astype(np.float32)).transpose(1, 2, 0)
-            for target, (outlook, power) in found.items()
-        }
+
+        def draw(target: str) -> np.ndarray:
+            outlook, power = found[target]
+            return models[target].step.bank.draw(outlook, power.astype(np.float32)).transpose(1, 2, 0)
+
+        return Lazy(targets, draw)
 
     def choices(self, stages: Stages) -> list[str]:
         def tell(name: str, rule: RuleModel) -> str:
@@ -193,7 +207,11 @@ class Scenarios(Method[ScenarioSettings]):
         self, models: Mapping[str, Stages], history: History, rows: np.ndarray, targets: Sequence[str]
     ) -> dict[str, tuple[Outlook, np.ndarray]]:
         """Each target's outlook and expected path. The farms' paths are shifted to add up to the total's."""
-        farms = [farm.name for farm in self.config.farms]
+        # A live step asks for forecasts, episodes and the reserve, at one issue time.
+        known: dict[str, Any] = history.once((id(models), *rows), dict) if len(rows) == 1 else {}
+        if set(targets) <= known.keys():
+            return known
+        farms = history.farms
         paths = {name: models[name].hourly.paths(history, rows, self.config.n_leads) for name in models}
         recent = {farm: recent_power(history, farm, paths[farm].now, models[farm].hourly.mean_power) for farm in farms}
         outlooks = {
@@ -207,7 +225,11 @@ class Scenarios(Method[ScenarioSettings]):
                 np.stack([power[farm] for farm in farms]), capacity_mw / capacity_mw.sum(axis=0), power[TOTAL]
             )
             power |= dict(zip(farms, shifted, strict=True))
-        return {target: (outlooks[target], power[target]) for target in targets}
+            for group, own in history.groups.items():
+                weights = capacity_mw[places := np.isin(farms, own)] + 1e-9
+                power[group] = (shifted[places] * weights).sum(axis=0) / weights.sum(axis=0)
+        known |= {target: (outlooks[target], power[target]) for target in outlooks}
+        return known
 
     def _scan(
         self,

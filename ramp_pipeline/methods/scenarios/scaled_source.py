@@ -1,5 +1,6 @@
 """One weather source's quantities, standardised, and weighted by how much each says about a target's power."""
 
+import weakref
 from dataclasses import dataclass
 from datetime import timedelta
 from threading import Lock
@@ -19,7 +20,10 @@ _MAX_DEVIATIONS = 5.0  # Guard: a wild value counts as this many standard deviat
 _SAME_WITHIN = 0.05  # Guard, in standard deviations: two quantities that never differ by more are one.
 _RELEVANCE_BINS = 12  # Budget: the resolution of the power curve by which a quantity is judged.
 _SCALING_CELLS = 3000  # Budget: the sample on which it is judged.
+_MAX_KEPT_CELLS, _CELLS_A_SOURCE = 2_500_000, 5000  # Budget: about 300 MB of prepared sources.
 _PREPARING = Lock()
+_KEPT: dict[tuple[int, tuple], tuple[weakref.ref[Weather], int]] = {}
+"""The sources that hold a preparation, with its size, the least recently used first."""
 SHIFTS_H = (-7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 7)  # Tuned: where a run is read, around the valid time.
 REACH = timedelta(hours=max(SHIFTS_H))
 
@@ -43,15 +47,19 @@ def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...
     feed, key = history.feed(farm, source), (__name__, history.step, variables, is_cubic)
     with _PREPARING:  # targets are fitted in threads, and start with the same sources
         if key not in feed.derived:
-            feed.derived[key] = _work_out(
-                (on_grid if is_cubic else on_grid_linearly)(feed, history.step, variables), history.step
-            )
-    return feed.derived[key]
+            on_its_grid = (on_grid if is_cubic else on_grid_linearly)(feed, history.step, variables)
+            feed.derived[key] = _work_out(on_its_grid, history.step)
+        _KEPT.pop((id(feed), key), None)
+        _KEPT[id(feed), key] = weakref.ref(feed), len(feed.derived[key].previous) + _CELLS_A_SOURCE
+        while len(_KEPT) > 1 and sum(cells for _, cells in _KEPT.values()) > _MAX_KEPT_CELLS:
+            if oldest := _KEPT.pop(place := next(iter(_KEPT)))[0]():
+                oldest.derived.pop(place[1], None)
+        return feed.derived[key]
 
 
 def _work_out(found: Quantities, step: timedelta) -> Prepared:
     runs, per_hour = found.runs, timedelta(hours=1) // step
-    shifted = {hours: runs.shifted(hours * per_hour) for hours in SHIFTS_H}
+    shifted = {hours: runs.shifted(hours * per_hour).astype(np.int32) for hours in SHIFTS_H}
     previous = runs.find(runs.arrival, runs.valid, older=1)
     clock = [
         *(_TIME_OF_DAY_WEIGHT * wave for wave in daily_wave(runs.valid, step)),

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import reduce
+from itertools import cycle, islice
 
 import numpy as np
 
-from ramp_pipeline.config import TOTAL
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, WeatherPaths
@@ -96,6 +95,28 @@ class Situation:
         return (self.trailing_sum(series * known, hours) + slack * prior) / (self.trailing_sum(known, hours) + slack)
 
 
+def _peers_paths(
+    history: History, peers: Mapping[str, float], paths: Mapping[str, WeatherPaths], rows: np.ndarray, is_sum: bool
+) -> dict[str, np.ndarray]:
+    """The peers' weighted means, added up one by one. A sum leaves out the farms with no capacity at the time."""
+    sums: dict[str, np.ndarray] = {}
+    for farm, share in peers.items():
+        own, weight = paths[farm], np.full(len(rows), share, np.float32)
+        if is_sum:
+            weight *= history.capacity_mw[farm].to_numpy()[rows] > 0
+        trust = own.trust + np.float32(1e-6)
+        terms = {
+            "trust": trust,
+            "newest": trust * own.newest,
+            "previous": trust * own.previous,
+            "weight": np.float32(1),
+        }
+        terms |= {"members": own.members} if is_sum and len(own.members) else {}
+        sums |= {name: sums.get(name, 0) + weight * term for name, term in terms.items()}
+    weight = sums.pop("weight")
+    return {name: each / np.where((weight > 0) & (weight < 0.999), weight, 1) for name, each in sums.items()}
+
+
 def assess(
     history: History,
     target: str,
@@ -103,34 +124,29 @@ def assess(
     paths: Mapping[str, WeatherPaths],
     recent: Mapping[str, Recent],
     rows: np.ndarray,
+    n_peers: int | None = None,
 ) -> Situation:
-    """`peers` are the farms that the target learns from, with weights that add up to 1. The total's are all farms."""
-    own, peers = paths[target], peers or {target: 1.0}
-    margin = MARGIN // history.step
+    """`peers` are the farms that the target learns from, with weights that add up to 1. A sum's are its farms.
 
-    def mean(parts: Mapping[str, np.ndarray]) -> np.ndarray:
-        return reduce(np.add, (np.float32(weight) * parts[farm] for farm, weight in peers.items()))
-
-    trusts = {farm: paths[farm].trust + np.float32(1e-6) for farm in peers}
-    peer_trust = mean(trusts)
-    peer_path = mean({farm: trusts[farm] * paths[farm].newest for farm in peers}) / peer_trust
+    `n_peers` is the number that a borrowed model was trained with.
+    """
+    own, peers, is_sum = paths[target], peers or {target: 1.0}, history.is_sum(target)
+    margin, theirs = MARGIN // history.step, _peers_paths(history, peers, paths, rows, is_sum)
+    peer_path, peer_previous = (
+        theirs[name] / np.maximum(theirs["trust"], np.float32(1e-12)) for name in ("newest", "previous")
+    )
     # The loss of one farm's weather costs the others little, and the total not much.
-    peer_trust = np.sqrt(peer_trust).clip(0, 1) * (peer_trust > 1e-3)
+    peer_trust = np.sqrt(theirs["trust"]).clip(0, 1) * (theirs["trust"] > 1e-3)
     borrow = own.trust < _BORROWED_TRUST * peer_trust
     trust = np.where(borrow, _BORROWED_TRUST * peer_trust, own.trust)
     newest, previous = np.where(borrow, peer_path, own.newest), np.where(borrow, peer_path, own.previous)
-    members = own.members
-    if target == TOTAL:
-        if parts := [
-            np.float32(weight) * paths[farm].members for farm, weight in peers.items() if len(paths[farm].members)
-        ]:
-            members = reduce(np.add, parts)
-        # The farms' paths add up to a better one than the total's own, which serves as the second opinion.
-        newest, peer_path, trust = peer_path, newest, np.where(peer_trust > 0.999, 1, peer_trust)
-        previous = mean({farm: trusts[farm] * paths[farm].previous for farm in peers}) / mean(trusts)
-        shares = history.capacity_mw[list(peers)].div(history.capacity_mw[TOTAL], axis=0)
+    if is_sum:
+        # The farms' paths add up to a better one than the sum's own, which serves as the second opinion.
+        newest, previous, peer_path = peer_path, peer_previous, newest
+        trust = np.where(peer_trust > 0.999, 1, peer_trust)
+        shares = history.capacity_mw[list(peers)].div(history.capacity_mw[target], axis=0).fillna(0).to_numpy().T
         series = {
-            name: sum(shares[farm].to_numpy() * getattr(recent[farm], name) for farm in peers)
+            name: sum(share * getattr(recent[farm], name) for farm, share in zip(peers, shares, strict=True))
             for name in Recent.__annotations__
         }
         power = Recent(**{name: np.asarray(values, np.float32) for name, values in series.items()})
@@ -146,6 +162,6 @@ def assess(
         own.run_lead_h,
         trust[margin + 1 : -margin],
         power,
-        [recent[farm].power for farm in peers],
-        members,
+        [recent[farm].power for farm in islice(cycle(peers), n_peers or len(peers))],
+        theirs.get("members", own.members),
     )

@@ -1,11 +1,10 @@
 """The scenario method's second stage: the path ahead, its spread, and a bank of errors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ramp_pipeline.config import TOTAL
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import windows
 from ramp_pipeline.learners.seeds import derive_seed
@@ -34,6 +33,8 @@ class StepModel:
     member_gain: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """(leads,), where there is an ensemble."""
     first_steps: FirstSteps | None = None
+    n_peers: int | None = None
+    """In a borrowed model: how many it was trained with."""
 
     def predict(
         self,
@@ -44,7 +45,11 @@ class StepModel:
         rows: np.ndarray,
         past_steps: int,
     ) -> Outlook:
-        now = assess(history, target, self.peers, paths, recent, rows)
+        now = assess(history, target, self.peers, paths, recent, rows, self.n_peers)
+        if not len(self.member_gain):  # only a borrowed model meets an ensemble that it was not trained on
+            now = replace(now, members=now.members[:0])
+        elif not len(now.members):
+            now = replace(now, members=np.zeros((1, now.n_leads, len(rows)), np.float16))
         ahead = self.ridge.predict(now)
         ahead = self.first_steps.mend(now, ahead) if self.first_steps else ahead
         return self.outlook(now, ahead, self.spread.predict(now, ahead), past_steps)
@@ -55,9 +60,14 @@ class StepModel:
         return Outlook(ahead, spreads, weather_trust, now.power_trust, now.past(now.own.power, past_steps), members)
 
 
+def _reporting(history: History) -> np.ndarray:
+    """(times,): the share of the targets that were measured."""
+    return history.once("reporting", lambda: history.measured.notna().mean(axis=1).to_numpy())
+
+
 def sample_issue_times(history: History, count: int, learning: Learning) -> np.ndarray:
     """The rows that every target learns from. Neighbouring rows are nearly the same, so a sample loses little."""
-    usable = np.flatnonzero(history.measured.notna().any(axis=1))
+    usable = np.flatnonzero(_reporting(history))
     return np.sort(np.random.default_rng(derive_seed(learning.seed, "issue times")).permutation(usable)[:count])
 
 
@@ -66,15 +76,14 @@ def _lenders(history: History, rows: np.ndarray, n_leads: int, count: int) -> np
 
     They are the same for all targets, so that member k is one course of weather across the fleet.
     """
-    reporting = history.measured.notna().mean(axis=1).to_numpy()
-    known = np.nan_to_num(windows(reporting, rows, np.arange(n_leads + 1))).sum(axis=1)
+    known = np.nan_to_num(windows(_reporting(history), rows, np.arange(n_leads + 1))).sum(axis=1)
     best = np.flatnonzero(known >= np.quantile(known, _LENDER_QUANTILE) - 1e-9)
     return best[np.linspace(0, len(best) - 1, count).astype(int)]
 
 
-def _peers(history: History, target: str, count: int) -> dict[str, float]:
-    farms = most_alike(history, target)[: None if target == TOTAL else count]
-    capacity_mw = history.capacity_mw[farms].iloc[-1]
+def peers_of(history: History, target: str, count: int) -> dict[str, float]:
+    farms = most_alike(history, target)[: None if history.is_sum(target) else count]
+    capacity_mw = history.capacity_mw[farms].replace(0, np.nan).ffill().iloc[-1]
     return {farm: float(share) for farm, share in (capacity_mw / capacity_mw.sum()).items()}
 
 
@@ -89,8 +98,8 @@ def fit_step_model(
     learning: Learning,
 ) -> tuple[StepModel, Outlook]:
     """The model and its out-of-fold outlook at `rows`, from the hourly predictors' out-of-fold `paths`."""
-    peers, seed = _peers(history, target, learning.neighbours), derive_seed(learning.seed, target, "step")
-    farms = {target, *peers} - {TOTAL}
+    peers, seed = peers_of(history, target, learning.neighbours), derive_seed(learning.seed, target, "step")
+    farms = {*peers, *history.farms_of(target)}
     recent = {farm: recent_power(history, farm, paths[farm].now, mean_power[farm]) for farm in farms}
     now = assess(history, target, peers, paths, recent, rows)
     measured = windows(history.measured[target].to_numpy(np.float32), rows, np.arange(1, now.n_leads + 1)).T

@@ -61,7 +61,9 @@ def _weather_key(build: Build, month: str) -> list[str]:
 def _settings(*keys: str) -> Callable[[Config], Mapping[str, Any]]:
     def settings(config: Config) -> Mapping[str, Any]:
         capacities = {"capacity_mw": str({farm.name: farm.capacity_mw for farm in config.farms})}
-        return config.model_dump(mode="json", include=set(keys)) | capacities
+        retired = {farm.name: str(farm.retired) for farm in config.farms if farm.retired}
+        fleet = {"groups": str(config.groups), "retired": str(retired)} if "ramp" in keys else {}
+        return config.model_dump(mode="json", include=set(keys)) | capacities | fleet
 
     return settings
 
@@ -69,7 +71,7 @@ def _settings(*keys: str) -> Callable[[Config], Mapping[str, Any]]:
 def _clean_power(build: Build, months: list[str]) -> Iterator[Partition]:
     config = build.config
     require_sound(build, "power", months)
-    for batch in in_batches(months):
+    for batch in in_batches(build.config, months):
         raw = RAW_POWER.read(build, _with_context(build, batch))
         for month in batch:
             start, end = month_bounds(month)
@@ -92,7 +94,7 @@ def _clean_power(build: Build, months: list[str]) -> Iterator[Partition]:
 
 def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
     require_sound(build, "weather", months)
-    for batch in in_batches(months):
+    for batch in in_batches(build.config, months):
         files: dict[str, dict[str, pd.DataFrame]] = {month: {} for month in batch}
         set_aside = dict.fromkeys(batch, 0)
         for farm, rows in RAW_NWP.read(build, _usable(build, "weather", batch)).items():
@@ -110,7 +112,7 @@ def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
 def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
     config = build.config
     context = config.longest_window
-    for batch in in_batches(months):
+    for batch in in_batches(build.config, months):
         clean = CLEAN_POWER.read(build, _with_capacities(build, batch))
         power = {farm: rows.set_index("time") for farm, rows in clean.items()}
         for month in batch:

@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 from tqdm import tqdm
 
-from ramp_pipeline.config import Config, WeatherSource
+from ramp_pipeline.config import Config, Farm, WeatherSource
 from ramp_pipeline.errors import FetchError, NoRows
 from ramp_pipeline.fetching.client import Limits
 from ramp_pipeline.fetching.orders import Cell, Order, Wanted
@@ -141,19 +141,23 @@ class Downloads:
                 outcomes.append(Outcome(name, str(error), is_failure=True))
         return outcomes
 
+    def _running(self) -> list[Farm]:
+        """A retired farm's sources are asked only for as long as its last readings may be revised."""
+        return [farm for farm in self.config.farms if not farm.retired or self.clock < farm.retired + _LIVE_REACH]
+
     def _power_fetches(self) -> dict[str, PowerFetch]:
         return {
             f"power {number} of '{farm.name}'": PowerFetch(
                 self.root / "data", source, farm.capacity_mw, self.config.step, self.clock, self.limits
             )
-            for farm in self.config.farms
+            for farm in self._running()
             for number, source in enumerate(farm.power_sources, 1)
             if source.is_fetched
         }
 
     def _orders(self) -> dict[Order, list[tuple[str, WeatherSource]]]:
         orders = defaultdict(list)
-        for farm in self.config.farms:
+        for farm in self._running():
             for source in filter(lambda source: source.is_fetched, farm.weather):
                 orders[Order.of(source, self.config.horizon)].append((farm.name, source))
         return orders

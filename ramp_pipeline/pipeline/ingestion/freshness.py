@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline.config import Config, format_duration
-from ramp_pipeline.config.schedule_settings import Schedule
 from ramp_pipeline.months import shift_month
 from ramp_pipeline.pipeline.ingestion.parsed_files import Intake, Kind
 from ramp_pipeline.pipeline.ingestion.staging import file_stamp, watched_files
@@ -35,10 +34,11 @@ def stretches(months: list[str]) -> list[tuple[str, str]]:
     return [(run[0], run[-1]) for run in runs]
 
 
-def stale_feeds(intake: Intake, schedule: Schedule, kind: Kind, now: pd.Timestamp) -> list[str]:
+def stale_feeds(intake: Intake, config: Config, kind: Kind, now: pd.Timestamp) -> list[str]:
     """A sentence for each feed that cannot be read, or whose last measurement or run is too old."""
+    schedule, retired = config.schedule, {farm.name for farm in config.farms if farm.retired and farm.retired < now}
     limit, problems = schedule.max_power_age if kind == "power" else schedule.max_weather_age, []
-    for feed in intake.feeds(kind):
+    for feed in (feed for feed in intake.feeds(kind) if feed.farm not in retired):
         if feed in intake.faults:
             problems.append(str(intake.faults[feed]))
         elif (last := intake.last_of(feed)) and now - last > limit:

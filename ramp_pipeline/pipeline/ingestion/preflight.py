@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from ramp_pipeline.chain.fitting import check_trainable
+from ramp_pipeline.chain.fitting import trainable
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history.assembly import clean_history
-from ramp_pipeline.history.past import History, label_history
+from ramp_pipeline.history.past import History
 from ramp_pipeline.months import month_bounds, month_of_interval
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
@@ -55,7 +55,7 @@ def check_input(build: Build) -> None:
     """Raise if the files as they stand could not be trained on."""
     config, history = build.config, quick_history(build)
     try:
-        check_trainable(config, history, label_history(history, config))
+        trainable(config, history)
     except TrainingError:
         # A wrong unit also leaves no ramps or no usable rows. Then the asset check gives the better message.
         if not _has_broken_power(build):

@@ -14,18 +14,19 @@ from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
 from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.storage.tables import part_name
 
-# Months are built this many at a time, which bounds the memory of a long backfill.
-MONTHS_AT_ONCE = 24
+# This bounds the memory of a long backfill, and of a large fleet.
+_FARM_MONTHS_AT_ONCE = 150
 
 
-def in_batches(months: list[str]) -> Iterator[list[str]]:
-    return (months[first : first + MONTHS_AT_ONCE] for first in range(0, len(months), MONTHS_AT_ONCE))
+def in_batches(config: Config, months: list[str]) -> Iterator[list[str]]:
+    size = max(_FARM_MONTHS_AT_ONCE // len(config.farms), 1)
+    return (months[first : first + size] for first in range(0, len(months), size))
 
 
 def _make(table: str, kind: Kind, build: Build, months: list[str]) -> Iterator[Partition]:
     # Every file has every source's variables, so that a folder reads as one table.
     columns, to_month = build.intake.columns(kind), month_of if kind == "weather" else month_of_interval
-    for batch in in_batches(months):
+    for batch in in_batches(build.config, months):
         parts: dict[str, dict[str, list[pd.DataFrame]]] = {month: {} for month in batch}
         duplicates: Counter[str] = Counter()
         for feed in build.intake.feeds(kind):

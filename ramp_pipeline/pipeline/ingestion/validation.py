@@ -42,7 +42,7 @@ def validate(build: Build, kind: Kind, months: Iterable[str]) -> dict[str, Entry
         "weather": (validate_weather, "issue_time", month_of),
     }[kind]
     keys = unsettled(build, kind, months)
-    for batch in in_batches(list(keys)):
+    for batch in in_batches(config, list(keys)):
         rows = pd.concat([table.assign(farm=farm) for farm, table in RAW[kind].read(build, batch).items()])
         rows = rows[rows[time] <= build.clock].reset_index(drop=True)
         verdict = suite(rows.assign(month=to_month(rows[time])), config.validation, config.cleaning)

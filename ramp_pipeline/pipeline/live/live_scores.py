@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 
@@ -14,7 +13,6 @@ from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.config.project_settings import MAX_HORIZON, MAX_WINDOW
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import History, RawData
-from ramp_pipeline.history.unfit_readings import spikes_of
 from ramp_pipeline.months import month_bounds, shift_month
 from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.pipeline.live.archive import FORECAST, day_of, issued_under, read_parts
@@ -85,8 +83,7 @@ def _verify_month(
 
     @cache
     def history(step: timedelta) -> History:
-        whole = clean_history(config.model_copy(update={"step": step}), raw, first - MAX_WINDOW, end)
-        return replace(whole, measured=whole.measured.mask(spikes_of(whole, config.cleaning)))
+        return clean_history(config.model_copy(update={"step": step}), raw, first - MAX_WINDOW, end)
 
     days: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for name, size in forecasts.items():

@@ -88,7 +88,8 @@ class Snapshot:
 
     def outlook(self, config: Config, target: str, state: State) -> Outlook:
         config = config.with_stored(self.facts["terms"])
-        feeds = (FeedState(**feed) for feed in self.feeds.to_dict("records") if target in (TOTAL, feed["farm"]))
+        own = config.groups.get(target, [target])
+        feeds = (FeedState(**feed) for feed in self.feeds.to_dict("records") if target == TOTAL or feed["farm"] in own)
         troubles = [each.text for name, each in state.troubles.items() if name.startswith(("skill/", "failure/"))]
         return Outlook(
             config=config,

@@ -1,7 +1,8 @@
 """Find the champion, and move its alias."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from ramp_pipeline.chain.misfits import adapt, misfits
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError, StorageError
+from ramp_pipeline.methods.protocol import Stages
 from ramp_pipeline.pipeline.registry.decisions import PROMOTED, ROLLED_BACK, Decision, DecisionLog
 from ramp_pipeline.storage.chain_folder import load_chain
 from ramp_pipeline.storage.locks import lock
@@ -18,6 +20,7 @@ from ramp_pipeline.storage.model_registry import CHAMPION, ROLLBACK, Registry, V
 from ramp_pipeline.storage.tracking import Tracker
 
 log = logging.getLogger(__name__)
+_WARM: dict[tuple[Path, int], Mapping[str, Stages]] = {}
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,13 @@ class MisfitError(ConfigError):
     """A model was trained under settings that have since changed."""
 
 
+def _kept_warm(chain: Chain, folder: Path) -> Chain:
+    """With the models that this process has already read, if they are the same files."""
+    if (key := (folder, (folder / "chain.json").stat().st_mtime_ns)) not in _WARM:
+        _WARM.clear()
+    return replace(chain, models=_WARM.setdefault(key, chain.models))
+
+
 def load_champion(data: Path, config: Config) -> Model:
     """If the registry cannot be reached or its champion is damaged or deleted, the last whole one stands in."""
     fault = "registry_unreachable"
@@ -113,7 +123,8 @@ def load_champion(data: Path, config: Config) -> Model:
         fault = "champion_damaged"
         if version is None:
             raise ConfigError("There is no champion to forecast with. Run `ramp run` first.")
-        return Model(usable(registry.load(version), version.number, config), str(version.number))
+        chain = _kept_warm(registry.load(version), local_copy(data, version.run_id))
+        return Model(usable(chain, version.number, config), str(version.number))
     except MisfitError:
         raise
     except Exception as error:  # whatever a database driver or an HTTP client raises

@@ -6,7 +6,7 @@ from ramp_pipeline.config import TOTAL
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.training.holdout import EVALUATION
-from ramp_pipeline.pipeline.training.stages import model_settings, stored_history, trained_chain, training_key
+from ramp_pipeline.pipeline.training.stages import model_settings, trained_chain, training_history, training_key
 from ramp_pipeline.storage.model_registry import Registry, Version
 
 log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ def register(build: Build) -> Version:
     for version in reversed(registry.versions()):
         if version.tags.get("training_key") == key and _is_whole(registry, version):
             return version
-    chain, data = trained_chain(build), stored_history(build).fingerprint
+    chain, data = trained_chain(build), training_history(build).fingerprint
     scores = EVALUATION.refresh(build, [TOTAL])[TOTAL].metrics
     run_id = build.tracker.log_partition("registered_model", TOTAL, data, model_settings(build.config), scores)
     tags = {"training_key": key, "method": chain.config.method, "trained_until": chain.trained_until.isoformat()}

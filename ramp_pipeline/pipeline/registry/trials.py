@@ -40,6 +40,7 @@ def block_losses(
     """The mean absolute error and Brier score in each block of time: for the total, and for all farms together."""
     config, parts = chain.config, []
     targets = chain.method.targets if len(config.farms) > 1 else [TOTAL]
+    targets = [target for target in targets if target in labels]
     for _, times, forecasts in chain.predict(seen, issue_times, targets):
         elapsed = ((times - issue_times[0]) / config.step).to_numpy()[:, None] + np.arange(config.n_leads)
         blocks = (elapsed // (_BLOCK / config.step)).ravel()

@@ -6,17 +6,18 @@ from functools import partial
 
 import pandas as pd
 
-from ramp_pipeline.chain.fitting import check_trainable
+from ramp_pipeline.chain.fitting import trainable
 from ramp_pipeline.chain.trained import modelled_as
 from ramp_pipeline.config import TOTAL, Config, Section
 from ramp_pipeline.errors import ConfigError, TrainingError, suggest
-from ramp_pipeline.history.past import History, label_history
+from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.catalogue import METHODS, find_method, with_method
 from ramp_pipeline.months import month_bounds, month_of_interval, shift_month
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.pipeline.training.holdout import score_settings, scored_partition
-from ramp_pipeline.pipeline.training.stages import stored_history, training_key
+from ramp_pipeline.pipeline.training.leak_guard import refuse_leaks
+from ramp_pipeline.pipeline.training.stages import StoredHistory, stored_history
 from ramp_pipeline.storage.scorecards import part_tables, read_scorecard
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.verification.unseen_period import Scheme, score_period
@@ -84,6 +85,7 @@ def make_plan(
 def backtest_asset(plan: BacktestPlan) -> TableAsset:
     def make(build: Build, months: list[str]) -> Iterator[Partition]:
         history, contenders = stored_history(build).history, plan.contenders(build.config)
+        refuse_leaks(build.config, history)
         for start, end in dict.fromkeys(map(plan.block_of, months)):
             card = None
             try:
@@ -96,7 +98,17 @@ def backtest_asset(plan: BacktestPlan) -> TableAsset:
                     yield scored_partition("backtest", month, card and card.where("month", [month]))
 
     def key(build: Build, month: str) -> tuple[object, ...]:
-        return training_key(build), build.config.methods, plan.block_of(month)
+        """Walking forward, a block's scores depend on nothing after its last forecast is verified."""
+        config, whole, block = build.config, stored_history(build), plan.block_of(month)
+        if plan.scheme == "walk-forward":
+            end = block[1] + config.horizon + config.longest_window
+            if end < whole.history.times[-1]:
+                return (
+                    whole.history.once(end, lambda: StoredHistory(whole.history.until(end)).fingerprint),
+                    config.methods,
+                    block,
+                )
+        return whole.fingerprint, config.methods, block
 
     def settings(config: Config) -> dict[str, object]:
         return score_settings(config) | {"backtest": plan.model_dump(exclude={"first_month"})}
@@ -113,7 +125,7 @@ def schedule_plan(
     def can_train_before(month: str) -> bool:
         past = history.until(month_bounds(month)[0])
         try:
-            check_trainable(config, past, label_history(past, config))
+            trainable(config, past)
         except TrainingError:
             return False
         return True

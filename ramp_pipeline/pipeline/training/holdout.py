@@ -2,25 +2,28 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.errors import TrainingError
+from ramp_pipeline.history.past import label_history
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
-from ramp_pipeline.pipeline.training.stages import model_settings, stored_history, training_key
+from ramp_pipeline.pipeline.training.stages import model_settings, training_history, training_key, training_set
 from ramp_pipeline.storage.ledger import Entry
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.scorecards import part_tables, read_scorecard, read_with_months, scorecard_files
 from ramp_pipeline.verification.scorecard import Scorecard
+from ramp_pipeline.verification.scorer import score_targets
 from ramp_pipeline.verification.tallies import summarise
-from ramp_pipeline.verification.unseen_period import holdout_start, score_period
+from ramp_pipeline.verification.unseen_period import holdout_start
 
 log = logging.getLogger(__name__)
 # What gives the scores their meaning.
@@ -46,17 +49,20 @@ def score_settings(config: Config) -> dict[str, Any]:
 
 def _evaluate(build: Build, targets: list[str]) -> Iterator[Partition]:
     """Train the same chain without the last part of the history, and score it there."""
-    config, history, card = build.config, stored_history(build).history, None
-    own = [target for target in targets if target in make_method(config).targets]
+    config, history, known = build.config, training_history(build).history, set(make_method(build.config).targets)
+    own, notes = [target for target in targets if target in known], (config.model_dump_json(include=_TERMS),)
+    cards: Mapping[str, Scorecard] = {}
     if config.training.holdout and own:
         start = holdout_start(history, config.training.holdout)
+        training_set(build)  # refuses a leak
         try:
-            card = score_period({config.method: config}, history, start, history.times[-1], own)
+            chain = fit_chain(config, training := history.until(start), own)
+            times = history.times[(history.times >= start) & (history.times < history.times[-1])]
+            cards = score_targets(chain, history, times, own, label_history(training, config))
         except TrainingError as error:
             log.warning("No scores yet, because too little is left once the last part is held out. %s", error)
     for target in targets:
-        made = scored_partition("evaluation", target, card and card.where("target", [target]))
-        yield replace(made, notes=(config.model_dump_json(include=_TERMS),))
+        yield replace(scored_partition("evaluation", target, cards.get(target)), notes=notes)
 
 
 EVALUATION = TableAsset(

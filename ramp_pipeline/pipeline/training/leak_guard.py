@@ -3,12 +3,13 @@
 from ramp_pipeline.config import Config, format_duration
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history.past import History
+from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.quality.leaks import find_leak
 
 
 def refuse_leaks(config: Config, history: History) -> None:
     trusted = {(farm.name, name) for farm in config.farms for name, source in farm.sources.items() if source.trusted}
-    for feed in history.weather:
+    for feed in history.weather if make_method(config).uses_weather else ():
         if (feed.farm, feed.source) in trusted:
             continue
         if leak := find_leak(history.measured[feed.farm], feed.runs, feed.delay, history.step):

@@ -1,8 +1,10 @@
 """The three model stages, by target, fitted on the stored tables."""
 
 import logging
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import pandas as pd
 from ramp_pipeline import __version__
 from ramp_pipeline.chain.fitting import (
     STAGES,
+    FitsFailed,
     Stage,
     TrainingSet,
     assemble_chain,
@@ -18,10 +21,13 @@ from ramp_pipeline.chain.fitting import (
     make_training_set,
     stage_targets,
 )
-from ramp_pipeline.chain.trained import Chain, modelled_as
+from ramp_pipeline.chain.trained import Chain, models_of
 from ramp_pipeline.config import Config
+from ramp_pipeline.config.project_settings import LARGE_FLEET
 from ramp_pipeline.history.assembly import build_history
+from ramp_pipeline.history.newcomers import established
 from ramp_pipeline.history.past import History
+from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method
 from ramp_pipeline.methods.protocol import Fitted
 from ramp_pipeline.pipeline.ingestion.build import Build
@@ -33,17 +39,23 @@ from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.storage.ledger import Entry
-from ramp_pipeline.storage.npz import load_archive, restore, save_archive
-from ramp_pipeline.storage.tables import DamagedFile
+from ramp_pipeline.storage.npz import is_sound, load_archive, restore, save_archive
 
 log = logging.getLogger(__name__)
+_MONDAY, _FAILED = pd.Timestamp("2001-01-01", tz="UTC"), "farms whose fits failed"
+_RECORD_EVERY_S = 2
 ASSETS: dict[Stage, str] = {"hourly": "hourly_predictor", "step": "step_predictor", "classifier": "ramp_classifier"}
 
 
 @dataclass(frozen=True)
 class StoredHistory:
     history: History
-    fingerprint: str
+
+    @cached_property
+    def fingerprint(self) -> str:
+        history = self.history
+        frames = [history.measured.reset_index(), history.power, history.capacity_mw]
+        return fingerprint(*frames, *(feed.runs for feed in history.weather))
 
 
 def stored_history(build: Build) -> StoredHistory:
@@ -64,16 +76,26 @@ def stored_history(build: Build) -> StoredHistory:
         measured_at = history.measured.dropna(how="all").index
         if len(measured_at):
             history = history.spanning(measured_at[0], measured_at[-1]).until(measured_at[-1])
-        if make_method(config).uses_weather:
-            refuse_leaks(config, history)
-        frames = [history.measured.reset_index(), history.power, history.capacity_mw]
-        build.memo["history"] = StoredHistory(history, fingerprint(*frames, *(feed.runs for feed in history.weather)))
+        build.memo["history"] = StoredHistory(history)
     return build.memo["history"]
+
+
+def training_history(build: Build) -> StoredHistory:
+    """The stored history up to the calendar's last refit, unless that leaves too little, or the calendar is off."""
+    if "training_history" not in build.memo:
+        build.memo["training_history"] = whole = stored_history(build)
+        times, config = whole.history.times, build.config
+        if every := config.refit_every:
+            refit = _MONDAY + (times[-1] - _MONDAY) // every * every
+            if refit - times[0] >= 2 * config.training.min_history:
+                build.memo["training_history"] = StoredHistory(whole.history.until(refit))
+    return build.memo["training_history"]
 
 
 def training_set(build: Build) -> TrainingSet:
     if "training_set" not in build.memo:
-        config, history = build.config, stored_history(build).history
+        config, history = build.config, training_history(build).history
+        refuse_leaks(config, history)
         stored = RAMP_LABELS.read(build, build.months("power"))
 
         def on_grid(target: str, rule: str) -> pd.DataFrame:
@@ -81,7 +103,7 @@ def training_set(build: Build) -> TrainingSet:
             return rows[rows["rule"] == rule].set_index("time")[list(DIRECTIONS)].astype(float).reindex(history.times)
 
         labels = {target: {rule: on_grid(target, rule) for rule in config.rules} for target in config.targets}
-        build.memo["training_set"] = make_training_set(config, history, labels)
+        build.memo["training_set"] = make_training_set(config, history, labels, build.memo.get(_FAILED, ()))
     return build.memo["training_set"]
 
 
@@ -91,11 +113,18 @@ def model_settings(config: Config) -> dict[str, Any]:
     delays = {farm.name: [str(source.delay) for source in farm.weather] for farm in config.farms}
     sources = {farm.name: list(farm.sources) for farm in config.farms}
     own = make_method(config).settings.model_dump(mode="json")
-    return settings | {"weather_sources": str(sources), "weather_delays": str(delays), config.method: own}
+    return settings | {
+        "groups": str(config.groups),
+        "weather_sources": str(sources),
+        "weather_delays": str(delays),
+        config.method: own,
+    }
 
 
 def training_key(build: Build) -> str:
-    return fingerprint(stored_history(build).fingerprint, model_settings(build.config), __version__)
+    return fingerprint(
+        training_history(build).fingerprint, model_settings(build.config), build.memo.get(_FAILED), __version__
+    )
 
 
 def _path(data: Path, stage: Stage, target: str) -> Path:
@@ -110,50 +139,69 @@ def stale_targets(build: Build, stage: Stage, targets: Iterable[str]) -> list[st
         is_whole = target in entries and path.exists() and path.stat().st_size == entries[target].sizes["model"]
         return is_whole and entries[target].key == key
 
+    return [target for target in dict.fromkeys(_own_models(build, targets).values()) if not is_current(target)]
+
+
+def _own_models(build: Build, targets: Iterable[str]) -> dict[str, str]:
+    """For those of the targets that do not borrow: the one whose models serve it."""
     config = build.config
-    modelled = dict.fromkeys(modelled_as(config, target) for target in targets if target in make_method(config).targets)
-    return [target for target in modelled if not is_current(target)]
+    if make_method(config).is_fleet_wise:
+        config = established(config, training_history(build).history, build.memo.get(_FAILED, ()))[0]
+    own = set(make_method(config).targets)
+    return models_of(config, (target for target in targets if target in own))
 
 
 def refresh_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[str, Entry]:
-    """Fit, store and track one stage for the targets that need it, and return all their entries."""
-    config, asset = build.config, ASSETS[stage]
-    method, ledger = make_method(config), build.project.ledger(asset)
-    if stale := stale_targets(build, stage, targets):
-        earlier = STAGES[: STAGES.index(stage)]
-        before = load_stage(build, earlier[-1], stage_targets(method, earlier[-1], stale)) if earlier else {}
-        key, data = training_key(build), stored_history(build).fingerprint
-        for count, (target, fitted) in enumerate(fit_stage(method, stage, training_set(build), stale, before), 1):
-            log.info("Fitted the %s of %s (%d of %d)", asset.replace("_", " "), target, count, len(stale))
-            ledger.forget([target])
-            save_archive(path := _path(build.project.data, stage, target), fitted)
-            metrics = {"intervals": float(training_set(build).history.measured[target].count()), **fitted.metrics}
-            run_id = build.tracker.log_partition(asset, target, data, model_settings(build.config), metrics)
-            ledger.record({target: Entry(key, data, metrics, {"model": path.stat().st_size}, [], run_id)})
-    entries = ledger.read()
-    return {target: entries[modelled_as(config, target)] for target in targets if target in method.targets}
+    """Fit, store and track one stage for the targets that need it, and return the entries of all that have one."""
+    while stale := stale_targets(build, stage, targets):
+        try:
+            _fit(build, stage, stale)
+        except FitsFailed as failed:
+            build.memo[_FAILED] = sorted({*build.memo.get(_FAILED, ()), *failed.farms})
+            del build.memo["training_set"]
+    entries = build.project.ledger(ASSETS[stage]).read()
+    return {target: entries[name] for target, name in _own_models(build, targets).items()}
 
 
-def load_stage(build: Build, stage: Stage, targets: Sequence[str]) -> dict[str, Fitted[Any]]:
-    """One stage's results. What is stale or damaged is fitted first."""
-    kind = make_method(build.config).model_types[STAGES.index(stage)]
-    refresh_stage(build, stage, targets)
+def _fit(build: Build, stage: Stage, targets: list[str]) -> None:
+    asset, earlier, data = ASSETS[stage], STAGES[: STAGES.index(stage)], training_set(build)
+    method, ledger = make_method(data.config), build.project.ledger(asset)
+    before = load_stage(build, earlier[-1], stage_targets(method, earlier[-1], targets)) if earlier else {}
+    if data is not training_set(build):  # a fit failed on the way, and the fleet to train on is now another
+        return
+    key, source, settings = training_key(build), training_history(build).fingerprint, model_settings(build.config)
+    ledger.forget(targets)
+    done, recorded_at = {}, time.monotonic()
+    for count, (target, fitted) in enumerate(fit_stage(method, stage, data, targets, before), 1):
+        log.info("Fitted the %s of %s (%d of %d)", asset.replace("_", " "), target, count, len(targets))
+        save_archive(path := _path(build.project.data, stage, target), fitted)
+        metrics = {"intervals": float(data.history.measured[target].count()), **fitted.metrics}
+        run_id = build.tracker.log_partition(asset, target, source, settings, metrics)
+        done[target] = Entry(key, source, metrics, {"model": path.stat().st_size}, [], run_id)
+        if count == len(targets) or len(targets) <= LARGE_FLEET or time.monotonic() - recorded_at > _RECORD_EVERY_S:
+            ledger.record(done)
+            done, recorded_at = {}, time.monotonic()
+
+
+def load_stage(build: Build, stage: Stage, targets: Sequence[str]) -> Mapping[str, Fitted[Any]]:
+    """One stage's results, each read when it is asked for. What is stale or damaged is fitted first."""
+    kind, own = make_method(build.config).model_types[STAGES.index(stage)], refresh_stage(build, stage, targets)
+    if damaged := [target for target in own if not is_sound(_path(build.project.data, stage, target))]:
+        build.project.ledger(ASSETS[stage]).forget(damaged)
+        refresh_stage(build, stage, damaged)
 
     def load(target: str) -> Fitted[Any]:
-        try:
-            saved = load_archive(_path(build.project.data, stage, target))
-        except DamagedFile:
-            build.project.ledger(ASSETS[stage]).forget([target])
-            refresh_stage(build, stage, [target])
-            saved = load_archive(_path(build.project.data, stage, target))
+        saved = load_archive(_path(build.project.data, stage, target))
         return Fitted(restore(saved["model"], kind), saved["out_of_fold"], saved["metrics"])
 
-    return {target: load(target) for target in targets}
+    return Lazy(own, load)
 
 
 def trained_chain(build: Build) -> Chain:
-    config = build.config
-    method = make_method(config)
+    refresh_stage(build, "classifier", build.config.targets)
+    method = make_method((data := training_set(build)).config)
     targets = stage_targets(method, "classifier", method.targets)
-    fitted = {(stage, target): fit for stage in STAGES for target, fit in load_stage(build, stage, targets).items()}
-    return assemble_chain(config, training_set(build), fitted)
+    models = {
+        (stage, target): fit.model for stage in STAGES for target, fit in load_stage(build, stage, targets).items()
+    }
+    return assemble_chain(build.config, training_history(build).history, data, models)

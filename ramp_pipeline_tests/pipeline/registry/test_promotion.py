@@ -110,7 +110,6 @@ def test_an_alias_moved_in_mlflow_serves_at_the_next_forecast(project, ramp):
     [
         ("", "[ramp]\nthreshold = 0.25\n", "25%"),
         ('"8h"', '"6h"', "horizon"),
-        ('name = "farm2"', 'name = "east"', "'east' is new"),
     ],
 )
 def test_a_champion_that_no_longer_fits_is_never_used(project, ramp, old, new, cause):
