@@ -28,7 +28,7 @@ def render_record(outlook: Outlook, earlier: pd.DataFrame, scores: pd.DataFrame)
     periods = {}
     if len(scores):
         scores, version = scores[scores["rule"] == MAIN_RULE], outlook.rows["model_version"].iloc[0]
-        periods = {f"Version {version}": scores[scores["model_version"] == version], "All versions, 30 days": scores}
+        periods = {f"Version {version}": scores[scores["model_version"] == version], "All versions": scores}
     summaries = {
         name: (rows["day"].nunique(), summarise(rows))
         for name, rows in periods.items()

@@ -170,3 +170,15 @@ def test_a_damaged_outbox_is_rebuilt_with_its_record_and_all_that_waits(tmp_path
     deliver(tmp_path, settings, SPLIT + HOUR)
     assert [json.loads(body)["sequence"] for *_, body in receiver.requests] == [1, 1, 2, 3, 4]
     assert read_alerts(tmp_path)["action"].tolist()[2:] == ["raised", "recovered"] and len(lines(tmp_path)) == 4
+
+
+def test_the_other_channels_hear_that_one_is_dead_and_then_back(tmp_path, receiver):
+    settings = queue(tmp_path, "a", webhook=receiver.address)
+    for hour in range(8):
+        receiver.status = 503 if hour < 6 else 200
+        deliver(tmp_path, settings, SPLIT + hour * HOUR)
+    assert [json.loads(line)["text"][:20] for line in lines(tmp_path)] == [
+        "a",
+        "Notices do not reach",
+        "Notices reach 'webho",
+    ]
