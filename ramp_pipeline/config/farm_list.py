@@ -26,7 +26,8 @@ def listed_farms(root: Path, table: Any) -> list[dict[str, Any]]:
     text = _read(root / fleet.file).lstrip()
     text = text.partition("\n")[2] if text.lower().startswith("sep=") else text
     rows = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.partition("\n")[0].count))
-    names, farms = [name.strip().lower() for name in next(rows, [])], []
+    names, farms = ["_".join(name.lower().split()) for name in next(rows, [])], []
+    grouping = "," if rows.dialect.delimiter == "," else ".,"
     if "name" not in names:
         raise ConfigError(f"{fleet.file} has no column 'name'. Its first line should name the columns.")
     for row in filter(lambda row: "".join(row).strip(), rows):
@@ -35,7 +36,11 @@ def listed_farms(root: Path, table: Any) -> list[dict[str, Any]]:
             raise ConfigError(f"{place}: there are more cells than columns. Put a cell that holds a comma in quotes.")
         cells = dict.fromkeys(names, "") | dict(zip(names, map(str.strip, row), strict=False))
         own: dict[str, Any] = {key: cells[key] for key in ("name", "retired") if cells.get(key)}
-        own |= {key: _number(cells[key], f"{place}: {key}") for key in _NUMBERS if cells.get(key)}
+        own |= {
+            key: _number(cells[key], f"{place}: {key}", grouping * (key == "capacity_mw"))
+            for key in _NUMBERS
+            if cells.get(key)
+        }
         if groups := re.findall(r"[^;,|\s][^;,|]*", cells.get("groups", "")):
             own["groups"] = [group.strip() for group in groups]
         farms.append(_filled(fleet.defaults, cells) | own)
@@ -55,10 +60,13 @@ def _read(path: Path) -> str:
     return "\n".join(text.splitlines())
 
 
-def _number(cell: str, place: str) -> float:
-    if re.fullmatch(r"-?\d+([.,]\d*)?", cell) and not (place.endswith("_mw") and re.fullmatch(r"[1-9]\d*,\d{3}", cell)):
+def _number(cell: str, place: str, grouping: str) -> float:
+    """`grouping` is the mark that may set thousands apart, which makes a number such as 1,200 ambiguous."""
+    if re.fullmatch(r"-?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?", cell) and not (
+        grouping and re.fullmatch(rf"[1-9]\d*[{grouping}]\d{{3}}", cell)
+    ):
         return float(cell.replace(",", "."))
-    raise ConfigError(f"{place} is '{cell}'. Write a plain number, such as 1200.5.")
+    raise ConfigError(f"{place} is '{cell}'. Write a plain number, with no mark between its thousands.")
 
 
 def _filled(value: Any, cells: dict[str, str]) -> Any:

@@ -42,6 +42,7 @@ def test_listed_farms_share_their_defaults(tmp_path, content):
     [
         (PLAIN.encode("cp1252"), "not UTF-8"),
         (PLAIN.replace("165.6", '"1,200"'), "line 2: capacity_mw is '1,200'"),
+        ("name;capacity_mw\na;1.067", "capacity_mw is '1.067'"),
         (PLAIN.replace("165.6", "165,6"), "more cells"),
         (PLAIN.replace("name", "farm"), "no column 'name'"),
         (PLAIN.replace("sea", "total"), "two targets"),

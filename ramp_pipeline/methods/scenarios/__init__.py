@@ -1,10 +1,10 @@
 """The default method: ramp probabilities from power scenarios.
 
-    weather   w(t)     = kernel ridge on the wind around t                      hourly_kernel, wind_inputs
-    path      p(l)     = w(t + l) + ridge on what is known at the issue time t  step_ridge, situation
+    weather   w(t)     = kernel, networks and trees on the wind around t        hourly_kernel, committee
+    path      p(l)     = w(t + l) + ridge on what is known at the issue time t  step_ridge, first_steps
     spread    s(l)     = exp(gamma regression on the same)                      spread
     member k  p_k(l)   = p(l) + s(l) e_k(l), with e_k a past error path         error_bank, ensemble
-    ramp      P(l)     = the share of members in which the rule holds at l      evidence, stacking
+    ramp      P(l)     = the share of members in which the rule holds at l      evidence, odds_correction
 
 Power is a fraction of capacity throughout. In shapes, `leads` counts steps ahead from 1, `issues` are issue times,
 `cells` are a source's pairs of run and valid step, and `states` are the four of `feed_states`.
