@@ -11,6 +11,7 @@ from filelock import FileLock
 from ramp_pipeline.cli.main import main
 from ramp_pipeline_tests.fleets import SPLIT, ramp_process, write_project
 
+LONGEST = {"test_install", "test_ui", "test_manual", "test_kills", "test_stores", "test_api", "test_live_faults"}
 # Keras brings absl, whose handler closes its stream when logging is set up anew. That must not be pytest's.
 absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
 
@@ -19,6 +20,17 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "first_run" in item.fixturenames:
             item.add_marker("slow")
+    # The longest files go first, so that no process is left with one at the end.
+    items.sort(key=lambda item: item.path.stem not in LONGEST)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def undrawn_charts(request):
+    """Drawing a report takes a third of a small run, so in this process only the tests of pages do it."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name not in ("report", "console"):
+            patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -52,8 +64,8 @@ def ramp(monkeypatch, capsys):
         with pytest.raises(SystemExit) as stop:
             main()
         out, err = capsys.readouterr()
-        assert (stop.value.code or 0) == code, err
-        return SimpleNamespace(out=out, err=err)
+        assert code in (None, stop.value.code or 0), err
+        return SimpleNamespace(out=out, err=err, code=stop.value.code or 0)
 
     yield call
     log = logging.getLogger("ramp_pipeline")

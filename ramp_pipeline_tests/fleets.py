@@ -24,6 +24,7 @@ ratio = 0.2
 
 [methods.scenarios]
 landmarks = 60
+committee = false
 members = 60
 folds = 4
 

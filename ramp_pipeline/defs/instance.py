@@ -13,6 +13,7 @@ from ramp_pipeline.storage.files import atomic, fingerprint, remove
 from ramp_pipeline.storage.locks import lock, try_lock
 from ramp_pipeline.storage.postgres import driver_url, reached
 
+_PRUNED_AT_ONCE = 200  # so that a backlog holds up no forecast
 _BUILD_JOBS = ("prepare", "train", "release", "backtests")
 
 
@@ -100,12 +101,13 @@ def fail_killed_runs(instance: dg.DagsterInstance, data: Path, patience: timedel
 
 def prune_runs(instance: dg.DagsterInstance, data: Path, before: datetime) -> None:
     """Delete old runs with their logs, but not the last of each job and range, by which the UI shows what is built."""
-    seen = set()
+    seen, left = set(), _PRUNED_AT_ONCE
     for record in instance.get_run_records():
         run = record.dagster_run
         key = run.job_name, *sorted(tag for tag in run.tags.items() if "partition" in tag[0])
-        if key in seen and run.is_finished and record.create_timestamp < before:
+        if left and key in seen and run.is_finished and record.create_timestamp < before:
             instance.delete_run(run.run_id)
+            left -= 1
             for path in (
                 data / "dagster/storage" / run.run_id,
                 *(data / "dagster/history/runs").glob(f"{run.run_id}.db*"),

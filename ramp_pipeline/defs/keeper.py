@@ -14,7 +14,7 @@ import pandas as pd
 from ramp_pipeline.alerts.troubles import tell_of, watched
 from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.defs.instance import fail_killed_runs, open_instance, prune_runs
-from ramp_pipeline.pipeline.live.live_step import issue_live, open_live, watch
+from ramp_pipeline.pipeline.live.live_step import issue_live, watch
 from ramp_pipeline.pipeline.main_job import RETRAINING
 from ramp_pipeline.pipeline.reporting import write_report
 from ramp_pipeline.storage.project import Project
@@ -29,12 +29,16 @@ _MAX_LOG_BYTES = 20_000_000
 @dataclass
 class Keeper:
     folder: Path
+    project: Project | None = None
     issued: pd.Timestamp | None = None
     tidied: pd.Timestamp | None = None
 
     def tick(self, now: pd.Timestamp) -> pd.Timestamp:
-        """Do what is due, and return when the next forecast is. The settings are read afresh."""
-        project = open_live(self.folder, now)
+        """Do what is due, and return when the next forecast is. Broken settings leave the last good ones in force."""
+        with watched(self.folder, None, "reading the settings", now, is_vital=not self.project):
+            self.project = Project.open(self.folder)
+        assert self.project
+        project = self.project
         config = project.config
         after = config.schedule.forecast_after % config.step
         if (due := (now - after).floor(config.step)) != self.issued:
@@ -64,7 +68,7 @@ def tidy(project: Project, now: pd.Timestamp) -> None:
             if path.stat().st_size > _MAX_LOG_BYTES and not path.stem.endswith(".previous"):
                 shutil.copyfile(path, path.with_suffix(".previous.log"))
                 os.truncate(path, 0)
-        Tracker(project.data, config).prune_reports(before)
+        Tracker(project.data, config).prune(before)
 
 
 def main() -> None:

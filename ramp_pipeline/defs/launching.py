@@ -29,6 +29,10 @@ class DagsterRunner:
     def prepare(self, months: list[str]) -> None:
         cover_months(self.instance, [*self.build.span, *months])
         set_partitions(self.instance, TARGETS, self.build.config.targets)
+        # The main job has just fetched. Unless Dagster knows that, its UI warns of missing inputs at every backfill.
+        for key in map(dg.AssetKey, ("fetched_power", "fetched_nwp")):
+            for month in sorted(set(self.build.span) - self.instance.get_materialized_partitions(key)):
+                self.instance.report_runless_asset_event(dg.AssetMaterialization(key, partition=month))
         if not months:
             return
         try:

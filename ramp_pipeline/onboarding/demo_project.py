@@ -11,7 +11,7 @@ from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.project import CONFIG_FILE
 
 log = logging.getLogger(__name__)
-_HISTORY = pd.Timedelta("150D")
+_HISTORY = pd.Timedelta("100D")
 _HEAD = """\
 # A simulated fleet, made by `ramp demo`. None of its data was measured.
 name = "demo"

@@ -24,7 +24,8 @@ _LOCATIONS = {
     "runs": ["artifact_uri"],
     "model_versions": ["source", "storage_location"],
 }
-_PRUNED_AT_ONCE = 100
+_REBUILT_OFTEN = ("raw_power", "raw_nwp", "clean_power", "clean_nwp", "ramp_labels")
+_PRUNED_AT_ONCE = 50
 
 
 class Tracker:
@@ -145,14 +146,20 @@ class Tracker:
         self.client.log_text(run_id, page, name)
         return run_id
 
-    def prune_reports(self, before: datetime) -> None:
-        """Delete the pages of earlier days, and mark their runs as deleted."""
+    def prune(self, before: datetime) -> None:
+        """Delete old reports, and the old runs of monthly tables that have since been built again."""
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-        query = f"tags.asset = 'report' and attributes.start_time < {int(1000 * before.timestamp())}"
-        for run in self.client.search_runs([self.experiment_id], query, max_results=_PRUNED_AT_ONCE):
-            get_artifact_repository(run.info.artifact_uri, tracking_uri=self.uri).delete_artifacts()
-            self.client.delete_run(run.info.run_id)
+        ledgers = (read_json(self.data / "ledger" / f"{asset}.json") for asset in _REBUILT_OFTEN)
+        current = {entry["mlflow_run_id"] for ledger in ledgers for entry in ledger.values()}
+        for asset in ("report", *_REBUILT_OFTEN):
+            query = f"tags.asset = '{asset}' and attributes.start_time < {int(1000 * before.timestamp())}"
+            for run in self.client.search_runs([self.experiment_id], query, max_results=_PRUNED_AT_ONCE):
+                if run.info.run_id not in current:
+                    get_artifact_repository(run.info.artifact_uri, tracking_uri=self.uri).delete_artifacts()
+                    self.client.delete_run(run.info.run_id)
+                    if not self.server:  # as `mlflow gc` does, which is a server's own business
+                        self.client._tracking_client.store._hard_delete_run(run.info.run_id)
 
     def run_url(self, run_id: str) -> str:
         """The run's page in MLflow's UI."""

@@ -66,12 +66,11 @@ def test_runs_that_are_cut_short_at_one_write_after_another_end_as_an_undisturbe
         for cuts in count():
             assert cuts < 60, "the runs make no progress"
             left[0] = draw.randint(3, 22)
-            try:
-                assert "The disk is full" in ramp(folder, *RUN, code=2).err
-            except AssertionError:
-                if left[0] < 0:
-                    raise
+            done = ramp(folder, *RUN, code=None)
+            if left[0] >= 0:
                 break
+            # A run may end well if all that failed was the report's copy in MLflow.
+            assert (done.code, "The disk is full" in done.err) == (2, True) or "not be logged to MLflow" in done.err
     assert cuts >= 8
     ramp(folder, *RUN)
     assert_same_outcome(folder, undisturbed)

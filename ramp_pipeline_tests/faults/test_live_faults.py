@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from mlflow.entities import ViewType
 
 from ramp_pipeline.alerts.desk import read_alerts
 from ramp_pipeline.definitions import defs
@@ -88,7 +89,11 @@ def test_a_failed_night_is_told_and_old_runs_are_pruned(trained, monkeypatch):
         bad.unlink()
         night()
         assert told(trained, "retraining") == ["raised", "recovered"]
+        tracker = tracker_of(trained)
+        runs = partial(tracker.client.search_runs, [tracker.experiment_id], "tags.asset = 'raw_power'", ViewType.ALL)
+        tracker.log_partition("raw_power", "2021-03", "an earlier state", {}, {})
         tidy(project, pd.Timestamp.now("UTC") + 15 * DAY)
+        assert len(runs()) == 3 and told(trained, "pruning") == []
         assert sorted(run.job_name for run in instance.get_runs()) == ["prepare", "release", "retrain", "train"]
     assert not list(project.data.glob("mlflow/artifacts/*/artifacts/report.html"))
     assert len(list(project.data.glob("dagster/history/runs/*-*.db"))) == 4
@@ -146,3 +151,11 @@ def test_a_spike_of_telemetry_is_no_missed_ramp(trained):
 
     edit_csv(trained / "raw/farm1_power.csv", lambda rows: steady(rows, fleet()["farm1"].capacity_mw))
     assert misses() == 0
+
+
+def test_neither_broken_settings_nor_an_unknown_target_stop_the_forecaster(trained):
+    edit_settings(trained, "", '[delivery]\ntargets = ["totl"]\n')
+    (keeper := Keeper(trained, tidied=SPLIT + DAY)).tick(SPLIT + 1.1 * HOUR)
+    edit_settings(trained, "horizon", "horizont")
+    keeper.tick(SPLIT + 2.1 * HOUR)
+    assert keeper.issued == SPLIT + 2 * HOUR and told(trained, "settings") == told(trained, "targets") == ["raised"]

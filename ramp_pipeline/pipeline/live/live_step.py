@@ -67,15 +67,15 @@ def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
     """Fetch what is new, forecast every target with the champion, and archive that. Only the forecast is vital."""
     config = project.config
     time = None if issue_time is None else issue_time.tz_convert("UTC").floor(config.step).as_unit("us")
-    with _failure_is_alert(project.root, project.config, time):
-        for target in config.delivery.followed:
-            if target not in config.targets:
-                hint = suggest(target, config.targets)
-                raise ConfigError(f"{CONFIG_FILE}: delivery.targets: unknown target '{target}'. {hint}")
-        fetched = Downloads.until(project.root, config, time or _now().floor(config.step))
-        # A step may end while it fetches, and a run that fell due then has not been asked for.
-        time = time or (fetched.clock.as_unit("us") if config.fetches else None)
-        faults = [FETCH_FAILED] if any(outcome.is_failure for outcome in fetched.live()) else []
+    downloads, faults = Downloads.until(project.root, config, time or _now().floor(config.step)), [FETCH_FAILED]
+    # A step may end while it fetches, and a run that fell due then has not been asked for.
+    time = time or (downloads.clock.as_unit("us") if config.fetches else None)
+    with watched(project.root, config, "fetching", downloads.clock):
+        faults = faults if any(outcome.is_failure for outcome in downloads.live()) else []
+    with watched(project.root, config, "choosing the targets to tell of", downloads.clock):
+        for target in set(config.delivery.followed) - set(config.targets):
+            raise ConfigError(f"{CONFIG_FILE}: delivery: unknown target '{target}'. {suggest(target, config.targets)}")
+    with _failure_is_alert(project.root, config, time):
         issuer = open_issuer(project, None if time is None else pd.DatetimeIndex([time]), faults)
         table = issuer.forecast()
         issued = Issued(issuer, table, issuer.episodes(table), config)

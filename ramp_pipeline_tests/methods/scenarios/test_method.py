@@ -16,7 +16,7 @@ from ramp_pipeline_tests.fleets import END, HOUR, SPLIT, START, make_config, mak
 
 pytestmark = pytest.mark.slow
 FAST_RULE = '[rules.fast]\nthreshold_mw = 25\nwindow = "2h"\n'
-CONFIG = make_config("scenarios", FAST_RULE, quantiles=[0.05, 0.5, 0.95])
+CONFIG = with_method(make_config("scenarios", FAST_RULE, quantiles=[0.05, 0.5, 0.95]), "scenarios", committee=True)
 TIMES = pd.date_range(SPLIT, END - 9 * HOUR, freq="h")
 
 
