@@ -37,6 +37,10 @@ EncodingOption = Annotated[Text, typer.Option(help="Such as cp1250.")]
 SheetOption = Annotated[Text, typer.Option(help="A workbook's sheet, or * for all.")]
 MissingOption = Annotated[Texts, typer.Option(help="One more mark of a missing value.")]
 TimeOption = Annotated[Texts, typer.Option(help="A time column; may be repeated. Found unless named.")]
+UnitOption = Annotated[Text, typer.Option(help="fraction, kW, MW, GW, kWh or MWh. [default: the heading's, or MW]")]
+IssueTimeOption = Annotated[Text, typer.Option(help="The column of issue times. Found unless named.")]
+LeadColumnOption = Annotated[Text, typer.Option(help="A column of leads, in place of valid times.")]
+LeadUnitOption = Annotated[Text, typer.Option(help="s, min, h or d. [default: h]")]
 _OTHER_NAMES = {"variables": "variable", "lead": "lead_column", "valid_time": "time"}
 
 
