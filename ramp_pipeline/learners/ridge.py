@@ -56,13 +56,13 @@ def cross_fit_ridge(
     """The coefficients from all rows, and each row's prediction from the rows away from its block.
 
     Each row of `subsets` marks the columns of one model, and both results have a first axis of those.
-    There is no intercept unless a column is constant.
+    `penalty` broadcasts to (..., columns). There is no intercept unless a column is constant.
     """
-    moments = fold_moments(features, targets, weights, blocks)
+    moments, penalty = fold_moments(features, targets, weights, blocks), np.broadcast_to(penalty, features.shape[:-1])
     solved = np.zeros((len(moments), len(subsets), *features.shape[:-1]))
     for number, columns in enumerate(map(np.flatnonzero, subsets)):
         own = moments.take(np.append(columns, -1), axis=-1).take(columns, axis=-2)
-        solved[:, number][..., columns] = solve_ridge(own, penalty[..., None, None] * np.eye(len(columns)))
+        solved[:, number][..., columns] = solve_ridge(own, penalty[..., None, columns] * np.eye(len(columns)))
     parts = [
         (coefficients[..., None, :].astype(np.float32) @ features[..., test])[..., 0, :]
         for (test, _), coefficients in zip(blocks, solved, strict=False)

@@ -7,7 +7,6 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.protocol import Stages
 from ramp_pipeline.methods.scenarios.hourly_kernel import SourceModel
 from ramp_pipeline.methods.scenarios.step_model import peers_of
-from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs
 
 
 def borrow_stages(lenders: Sequence[Stages], history: History, target: str) -> Stages:
@@ -34,4 +33,5 @@ def _moved(source: SourceModel, history: History, farm: str) -> SourceModel | No
         return None
     feed = next((feed for feed in feeds if feed.source == own.source), feeds[0])
     neighbours = tuple(replace(each, farm="") for each in source.inputs.neighbours)
-    return replace(source, inputs=WindInputs(replace(own, farm=farm, source=feed.source), neighbours))
+    inputs = replace(source.inputs, own=replace(own, farm=farm, source=feed.source), neighbours=neighbours)
+    return replace(source, inputs=inputs)

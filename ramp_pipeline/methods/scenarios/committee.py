@@ -8,9 +8,9 @@ from ramp_pipeline.learners.boosted_trees import BoostedTrees, fit_boosted_trees
 from ramp_pipeline.learners.quantile_network import QuantileNetwork, fit_quantile_network
 from ramp_pipeline.learners.ridge import Block
 
-_NETWORK_SHARE, _TREES_SHARE = 0.25, 0.25  # Tuned: the kernel has the rest.
+_NETWORK_SHARE, _TREES_SHARE = 0.35, 0.2  # Tuned: the kernel has the rest.
 _PAIRS = 3  # Budget: each pair leaves out every third block, and gives the out-of-fold output there.
-_MAX_CASES, _NETWORK_STEPS, _N_TREES = 12_000, 400, 60  # Budget, for each pair.
+_MAX_CASES, _NETWORK_STEPS, _N_TREES = 12_000, 600, 60  # Budget, for each pair.
 _MIN_CASES = 1000  # Guard: with fewer for a pair, the kernel stands alone.
 # Tuned: Huber's loss keeps outages from pulling the trees.
 _TREES = {"objective": "huber", "alpha": 0.15, "learning_rate": 0.2, "feature_fraction": 0.5, "min_data_in_leaf": 60}

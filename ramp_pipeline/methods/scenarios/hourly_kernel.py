@@ -17,6 +17,7 @@ from ramp_pipeline.methods.scenarios.committee import Committee, fit_committee
 from ramp_pipeline.methods.scenarios.ensemble import MemberCurve, fit_member_curve
 from ramp_pipeline.methods.scenarios.learning import Learning, most_alike
 from ramp_pipeline.methods.scenarios.scaled_source import fit_scaling, measured_at
+from ramp_pipeline.methods.scenarios.seasons import fit_seasons
 from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs
 
 MARGIN = timedelta(hours=6)
@@ -174,7 +175,7 @@ def fit_hourly_kernel(
             continue
         matched = (next((each for each in theirs if each.source == feed.source), theirs[0]) for theirs in others)
         neighbours = tuple(filter(None, (fit_scaling(each, history, measured) for each in matched)))
-        inputs = WindInputs(scaled, neighbours)
+        inputs = WindInputs(scaled, neighbours, fit_seasons(valid[known], history.step))
         seed = derive_seed(learning.seed, target, feed.source)
         per_hour = (
             known.sum() / np.count_nonzero(np.diff(valid[known], prepend=-1)) * (timedelta(hours=1) / history.step)

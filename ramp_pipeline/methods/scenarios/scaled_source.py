@@ -36,19 +36,19 @@ class Prepared:
     quantities: Columns
     members: Columns
     shifted: dict[int, np.ndarray]
-    """For each cell, its run's cell this many hours later."""
+    """For each cell, its run's cell this many hours later. Before a run's start, it is an earlier run's."""
     previous: np.ndarray
     """For each cell, the run before's, or else itself."""
     clock: np.ndarray
     """(3, cells): the sine and cosine of the time of day, and the lead, each weighted."""
 
 
-def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...], is_cubic: bool) -> Prepared:
-    feed, key = history.feed(farm, source), (__name__, history.step, variables, is_cubic)
+def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...], is_format_1: bool) -> Prepared:
+    feed, key = history.feed(farm, source), (__name__, history.step, variables, is_format_1)
     with _PREPARING:  # targets are fitted in threads, and start with the same sources
         if key not in feed.derived:
-            on_its_grid = (on_grid if is_cubic else on_grid_linearly)(feed, history.step, variables)
-            feed.derived[key] = _work_out(on_its_grid, history.step)
+            on_its_grid = (on_grid_linearly if is_format_1 else on_grid)(feed, history.step, variables)
+            feed.derived[key] = _work_out(on_its_grid, history.step, is_format_1)
         _KEPT.pop((id(feed), key), None)
         _KEPT[id(feed), key] = weakref.ref(feed), len(feed.derived[key].previous) + _CELLS_A_SOURCE
         while len(_KEPT) > 1 and sum(cells for _, cells in _KEPT.values()) > _MAX_KEPT_CELLS:
@@ -57,9 +57,15 @@ def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...
         return feed.derived[key]
 
 
-def _work_out(found: Quantities, step: timedelta) -> Prepared:
+def _work_out(found: Quantities, step: timedelta, is_format_1: bool) -> Prepared:
     runs, per_hour = found.runs, timedelta(hours=1) // step
     shifted = {hours: runs.shifted(hours * per_hour).astype(np.int32) for hours in SHIFTS_H}
+    for hours, cells in () if is_format_1 else shifted.items():
+        if hours < 0:
+            wanted = runs.valid + hours * per_hour
+            short = np.flatnonzero(runs.valid[cells] > wanted)
+            earlier = runs.find(runs.arrival[short], wanted[short])
+            cells[short] = np.where(earlier < 0, cells[short], earlier)
     previous = runs.find(runs.arrival, runs.valid, older=1)
     clock = [
         *(_TIME_OF_DAY_WEIGHT * wave for wave in daily_wave(runs.valid, step)),
@@ -79,11 +85,11 @@ class Scaled:
     mean: np.ndarray
     deviation: np.ndarray
     relevance: np.ndarray
-    is_cubic: bool = False
-    """False only in models of format 1."""
+    is_format_1: bool = True
+    """Those models read straight lines between a run's steps, and nothing before its start."""
 
     def prepared(self, history: History) -> Prepared:
-        return _prepare(history, self.farm, self.source, self.variables, self.is_cubic)
+        return _prepare(history, self.farm, self.source, self.variables, self.is_format_1)
 
     def anomalies(self, history: History) -> np.ndarray:
         """(quantities, cells), in standard deviations."""
@@ -94,7 +100,7 @@ class Scaled:
 def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled | None:
     """None where the source says nothing of the `measured` power, as when the two do not overlap."""
     variables = tuple(feed.variables)
-    prepared = _prepare(history, feed.farm, feed.source, variables, True)
+    prepared = _prepare(history, feed.farm, feed.source, variables, False)
     power = measured_at(history, measured, prepared.runs.valid)
     rows = np.flatnonzero(~np.isnan(power))
     rows = rows[:: len(rows) // _SCALING_CELLS | 1]
@@ -117,7 +123,7 @@ def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled
     relevance = np.sqrt(explained / max(explained.max(), 1e-6))
     relevance[[name.startswith(("sin ", "cos ")) for name in kept]] = _BEARING_RELEVANCE
     relevance *= np.sqrt(_TOTAL_RELEVANCE / max((relevance**2).sum(), 1e-6))
-    return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance, True)
+    return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance, False)
 
 
 def _explained(values: np.ndarray, power: np.ndarray) -> float:

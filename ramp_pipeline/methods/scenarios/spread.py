@@ -125,7 +125,7 @@ class Spread:
     usual_ratio: float
     """The same, over the mean room for error."""
     blind_factor: float = 1.0
-    """For when no recent error is known, as with a dead power feed: the recalibration of a bad season."""
+    """For when no recent error is known, as with a dead power feed: a bad season's errors over the usual."""
 
     def predict(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """The expected absolute error, (states, leads, issues) like `paths`."""
@@ -159,9 +159,8 @@ def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int)
         table = np.column_stack([np.broadcast_to(column, sizes.shape)[lead, issue] for column in named.values()])
         coefficients.append(fit_gamma(table, sizes[lead, issue], lead, _PENALTY).astype(np.float32))
         offsets[state] = np.log(_mean_by_lead(sizes / np.exp(_weighted_sum(coefficients[-1], named))))
-    spread = Spread(
-        tuple(coefficients), offsets, typical, usual_error, usual_ratio, float(max(np.quantile(factor, _BAD_SEASON), 1))
-    )
+    blind_factor = float(max(np.quantile(factor, _BAD_SEASON), 1)) ** (1 / _FOLLOWING_POWER)
+    spread = Spread(tuple(coefficients), offsets, typical, usual_error, usual_ratio, blind_factor)
     return spread, spread._apply(now, regressors) * factor
 
 

@@ -1,4 +1,6 @@
-"""The regressors of the path ahead. All share one ridge penalty, so one that is scaled down is penalised the more."""
+"""The regressors of the path ahead. One that is scaled down is penalised the more by the ridge."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,10 +29,21 @@ _SLOW_DRIFT_SCALE = 4
 _DAILY_WAVE_SCALE = 0.015
 _DOUBT_SCALE, _USUAL_DOUBT = 2, 0.05  # the second is the members' disagreement at which doubt is half
 _INTERCEPT_SCALE = np.float32(3)
+# Tuned: where there is weather, these factors on the penalty hold back its shape, and the present at long leads.
+_SHAPE_CAUTION, _FAR_CAUTION = 6, 50
 _MAX_RUN_LEAD_H, _RUN_LEAD_UNIT_H = 72, 48  # Guard, and a unit that centres a two-day run on 0.
 _NAMED_PEERS = 7  # Budget: the likest farms, whose readings get regressors of their own.
 # Which of the groups that need nothing, power, weather and both each state may use.
 _GROUPS_BY_STATE = np.array([[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]], bool)
+
+
+class Table(NamedTuple):
+    values: np.ndarray
+    """(leads, regressors, issues)."""
+    allowed: np.ndarray
+    """(states, regressors): which of them each state may use."""
+    caution: np.ndarray
+    """(leads, regressors): a factor on the penalty, in the states that have weather."""
 
 
 class StepRegressors:
@@ -56,16 +69,28 @@ class StepRegressors:
         padded = np.pad(own.error, (lags[-1], 0))
         self.same_hours = sum((padded[lags[-1] - lag :][: len(own.error)] for lag in lags[1:]), own.error) / len(lags)
 
-    def table(self, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The values, (leads, regressors, issues), and which of them each state may use, (states, regressors)."""
-        groups = self.named(leads)
-        table = np.empty((len(leads), sum(map(len, groups)), len(self.now.rows)), np.float32)
-        for number, column in enumerate(column for group in groups for column in group.values()):
-            table[:, number] = column
-        return table, np.repeat(_GROUPS_BY_STATE, [len(group) for group in groups], axis=1)
+    def table(self, leads: np.ndarray) -> Table:
+        groups, shape = self.named(leads)
+        named = {name: column for group in groups for name, column in group.items()}
+        values = np.empty((len(leads), len(named), len(self.now.rows)), np.float32)
+        caution, near = np.ones(values.shape[:2]), self._near(leads)[:, 0]
+        later = _WEAK_SCALE * (1 - near)
+        far = ((near + later) / (near + later / _FAR_CAUTION**0.5)) ** 2
+        for number, (name, column) in enumerate(named.items()):
+            values[:, number] = column
+            if name in shape:
+                caution[:, number] = _SHAPE_CAUTION
+            elif name in self.misses or name == "last reading":
+                caution[:, number] = far
+            elif name.startswith("mean of"):
+                caution[:, number] = _FAR_CAUTION
+        return Table(values, np.repeat(_GROUPS_BY_STATE, [len(group) for group in groups], axis=1), caution)
 
-    def named(self, leads: np.ndarray) -> tuple[Regressors, Regressors, Regressors, Regressors]:
-        """Those that need no feed, power, weather, and both."""
+    def _near(self, leads: np.ndarray) -> np.ndarray:
+        return np.exp(-leads / self.now.steps(_NEAR_H), dtype=np.float32)[:, None]
+
+    def named(self, leads: np.ndarray) -> tuple[tuple[Regressors, ...], Regressors]:
+        """Those that need no feed, power, weather, and both; and again the weather's shape."""
         now, drift = self.now, self.drift
         valid = now.issue_steps + leads[:, None]
         waves = {
@@ -73,7 +98,7 @@ class StepRegressors:
             for cycles in (1, 2)
             for name, wave in zip(("sine", "cosine"), daily_wave(valid, now.step, cycles), strict=True)
         }
-        near = np.exp(-leads / now.steps(_NEAR_H), dtype=np.float32)[:, None]
+        near = self._near(leads)
         lasting = near + _WEAK_SCALE * (1 - near)
         power = {
             "last reading": lasting * (self.last - self.mean_power),
@@ -115,7 +140,7 @@ class StepRegressors:
             "steepness x three days' drift": steepness * drift[_THREE_DAYS_H],
             "steepness x miss": steepness * self.miss,
         }
-        return {"intercept": np.asarray(_INTERCEPT_SCALE), **waves}, power, weather, both
+        return ({"intercept": np.asarray(_INTERCEPT_SCALE), **waves}, power, weather, both), shape
 
     def _daily_error(self, leads: np.ndarray) -> np.ndarray:
         """How the weather's estimate has lately erred at each lead's time of day, beyond its usual error."""

@@ -22,6 +22,7 @@ _TRUST_POWER = 16  # Tuned: a value that is held past a run's end would teach th
 _LEAST_WEIGHT = 0.05  # Guard: of a row with stale power, since a history with gaps may have no other at long leads.
 _MIN_WEATHER_ROWS = 50  # Guard: a lead with fewer uses no weather.
 _SOUND_SHARE = 0.4  # Guard: a lead with less of the best lead's measurements borrows a model.
+_POOLED_SHARE = 0.3  # Tuned: a lead's coefficients are the mean of those within this share of it.
 _LEADS_AT_ONCE = 6  # Budget.
 
 
@@ -41,7 +42,7 @@ class StepRidge:
         """Power, (states, leads, issues)."""
         regressors, parts = StepRegressors(now, self.mean_power), []
         for leads in _lead_batches(now.n_leads):
-            corrections = self.coefficients[:, leads - 1].swapaxes(0, 1) @ regressors.table(leads)[0].astype(float)
+            corrections = self.coefficients[:, leads - 1].swapaxes(0, 1) @ regressors.table(leads).values.astype(float)
             parts.append((regressors.first_guess(leads) + corrections.swapaxes(0, 1)).astype(np.float32))
         return np.concatenate(parts, axis=1).clip(0, 1)
 
@@ -55,15 +56,16 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
     weights = recency * np.maximum(now.power_trust**2, _LEAST_WEIGHT)
 
     def fit(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        table, allowed = regressors.table(leads)
+        table, allowed, caution = regressors.table(leads)
         guess, ahead = regressors.first_guess(leads), measured[leads - 1]
         penalty = np.minimum(_PENALTY + _PENALTY_PER_HOUR * (leads - 1) * (now.step / timedelta(hours=1)), _MAX_PENALTY)
+        penalty = penalty[:, None]
         sighted = cross_fit_ridge(
             table,
             ahead - guess[BOTH],
             weights * now.weather_trust[leads - 1] ** _TRUST_POWER,
             blocks,
-            penalty,
+            penalty * caution,
             allowed[:2],
         )
         width = allowed[POWER_ALONE].sum()
@@ -76,10 +78,18 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
     out_of_fold, sound = np.concatenate(paths, axis=1).clip(0, 1), well_measured(measured)
     # In a history of short stretches the long leads have few rows or none. They take the nearest sound lead's model.
     lender = np.flatnonzero(sound)[np.abs(np.arange(now.n_leads)[:, None] - np.flatnonzero(sound)).argmin(axis=1)]
-    model = StepRidge(np.concatenate(coefficients, axis=1)[:, lender], has_weather[lender], mean_power)
+    model = StepRidge(
+        _smoothed(np.concatenate(coefficients, axis=1)[:, lender], has_weather[lender]), has_weather[lender], mean_power
+    )
     if not sound.all():
         out_of_fold[:, ~sound] = model.predict(now)[:, ~sound]
     return model, out_of_fold
+
+
+def _smoothed(coefficients: np.ndarray, has_weather: np.ndarray) -> np.ndarray:
+    leads = np.arange(1, len(has_weather) + 1)
+    is_near = (np.abs(leads - leads[:, None]) <= _POOLED_SHARE * leads[:, None]) & (has_weather == has_weather[:, None])
+    return is_near / is_near.sum(axis=1, keepdims=True) @ coefficients
 
 
 def well_measured(measured: np.ndarray) -> np.ndarray:

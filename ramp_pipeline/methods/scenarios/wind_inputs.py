@@ -1,13 +1,14 @@
 """What the learners see of one weather source: its wind around the valid time, its last run, and its neighbours."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import Runs
 from ramp_pipeline.methods.scenarios.scaled_source import SHIFTS_H, Prepared, Scaled
+from ramp_pipeline.methods.scenarios.seasons import Seasons
 from ramp_pipeline.wind_names import components
 
 _Shifts = dict[tuple[int, ...], float]
@@ -16,22 +17,25 @@ _Shifts = dict[tuple[int, ...], float]
 _SHIFTS_H: _Shifts = {(0,): 1.0, (-1, -2, -3): 0.7, (1, 2, 3): 0.7, (-5, -7): 0.3, (5, 7): 0.3}
 _NEIGHBOUR_SHIFTS_H: _Shifts = {(-2, -4): 0.4, (2, 4): 0.4}
 _PREVIOUS_RUN_WEIGHT = 0.6
+_SEASON_WEIGHT = 0.55
 _NEIGHBOURS_WEIGHT = 0.75  # all of them together
 _MEAN_REACHES_H = (1, 3, 7)  # Tuned: the committee also sees means over these hours either side.
 _ALIKE = 0.85  # Guard: a quantity with this share of the key's relevance is taken for another speed.
-_OTHER_QUANTITIES, _NAMED_NEIGHBOURS = 12, 3  # Budget: for the committee, the most relevant and the likest.
+_OTHER_QUANTITIES, _NAMED_NEIGHBOURS = 12, 6  # Budget: for the committee, the most relevant and the likest.
 
 
 @dataclass(frozen=True)
 class WindInputs:
     own: Scaled
     neighbours: tuple[Scaled, ...]
+    seasons: Seasons = field(default_factory=Seasons)
 
     def gather(self, history: History, cells: np.ndarray) -> "WindView":
         prepared, anomalies = self.own.prepared(history), np.nan_to_num(self.own.anomalies(history))
         by_name = dict(zip(self.own.quantities, anomalies, strict=True))
         others = [_beside(each, history, prepared.runs, by_name) for each in self.neighbours]
-        return WindView(self, prepared, anomalies, others, cells)
+        season = self.seasons.waves(prepared.runs.valid[cells], history.step)
+        return WindView(self, prepared, anomalies, others, cells, season)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class WindView:
     others: list[np.ndarray]
     """Each neighbour's anomalies. Like the source's own, they are (quantities, all of its cells)."""
     cells: np.ndarray
+    season: np.ndarray
+    """(waves, cells)."""
 
     def _at(self, values: np.ndarray, hours: int = 0) -> np.ndarray:
         return values.take(self.prepared.shifted[hours][self.cells], axis=-1)
@@ -65,7 +71,7 @@ class WindView:
             values for values, each in zip(others, neighbours, strict=True) if each.quantities == scaled.quantities
         ]:
             blocks += self._around(sum(alike[1:], alike[0]) / len(alike), _NEIGHBOUR_SHIFTS_H)
-        return np.vstack(blocks, dtype=np.float32)
+        return np.vstack([*blocks, _SEASON_WEIGHT * self.season], dtype=np.float32)
 
     def for_committee(self) -> np.ndarray:
         """The key quantity, which is the most relevant, in detail; the others once; and the wind's direction."""
@@ -90,14 +96,21 @@ class WindView:
             rows += [*map(self._at, keys[:_NAMED_NEIGHBOURS]), self._at(mean, -3), self._at(mean, 3)]
         if directions := list(filter(None, (_direction(each, self._at(values)) for each, values in others))):
             rows += list(np.mean(directions, axis=0))
-        return np.array(rows, np.float32)
+        for each, values in others[:_NAMED_NEIGHBOURS]:
+            rows += [self._at(values[place]) for place in _last_wind(each)]
+        return np.array([*rows, *self.season], np.float32)
+
+
+def _last_wind(scaled: Scaled) -> list[int]:
+    """The places of the components of the source's last wind, which is usually the highest. It may have none."""
+    return [scaled.quantities.index(name) for pair in list(components(scaled.quantities).items())[-1:] for name in pair]
 
 
 def _direction(scaled: Scaled, anomalies: np.ndarray) -> list[np.ndarray]:
-    """The unit vector of the source's last wind, which is usually the highest. Empty where it has none."""
-    if not (pairs := list(components(scaled.quantities).items())):
+    """The unit vector of that wind."""
+    if not (places := _last_wind(scaled)):
         return []
-    u, v = (anomalies[at] * scaled.deviation[at] + scaled.mean[at] for at in map(scaled.quantities.index, pairs[-1]))
+    u, v = (anomalies[at] * scaled.deviation[at] + scaled.mean[at] for at in places)
     speed = np.sqrt(u * u + v * v) + np.float32(0.1)
     return [u / speed, v / speed]
 
