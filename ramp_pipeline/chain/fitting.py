@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ramp_pipeline.chain.lending import with_borrowers
 from ramp_pipeline.chain.spilling import spilled
@@ -142,11 +143,13 @@ def fit_stage(
     """Fit one stage for each target, in parallel, given the stage `before` for the targets that they need."""
     history, is_remote = data.history, bool(method.config.services.dask)
     failed: list[str] = []
+    with threadpool_limits(1):
+        fit_hourly = method.hourly_fitter(history) if stage == "hourly" and targets else method.fit_hourly
 
     def task(target: str) -> Callable[[], Fitted[Any] | Exception]:
         fit: Callable[[], Fitted[Any]]
         if stage == "hourly":
-            fit = partial(method.fit_hourly, history, target)
+            fit = partial(fit_hourly, history, target)
         elif stage == "step":
             hourly = Lazy(models_of(method.config, method.reads(history, target)).values(), before.__getitem__)
             fit = partial(

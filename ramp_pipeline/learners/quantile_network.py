@@ -10,6 +10,7 @@ LEVELS = (np.arange(12, dtype=np.float32) + 0.5) / 12
 """Evenly spaced, so that the quantiles' mean is the expected value."""
 _WIDTH, _BATCH = 64, 192  # Budget: the nodes in each of two layers, and the rows in each step.
 _RATE, _DECAY = 6e-3, 0.6  # Tuned: Adam's first step size, which falls to 0, and the weight decay.
+_ADAPTING = 0.2  # Tuned: the share of that step size with which a trained network goes on, with no decay.
 _APPLIED_AT_ONCE = 1024  # Budget.
 _NOISE = 0.25  # Tuned: added to the inputs, which should have a deviation of about 1.
 _MOMENTUM, _SCALE_MEMORY = 0.9, 0.999  # Derived: Adam's usual values.
@@ -34,6 +35,11 @@ class QuantileNetwork:
         batches = np.array_split(inputs.T, inputs.shape[1] // _APPLIED_AT_ONCE + 1)
         return np.concatenate([self.layers(batch.astype(float))[-1].mean(axis=1) for batch in batches])
 
+    def given(self, last_inputs: np.ndarray) -> "QuantileNetwork":
+        """The network of the other inputs, with these fixed."""
+        free, fixed = np.split(self.weights[0], [-len(last_inputs)])
+        return QuantileNetwork([free, *self.weights[1:]], [self.biases[0] + last_inputs @ fixed, *self.biases[1:]])
+
 
 def _views(flat: np.ndarray, sizes: list[int]) -> QuantileNetwork:
     """A network over one vector, so that a step of Adam is a few operations."""
@@ -43,13 +49,22 @@ def _views(flat: np.ndarray, sizes: list[int]) -> QuantileNetwork:
     return QuantileNetwork(arrays[: len(sizes) - 1], arrays[len(sizes) - 1 :])
 
 
-def fit_quantile_network(inputs: np.ndarray, targets: np.ndarray, steps: int, seed: int) -> QuantileNetwork:
-    """`inputs` is (cases, inputs), in single precision. scikit-learn's networks have no such loss."""
+def fit_quantile_network(
+    inputs: np.ndarray, targets: np.ndarray, steps: int, seed: int, start: QuantileNetwork | None = None
+) -> QuantileNetwork:
+    """`inputs` is (cases, inputs), in single precision. scikit-learn's networks have no such loss.
+
+    Given a network to `start` from, it adapts a copy of that.
+    """
     random, sizes = np.random.default_rng(seed), [inputs.shape[1], _WIDTH, _WIDTH, len(LEVELS)]
     values, slopes, mean, square = np.zeros((4, sum((fed + 1) * size for fed, size in pairwise(sizes))), np.float32)
     network, gradient = _views(values, sizes), _views(slopes, sizes)
-    for weights in network.weights:
-        weights[:] = random.normal(0, len(weights) ** -0.5, weights.shape)
+    rate, decay = (_RATE * _ADAPTING, 0) if start else (_RATE, _DECAY)
+    if start:
+        values[:] = np.concatenate([each.ravel() for each in (*start.weights, *start.biases)])
+    else:
+        for weights in network.weights:
+            weights[:] = random.normal(0, len(weights) ** -0.5, weights.shape)
     noise = _NOISE * random.standard_normal((8 * _BATCH, sizes[0]), np.float32)
     order = np.concatenate([random.permutation(len(targets)) for _ in range(-(-steps * _BATCH // len(targets)))])
     for step, rows in enumerate(order[: steps * _BATCH].reshape(steps, _BATCH), 1):
@@ -64,5 +79,5 @@ def fit_quantile_network(inputs: np.ndarray, targets: np.ndarray, steps: int, se
         mean += (1 - _MOMENTUM) * (slopes - mean)
         square += (1 - _SCALE_MEMORY) * (slopes * slopes + 1e-12 - square)
         unbiased = (1 - _SCALE_MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step)
-        values -= _RATE * (1 - step / (steps + 1)) * (unbiased * mean / np.sqrt(square) + _DECAY * values)
+        values -= rate * (1 - step / (steps + 1)) * (unbiased * mean / np.sqrt(square) + decay * values)
     return network

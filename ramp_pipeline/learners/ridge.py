@@ -52,13 +52,16 @@ def cross_fit_ridge(
     blocks: list[Block],
     penalty: np.ndarray,
     subsets: np.ndarray,
+    prior: np.ndarray | float = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients from all rows, and each row's prediction from the rows away from its block.
 
     Each row of `subsets` marks the columns of one model, and both results have a first axis of those.
-    `penalty` broadcasts to (..., columns). There is no intercept unless a column is constant.
+    `penalty` draws the coefficients toward `prior`, and both broadcast to (..., columns).
+    There is no intercept unless a column is constant.
     """
     moments, penalty = fold_moments(features, targets, weights, blocks), np.broadcast_to(penalty, features.shape[:-1])
+    moments[..., -1] += penalty * prior
     solved = np.zeros((len(moments), len(subsets), *features.shape[:-1]))
     for number, columns in enumerate(map(np.flatnonzero, subsets)):
         own = moments.take(np.append(columns, -1), axis=-1).take(columns, axis=-2)

@@ -1,7 +1,7 @@
 """What a method must offer to run through the assets, the backtests and the registry."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -30,6 +30,9 @@ class Fitted(Generic[Model]):
     out_of_fold: Mapping[str, np.ndarray] = field(default_factory=dict)
     """What the next stage learns from. It is not part of the registered model."""
     metrics: dict[str, float] = field(default_factory=dict)
+
+
+HourlyFitter = Callable[[History, str], Fitted[Any]]
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,10 @@ class Method(ABC, Generic[Settings]):
     def borrow(self, lenders: Sequence[Stages], history: History, target: str) -> Stages:
         """Models for a target that has too little history of its own, or for a sum that has gained such a farm."""
         raise NotImplementedError
+
+    def hourly_fitter(self, history: History) -> HourlyFitter:
+        """`fit_hourly`, for many targets. A method may first learn here what they all share."""
+        return self.fit_hourly
 
     @abstractmethod
     def fit_hourly(self, history: History, target: str) -> Fitted[Any]:

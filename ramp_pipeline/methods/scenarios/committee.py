@@ -6,12 +6,12 @@ import numpy as np
 
 from ramp_pipeline.learners.boosted_trees import BoostedTrees, fit_boosted_trees
 from ramp_pipeline.learners.quantile_network import QuantileNetwork, fit_quantile_network
-from ramp_pipeline.learners.ridge import Block
+from ramp_pipeline.methods.scenarios.lessons import Lesson
+from ramp_pipeline.methods.scenarios.shared_networks import MIN_CASES, SharedNetworks, kind_of, scaling_of
 
 _NETWORK_SHARE, _TREES_SHARE = 0.35, 0.2  # Tuned: the kernel has the rest.
-_PAIRS = 3  # Budget: each pair leaves out every third block, and gives the out-of-fold output there.
-_MAX_CASES, _NETWORK_STEPS, _N_TREES = 12_000, 600, 60  # Budget, for each pair.
-_MIN_CASES = 1000  # Guard: with fewer for a pair, the kernel stands alone.
+_MAX_CASES, _N_TREES = 12_000, 60  # Budget: for each fold's pair of a network and trees.
+_ADAPTING_STEPS, _FRESH_STEPS = 150, 600  # Budget: for a shared network, and where there is none.
 # Tuned: Huber's loss keeps outages from pulling the trees.
 _TREES = {"objective": "huber", "alpha": 0.15, "learning_rate": 0.2, "feature_fraction": 0.5, "min_data_in_leaf": 60}
 
@@ -37,24 +37,19 @@ def _blend(kernel: np.ndarray, network: QuantileNetwork, trees: BoostedTrees, ta
 
 
 def fit_committee(
-    table: np.ndarray, kernel: np.ndarray, targets: np.ndarray, weights: np.ndarray, blocks: list[Block], seed: int
+    target: str, lesson: Lesson, table: np.ndarray, kernel: np.ndarray, shared: SharedNetworks
 ) -> tuple[Committee | None, np.ndarray]:
-    """The committee, and its out-of-fold blend with the out-of-fold `kernel`. Cases are in order of time."""
-    random, groups = np.random.default_rng(seed), [blocks[first::_PAIRS] for first in range(min(_PAIRS, len(blocks)))]
-    usable = np.tile(~np.isnan(targets) & (weights > 0), (len(groups), 1))
-    for own, group in zip(usable, groups, strict=True):
-        for _, left_out in group:
-            own[left_out] = False
-    if usable.sum(axis=1).min() < _MIN_CASES:
+    """The committee, and its out-of-fold blend with the out-of-fold `kernel`. With few cases, that stands alone."""
+    random, folds = np.random.default_rng(lesson.seed), shared.stripes.folds(lesson.valid)
+    samples = [lesson.draw(train, _MAX_CASES, random) for train, _ in folds]
+    if min(map(len, samples)) < MIN_CASES:
         return None, kernel
-    mean, deviation = table.mean(axis=1, keepdims=True), table.std(axis=1, keepdims=True) + np.float32(1e-3)
-    table, committee, out_of_fold = (table - mean) / deviation, Committee(mean, deviation, [], []), kernel.copy()
-    for own, group in zip(map(np.flatnonzero, usable), groups, strict=True):
-        # A draw without replacement, by weight (Efraimidis and Spirakis).
-        rows = own[np.argsort(random.exponential(size=len(own)) / weights[own])[:_MAX_CASES]]
-        inputs, pair_seed = np.ascontiguousarray(table.take(rows, axis=1).T), int(random.integers(2**31))
-        committee.networks.append(network := fit_quantile_network(inputs, targets[rows], _NETWORK_STEPS, pair_seed))
-        committee.trees.append(trees := fit_boosted_trees(inputs, targets[rows], _N_TREES, _TREES, pair_seed))
-        for test, _ in group:
-            out_of_fold[test] = _blend(kernel[test], network, trees, table[:, test])
+    committee, out_of_fold = Committee(*scaling_of(table.take(np.concatenate(samples), axis=1)), [], []), kernel.copy()
+    table = (table - committee.mean) / committee.deviation
+    for rows, (_, test), start in zip(samples, folds, shared.starts(target, kind_of(lesson, table)), strict=True):
+        inputs, targets = np.ascontiguousarray(table.take(rows, axis=1).T), lesson.targets[rows]
+        steps, seed = _ADAPTING_STEPS if start else _FRESH_STEPS, int(random.integers(2**31))
+        committee.networks.append(network := fit_quantile_network(inputs, targets, steps, seed, start))
+        committee.trees.append(trees := fit_boosted_trees(inputs, targets, _N_TREES, _TREES, seed))
+        out_of_fold[test] = _blend(kernel[test], network, trees, table.compress(test, axis=1))
     return committee, out_of_fold

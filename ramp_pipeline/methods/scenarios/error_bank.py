@@ -11,7 +11,7 @@ from ramp_pipeline.methods.scenarios.feed_states import state_weights
 
 # Errors are skewed near zero and full output, so their distribution is kept for each level of expected power.
 _LEVELS = 41  # Budget: evenly spaced in the square root of power.
-_LEVEL_GROUPS = 10  # Tuned: the groups of errors between which the levels are interpolated.
+_LEVEL_GROUPS = 7  # Tuned: the groups of errors between which the levels are interpolated.
 _MIN_GROUP = 2000  # Guard: the fewest errors in one.
 _FLAT = 0.06  # Guard, in fractions of capacity: a path with a smaller standard deviation makes one group.
 _UNKNOWN_STEP_VARIANCE = 0.1  # Guard, in squared spreads: for errors that are never known at two leads in a row.

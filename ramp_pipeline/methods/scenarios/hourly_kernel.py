@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,11 @@ from ramp_pipeline.history.runs import take
 from ramp_pipeline.history.steps import step_numbers
 from ramp_pipeline.learners.kernel_ridge import KernelRidge, fit_kernel_ridge
 from ramp_pipeline.learners.ridge import time_blocks
-from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.scenarios.committee import Committee, fit_committee
 from ramp_pipeline.methods.scenarios.ensemble import MemberCurve, fit_member_curve
-from ramp_pipeline.methods.scenarios.learning import Learning, most_alike
-from ramp_pipeline.methods.scenarios.scaled_source import fit_scaling, measured_at
-from ramp_pipeline.methods.scenarios.seasons import fit_seasons
+from ramp_pipeline.methods.scenarios.learning import Learning
+from ramp_pipeline.methods.scenarios.lessons import MIN_CELLS, lessons_of
+from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks
 from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs
 
 MARGIN = timedelta(hours=6)
@@ -29,8 +27,6 @@ _SPELL = timedelta(days=5)  # Tuned: each has an offset of its own while fitting
 # Tuned: a source's weight is its mean squared error to minus this power. Sources share most of their error, so the
 # better one deserves more than inverse-variance weighting, a power of 1, gives it.
 _SOURCE_WEIGHT_POWER = 4
-_CELLS_PER_HOUR = 3  # Budget: cells of one hour, from several runs or steps, are much alike, so a sample stands for it.
-_MIN_CELLS = 100  # Guard: a source with fewer measured cells is left out.
 
 
 @dataclass(frozen=True)
@@ -146,7 +142,7 @@ def _weigh(errors: list[pd.Series], variance: float) -> list[float]:
 
     def against_longest(own: pd.Series) -> float:
         ours, theirs = own.align(longest := max(errors, key=len), join="inner")
-        return longest.mean() * ours.mean() / theirs.mean() if len(ours) >= _MIN_CELLS else own.mean()
+        return longest.mean() * ours.mean() / theirs.mean() if len(ours) >= MIN_CELLS else own.mean()
 
     if len(errors) < 2:
         return [1.0] * len(errors)
@@ -157,43 +153,24 @@ def _weigh(errors: list[pd.Series], variance: float) -> list[float]:
 
 
 def fit_hourly_kernel(
-    history: History, target: str, rows: np.ndarray, n_leads: int, learning: Learning
+    history: History, target: str, rows: np.ndarray, n_leads: int, learning: Learning, shared: SharedNetworks | None
 ) -> tuple[HourlyKernel, WeatherPaths]:
-    """The model, and its out-of-fold paths at `rows`. A target with no weather of its own takes its likest farm's."""
-    measured = history.measured[target].to_numpy(np.float32)
-    feeds = filter(None, map(history.feeds.get, [target, *most_alike(history, target)]))
-    own, *others = list(islice(feeds, 1 + learning.neighbours)) or [[]]
-
-    sources, cells, errors = [], [], []
-    for feed in own:
-        if (scaled := fit_scaling(feed, history, measured)) is None:
-            continue
-        runs = scaled.prepared(history).runs
-        valid = runs.valid[runs.by_valid]
-        targets = measured_at(history, measured, valid)
-        if (known := ~np.isnan(targets)).sum() < _MIN_CELLS:
-            continue
-        matched = (next((each for each in theirs if each.source == feed.source), theirs[0]) for theirs in others)
-        neighbours = tuple(filter(None, (fit_scaling(each, history, measured) for each in matched)))
-        inputs = WindInputs(scaled, neighbours, fit_seasons(valid[known], history.step))
-        seed = derive_seed(learning.seed, target, feed.source)
-        per_hour = (
-            known.sum() / np.count_nonzero(np.diff(valid[known], prepend=-1)) * (timedelta(hours=1) / history.step)
-        )
-        sampled = np.random.default_rng(seed).random(len(valid)) < _CELLS_PER_HOUR / per_hour
-        weights = learning.recency(valid, history.step) * sampled / min(per_hour, _CELLS_PER_HOUR)
-        view, blocks = inputs.gather(history, runs.by_valid), time_blocks(valid, known, learning.folds, learning.gap)
-        spells = valid // (_SPELL // history.step)
+    """The model, and its out-of-fold paths at `rows`. Without `shared` networks it has no committee."""
+    measured, sources, cells, errors = history.measured[target].to_numpy(np.float32), [], [], []
+    for lesson in lessons_of(history, target, learning):
+        inputs, valid, targets = lesson.inputs, lesson.valid, lesson.targets
+        view, spells = inputs.gather(history, lesson.cells), valid // (_SPELL // history.step)
+        blocks = time_blocks(valid, ~np.isnan(targets), learning.folds, learning.gap)
         ridge, out_of_fold = fit_kernel_ridge(
-            view.for_kernel(), targets, weights, spells, blocks, learning.landmarks, _PENALTY, seed
+            view.for_kernel(), targets, lesson.weights, spells, blocks, learning.landmarks, _PENALTY, lesson.seed
         )
         committee = None
-        if learning.has_committee:
-            committee, out_of_fold = fit_committee(view.for_committee(), out_of_fold, targets, weights, blocks, seed)
-        curve = fit_member_curve(scaled, history, out_of_fold[np.argsort(runs.by_valid)].clip(0, 1))
-        sources.append(SourceModel(inputs, ridge, 1.0, curve, committee))
+        if shared:
+            committee, out_of_fold = fit_committee(target, lesson, view.for_committee(), out_of_fold, shared)
         cells.append(np.empty_like(out_of_fold))
-        cells[-1][runs.by_valid] = out_of_fold
+        cells[-1][lesson.cells] = out_of_fold
+        curve = fit_member_curve(inputs.own, history, cells[-1].clip(0, 1))
+        sources.append(SourceModel(inputs, ridge, 1.0, curve, committee))
         errors.append(pd.Series((out_of_fold.clip(0, 1) - targets) ** 2 + 1e-6).groupby(valid).mean().dropna())
     shares = _weigh(errors, float(np.nanvar(measured)))
     # Members of two ensembles cannot be paired, so the better one gives them.

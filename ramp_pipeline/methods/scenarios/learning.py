@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,6 @@ class Learning:
     neighbours: int
     landmarks: int
     seed: int
-    has_committee: bool
 
     def recency(self, steps: np.ndarray, step: timedelta) -> np.ndarray:
         """Weights that halve with every `half_life` of age, and average 1."""
@@ -44,3 +44,8 @@ def most_alike(history: History, target: str) -> list[str]:
         is_running = history.capacity_mw.iloc[-1][history.farms] > 0
         farms = is_running.index[is_running].drop(target, errors="ignore")
     return likeness[farms].sort_values(ascending=False, kind="stable").index.tolist()
+
+
+def weather_farms(history: History, target: str, neighbours: int) -> list[str]:
+    """Those whose weather the target's curve reads: its own, if it has any, and then the likest."""
+    return list(islice(filter(history.feeds.get, [target, *most_alike(history, target)]), 1 + neighbours))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.learners.samplers import find_sampler
 from ramp_pipeline.learners.seeds import derive_seed
-from ramp_pipeline.methods.protocol import Fitted, Forecast, Method, RampForecast, Stages
+from ramp_pipeline.methods.protocol import Fitted, Forecast, HourlyFitter, Method, RampForecast, Stages
 from ramp_pipeline.methods.scenarios.borrowing import borrow_stages
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, quantiles_of
 from ramp_pipeline.methods.scenarios.evidence import EXCESS, SHARE, ramp_evidence
@@ -26,6 +27,7 @@ from ramp_pipeline.methods.scenarios.learning import Learning
 from ramp_pipeline.methods.scenarios.odds_correction import OddsCorrection, Trial, try_correction
 from ramp_pipeline.methods.scenarios.reconciliation import reconcile
 from ramp_pipeline.methods.scenarios.scaled_source import REACH
+from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks, fit_shared_networks
 from ramp_pipeline.methods.scenarios.situation import FILL_REACH, MEMORY, recent_power
 from ramp_pipeline.methods.scenarios.stacking import RampStack
 from ramp_pipeline.methods.scenarios.step_model import StepModel, fit_step_model, peers_of, sample_issue_times
@@ -107,9 +109,7 @@ class Scenarios(Method[ScenarioSettings]):
     @property
     def _learning(self) -> Learning:
         own, config = self.settings, self.config
-        return Learning(
-            own.folds, config.n_leads, own.half_life, own.neighbours, own.landmarks, config.training.seed, own.committee
-        )
+        return Learning(own.folds, config.n_leads, own.half_life, own.neighbours, own.landmarks, config.training.seed)
 
     @property
     def _past_steps(self) -> int:
@@ -118,8 +118,17 @@ class Scenarios(Method[ScenarioSettings]):
     def _sample(self, history: History) -> np.ndarray:
         return sample_issue_times(history, self.settings.issue_times, self._learning)
 
+    def hourly_fitter(self, history: History) -> HourlyFitter:
+        shared = fit_shared_networks(history, self._learning) if self.settings.committee else None
+        return partial(self._fit_hourly, shared, self._sample(history))
+
     def fit_hourly(self, history: History, target: str) -> Fitted[HourlyKernel]:
-        model, paths = fit_hourly_kernel(history, target, self._sample(history), self.config.n_leads, self._learning)
+        return self.hourly_fitter(history)(history, target)
+
+    def _fit_hourly(
+        self, shared: SharedNetworks | None, rows: np.ndarray, history: History, target: str
+    ) -> Fitted[HourlyKernel]:
+        model, paths = fit_hourly_kernel(history, target, rows, self.config.n_leads, self._learning, shared)
         return Fitted(model, vars(paths), _errors(paths.now - history.measured[target].to_numpy()))
 
     def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[StepModel]:

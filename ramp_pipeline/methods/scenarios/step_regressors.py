@@ -31,6 +31,8 @@ _DOUBT_SCALE, _USUAL_DOUBT = 2, 0.05  # the second is the members' disagreement 
 _INTERCEPT_SCALE = np.float32(3)
 # Tuned: where there is weather, these factors on the penalty hold back its shape, and the present at long leads.
 _SHAPE_CAUTION, _FAR_CAUTION = 6, 50
+# Tuned: the penalty draws these coefficients toward a value, since errors last longer than the training folds show.
+_PRIORS = {"steepness x fortnight's drift": 0.9, "steepness x daily error": 0.4}
 _MAX_RUN_LEAD_H, _RUN_LEAD_UNIT_H = 72, 48  # Guard, and a unit that centres a two-day run on 0.
 _NAMED_PEERS = 7  # Budget: the likest farms, whose readings get regressors of their own.
 # Which of the groups that need nothing, power, weather and both each state may use.
@@ -44,6 +46,8 @@ class Table(NamedTuple):
     """(states, regressors): which of them each state may use."""
     caution: np.ndarray
     """(leads, regressors): a factor on the penalty, in the states that have weather."""
+    prior: np.ndarray
+    """(leads, regressors): what the coefficients are drawn toward."""
 
 
 class StepRegressors:
@@ -84,7 +88,8 @@ class StepRegressors:
                 caution[:, number] = far
             elif name.startswith("mean of"):
                 caution[:, number] = _FAR_CAUTION
-        return Table(values, np.repeat(_GROUPS_BY_STATE, [len(group) for group in groups], axis=1), caution)
+        prior = np.outer(1 - near, [_PRIORS.get(name, 0) for name in named])
+        return Table(values, np.repeat(_GROUPS_BY_STATE, [len(group) for group in groups], axis=1), caution, prior)
 
     def _near(self, leads: np.ndarray) -> np.ndarray:
         return np.exp(-leads / self.now.steps(_NEAR_H), dtype=np.float32)[:, None]

@@ -22,7 +22,7 @@ _TRUST_POWER = 16  # Tuned: a value that is held past a run's end would teach th
 _LEAST_WEIGHT = 0.05  # Guard: of a row with stale power, since a history with gaps may have no other at long leads.
 _MIN_WEATHER_ROWS = 50  # Guard: a lead with fewer uses no weather.
 _SOUND_SHARE = 0.4  # Guard: a lead with less of the best lead's measurements borrows a model.
-_POOLED_SHARE = 0.3  # Tuned: a lead's coefficients are the mean of those within this share of it.
+_POOLED_SHARE = 0.4  # Tuned: a lead's coefficients are the mean of those within this share of it.
 _LEADS_AT_ONCE = 6  # Budget.
 
 
@@ -56,7 +56,7 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
     weights = recency * np.maximum(now.power_trust**2, _LEAST_WEIGHT)
 
     def fit(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        table, allowed, caution = regressors.table(leads)
+        table, allowed, caution, prior = regressors.table(leads)
         guess, ahead = regressors.first_guess(leads), measured[leads - 1]
         penalty = np.minimum(_PENALTY + _PENALTY_PER_HOUR * (leads - 1) * (now.step / timedelta(hours=1)), _MAX_PENALTY)
         penalty = penalty[:, None]
@@ -67,6 +67,7 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
             blocks,
             penalty * caution,
             allowed[:2],
+            prior,
         )
         width = allowed[POWER_ALONE].sum()
         blind = cross_fit_ridge(table[:, :width], ahead - mean_power, weights, blocks, penalty, allowed[2:, :width])

@@ -20,6 +20,7 @@ _PREVIOUS_RUN_WEIGHT = 0.6
 _SEASON_WEIGHT = 0.55
 _NEIGHBOURS_WEIGHT = 0.75  # all of them together
 _MEAN_REACHES_H = (1, 3, 7)  # Tuned: the committee also sees means over these hours either side.
+_TURNING_H = (-4, 0, 4)  # Tuned: and the wind's components at these.
 _ALIKE = 0.85  # Guard: a quantity with this share of the key's relevance is taken for another speed.
 _OTHER_QUANTITIES, _NAMED_NEIGHBOURS = 12, 6  # Budget: for the committee, the most relevant and the likest.
 
@@ -81,7 +82,7 @@ class WindView:
         near = {hours: self._at(key, hours) for hours in SHIFTS_H}
         rows = [*near.values(), key.take(self.prepared.previous[self.cells]), *self._at(self.prepared.clock)]
         rows += [np.mean([each for h, each in near.items() if abs(h) <= reach], axis=0) for reach in _MEAN_REACHES_H]
-        for place in rest:
+        for place in sorted(rest):
             if scaled.quantities[place] not in {*pairs, *pairs.values()}:
                 # A speed at another height says most by how it differs, which is the shear.
                 rows.append(
@@ -89,6 +90,7 @@ class WindView:
                     - near[0] * (scaled.relevance[place] > _ALIKE * scaled.relevance[first])
                 )
         rows += _direction(scaled, self._at(self.anomalies))
+        rows += [self._at(self.anomalies[place], hours) for place in _last_wind(scaled) for hours in _TURNING_H]
         others = list(zip(self.inputs.neighbours, self.others, strict=True))
         keys = [values[each.relevance.argmax()] for each, values in others]
         if keys:
