@@ -5,6 +5,7 @@ python -m benchmarks.nights [NIGHTS [FARMS]]
 The faults are spread over the nights: a poisoned export, a late weather run, a bad file, a dead weather service, a dead
 receiver, a damaged outbox, and a kill between a forecast and its notices. Each night is the main job, as Dagster runs,
 and each hour a live forecast. The held-out evaluation is off, which halves the time and has no part in promotion.
+Runs are pruned after a week, and each night prints what is stored.
 """
 
 import json
@@ -22,6 +23,7 @@ import pandas as pd
 from benchmarks.cases import Case, load_case
 from ramp_pipeline.alerts.desk import read_alerts
 from ramp_pipeline.defs.instance import open_instance
+from ramp_pipeline.defs.keeper import tidy
 from ramp_pipeline.defs.launching import DagsterRunner
 from ramp_pipeline.pipeline.ingestion.build import open_build
 from ramp_pipeline.pipeline.live.live_step import issue_live, watch
@@ -33,7 +35,7 @@ from ramp_pipeline_tests.fetching.stand_ins import Dynamical
 from ramp_pipeline_tests.web import serving
 
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
-LATE_BY_H = 6
+LATE_BY_H, KEPT_NIGHTS = 6, 7
 FAULTS = ["bad file", "poisoned", "dead service", "dead receiver", "late run", "damaged outbox", "kill"]
 SETTINGS = """
 [[farms.weather]]
@@ -83,7 +85,7 @@ def _killed_before_notices(project: Project, time: pd.Timestamp) -> None:
 def replay(case: Case, folder: Path, nights: int) -> tuple[Project, set[str]]:
     """The project, and the ids of the notices that its receiver took."""
     plan = {(number + 1) * nights // (len(FAULTS) + 1): fault for number, fault in enumerate(FAULTS)}
-    down, taken, weather = set(), set(), Dynamical()
+    down, taken, weather, ends = set(), set(), Dynamical(), [pd.Timestamp.now("UTC")]
 
     def receive(request: Any) -> tuple[int, str]:
         if "dead receiver" not in down:
@@ -128,8 +130,16 @@ def replay(case: Case, folder: Path, nights: int) -> tuple[Project, set[str]]:
                 (_killed_before_notices if (fault, hour) == ("kill", 12) else issue_live)(
                     project, midnight + hour * HOUR
                 )
-            print(f"night {night} done: {fault or 'no fault'}", file=sys.stderr)
+            # Runs are stamped by the real clock, so that is moved on until only the last nights' runs are young.
+            ends.append(pd.Timestamp.now("UTC"))
+            tidy(project, ends[max(len(ends) - 1 - KEPT_NIGHTS, 0)] + project.config.schedule.keep_runs)
+            print(f"night {night} done: {fault or 'no fault'}; MB {_megabytes(project.data)}", file=sys.stderr)
     return project, taken
+
+
+def _megabytes(data: Path) -> dict[str, float]:
+    sizes = {folder.name: sum(path.stat().st_size for path in folder.rglob("*")) for folder in data.iterdir()}
+    return {name: round(size / 1e6, 1) for name, size in sorted(sizes.items()) if size > 1e5}
 
 
 def _as_tables(settings: str) -> str:

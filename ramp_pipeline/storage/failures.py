@@ -13,6 +13,7 @@ _LOST_SERVER = {
     ("psycopg2", "OperationalError"): "The database",
     ("requests", "RequestException"): "The tracking server",
 }
+_LOCK_NOT_AVAILABLE = "55P03"
 _AGAIN = "and run the command again. Nothing that was stored is lost."
 
 
@@ -22,6 +23,8 @@ def explain(error: BaseException) -> StorageError | None:
         return error.__cause__
     for cause in _causes(error):
         said = str(cause).strip().partition("\n")[0]
+        if getattr(cause, "pgcode", None) == _LOCK_NOT_AVAILABLE:
+            return StorageError(f"The database is locked by another program. Wait, or raise services.timeout, {_AGAIN}")
         for kind in type(cause).__mro__:
             if server := _LOST_SERVER.get((kind.__module__.partition(".")[0], kind.__name__)):
                 return StorageError(f"{server} stopped answering ({said}). Check that it is up, {_AGAIN}")

@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import StorageError
+from ramp_pipeline.storage.failures import explain
 from ramp_pipeline.storage.files import fingerprint, read_json, remove, write_json
 from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.postgres import driver_url, is_postgres, reached
@@ -93,7 +94,7 @@ class Tracker:
         try:
             self._open(self._artifacts)
         except MlflowException as error:
-            raise StorageError(
+            raise explain(error) or StorageError(
                 f"MLflow's store cannot be opened ({str(error).splitlines()[0][:200]}). If its schema is out of date, "
                 f"run `ramp backup FILE`, or back up the database, and then `mlflow db upgrade '{self.uri}'`."
             ) from None

@@ -26,3 +26,11 @@ def test_reconciled_farms_stay_within_capacity_and_add_up(farms, total):
     shifted = reconcile(power, capacity_mw / capacity_mw.sum(), np.array(total))
     assert ((shifted >= 0) & (shifted <= 1)).all()
     assert abs(np.average(shifted, weights=capacity_mw) - total) < 1e-6
+
+
+def test_a_heavy_penalty_holds_one_coefficient_at_its_prior_and_leaves_the_other_free():
+    features = np.random.default_rng(0).normal(size=(2, 500))
+    blocks = time_blocks(np.arange(500), np.ones(500, bool), 3, 0)
+    penalty, prior, both = np.array([1e9, 0]), np.array([0.5, 7]), np.ones((1, 2), bool)
+    solved, _ = cross_fit_ridge(features, 2 * features[1], np.ones(500), blocks, penalty, both, prior)
+    np.testing.assert_allclose(solved[0], [0.5, 2], atol=0.05)

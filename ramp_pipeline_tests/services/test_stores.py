@@ -1,12 +1,19 @@
+import re
+import shlex
 import shutil
-from contextlib import closing
+import subprocess
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
 from urllib.request import Request, urlopen
 
 import pandas as pd
 import psycopg2
+import pyarrow as pa
 import pytest
 
-from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, edit_settings
+from ramp_pipeline.config.service_settings import Services
+from ramp_pipeline.storage.places import Bucket
+from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, edit_settings, tool
 from ramp_pipeline_tests.outcomes import RUN, assert_same_outcome, replay, stored, write_quick
 from ramp_pipeline_tests.servers import PASSWORD, dead_address, postgres, s3_mock, tracking_server
 
@@ -45,6 +52,14 @@ def test_postgres_and_s3_give_the_local_results(undisturbed, endpoint, tmp_path,
         folder = folder.rename(tmp_path / "there")
         shutil.rmtree(folder / "data/models/versions")
         before = replay(ramp, folder)
+
+        edit_settings(folder, "[services]", '[services]\ntimeout = "2s"')
+        for lock in (f"SELECT pg_advisory_lock({int.from_bytes(b'ramp')})", "LOCK experiments, registered_models"):
+            with closing(psycopg2.connect(f"{url}/mlflow")) as other_machine:
+                other_machine.cursor().execute(lock)
+                monkeypatch.delenv("PGOPTIONS")
+                assert "is locked" in ramp(folder, *RUN, code=2).err
+                assert replay(ramp, folder)["status"].str.contains("registry_unreachable").all()
 
         monkeypatch.setenv("PGPASSWORD", f"not {PASSWORD}")
         refusal = ramp(folder, *RUN, code=2).err
@@ -105,3 +120,33 @@ def test_a_bucket_without_credentials_is_refused_before_any_request(project, end
     monkeypatch.setattr("pyarrow.fs.S3FileSystem", None)
     edit_settings(project, "", f'[services]\ntables = "s3://wind"\ns3_endpoint = "{endpoint}"')
     assert "Set AWS_ACCESS_KEY_ID" in ramp(project, *RUN, code=2).err
+
+
+def test_an_interrupted_write_to_a_bucket_leaves_the_old_object(endpoint, monkeypatch):
+    bucket = Bucket(Services(tables="s3://wind/interrupted", s3_endpoint=endpoint))
+    bucket.put("part.parquet", pa.py_buffer(b"old"))
+    system = bucket._system
+
+    class Interrupted:
+        @contextmanager
+        def open_output_stream(self, *words, **options):
+            with system.open_output_stream(*words, **options) as file:
+                yield SimpleNamespace(write=lambda content: file.write(content[:2]))
+                raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(bucket, "_system", Interrupted())
+        bucket.put("part.parquet", pa.py_buffer(b"newer"))
+    assert bucket.get("part.parquet") == b"old" and list(bucket.listing()) == ["part.parquet"]
+
+
+def test_an_old_mlflow_schema_names_a_command_that_mends_it_and_stops_no_forecast(project, ramp):
+    from alembic.command import downgrade
+    from mlflow.store.db.utils import _get_alembic_config
+
+    downgrade(_get_alembic_config(f"sqlite:///{project}/data/mlflow/mlflow.db"), "-1")
+    assert replay(ramp, project)["status"].str.contains("registry_unreachable").all()
+    message = " ".join(ramp(project, "run", "--until", (SPLIT + DAY).isoformat(), code=2).err.split())
+    _, *words = shlex.split(re.search(r"`(mlflow db upgrade .*)`", message)[1])
+    subprocess.run([tool("mlflow"), *words], check=True, capture_output=True)
+    assert not replay(ramp, project)["status"].str.contains("registry_unreachable").any()

@@ -69,7 +69,7 @@ def fit_shared_networks(history: History, learning: Learning) -> SharedNetworks:
     samples: dict[Kind, list[tuple[str, np.ndarray, np.ndarray, np.ndarray]]] = defaultdict(list)
     for farm in map(str, random.permutation(served)[:_FARMS]):
         for lesson in lessons_of(history, farm, learning):
-            rows = np.sort(lesson.draw(np.True_, _CASES, random))
+            rows = np.sort(lesson.draw(lesson.weights > 0, _CASES, random))
             table = lesson.inputs.gather(history, lesson.cells[rows]).for_committee()
             mean, deviation = scaling_of(table)
             samples[kind_of(lesson, table)].append(
