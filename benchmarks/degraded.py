@@ -55,7 +55,7 @@ def main(name: str) -> None:
 
     def short(feed: Weather) -> Weather:
         leads = feed.runs["valid_time"] - feed.runs["issue_time"]
-        return replace(feed, runs=feed.runs[leads <= leads.max() - longest / 2])
+        return replace(feed, table=feed.runs[leads <= leads.max() - longest / 2])
 
     blind = replace(history, weather=())
     states = {

@@ -29,7 +29,7 @@ def simulated_ensemble(days: int = 360, farms: int = 2, seed: int = 0) -> Case:
 
 def as_means(history: History) -> History:
     def mean(feed: Weather) -> Weather:
-        return replace(feed, runs=feed.runs[RUN_KEYS].assign(wind_speed=feed.runs[feed.variables].mean(axis=1)))
+        return replace(feed, table=feed.runs[RUN_KEYS].assign(wind_speed=feed.runs[feed.variables].mean(axis=1)))
 
     return replace(history, weather=tuple(map(mean, history.weather)))
 
@@ -38,7 +38,7 @@ def _sources(history: History) -> dict[str, History]:
     random, middle = np.random.default_rng(0), history.times[len(history.times) // 2]
 
     def changed(change) -> tuple[Weather, ...]:
-        return tuple(replace(feed, source="second", runs=change(feed.runs)) for feed in history.weather)
+        return tuple(replace(feed, source="second", table=change(feed.runs)) for feed in history.weather)
 
     def noise(runs: pd.DataFrame) -> pd.DataFrame:
         return runs[RUN_KEYS].assign(u=random.normal(0, 4, len(runs)), v=random.normal(0, 4, len(runs)))
@@ -50,7 +50,7 @@ def _sources(history: History) -> dict[str, History]:
         "and a copy": history.weather + changed(lambda runs: runs),
         "every 3 h": coarse,
         "every 3 h, and hourly from half way": coarse
-        + tuple(replace(feed, runs=feed.runs[feed.runs["issue_time"] > middle]) for feed in history.weather),
+        + tuple(replace(feed, table=feed.runs[feed.runs["issue_time"] > middle]) for feed in history.weather),
     }
     return {name: replace(history, weather=weather) for name, weather in variants.items()}
 

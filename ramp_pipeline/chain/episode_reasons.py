@@ -30,7 +30,7 @@ def _key_series(feed: Weather, history: History) -> Runs:
         if speeds:  # an ensemble's members, or a region's points, are about as windy as one another
             top = max(each.mean() for each in speeds)
             column = {_SPEED: pd.concat([each for each in speeds if not each.mean() < 0.9 * top], axis=1).mean(axis=1)}
-        feed.derived[key] = align_runs(replace(feed, runs=runs[RUN_KEYS].assign(**column)), history.step)
+        feed.derived[key] = align_runs(replace(feed, table=runs[RUN_KEYS].assign(**column)), history.step)
     return feed.derived[key]
 
 

@@ -4,18 +4,18 @@ import logging
 from collections.abc import Callable, Collection, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from itertools import chain
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ramp_pipeline.chain.lending import with_borrowers
-from ramp_pipeline.chain.spilling import spilled
+from ramp_pipeline.chain.spool import Spool
 from ramp_pipeline.chain.status import usual_run_gaps
 from ramp_pipeline.chain.trained import Chain, models_of
-from ramp_pipeline.chain.workers import run_all
+from ramp_pipeline.chain.workers import run_all, run_here
 from ramp_pipeline.config import TOTAL, Config, format_duration
-from ramp_pipeline.config.project_settings import LARGE_FLEET
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history.denoising import choose_denoising, denoised
 from ramp_pipeline.history.newcomers import established
@@ -23,14 +23,13 @@ from ramp_pipeline.history.past import History, Labels, label_history
 from ramp_pipeline.history.unfit_readings import spikes_of
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method
-from ramp_pipeline.methods.protocol import Fitted, Method, Stages
+from ramp_pipeline.methods.protocol import Fitted, Method, Stage, Stages
 from ramp_pipeline.quality.meters import mark_meter_faults
 from ramp_pipeline.quality.spikes import mark_spikes
 from ramp_pipeline.ramps.labels import count_ramps
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
 log = logging.getLogger(__name__)
-Stage = Literal["hourly", "step", "classifier"]
 STAGES: tuple[Stage, ...] = ("hourly", "step", "classifier")
 StageCache = MutableMapping[tuple[Stage, str], Fitted[Any]]
 """Fitted stages by stage and target."""
@@ -141,25 +140,27 @@ def fit_stage(
     method: Method[Any], stage: Stage, data: TrainingSet, targets: Sequence[str], before: Mapping[str, Fitted[Any]]
 ) -> Iterator[tuple[str, Fitted[Any]]]:
     """Fit one stage for each target, in parallel, given the stage `before` for the targets that they need."""
-    history, is_remote = data.history, bool(method.config.services.dask)
+    history, config = data.history, method.config
     failed: list[str] = []
     with threadpool_limits(1):
         fit_hourly = method.hourly_fitter(history) if stage == "hourly" and targets else method.fit_hourly
 
     def task(target: str) -> Callable[[], Fitted[Any] | Exception]:
-        fit: Callable[[], Fitted[Any]]
+        seen = method.part_for(stage, history, target)
         if stage == "hourly":
-            fit = partial(fit_hourly, history, target)
-        elif stage == "step":
-            hourly = Lazy(models_of(method.config, method.reads(history, target)).values(), before.__getitem__)
-            fit = partial(
-                method.fit_step, history, target, _whole(hourly) if is_remote or not history.is_sum(target) else hourly
+            return partial(_or_error, fit_hourly, seen, target)
+        if stage == "classifier":
+            return partial(
+                _or_error, method.fit_classifier, seen, target, _whole({target: before[target]}), data.labels[target]
             )
-        else:
-            fit = partial(method.fit_classifier, history, target, _whole({target: before[target]}), data.labels[target])
-        return partial(_or_error, fit)
+        hourly = Lazy(models_of(config, method.reads(history, target)).values(), before.__getitem__)
+        return partial(_or_error, method.fit_step, seen, target, hourly if target in sums else _whole(hourly))
 
-    for target, fitted in zip(targets, run_all(method.config, map(task, targets), len(targets)), strict=True):
+    # A sum's step reads all its farms, one by one, so it stays with their files.
+    sums = [target for target in targets if stage == "step" and history.is_sum(target)]
+    others = [target for target in targets if target not in sums]
+    results = chain(run_all(config, map(task, others), len(others)), run_here(map(task, sums), len(sums)))
+    for target, fitted in zip([*others, *sums], results, strict=True):
         if not isinstance(fitted, Exception):
             yield target, fitted
         elif method.is_fleet_wise and not history.is_sum(target) and len(failed) + 1 < len(history.farms):
@@ -175,9 +176,9 @@ def _whole(stage: Mapping[str, Fitted[Any]]) -> dict[str, Fitted[Any]]:
     return {name: replace(fitted, out_of_fold=dict(fitted.out_of_fold)) for name, fitted in stage.items()}
 
 
-def _or_error(fit: Callable[[], Fitted[Any]]) -> Fitted[Any] | Exception:
+def _or_error(fit: Callable[..., Fitted[Any]], *inputs: Any) -> Fitted[Any] | Exception:
     try:
-        return fit()
+        return fit(*inputs)
     except (ArithmeticError, LookupError, ValueError) as error:  # what odd data brings about, and no full disk
         return error
 
@@ -202,7 +203,7 @@ def fit_chain(
 ) -> Chain:
     """Fit all that it takes to forecast `targets`. Stages already in `fitted` are kept, and new ones added to it."""
     data, fitted = make_training_set(config, history, None, without), {} if fitted is None else fitted
-    method, keep = make_method(data.config), spilled if len(config.farms) > LARGE_FLEET else lambda fit: fit
+    method, keep = make_method(data.config), Spool(config).fitted
     targets = targets if targets and len(data.config.farms) == len(config.farms) else method.targets
     before: dict[str, Fitted[Any]] = {}
     for stage in STAGES:

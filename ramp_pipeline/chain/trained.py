@@ -235,5 +235,5 @@ class Chain:
 
     def _cut(self, history: History, times: pd.DatetimeIndex) -> tuple[History, object]:
         """With the models, so that their id stays theirs while this is kept."""
-        seen = history.spanning(times.min() - self._context, times.max())
+        seen = history.spanning(times.min() - self._context, times.max()).in_memory()
         return denoised(self.config, seen, self.meter_noise), self.models

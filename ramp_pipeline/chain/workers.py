@@ -12,16 +12,21 @@ from ramp_pipeline.config import Config
 
 
 def run_all(config: Config, tasks: Iterable[Callable[[], Any]], count: int) -> Iterator[Any]:
-    if count and config.services.dask:
-        with on_cluster(config.services):
-            done = joblib.Parallel(batch_size=1)(joblib.delayed(_on_worker)(task, count == 1) for task in tasks)
-        yield from done
+    """The results in order. Only a few tasks and results are held at a time."""
+    if not (count and config.services.dask):
+        yield from run_here(tasks, count)
         return
+    with on_cluster(config.services):
+        run = joblib.Parallel(return_as="generator", batch_size=1)
+        yield from run(joblib.delayed(_on_worker)(task, count == 1) for task in tasks)
+
+
+def run_here(tasks: Iterable[Callable[[], Any]], count: int) -> Iterator[Any]:
     # A back end that the caller chose is left in place.
     chosen = joblib.parallel.get_active_backend()[1] is not None
     workers = nullcontext() if chosen else joblib.parallel_config("threading", n_jobs=joblib.cpu_count())
     with workers, threadpool_limits(1):
-        if count == 1:  # leaves the workers to the method's own loops
+        if count <= 1:  # leaves the workers to the method's own loops
             yield from (task() for task in tasks)
         else:
             yield from joblib.Parallel(return_as="generator", batch_size=1)(map(joblib.delayed(_alone), tasks))

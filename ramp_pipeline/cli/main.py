@@ -9,6 +9,7 @@ import warnings
 import typer
 
 from ramp_pipeline import __version__
+from ramp_pipeline.allocator import keep_freed_memory
 from ramp_pipeline.arguments import PROJECT_VARIABLE
 from ramp_pipeline.cli import (
     alerts,
@@ -81,6 +82,7 @@ def _show_progress() -> None:
 
 def main() -> None:
     _show_progress()
+    keep_freed_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script must not stop a terminal that lacks it
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

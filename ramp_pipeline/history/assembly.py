@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
+from functools import partial
 
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.arrivals import as_they_came
+from ramp_pipeline.history.deferred import Table, changed
 from ramp_pipeline.history.past import History, RawData, Weather, make_grid, no_runs, runs_between
 from ramp_pipeline.quality.listed_periods import capacity_in_force
 from ramp_pipeline.quality.power_cleaning import clean_power, lookback
@@ -24,7 +26,8 @@ def clean_history(config: Config, raw: RawData, start: pd.Timestamp, end: pd.Tim
         for farm, table in raw.power.items()
     }
     runs = {
-        feed: clean_weather(runs_between(table, start, end), config.cleaning)[0] for feed, table in raw.weather.items()
+        feed: changed(table, lambda rows: clean_weather(runs_between(rows, start, end), config.cleaning)[0])
+        for feed, table in raw.weather.items()
     }
     return build_history(config, power, runs, start, end)
 
@@ -45,7 +48,7 @@ def clean_between(config: Config, raw_power: pd.DataFrame, start: pd.Timestamp, 
 def build_history(
     config: Config,
     power: Mapping[str, pd.DataFrame],
-    runs: Mapping[tuple[str, str], pd.DataFrame],
+    runs: Mapping[tuple[str, str], Table],
     start: pd.Timestamp,
     end: pd.Timestamp,
 ) -> History:
@@ -67,7 +70,12 @@ def build_history(
     }
     empty = no_runs()
     weather = tuple(
-        Weather(farm.name, name, source.delay, as_they_came(runs.get((farm.name, name), empty), source.delay))
+        Weather(
+            farm.name,
+            name,
+            source.delay,
+            changed(runs.get((farm.name, name), empty), partial(as_they_came, delay=source.delay)),
+        )
         for farm in config.farms
         for name, source in farm.sources.items()
     )

@@ -1,15 +1,16 @@
 """A fleet's cleaned past: all that a method may learn or forecast from."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
+from ramp_pipeline.history.deferred import Table, changed, frame_of
 from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.readers.joining import RUN_KEYS
 
@@ -22,7 +23,7 @@ class RawData:
 
     power: Mapping[str, pd.DataFrame]
     """By farm: `time`, `interval_s`, `power_mw` and `capacity_mw`."""
-    weather: Mapping[tuple[str, str], pd.DataFrame]
+    weather: Mapping[tuple[str, str], Table]
     """By farm and source: `issue_time`, `valid_time` and the variables."""
 
 
@@ -37,9 +38,16 @@ class Weather:
     farm: str
     source: str
     delay: timedelta
-    runs: pd.DataFrame
+    table: Table
     derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """Where methods keep what they work out from the runs alone, for the next target that needs it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Weather, (self.farm, self.source, self.delay, self.table)
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        return frame_of(self.table)
 
     @property
     def variables(self) -> list[str]:
@@ -64,6 +72,8 @@ class History:
     """In training: `measured` before hindsight blanked the unfit targets."""
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The farms of each group, which has a column too."""
+    fleet_reporting: np.ndarray | None = None
+    """In a history of `only` some targets: the whole fleet's `reporting`."""
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -104,6 +114,26 @@ class History:
         """`measured` as a live forecast would have seen it, for features."""
         return self.measured if self.unmasked is None else self.unmasked
 
+    @cached_property
+    def reporting(self) -> np.ndarray:
+        """(times,): the share of the fleet's targets that were measured."""
+        return self.measured.notna().mean(axis=1).to_numpy() if self.fleet_reporting is None else self.fleet_reporting
+
+    def only(self, targets: Iterable[str], with_weather: bool) -> "History":
+        """The part that one fit reads."""
+        wanted = set(targets)
+        names = [name for name in self.measured if name in wanted]
+        return History(
+            self.step,
+            self.measured[names],
+            self.power[names],
+            self.capacity_mw[names],
+            tuple(feed for name in names if with_weather for feed in self.feeds.get(name, ())),
+            self.readings[names],
+            {group: [farm for farm in own if farm in wanted] for group, own in self.groups.items() if group in wanted},
+            self.reporting,
+        )
+
     def overlaps(self, feed: Weather) -> bool:
         """Whether any of the source's valid times lies within its farm's measurements."""
         measured_at = self.measured[feed.farm].dropna().index
@@ -116,7 +146,10 @@ class History:
             self.measured.loc[:time],
             self.power.loc[:time],
             self.capacity_mw.loc[:time],
-            tuple(replace(feed, runs=feed.runs[feed.runs["issue_time"] <= time - feed.delay]) for feed in self.weather),
+            tuple(
+                replace(feed, table=changed(feed.table, partial(_issued_by, time - feed.delay)))
+                for feed in self.weather
+            ),
             groups=self.groups,
         )
 
@@ -124,10 +157,14 @@ class History:
         """Cut or pad the grid to these ends, and keep the whole runs that bear on it."""
         grid = make_grid(start, end, self.step)
         capacity_mw = self.capacity_mw.reindex(grid, method="nearest")
-        weather = tuple(replace(feed, runs=runs_between(feed.runs, start, end)) for feed in self.weather)
+        bearing = partial(runs_between, start=start, end=end)
+        weather = tuple(replace(feed, table=changed(feed.table, bearing)) for feed in self.weather)
         return History(
             self.step, self.measured.reindex(grid), self.power.reindex(grid), capacity_mw, weather, groups=self.groups
         )
+
+    def in_memory(self) -> "History":
+        return replace(self, weather=tuple(replace(feed, table=feed.runs) for feed in self.weather))
 
     def positions(self, times: pd.DatetimeIndex) -> np.ndarray:
         """The rows that hold `times`, which must lie on the grid."""
@@ -139,6 +176,10 @@ class History:
 
 def no_runs() -> pd.DataFrame:
     return pd.DataFrame(columns=RUN_KEYS, dtype="datetime64[us, UTC]")
+
+
+def _issued_by(time: pd.Timestamp, runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs["issue_time"] <= time]
 
 
 def last_wins(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

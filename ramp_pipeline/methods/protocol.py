@@ -14,6 +14,7 @@ from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import Direction
 
+Stage = Literal["hourly", "step", "classifier"]
 Model = TypeVar("Model")
 Settings = TypeVar("Settings", bound=Section)
 
@@ -114,6 +115,10 @@ class Method(ABC, Generic[Settings]):
     def reads(self, history: History, target: str) -> Sequence[str]:
         """Those of the hourly predictors that the step predictor of `target` reads."""
         return self.needs("hourly", target)
+
+    def part_for(self, stage: Stage, history: History, target: str) -> History:
+        """As much of the history as this fit reads, which is what a cluster's worker is sent."""
+        return history
 
     def borrow(self, lenders: Sequence[Stages], history: History, target: str) -> Stages:
         """Models for a target that has too little history of its own, or for a sum that has gained such a farm."""

@@ -16,7 +16,8 @@ from ramp_pipeline.pipeline.registry.promotion import choose_champion
 from ramp_pipeline.pipeline.reporting import write_report
 from ramp_pipeline.pipeline.training.backtests import BacktestPlan, backtest_asset, read_backtest, schedule_plan
 from ramp_pipeline.pipeline.training.holdout import EVALUATION
-from ramp_pipeline.pipeline.training.stages import refresh_stage, stale_targets, stored_history
+from ramp_pipeline.pipeline.training.stages import refresh_stage, stale_targets
+from ramp_pipeline.pipeline.training.stored_history import stored_history
 from ramp_pipeline.verification.scorecard import Scorecard
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -65,6 +65,10 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def fingerprint(*parts: Any) -> str:
     """A short hash of frames' contents and of anything that JSON can hold."""
+    return fingerprint_of(parts)
+
+
+def fingerprint_of(parts: Iterable[Any]) -> str:
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, pd.DataFrame):

@@ -1,10 +1,14 @@
 """What each partition of an asset was last built from, so that unchanged ones are skipped."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ramp_pipeline.storage.files import read_json, write_json
+
+_WRITING_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,30 @@ class Ledger:
     def record(self, entries: Mapping[str, Entry]) -> None:
         self._write(self.read() | {name: replace(entry, stores=self.stores) for name, entry in entries.items()})
 
+    @contextmanager
+    def recording(self) -> Iterator[Callable[[str, Entry], None]]:
+        """Record entries as they come, but spend little of the time on it, however long the ledger grows."""
+        waiting: dict[str, Entry] = {}
+        due = 0.0
+
+        def record(partition: str, entry: Entry) -> None:
+            nonlocal due
+            waiting[partition] = entry
+            if (began := time.monotonic()) >= due:
+                self.record(waiting)
+                waiting.clear()
+                due = began + (time.monotonic() - began) / _WRITING_SHARE
+
+        try:
+            yield record
+        finally:
+            if waiting:
+                self.record(waiting)
+
     def forget(self, partitions: Iterable[str]) -> None:
         entries, gone = self.read(), set(partitions)
         if gone & entries.keys():
             self._write({partition: entry for partition, entry in entries.items() if partition not in gone})
 
     def _write(self, entries: Mapping[str, Entry]) -> None:
-        write_json(self.path, {partition: asdict(entries[partition]) for partition in sorted(entries)})
+        write_json(self.path, {partition: vars(entries[partition]) for partition in sorted(entries)})

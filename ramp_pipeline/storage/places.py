@@ -53,6 +53,11 @@ class Bucket(Folder):
     def __init__(self, services: Services) -> None:
         self._system, self._root = _connect(services), str(services.tables).removeprefix("s3://")
         self.address = " at ".join(filter(None, (services.tables, services.s3_endpoint)))
+        self._services = services
+
+    def __reduce__(self) -> tuple[type, tuple[Services]]:
+        """A worker connects with the keys in its own environment, so none is sent."""
+        return Bucket, (self._services,)
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ramp_pipeline.errors import StorageError
-from ramp_pipeline.storage.places import Folder
+from ramp_pipeline.storage.places import Bucket, Folder
 
 FORMAT_VERSION = 1
 
@@ -16,9 +16,12 @@ FORMAT_VERSION = 1
 class DamagedFile(StorageError):
     """A stored file is absent or unreadable."""
 
-    def __init__(self, name: str, cause: Exception) -> None:
+    def __init__(self, name: str, cause: Exception | str) -> None:
         super().__init__(f"The stored file {name} is damaged ({cause}). Run `ramp run` to rebuild it.")
-        self.name = name
+        self.name, self._cause = name, cause
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return DamagedFile, (self.name, str(self._cause))
 
 
 def part_name(table: str, farm: str, month: str, part: str = "part") -> str:
@@ -31,11 +34,19 @@ def partition_of(name: str) -> tuple[str, str]:
     return farm.removeprefix("farm="), month.removeprefix("month=")
 
 
+def by_farm(names: Iterable[str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name in names:
+        found.setdefault(partition_of(name)[0], []).append(name)
+    return found
+
+
 class Tables:
     """Frames as Parquet files, in a folder or a bucket."""
 
     def __init__(self, place: Folder) -> None:
-        self._place = place
+        self._place, self.is_shared = place, isinstance(place, Bucket)
+        """Whether other machines can read them."""
 
     def write(self, name: str, frame: pd.DataFrame) -> int:
         """Replace one file atomically, and return its size."""
@@ -49,7 +60,12 @@ class Tables:
 
     def read(self, names: Iterable[str]) -> pd.DataFrame:
         """The rows of these files, in order. There must be at least one."""
-        return pa.concat_tables(map(self._read, names), promote_options="default").to_pandas()
+        return pa.concat_tables(map(self._read, names), promote_options="default").to_pandas(use_threads=False)
+
+    def check(self, names: Iterable[str]) -> None:
+        """Raise if any is damaged."""
+        for name in names:
+            self._read(name)
 
     def _read(self, name: str) -> pa.Table:
         try:

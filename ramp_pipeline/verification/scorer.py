@@ -1,11 +1,13 @@
 """Score forecasters on the same hours."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.chain.spool import Spool
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.history.past import History, Labels, label_target
@@ -23,6 +25,7 @@ from ramp_pipeline.verification.scorecard import Scorecard, shown_lead
 from ramp_pipeline.verification.tallies import EVENT_SUMS, add_up, ahead, lead_hours, tally
 
 _DAY_KEYS = ["rule", "day", "lead_h", "direction"]
+_Parts = dict[str, list[pd.DataFrame]]
 
 
 class Scorer:
@@ -40,17 +43,24 @@ class Scorer:
         issue_times: pd.DatetimeIndex,
         base_labels: Mapping[str, pd.DataFrame],
         scored: np.ndarray | bool = True,
+        spool: Spool | None = None,
     ) -> None:
         self.config, self.truth, self.target, self.base_labels = config, truth, target, base_labels
         self.measured, self.capacity_mw = truth.measured[target], truth.capacity_mw[target]
         self.labels = label_target(truth, config, target)
-        self.scored = np.zeros((len(truth.times), config.n_leads), bool)
-        self.scored[truth.positions(issue_times)] = scored
-        self._parts: dict[str, dict[str, list[pd.DataFrame]]] = defaultdict(lambda: defaultdict(list))
-        self._alerts: dict[tuple[str, str, Direction], list[pd.DataFrame]] = defaultdict(list)
+        self._issue_times, self._counts, self._keep = issue_times, scored, (spool or Spool(config)).keep
+        self._batches: dict[str, list[Callable[[], _Parts]]] = defaultdict(list)
+
+    @property
+    def scored(self) -> np.ndarray:
+        """By position of issue and by lead."""
+        scored = np.zeros((len(self.truth.times), self.config.n_leads), bool)
+        scored[self.truth.positions(self._issue_times)] = self._counts
+        return scored
 
     def add(self, forecaster: str, times: pd.DatetimeIndex, forecast: Forecast) -> None:
-        config, parts, rows = self.config, self._parts[forecaster], self.truth.positions(times)
+        config, rows = self.config, self.truth.positions(times)
+        parts: _Parts = defaultdict(list)
         scored, months = self.scored[rows], month_of(times)
         parts["days"] += tally(config, forecast, times, self.measured, self.labels, self.base_labels, scored)
         parts["series"].append(self._series(times, forecast)[scored[:, shown_lead(config) - 1]])
@@ -66,14 +76,21 @@ class Scorer:
                 margin = excess[rule][direction] if side.excess is None else side.excess
                 size = self._size_mw(rule, direction, np.fmax(margin[row, lead], 0), rows[row])
                 alerts = pd.DataFrame({"lead": lead + 1, "position": rows[row] + lead + 1, "size": size})
-                self._alerts[forecaster, rule, direction].append(alerts)
+                parts[f"alerts/{rule}/{direction}"].append(alerts)
+        self._batches[forecaster].append(self._keep(parts))
 
     def finish(self) -> Scorecard:
-        return Scorecard.join(map(self._card, self._parts))
+        return Scorecard.join(map(self._card, self._batches))
 
     def _card(self, forecaster: str) -> Scorecard:
-        parts = {name: pd.concat(frames, ignore_index=True) for name, frames in self._parts[forecaster].items()}
-        events = pd.concat([self._events(forecaster, rule, side) for rule in self.labels for side in DIRECTIONS])
+        batches = [batch() for batch in self._batches[forecaster]]
+        parts = {
+            name: pd.concat([rows for batch in batches for rows in batch[name]], ignore_index=True)
+            for name in batches[0]
+        }
+        events = pd.concat(
+            self._events(parts[f"alerts/{rule}/{side}"], rule, side) for rule in self.labels for side in DIRECTIONS
+        )
         days = add_up(parts["days"], _DAY_KEYS)
         days[EVENT_SUMS] = add_up(event_terms(events), _DAY_KEYS)[EVENT_SUMS].reindex(days.index, fill_value=0)
         days = days.reset_index().sort_values("day", kind="stable")
@@ -88,18 +105,19 @@ class Scorer:
         capacity_mw = self.capacity_mw.to_numpy()[rows]
         return capacity_mw * (excess + threshold(self.config.rules[rule], direction, capacity_mw))
 
-    def _events(self, forecaster: str, name: str, direction: Direction) -> pd.DataFrame:
+    @cached_property
+    def _spikes(self) -> pd.Series:
+        """A one-step spike of telemetry is no event that a forecast could have missed."""
+        return mark_spikes(self.measured, self.config.step, self.config.cleaning)
+
+    def _events(self, alerts: pd.DataFrame, name: str, direction: Direction) -> pd.DataFrame:
         config, rule, times = self.config, self.config.rules[name], self.truth.times
         excess = measured_margins(self.measured, rule, config.step, self.capacity_mw)[direction].to_numpy()
-        # A one-step spike of telemetry is no event that a forecast could have missed.
-        spiked = (
-            mark_spikes(self.measured, config.step, config.cleaning).rolling(rule.window // config.step + 1, 1).max()
-            > 0
-        )
+        spiked = self._spikes.rolling(rule.window // config.step + 1, 1).max() > 0
         found = find_events(
             self.labels[name][direction].mask(spiked).to_numpy(),
             self._size_mw(name, direction, excess, slice(None)),
-            pd.concat(self._alerts[forecaster, name, direction]),
+            alerts,
             self.scored,
             config.verification.tolerance_for(rule) // config.step,
             max_hole(rule, config.step),
@@ -149,8 +167,10 @@ def score_targets(
 
     The base rate that Brier skill is taken against is that of `base_labels`, the training period's.
     """
-    config = chain.config
-    scorers = {target: Scorer(config, history, target, issue_times, base_labels[target], scored) for target in targets}
+    config, spool = chain.config, Spool(chain.config)
+    scorers = {
+        target: Scorer(config, history, target, issue_times, base_labels[target], scored, spool) for target in targets
+    }
     for seen, times, forecasts in chain.predict(history, issue_times, targets):
         for target, forecast in forecasts.items():
             scorers[target].add(name or config.method, times, forecast)

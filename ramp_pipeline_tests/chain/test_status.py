@@ -21,7 +21,7 @@ def status(history, target="total", gaps=None):
 
 
 def keep_runs(history, farm, keep):
-    feeds = (replace(feed, runs=feed.runs[keep(feed.runs)]) if feed.farm == farm else feed for feed in history.weather)
+    feeds = (replace(feed, table=feed.runs[keep(feed.runs)]) if feed.farm == farm else feed for feed in history.weather)
     return replace(history, weather=tuple(feeds))
 
 

@@ -10,8 +10,9 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.scenarios.learning import Learning, weather_farms
 from ramp_pipeline.methods.scenarios.scaled_source import fit_scaling, measured_at
-from ramp_pipeline.methods.scenarios.seasons import fit_seasons
+from ramp_pipeline.methods.scenarios.seasons import Seasons, fit_seasons
 from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs
+from ramp_pipeline.wind_names import is_wind
 
 _CELLS_PER_HOUR = 3  # Budget: cells of one hour, from several runs or steps, are much alike, so a sample stands for it.
 MIN_CELLS = 100  # Guard: a source with fewer measured cells is left out.
@@ -49,7 +50,9 @@ def lessons_of(history: History, target: str, learning: Learning) -> Iterator[Le
             continue
         matched = (next((each for each in theirs if each.source == feed.source), theirs[0]) for theirs in others)
         neighbours = tuple(filter(None, (fit_scaling(each, history, measured) for each in matched)))
-        inputs = WindInputs(scaled, neighbours, fit_seasons(valid[known], history.step))
+        # A vendor's forecast of power has the season in it already.
+        seasons = fit_seasons(valid[known], history.step) if any(map(is_wind, scaled.variables)) else Seasons()
+        inputs = WindInputs(scaled, neighbours, seasons)
         seed = derive_seed(learning.seed, target, feed.source)
         per_step = known.sum() / np.count_nonzero(np.diff(valid[known], prepend=-1))
         per_hour = per_step * (timedelta(hours=1) / history.step)

@@ -18,12 +18,12 @@ from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.learners.samplers import find_sampler
 from ramp_pipeline.learners.seeds import derive_seed
-from ramp_pipeline.methods.protocol import Fitted, Forecast, HourlyFitter, Method, RampForecast, Stages
+from ramp_pipeline.methods.protocol import Fitted, Forecast, HourlyFitter, Method, RampForecast, Stage, Stages
 from ramp_pipeline.methods.scenarios.borrowing import borrow_stages
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, quantiles_of
 from ramp_pipeline.methods.scenarios.evidence import EXCESS, SHARE, ramp_evidence
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, HourlyKernel, WeatherPaths, fit_hourly_kernel
-from ramp_pipeline.methods.scenarios.learning import Learning
+from ramp_pipeline.methods.scenarios.learning import Learning, weather_farms
 from ramp_pipeline.methods.scenarios.odds_correction import OddsCorrection, Trial, try_correction
 from ramp_pipeline.methods.scenarios.reconciliation import reconcile
 from ramp_pipeline.methods.scenarios.scaled_source import REACH
@@ -102,6 +102,11 @@ class Scenarios(Method[ScenarioSettings]):
 
     def reads(self, history: History, target: str) -> Sequence[str]:
         return [target, *peers_of(history, target, self.settings.neighbours)]
+
+    def part_for(self, stage: Stage, history: History, target: str) -> History:
+        if stage == "hourly":
+            return history.only([target, *weather_farms(history, target, self.settings.neighbours)], with_weather=True)
+        return history.only(self.reads(history, target) if stage == "step" else [target], with_weather=False)
 
     def borrow(self, lenders: Sequence[Stages], history: History, target: str) -> Stages:
         return borrow_stages(lenders, history, target)

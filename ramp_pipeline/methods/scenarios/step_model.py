@@ -60,14 +60,9 @@ class StepModel:
         return Outlook(ahead, spreads, weather_trust, now.power_trust, now.past(now.own.power, past_steps), members)
 
 
-def _reporting(history: History) -> np.ndarray:
-    """(times,): the share of the targets that were measured."""
-    return history.once("reporting", lambda: history.measured.notna().mean(axis=1).to_numpy())
-
-
 def sample_issue_times(history: History, count: int, learning: Learning) -> np.ndarray:
     """The rows that every target learns from. Neighbouring rows are nearly the same, so a sample loses little."""
-    usable = np.flatnonzero(_reporting(history))
+    usable = np.flatnonzero(history.reporting)
     return np.sort(np.random.default_rng(derive_seed(learning.seed, "issue times")).permutation(usable)[:count])
 
 
@@ -76,7 +71,7 @@ def _lenders(history: History, rows: np.ndarray, n_leads: int, count: int) -> np
 
     They are the same for all targets, so that member k is one course of weather across the fleet.
     """
-    known = np.nan_to_num(windows(_reporting(history), rows, np.arange(n_leads + 1))).sum(axis=1)
+    known = np.nan_to_num(windows(history.reporting, rows, np.arange(n_leads + 1))).sum(axis=1)
     best = np.flatnonzero(known >= np.quantile(known, _LENDER_QUANTILE) - 1e-9)
     return best[np.linspace(0, len(best) - 1, count).astype(int)]
 

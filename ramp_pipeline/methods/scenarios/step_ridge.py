@@ -17,7 +17,7 @@ from ramp_pipeline.methods.scenarios.step_regressors import StepRegressors
 
 # Tuned: the ridge penalty, against a weight of 1 for each row. Errors at long leads last for hours, so there the rows
 # hold less than their number suggests.
-_PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.25, 5
+_PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.25, 2.5
 _TRUST_POWER = 16  # Tuned: a value that is held past a run's end would teach the fit to distrust fresh ones.
 _LEAST_WEIGHT = 0.05  # Guard: of a row with stale power, since a history with gaps may have no other at long leads.
 _MIN_WEATHER_ROWS = 50  # Guard: a lead with fewer uses no weather.

@@ -37,7 +37,7 @@ def on_grid(feed: Weather, step: timedelta, variables: tuple[str, ...]) -> Quant
     chosen = np.linspace(0, len(members) - 1, N_MEMBERS).round().astype(int)
     rows = [*columns.values(), *(row for each in carried.values() for row in each[chosen])]
     runs = feed.runs[RUN_KEYS].join(pd.DataFrame(np.array(rows).T, feed.runs.index).add_prefix("#"))
-    aligned = align_runs(replace(feed, runs=runs), step, is_cubic=True)
+    aligned = align_runs(replace(feed, table=runs), step, is_cubic=True)
     means, rest = np.split(aligned.values.T, [len(columns)])
     by_member = dict(zip(carried, rest.reshape(len(carried), N_MEMBERS, rest.shape[1]), strict=True))
     return Quantities(aligned, dict(zip(columns, means, strict=True)), by_member)

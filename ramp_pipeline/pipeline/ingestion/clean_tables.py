@@ -1,12 +1,14 @@
 """The cleaned tables and the ramp labels, by month."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Cleaning, Config
 from ramp_pipeline.history.assembly import build_history, clean_between
 from ramp_pipeline.history.past import label_history
 from ramp_pipeline.months import month_bounds, month_of, shift_month
@@ -68,53 +70,76 @@ def _settings(*keys: str) -> Callable[[Config], Mapping[str, Any]]:
     return settings
 
 
+def _clean_farms_power(config: Config, months: list[str], raw: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """By month. Cleaning is causal, so it gives the same rows wherever it starts."""
+    found, bounds = {}, {month: month_bounds(month) for month in months}
+    whole = clean_between(config, raw, bounds[min(months)][0] + config.step, bounds[max(months)][1])
+    for month, (start, end) in bounds.items():
+        clean = whole.loc[start + config.step : end]
+        if len(known := clean.index[clean["power"].notna() | clean["out_of_range"] | ~clean["missing"]]):
+            found[month] = clean.loc[known[0] : known[-1]].reset_index()
+    return found
+
+
+def _power_partition(config: Config, month: str, farms: Mapping[str, pd.DataFrame]) -> Partition:
+    metrics: Counter[str] = Counter(rows=sum(map(len, farms.values())))
+    times: list[pd.Timestamp] = []
+    for farm, kept in farms.items():
+        flags, measured_at = {flag: int(kept[flag].sum()) for flag in FLAGS}, kept["time"][kept["measured"].notna()]
+        counts = {"measured": len(measured_at), **flags}
+        metrics.update(flags | {flag_metric(flag, farm): count for flag, count in counts.items() if count})
+        times += [measured_at.iloc[0], measured_at.iloc[-1]] if len(measured_at) else []
+    metrics["steps"] = (max(times) - min(times)) // config.step + 1 if times else 0
+    return Partition(month, {part_name("clean_power", farm, month): rows for farm, rows in farms.items()}, metrics)
+
+
 def _clean_power(build: Build, months: list[str]) -> Iterator[Partition]:
-    config = build.config
     require_sound(build, "power", months)
     for batch in in_batches(build.config, months):
-        raw = RAW_POWER.read(build, _with_context(build, batch))
+        usable = _usable(build, "power", batch)
+        work = partial(_clean_farms_power, build.config.with_farms([]), usable)
+        cleaned = RAW_POWER.for_each_farm(build, _with_context(build, batch), work) if usable else {}
         for month in batch:
-            start, end = month_bounds(month)
-            files = {}
-            by_farm: dict[str, int] = {}
-            times: set[pd.Timestamp] = set()
-            for farm, rows in raw.items() if _usable(build, "power", [month]) else ():
-                clean = clean_between(config, rows, start + config.step, end)
-                known = clean.index[clean["power"].notna() | clean["out_of_range"] | ~clean["missing"]]
-                if len(known):
-                    kept = files[part_name("clean_power", farm, month)] = clean.loc[known[0] : known[-1]].reset_index()
-                    counts = {"measured": kept["measured"].count(), **kept[list(FLAGS)].sum()}
-                    by_farm |= {flag_metric(flag, farm): int(count) for flag, count in counts.items() if count}
-                    times.update(kept["time"][kept["measured"].notna()].agg(["min", "max"]).dropna())
-            flags = sum((frame.select_dtypes(bool).sum() for frame in files.values()), start=0)
-            metrics = {"rows": sum(map(len, files.values())), **dict(flags if files else {}), **by_farm}
-            steps = (max(times) - min(times)) // config.step + 1 if times else 0
-            yield Partition(month, files, metrics | {"steps": steps})
+            yield _power_partition(
+                build.config, month, {farm: own[month] for farm, own in cleaned.items() if month in own}
+            )
+
+
+def _clean_farms_weather(cleaning: Cleaning, raw: pd.DataFrame) -> dict[str, tuple[pd.DataFrame, int]]:
+    """By month: the sound rows, and the number that were set aside."""
+    found = {}
+    for month, part in raw.groupby(month_of(raw["issue_time"])):
+        sources = {
+            source: clean_weather(runs.drop(columns="source"), cleaning) for source, runs in part.groupby("source")
+        }
+        kept = pd.concat(sound.assign(source=source) for source, (sound, _) in sources.items())
+        found[str(month)] = kept, sum(dropped for _, dropped in sources.values())
+    return found
 
 
 def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
     require_sound(build, "weather", months)
     for batch in in_batches(build.config, months):
-        files: dict[str, dict[str, pd.DataFrame]] = {month: {} for month in batch}
-        set_aside = dict.fromkeys(batch, 0)
-        for farm, rows in RAW_NWP.read(build, _usable(build, "weather", batch)).items():
-            for month, part in rows.groupby(month_of(rows["issue_time"])):
-                kept = []
-                for source, runs in part.groupby("source"):
-                    sound, dropped = clean_weather(runs.drop(columns="source"), build.config.cleaning)
-                    kept.append(sound.assign(source=source))
-                    set_aside[month] += dropped
-                files[month][part_name("clean_nwp", farm, month)] = pd.concat(kept)
-        for month, parts in files.items():
-            yield Partition(month, parts, {"rows": sum(map(len, parts.values())), "set_aside": set_aside[month]})
+        work = partial(_clean_farms_weather, build.config.cleaning)
+        cleaned = RAW_NWP.for_each_farm(build, _usable(build, "weather", batch), work)
+        for month in batch:
+            farms = {farm: own[month] for farm, own in cleaned.items() if month in own}
+            files = {part_name("clean_nwp", farm, month): rows for farm, (rows, _) in farms.items()}
+            set_aside = sum(dropped for _, dropped in farms.values())
+            yield Partition(month, files, {"rows": sum(map(len, files.values())), "set_aside": set_aside})
+
+
+def read_power(build: Build, months: list[str]) -> dict[str, pd.DataFrame]:
+    """By farm, as `build_history` takes it."""
+    columns = ["measured", "power", "capacity_mw"]
+    return CLEAN_POWER.for_each_farm(build, months, lambda rows: rows.set_index("time")[columns], is_spread=False)
 
 
 def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
     config = build.config
     context = config.longest_window
     for batch in in_batches(build.config, months):
-        clean = CLEAN_POWER.read(build, _with_capacities(build, batch))
-        power = {farm: rows.set_index("time") for farm, rows in clean.items()}
+        power = read_power(build, _with_capacities(build, batch))
         for month in batch:
             start, end = month_bounds(month)
             labels = label_history(build_history(config, power, {}, start - context, end), config)
@@ -141,6 +166,6 @@ def total_by_month(build: Build, months: Sequence[str]) -> dict[str, pd.Series]:
     config, usable = build.config, _usable(build, "power", list(months))
     if not usable:
         return {}
-    power = {farm: rows.set_index("time") for farm, rows in CLEAN_POWER.read(build, usable).items()}
+    power = read_power(build, usable)
     total = build_history(config, power, {}, month_bounds(usable[0])[0], month_bounds(usable[-1])[1]).measured[TOTAL]
     return {month: total.loc[slice(*month_bounds(month))] for month in usable}

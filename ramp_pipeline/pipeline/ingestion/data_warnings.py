@@ -34,6 +34,7 @@ def review(build: Build) -> list[str]:
     found: dict[str, list[str]] = {farm.name: [] for farm in build.config.farms}
     if build.months("power"):
         history = quick_history(build)
+        del build.memo["quick_history"]  # nothing later needs it
         for farm in build.config.farms:
             measured = history.measured[farm.name]
             found[farm.name] += suspected_caps(measured, history.capacity_mw[farm.name]) + oversized_capacity(measured)

@@ -9,6 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.history.past import RawData
@@ -114,9 +116,12 @@ class Intake:
         """The feed's last month with rows before this one."""
         return max((other for file in self.files[feed] for other in file.months if other < month), default=None)
 
+    def holding(self, feed: Feed, months: Collection[str]) -> list[StagedFile]:
+        return [file for file in self.files[feed] if not file.months.keys().isdisjoint(months)]
+
     def joined(self, feed: Feed, months: Collection[str]) -> tuple[pd.DataFrame, pd.Series] | None:
         """The feed's rows in these months, one for each instant; and the times of those that were replaced."""
-        files = (file for file in self.files[feed] if not file.months.keys().isdisjoint(months))
+        files = self.holding(feed, months)
         parts = [self._shapes[feed].fit(self._read(file, months), Facts(**file.facts)) for file in files]
         return join(parts, feed.keys) if parts else None
 
@@ -127,8 +132,17 @@ class Intake:
     def _read(self, file: StagedFile, months: Collection[str]) -> pd.DataFrame:
         copy = self.folder / f"{file.key}.parquet"
         try:
-            return pd.read_parquet(
-                copy, columns=file.columns, filters=[("month", "in", list(months))], partitioning=None
+            with pq.ParquetFile(copy) as stored:
+                place, wanted = stored.schema_arrow.get_field_index("month"), sorted(months)
+                spans = (
+                    stored.metadata.row_group(each).column(place).statistics for each in range(stored.num_row_groups)
+                )
+                groups = [each for each, span in enumerate(spans) if span.min <= wanted[-1] and wanted[0] <= span.max]
+                table = stored.read_row_groups(groups, use_threads=False)
+            return (
+                table.filter(pc.is_in(table["month"], pa.array(wanted)))
+                .select(file.columns)
+                .to_pandas(use_threads=False)
             )
         except (pa.ArrowInvalid, OSError) as error:
             copy.unlink(missing_ok=True)

@@ -1,11 +1,14 @@
 """Decide what a run has to do, and refuse hopeless input before anything stored is touched."""
 
+from functools import partial
+
 import pandas as pd
 
 from ramp_pipeline.chain.fitting import trainable
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history.assembly import clean_history
-from ramp_pipeline.history.past import History
+from ramp_pipeline.history.deferred import Deferred
+from ramp_pipeline.history.past import History, RawData
 from ramp_pipeline.months import month_bounds, month_of_interval
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
@@ -46,7 +49,13 @@ def quick_history(build: Build) -> History:
     if "quick_history" not in build.memo:
         config, span = build.config, training_span(build)
         quick = config.model_copy(update={"cleaning": config.cleaning.model_copy(update={"emd": False})})
-        raw = build.intake.raw(build.months("power"), build.months("weather"))
+        intake, months = build.intake, build.months("weather")
+        weather = {
+            (feed.farm, feed.source): Deferred(partial(intake.read, feed, months))
+            for feed in intake.feeds("weather")
+            if intake.holding(feed, months)
+        }
+        raw = RawData(intake.raw(build.months("power"), []).power, weather)
         build.memo["quick_history"] = clean_history(quick, raw, *span)
     return build.memo["quick_history"]
 

@@ -230,7 +230,7 @@ def _keep(folder: Path, feed: Feed, rows: pd.DataFrame, name: str, stamp: str, k
         log.warning("%s: %d unreadable rows were set aside", Path(name).name, facts.set_aside)
     months = month_of(times) if feed.source else month_of_interval(times)
     with atomic(copy := folder / f"{key}.parquet") as scratch:
-        rows.assign(month=months).to_parquet(scratch, index=False, row_group_size=50_000)
+        rows.assign(month=months).to_parquet(scratch, index=False, row_group_size=15_000)
     prints = {str(month): fingerprint(part) for month, part in rows.groupby(months)}
     # So that a new bad row, which changes no month's rows, is still reviewed.
     prints[max(prints)] = fingerprint(prints[max(prints)], facts.set_aside, facts.replaced)

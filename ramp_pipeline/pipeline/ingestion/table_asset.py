@@ -1,17 +1,20 @@
 """A table that is stored by partition, and rebuilt only where its inputs have changed."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from ramp_pipeline import __version__
+from ramp_pipeline.chain.workers import run_all
 from ramp_pipeline.config import Config
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.storage.ledger import Entry
-from ramp_pipeline.storage.tables import DamagedFile, Tables, partition_of
+from ramp_pipeline.storage.tables import DamagedFile, Tables, by_farm, partition_of
 
 Result = TypeVar("Result")
 
@@ -24,6 +27,10 @@ class Partition:
     files: Mapping[str, pd.DataFrame]
     metrics: Mapping[str, float]
     notes: tuple[str, ...] = ()
+
+
+def _on_rows(work: Callable[[pd.DataFrame], Result], tables: Tables, files: list[str]) -> Result:
+    return work(tables.read(files))
 
 
 @dataclass(frozen=True)
@@ -54,31 +61,42 @@ class TableAsset:
         """Build, store and track the stale ones among `partitions`, and return all their entries."""
         partitions, tables, ledger = list(partitions), build.project.tables, build.project.ledger(self.name)
         if keys := self.stale(build, partitions):
-            stored, settings = self._sizes(tables), self.settings(build.config)
-            for made in self.make(build, list(keys)):
-                # Forgotten first, so that a kill among the writes leaves the partition stale.
-                ledger.forget([made.name])
-                sizes = {name: tables.write(name, frame) for name, frame in made.files.items()}
-                for name in stored.keys() - sizes.keys():
-                    if self._partition_of(name) == made.name:
+            stored, settings = defaultdict(set), self.settings(build.config)
+            for name in self._sizes(tables):
+                stored[self._partition_of(name)].add(name)
+            known = ledger.read()
+            with ledger.recording() as record:
+                for made in self.make(build, list(keys)):
+                    if made.name in known:  # forgotten first, so that a kill among the writes leaves it stale
+                        ledger.forget([made.name])
+                    sizes = {name: tables.write(name, frame) for name, frame in made.files.items()}
+                    for name in stored[made.name] - sizes.keys():
                         tables.delete(name)
-                content = fingerprint(list(made.files), *made.files.values())
-                run_id = build.tracker.log_partition(self.name, made.name, content, settings, made.metrics)
-                entry = Entry(keys[made.name], content, dict(made.metrics), sizes, list(made.notes), run_id)
-                ledger.record({made.name: entry})
+                    content = fingerprint(list(made.files), *made.files.values())
+                    run_id = build.tracker.log_partition(self.name, made.name, content, settings, made.metrics)
+                    record(
+                        made.name, Entry(keys[made.name], content, dict(made.metrics), sizes, list(made.notes), run_id)
+                    )
         entries = ledger.read()
         return {name: entries[name] for name in partitions}
 
     def read(self, build: Build, partitions: Iterable[str]) -> dict[str, pd.DataFrame]:
         """The rows of these partitions by farm, in order."""
+        return self.for_each_farm(build, partitions, lambda rows: rows, is_spread=False)
 
-        def by_farm(files: list[str]) -> dict[str, pd.DataFrame]:
-            names: dict[str, list[str]] = {}
-            for name in files:
-                names.setdefault(partition_of(name)[0], []).append(name)
-            return {farm: build.project.tables.read(own) for farm, own in names.items()}
+    def for_each_farm(
+        self, build: Build, partitions: Iterable[str], work: Callable[[pd.DataFrame], Result], is_spread: bool = True
+    ) -> dict[str, Result]:
+        """What `work` makes of each farm's rows. A cluster's workers do it, if they can read the tables."""
+        tables = build.project.tables
 
-        return self.read_with(build, partitions, by_farm)
+        def read(files: list[str]) -> dict[str, Result]:
+            tasks = {farm: partial(_on_rows, work, tables, own) for farm, own in by_farm(files).items()}
+            if is_spread and tables.is_shared and build.config.services.dask:
+                return dict(zip(tasks, run_all(build.config, tasks.values(), len(tasks)), strict=True))
+            return {farm: task() for farm, task in tasks.items()}
+
+        return self.read_with(build, partitions, read)
 
     def read_with(self, build: Build, partitions: Iterable[str], read: Callable[[list[str]], Result]) -> Result:
         """What `read` makes of these partitions' files. What is stale or damaged is built first."""

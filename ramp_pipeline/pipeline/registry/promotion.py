@@ -21,7 +21,7 @@ from ramp_pipeline.pipeline.registry.champion import (
 )
 from ramp_pipeline.pipeline.registry.registration import register
 from ramp_pipeline.pipeline.registry.trials import block_losses, compare, judge
-from ramp_pipeline.pipeline.training.stages import stored_history
+from ramp_pipeline.pipeline.training.stored_history import stored_history
 from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.model_registry import CHAMPION, Registry, Version
 

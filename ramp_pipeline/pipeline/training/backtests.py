@@ -17,7 +17,7 @@ from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.pipeline.training.holdout import score_settings, scored_partition
 from ramp_pipeline.pipeline.training.leak_guard import refuse_leaks
-from ramp_pipeline.pipeline.training.stages import StoredHistory, stored_history
+from ramp_pipeline.pipeline.training.stored_history import StoredHistory, stored_history
 from ramp_pipeline.storage.scorecards import part_tables, read_scorecard
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.verification.unseen_period import Scheme, score_period

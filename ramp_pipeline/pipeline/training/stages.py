@@ -1,10 +1,7 @@
 """The three model stages, by target, fitted on the stored tables."""
 
 import logging
-import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +11,6 @@ from ramp_pipeline import __version__
 from ramp_pipeline.chain.fitting import (
     STAGES,
     FitsFailed,
-    Stage,
     TrainingSet,
     assemble_chain,
     fit_stage,
@@ -23,61 +19,22 @@ from ramp_pipeline.chain.fitting import (
 )
 from ramp_pipeline.chain.trained import Chain, models_of
 from ramp_pipeline.config import Config
-from ramp_pipeline.config.project_settings import LARGE_FLEET
-from ramp_pipeline.history.assembly import build_history
 from ramp_pipeline.history.newcomers import established
-from ramp_pipeline.history.past import History
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method
-from ramp_pipeline.methods.protocol import Fitted
+from ramp_pipeline.methods.protocol import Fitted, Stage
 from ramp_pipeline.pipeline.ingestion.build import Build
-from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS
-from ramp_pipeline.pipeline.ingestion.preflight import training_span
-from ramp_pipeline.pipeline.ingestion.validation import require_sound
+from ramp_pipeline.pipeline.ingestion.clean_tables import RAMP_LABELS
 from ramp_pipeline.pipeline.training.leak_guard import refuse_leaks
+from ramp_pipeline.pipeline.training.stored_history import StoredHistory, stored_history
 from ramp_pipeline.ramps.rules import DIRECTIONS
-from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.storage.ledger import Entry
 from ramp_pipeline.storage.npz import is_sound, load_archive, restore, save_archive
 
 log = logging.getLogger(__name__)
 _MONDAY, _FAILED = pd.Timestamp("2001-01-01", tz="UTC"), "farms whose fits failed"
-_RECORD_EVERY_S = 2
 ASSETS: dict[Stage, str] = {"hourly": "hourly_predictor", "step": "step_predictor", "classifier": "ramp_classifier"}
-
-
-@dataclass(frozen=True)
-class StoredHistory:
-    history: History
-
-    @cached_property
-    def fingerprint(self) -> str:
-        history = self.history
-        frames = [history.measured.reset_index(), history.power, history.capacity_mw]
-        return fingerprint(*frames, *(feed.runs for feed in history.weather))
-
-
-def stored_history(build: Build) -> StoredHistory:
-    """The cleaned tables, up to the last measurement before the clock."""
-    if "history" not in build.memo:
-        config, (start, end) = build.config, training_span(build)
-        require_sound(build, "power", build.months("power"))
-        require_sound(build, "weather", build.months("weather"))
-        power = {farm: rows.set_index("time") for farm, rows in CLEAN_POWER.read(build, build.months("power")).items()}
-        runs = {
-            (farm, str(source)): part.drop(columns="source")
-            .dropna(axis=1, how="all")
-            .sort_values(RUN_KEYS, ignore_index=True)
-            for farm, rows in CLEAN_NWP.read(build, build.months("weather")).items()
-            for source, part in rows[rows["issue_time"] <= end].groupby("source")
-        }
-        history = build_history(config, power, runs, start, end)
-        measured_at = history.measured.dropna(how="all").index
-        if len(measured_at):
-            history = history.spanning(measured_at[0], measured_at[-1]).until(measured_at[-1])
-        build.memo["history"] = StoredHistory(history)
-    return build.memo["history"]
 
 
 def training_history(build: Build) -> StoredHistory:
@@ -171,16 +128,13 @@ def _fit(build: Build, stage: Stage, targets: list[str]) -> None:
         return
     key, source, settings = training_key(build), training_history(build).fingerprint, model_settings(build.config)
     ledger.forget(targets)
-    done, recorded_at = {}, time.monotonic()
-    for count, (target, fitted) in enumerate(fit_stage(method, stage, data, targets, before), 1):
-        log.info("Fitted the %s of %s (%d of %d)", asset.replace("_", " "), target, count, len(targets))
-        save_archive(path := _path(build.project.data, stage, target), fitted)
-        metrics = {"intervals": float(data.history.measured[target].count()), **fitted.metrics}
-        run_id = build.tracker.log_partition(asset, target, source, settings, metrics)
-        done[target] = Entry(key, source, metrics, {"model": path.stat().st_size}, [], run_id)
-        if count == len(targets) or len(targets) <= LARGE_FLEET or time.monotonic() - recorded_at > _RECORD_EVERY_S:
-            ledger.record(done)
-            done, recorded_at = {}, time.monotonic()
+    with ledger.recording() as record:
+        for count, (target, fitted) in enumerate(fit_stage(method, stage, data, targets, before), 1):
+            log.info("Fitted the %s of %s (%d of %d)", asset.replace("_", " "), target, count, len(targets))
+            save_archive(path := _path(build.project.data, stage, target), fitted)
+            metrics = {"intervals": float(data.history.measured[target].count()), **fitted.metrics}
+            run_id = build.tracker.log_partition(asset, target, source, settings, metrics)
+            record(target, Entry(key, source, metrics, {"model": path.stat().st_size}, [], run_id))
 
 
 def load_stage(build: Build, stage: Stage, targets: Sequence[str]) -> Mapping[str, Fitted[Any]]:

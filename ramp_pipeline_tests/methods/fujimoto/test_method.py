@@ -70,7 +70,7 @@ def ahead(series):
 
 
 def change_runs(history, change):
-    return replace(history, weather=tuple(replace(feed, runs=change(feed.runs)) for feed in history.weather))
+    return replace(history, weather=tuple(replace(feed, table=change(feed.runs)) for feed in history.weather))
 
 
 @pytest.fixture(scope="module")

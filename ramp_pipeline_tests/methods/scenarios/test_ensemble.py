@@ -61,8 +61,8 @@ def test_an_idle_source_gets_no_weight_and_a_late_one_is_used_from_where_it_begi
     history = make_history(config := make_config("scenarios")).until(SPLIT)
     good, random = history.weather[0], np.random.default_rng(0)
     noise = replace(
-        good, source="noise", runs=good.runs.assign(**{name: random.random(len(good.runs)) for name in good.variables})
+        good, source="noise", table=good.runs.assign(**{name: random.random(len(good.runs)) for name in good.variables})
     )
-    late = replace(good, runs=good.runs[good.runs["issue_time"] > START + (SPLIT - START) / 2])
+    late = replace(good, table=good.runs[good.runs["issue_time"] > START + (SPLIT - START) / 2])
     sources = fit_chain(config, replace(history, weather=(noise, late))).models["farm1"].hourly.sources
     assert [round(source.weight, 1) for source in sources] == [0, 1]

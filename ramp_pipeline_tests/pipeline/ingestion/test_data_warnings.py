@@ -6,7 +6,7 @@ from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_POWER, RAMP_LABELS
 from ramp_pipeline.pipeline.ingestion.data_warnings import flag_counts, review, stored_warnings
-from ramp_pipeline.pipeline.training.stages import stored_history
+from ramp_pipeline.pipeline.training.stored_history import stored_history
 from ramp_pipeline.storage.project import Project
 
 SMALL = "Ness (A & B) 2"

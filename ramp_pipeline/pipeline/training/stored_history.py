@@ -1,0 +1,65 @@
+"""The cleaned tables as a history. Each farm's weather stays in its files until it is needed."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import chain
+
+import pandas as pd
+
+from ramp_pipeline.history.assembly import build_history
+from ramp_pipeline.history.deferred import Deferred
+from ramp_pipeline.history.past import History, no_runs
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, read_power
+from ramp_pipeline.pipeline.ingestion.preflight import training_span
+from ramp_pipeline.pipeline.ingestion.validation import require_sound
+from ramp_pipeline.readers.joining import RUN_KEYS
+from ramp_pipeline.storage.files import fingerprint_of
+from ramp_pipeline.storage.tables import Tables, by_farm
+
+
+@dataclass(frozen=True)
+class StoredHistory:
+    history: History
+
+    @cached_property
+    def fingerprint(self) -> str:
+        history = self.history
+        frames = [history.measured.reset_index(), history.power, history.capacity_mw]
+        return fingerprint_of(chain(frames, (feed.runs for feed in history.weather)))
+
+
+def _runs_of(tables: Tables, files: list[str], source: str, end: pd.Timestamp) -> pd.DataFrame:
+    rows = tables.read(files)
+    own = rows[(rows["issue_time"] <= end) & (rows["source"] == source)].drop(columns="source")
+    return own.dropna(axis=1, how="all").sort_values(RUN_KEYS, ignore_index=True) if len(own) else no_runs()
+
+
+def _weather(build: Build, end: pd.Timestamp) -> dict[tuple[str, str], Deferred]:
+    tables, sources = build.project.tables, {farm.name: farm.sources for farm in build.config.farms}
+
+    def defer(files: list[str]) -> dict[tuple[str, str], Deferred]:
+        tables.check(files)
+        return {
+            (farm, source): Deferred(partial(_runs_of, tables, own, source, end), tables.is_shared)
+            for farm, own in by_farm(files).items()
+            for source in sources.get(farm, ())
+        }
+
+    return CLEAN_NWP.read_with(build, build.months("weather"), defer)
+
+
+def stored_history(build: Build) -> StoredHistory:
+    """Up to the last measurement before the clock."""
+    if "history" not in build.memo:
+        start, end = training_span(build)
+        require_sound(build, "power", build.months("power"))
+        require_sound(build, "weather", build.months("weather"))
+        history = build_history(
+            build.config, read_power(build, build.months("power")), _weather(build, end), start, end
+        )
+        measured_at = history.measured.dropna(how="all").index
+        if len(measured_at):
+            history = history.spanning(measured_at[0], measured_at[-1]).until(measured_at[-1])
+        build.memo["history"] = StoredHistory(history)
+    return build.memo["history"]
