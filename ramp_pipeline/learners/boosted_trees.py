@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ramp_pipeline.learners.compiled import compiled
+
 _LEAVES = 16  # Derived: a tree's leaves are the bits of one number.
-_BATCH = 2048  # Budget: cases at a time.
+_BATCH = 1024  # Budget: cases at a time.
 _LOWEST_BIT = np.bitwise_count((np.arange(1 << _LEAVES) & -np.arange(1 << _LEAVES)) - 1)
 _ALWAYS = {
     "num_leaves": _LEAVES,
@@ -38,16 +40,27 @@ class BoostedTrees:
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
         """From (inputs, cases) to (cases,)."""
-        output, first_leaf = np.zeros(inputs.shape[1]), _LEAVES * np.arange(len(self.value))[:, None]
-        for start in range(0, len(output), _BATCH):
-            part = np.ascontiguousarray(inputs[:, start : start + _BATCH])
-            ruled_out = np.zeros((len(self.value), part.shape[1]), np.uint16)
-            for feature, threshold, leaves in zip(self.feature, self.threshold, self.left_leaves, strict=True):
-                ruled_out |= (part[feature] > threshold[:, None]) * leaves[:, None]
-            output[start : start + _BATCH] = self.value.take(first_leaf + _LOWEST_BIT.take(~ruled_out)).sum(
-                axis=0, dtype=float
-            )
-        return output
+        table = np.ascontiguousarray(inputs, np.float32)
+        return _apply(self.feature, self.threshold, self.left_leaves, self.value, table)
+
+
+@compiled
+def _apply(
+    feature: np.ndarray, threshold: np.ndarray, left_leaves: np.ndarray, value: np.ndarray, inputs: np.ndarray
+) -> np.ndarray:
+    output, left = np.zeros(inputs.shape[1]), np.empty(_BATCH, np.uint16)
+    for start in range(0, len(output), _BATCH):
+        part = output[start : start + _BATCH]
+        for tree in range(len(value)):
+            left[:] = 2**_LEAVES - 1
+            for split in range(len(feature)):
+                row, leaves = inputs[feature[split, tree]][start : start + _BATCH], left_leaves[split, tree]
+                limit = threshold[split, tree]
+                for case in range(len(part)):
+                    left[case] &= ~leaves if row[case] > limit else np.uint16(2**_LEAVES - 1)
+            for case in range(len(part)):
+                part[case] += value[tree, _LOWEST_BIT[left[case]]]
+    return output
 
 
 def fit_boosted_trees(

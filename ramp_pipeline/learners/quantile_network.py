@@ -30,10 +30,10 @@ class QuantileNetwork:
             found.append(expit(sums) if weights is self.weights[-1] else np.maximum(sums, 0, out=sums))
         return found
 
-    def mean(self, inputs: np.ndarray) -> np.ndarray:
+    def mean(self, inputs: np.ndarray, precision: type = float) -> np.ndarray:
         """From (inputs, cases) to (cases,). In double precision, a case does not depend on those beside it."""
         batches = np.array_split(inputs.T, inputs.shape[1] // _APPLIED_AT_ONCE + 1)
-        return np.concatenate([self.layers(batch.astype(float))[-1].mean(axis=1) for batch in batches])
+        return np.concatenate([self.layers(batch.astype(precision))[-1].mean(axis=1) for batch in batches])
 
     def given(self, last_inputs: np.ndarray) -> "QuantileNetwork":
         """The network of the other inputs, with these fixed."""

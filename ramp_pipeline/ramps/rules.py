@@ -75,6 +75,11 @@ def threshold(rule: RampRule, direction: Direction, capacity_mw: np.ndarray | fl
     return size / capacity_mw if unit == "MW" else size
 
 
+def limit(rule: RampRule, direction: Direction, capacity_mw: np.ndarray | float) -> np.ndarray | float:
+    """The threshold, with room for rounding."""
+    return threshold(rule, direction, capacity_mw) + _ROUNDING
+
+
 def margins(
     power: np.ndarray, rule: RampRule, step: timedelta, capacity_mw: np.ndarray | float
 ) -> dict[Direction, np.ndarray]:
@@ -85,6 +90,6 @@ def margins(
     """
     changes = find_rule(rule.rule)(power, rule.window // step)
     return {
-        direction: change - np.asarray(threshold(rule, direction, capacity_mw) + _ROUNDING, change.dtype)
+        direction: change - np.asarray(limit(rule, direction, capacity_mw), change.dtype)
         for direction, change in zip(DIRECTIONS, changes, strict=True)
     }

@@ -28,12 +28,14 @@ class Committee:
         """Power, (cases,), from the kernel's and a table of (inputs, cases)."""
         table = (table - self.mean) / self.deviation
         pairs = zip(self.networks, self.trees, strict=True)
-        return np.mean([_blend(kernel, *pair, table) for pair in pairs], axis=0).astype(np.float32)
+        return np.mean([_blend(kernel, *pair, table, float) for pair in pairs], axis=0).astype(np.float32)
 
 
-def _blend(kernel: np.ndarray, network: QuantileNetwork, trees: BoostedTrees, table: np.ndarray) -> np.ndarray:
-    kernel = kernel.clip(0, 1)
-    return kernel + _NETWORK_SHARE * (network.mean(table) - kernel) + _TREES_SHARE * (trees.predict(table) - kernel)
+def _blend(
+    kernel: np.ndarray, network: QuantileNetwork, trees: BoostedTrees, table: np.ndarray, precision: type
+) -> np.ndarray:
+    kernel, mean = kernel.clip(0, 1), network.mean(table, precision)
+    return kernel + _NETWORK_SHARE * (mean - kernel) + _TREES_SHARE * (trees.predict(table) - kernel)
 
 
 def fit_committee(
@@ -51,5 +53,5 @@ def fit_committee(
         steps, seed = _ADAPTING_STEPS if start else _FRESH_STEPS, int(random.integers(2**31))
         committee.networks.append(network := fit_quantile_network(inputs, targets, steps, seed, start))
         committee.trees.append(trees := fit_boosted_trees(inputs, targets, _N_TREES, _TREES, seed))
-        out_of_fold[test] = _blend(kernel[test], network, trees, table.compress(test, axis=1))
+        out_of_fold[test] = _blend(kernel[test], network, trees, table.compress(test, axis=1), np.float32)
     return committee, out_of_fold

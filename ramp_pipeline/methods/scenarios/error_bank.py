@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
+from ramp_pipeline.learners.compiled import compiled
 from ramp_pipeline.methods.scenarios.ensemble import DEVIATION_PER_MEAN
 from ramp_pipeline.methods.scenarios.feed_states import state_weights
 
@@ -48,6 +49,26 @@ class Outlook:
         return type(self)(**{name: values[..., rows] for name, values in vars(self).items()})
 
 
+@compiled
+def _add_errors(
+    members: np.ndarray,
+    power: np.ndarray,
+    ranks: np.ndarray,
+    sizes: np.ndarray,
+    levels: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    for lead in range(power.shape[0]):
+        for issue in range(power.shape[1]):
+            row = members[lead, issue]
+            row[:] = power[lead, issue]
+            for state in range(len(weights)):
+                weight, size = weights[state, lead, issue], sizes[state, levels[state, lead, issue]]
+                rank = ranks[state, lead]
+                for member in range(len(row) if weight else 0):
+                    row[member] += weight * size[rank[member]]
+
+
 @dataclass(frozen=True)
 class ErrorBank:
     """Each member follows the ranks of one past error path, with sizes from all past errors (a Schaake shuffle)."""
@@ -65,12 +86,13 @@ class ErrorBank:
         """(leads, issues, members), around the expected path `power`."""
         # Squared trust lets the errors widen sooner than the expected path gives way.
         weights = state_weights(outlook.weather_trust**2, outlook.power_trust**2) * outlook.spreads
-        members = np.repeat(power[..., None], self.ranks.shape[-1], axis=-1)
-        levels = _level_of(outlook.paths)
-        for state, lead in zip(*np.nonzero(weights.any(axis=-1)), strict=True):
-            errors = self.sizes[state][:, self.ranks[state, lead]].take(levels[state, lead], axis=0)
-            errors *= weights[state, lead, :, None]
-            members[lead] += errors
+        members = np.empty((*power.shape, self.ranks.shape[-1]), np.float32)
+        ranks, levels = (
+            np.ascontiguousarray(self.ranks, np.uint16),
+            _level_of(outlook.paths).astype(np.uint8, order="C"),
+        )
+        centre, sizes, weights = (np.ascontiguousarray(each, np.float32) for each in (power, self.sizes, weights))
+        _add_errors(members, centre, ranks, sizes, levels, weights)
         if len(outlook.members):
             deviations = np.moveaxis(outlook.members * outlook.weather_trust**2, 0, -1)
             members += deviations.take(np.arange(members.shape[-1]), axis=-1, mode="wrap")

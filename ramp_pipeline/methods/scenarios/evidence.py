@@ -8,7 +8,8 @@ from ramp_pipeline.config import RampRule
 from ramp_pipeline.history.steps import daily_wave
 from ramp_pipeline.methods.scenarios.error_bank import Outlook
 from ramp_pipeline.methods.scenarios.feed_states import WEATHER_ALONE
-from ramp_pipeline.ramps.rules import DIRECTIONS, margins
+from ramp_pipeline.methods.scenarios.swing_scan import swing_sums
+from ramp_pipeline.ramps.rules import DIRECTIONS, limit, margins
 
 _LEAST_SHARE = 0.0025  # Derived: one member in the default 400, added to each side to keep log odds finite.
 _NEARBY_H = 2  # Tuned: how far before and after a lead the odds are compared.
@@ -29,13 +30,16 @@ def scan(
     return [np.moveaxis(found[direction], -1, 0) for direction in DIRECTIONS]
 
 
-def _summarise(margin: np.ndarray) -> np.ndarray:
-    """Over the members: the share above 0, the mean, the deviation, and the mean of those above 0."""
-    count = margin.shape[-1]
-    mean, square = np.einsum("...k->...", margin) / count, np.einsum("...k,...k->...", margin, margin) / count
-    ramping = np.bitwise_count(np.packbits(margin > 0, axis=-1)).sum(axis=-1)
-    excess = np.einsum("...k->...", np.maximum(margin, 0)) / np.maximum(ramping, 1)
-    return np.stack([ramping / count, mean, np.sqrt(np.maximum(square - mean**2, 1e-6)), excess])
+def _margin_sums(
+    past: np.ndarray, members: np.ndarray, rule: RampRule, step: timedelta, capacity_mw: np.ndarray
+) -> np.ndarray:
+    """As `swing_sums`, for any rule."""
+    if rule.rule == "swing":
+        limits = [np.broadcast_to(limit(rule, side, capacity_mw), capacity_mw.shape) for side in DIRECTIONS]
+        before = np.ascontiguousarray(past[-(rule.window // step) :], np.float32)
+        return swing_sums(before, np.ascontiguousarray(members, np.float32), np.array(limits, np.float32))
+    found = np.stack(scan(past, members, rule, step, capacity_mw))
+    return np.stack([each.sum(axis=-1, dtype=np.float32) for each in (found > 0, found, found**2, found.clip(0))])
 
 
 def ramp_evidence(
@@ -48,8 +52,9 @@ def ramp_evidence(
     capacity_mw: np.ndarray,
 ) -> np.ndarray:
     """(directions, leads, issues, features), from `members` and the expected path `power` that they lie around."""
-    by_direction = [_summarise(each) for each in scan(outlook.past, members, rule, step, capacity_mw)]
-    share, mean, deviation, excess = np.stack(by_direction, axis=1)
+    sums = _margin_sums(outlook.past, members, rule, step, capacity_mw)
+    (share, mean, square), excess = sums[:3].astype(float) / members.shape[-1], sums[3] / np.maximum(sums[0], 1)
+    deviation = np.sqrt(np.maximum(square - mean**2, 1e-6))
     expected, by_weather = np.moveaxis(
         np.stack(scan(outlook.past, np.stack([power, outlook.paths[WEATHER_ALONE]], axis=-1), rule, step, capacity_mw)),
         -1,
