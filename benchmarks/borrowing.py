@@ -12,6 +12,7 @@ import pandas as pd
 
 from benchmarks.cases import load_case
 from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.chain.lending import with_borrowers
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.history.assembly import with_sums
 from ramp_pipeline.history.past import History
@@ -32,21 +33,25 @@ def main() -> None:
         blanked = {name: each.assign(**{farm: each[farm].where(each.index > until)}) for name, each in frames.items()}
         return with_sums(config, replace(history, **blanked))
 
-    def mae(chain: Chain, farm: str, seen: list[History]) -> float:
-        errors = []
-        for start, known in zip(starts, seen, strict=True):
-            times = pd.date_range(start, start + DAYS, freq="h")
-            power = next(chain.predict(known, times, [farm]))[2][farm].power
-            errors.append(power - ahead(history.measured[farm], times, config.n_leads))
-        return np.nanmean(np.abs(errors))
+    def mae(chain: Chain, farm: str, seen: History, start: pd.Timestamp) -> float:
+        times = pd.date_range(start, start + DAYS, freq="h")
+        power = next(chain.predict(seen, times, [farm]))[2][farm].power
+        return np.nanmean(np.abs(power - ahead(history.measured[farm], times, config.n_leads)))
 
     for farm in case.power:
-        chain = fit_chain(config, hidden(farm, case.split).until(case.split))
-        found[farm] = {
-            "trained": mae(whole, farm, [history] * len(starts)),
-            "3 days": mae(chain, farm, [hidden(farm, start - DAYS) for start in starts]),
-            "none": mae(chain, farm, [hidden(farm, history.times[-1])] * len(starts)),
-        }
+        blind, errors = hidden(farm, history.times[-1]), []
+        chain, others = fit_chain(config, blind.until(case.split)), [each for each in config.farms if each.name != farm]
+        for start in starts:
+            # The night's run has seen the three days, and weighs the lenders by them. Those are not trained again.
+            seen = hidden(farm, start - DAYS)
+            models, _ = with_borrowers(config, seen.until(start), config.with_farms(others), chain.models)
+            states = {
+                "trained": (whole, history),
+                "3 days": (replace(chain, models=models), seen),
+                "none": (chain, blind),
+            }
+            errors.append({name: mae(model, farm, known, start) for name, (model, known) in states.items()})
+        found[farm] = pd.DataFrame(errors).mean().to_dict()
         print(farm, {name: round(float(value), 4) for name, value in found[farm].items()}, flush=True)
     print(pd.DataFrame(found).T.mean().round(4).to_string())
 

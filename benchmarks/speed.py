@@ -1,6 +1,6 @@
 """The default method's speed beside its peers, measured in one run on `gefcom`.
 
-python -m benchmarks.speed [fit] [commands] [scaling]
+python -m benchmarks.speed [fit] [commands]
 """
 
 import statistics
@@ -9,14 +9,11 @@ import tempfile
 import time
 from pathlib import Path
 
-import pandas as pd
-
 from benchmarks.cases import Case, load_case
 from benchmarks.measure import RAMP, measure
 from benchmarks.openstef_peer import run_openstef
 from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.history.past import label_history
-from ramp_pipeline.onboarding.simulation import simulate_fleet
 from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import summarise
 
@@ -68,27 +65,7 @@ def commands() -> None:
         print(f"help: {_median_seconds(RAMP, '--help'):.2f} s")
 
 
-def _simulated(days: int, farms: int) -> Case:
-    end = pd.Timestamp("2024-01-01", tz="UTC")
-    fleet = simulate_fleet(end - pd.Timedelta(days=days), end, farms=farms, step=pd.Timedelta("1h"), dirty=False)
-    power = pd.DataFrame(
-        {name: farm.power.set_index("time")["power_mw"] / farm.capacity_mw for name, farm in fleet.items()}
-    )
-    return Case("simulated", "1h", power, {name: farm.weather for name, farm in fleet.items()}, end, [36])
-
-
-def scaling() -> None:
-    costs = {}
-    for days, farms in ((180, 3), (1800, 3), (180, 30)):
-        case = _simulated(days, farms)
-        with tempfile.TemporaryDirectory() as folder:
-            cost = measure(RAMP, "run", "--until", case.split.isoformat(), cwd=case.write_project(Path(folder)))
-        base = costs.setdefault("base", cost)
-        ratios = f"{cost.seconds / base.seconds:.1f} times the time, {cost.peak_mb / base.peak_mb:.1f} times the memory"
-        print(f"cold run, simulated, {days} days of {farms} farms: {cost}; {ratios}")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fit, commands, scaling)}
+    parts = {part.__name__: part for part in (fit, commands)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline.alerts.troubles import tell_of, watched
+from ramp_pipeline.allocator import keep_freed_memory
 from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.defs.instance import fail_killed_runs, open_instance, prune_runs
 from ramp_pipeline.pipeline.live.live_step import issue_live, watch
@@ -73,6 +74,7 @@ def tidy(project: Project, now: pd.Timestamp) -> None:
 
 def main() -> None:
     logging.basicConfig(format="%(asctime)s %(message)s")
+    keep_freed_memory()
     keeper = Keeper(project_folder())
     while True:
         wait_s = float(_WATCH_EVERY_S)

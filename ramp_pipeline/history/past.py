@@ -49,7 +49,7 @@ class Weather:
     def runs(self) -> pd.DataFrame:
         return frame_of(self.table)
 
-    @property
+    @cached_property
     def variables(self) -> list[str]:
         return [name for name in self.runs if name not in RUN_KEYS]
 

@@ -54,6 +54,11 @@ class Runs:
         found = (place >= 0) & (self.keys.take(place, mode="clip") >> _KEY_BITS == valid)
         return np.where(found, self.by_valid.take(place, mode="clip"), -1)
 
+    def matches(self, other: "Runs") -> bool:
+        """Whether `other.find` gives each cell's own number, as for two farms that share a source."""
+        is_alike = np.array_equal(self.keys, other.keys) and np.array_equal(self.by_valid, other.by_valid)
+        return is_alike and bool(np.diff(self.keys).all())
+
     def at(self, issue: np.ndarray, valid: np.ndarray, older: int = 0) -> np.ndarray:
         """The variables, on a new last axis, of the cells that `find` gives; NaN where there is none."""
         return take(self.values, self.find(issue, valid, older))

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ramp_pipeline.learners.compiled import compiled
 
 _LEAVES = 16  # Derived: a tree's leaves are the bits of one number.
 _BATCH = 1024  # Budget: cases at a time.
-_LOWEST_BIT = np.bitwise_count((np.arange(1 << _LEAVES) & -np.arange(1 << _LEAVES)) - 1)
 _ALWAYS = {
     "num_leaves": _LEAVES,
     "extra_trees": True,
@@ -48,18 +48,18 @@ class BoostedTrees:
 def _apply(
     feature: np.ndarray, threshold: np.ndarray, left_leaves: np.ndarray, value: np.ndarray, inputs: np.ndarray
 ) -> np.ndarray:
-    output, left = np.zeros(inputs.shape[1]), np.empty(_BATCH, np.uint16)
+    output, ruled_out = np.zeros(inputs.shape[1]), np.empty(_BATCH, np.uint32)
     for start in range(0, len(output), _BATCH):
         part = output[start : start + _BATCH]
         for tree in range(len(value)):
-            left[:] = 2**_LEAVES - 1
+            ruled_out[:] = 0
             for split in range(len(feature)):
-                row, leaves = inputs[feature[split, tree]][start : start + _BATCH], left_leaves[split, tree]
-                limit = threshold[split, tree]
+                row, limit = inputs[feature[split, tree]][start : start + _BATCH], threshold[split, tree]
+                leaves = np.uint32(left_leaves[split, tree])
                 for case in range(len(part)):
-                    left[case] &= ~leaves if row[case] > limit else np.uint16(2**_LEAVES - 1)
+                    ruled_out[case] |= np.uint32(row[case] > limit) * leaves
             for case in range(len(part)):
-                part[case] += value[tree, _LOWEST_BIT[left[case]]]
+                part[case] += value[tree, trailing_zeros(~ruled_out[case])]  # type: ignore[index, call-arg]
     return output
 
 

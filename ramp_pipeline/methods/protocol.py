@@ -120,7 +120,7 @@ class Method(ABC, Generic[Settings]):
         """As much of the history as this fit reads, which is what a cluster's worker is sent."""
         return history
 
-    def borrow(self, lenders: Sequence[Stages], history: History, target: str) -> Stages:
+    def borrow(self, lenders: Mapping[str, Stages], history: History, target: str) -> Stages:
         """Models for a target that has too little history of its own, or for a sum that has gained such a farm."""
         raise NotImplementedError
 

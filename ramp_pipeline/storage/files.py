@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _PARTIAL = ".partial-"
@@ -72,10 +73,20 @@ def fingerprint_of(parts: Iterable[Any]) -> str:
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, pd.DataFrame):
-            digest.update(pd.util.hash_pandas_object(part, index=False).to_numpy().tobytes())
+            digest.update(_row_hashes(part).tobytes())
             part = list(part.columns)
-        digest.update(json.dumps(part, sort_keys=True, default=str).encode())
+        digest.update(part if isinstance(part, bytes) else json.dumps(part, sort_keys=True, default=str).encode())
     return digest.hexdigest()[:20]
+
+
+def fingerprints_by(rows: pd.DataFrame, groups: np.ndarray) -> list[str]:
+    """The `fingerprint` of each group of rows, numbered from 0."""
+    hashes, columns = _row_hashes(rows), list(rows.columns)
+    return [fingerprint(hashes[groups == group].tobytes(), columns) for group in range(groups.max() + 1)]
+
+
+def _row_hashes(rows: pd.DataFrame) -> np.ndarray:
+    return pd.util.hash_pandas_object(rows, index=False).to_numpy()
 
 
 def file_fingerprint(path: Path) -> str:

@@ -50,7 +50,7 @@ class Tables:
 
     def write(self, name: str, frame: pd.DataFrame) -> int:
         """Replace one file atomically, and return its size."""
-        table = pa.Table.from_pandas(frame, preserve_index=False)
+        table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
         table = table.replace_schema_metadata({"ramp_format_version": str(FORMAT_VERSION)})
         content = pa.BufferOutputStream()
         pq.write_table(table, content, compression="zstd", write_page_checksum=True)

@@ -1,16 +1,25 @@
 """Models for a target with too little history: others' power curves, read at its own wind."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.protocol import Stages
-from ramp_pipeline.methods.scenarios.hourly_kernel import SourceModel
+from ramp_pipeline.methods.scenarios.hourly_kernel import HourlyKernel, SourceModel
 from ramp_pipeline.methods.scenarios.step_model import peers_of
 
+_LEAST_READINGS, _JUDGED = timedelta(days=1), timedelta(days=14)  # Guard, and budget: for weighing the curves.
+_IN_PLACE, _WEIGHT_POWER = 3, 3  # Tuned.
+_UNTRIED_WEIGHT = 0.01  # Guard: for a curve that had no weather beside those readings.
 
-def borrow_stages(lenders: Sequence[Stages], history: History, target: str) -> Stages:
-    """A farm takes the mean of all lenders' curves, and the first one's later stages, which follow its drift."""
+
+def borrow_stages(named: Mapping[str, Stages], history: History, target: str) -> Stages:
+    """A farm takes a mean of all lenders' curves, and the first one's later stages, which follow its drift."""
+    names, lenders = list(named), list(named.values())
     first, n_peers = lenders[0], max(len(lenders[0].step.peers), 1)
     if history.is_sum(target):
         shares = peers_of(history, target, 0)
@@ -22,7 +31,26 @@ def borrow_stages(lenders: Sequence[Stages], history: History, target: str) -> S
     ]
     # With no weather that the lenders know, it goes by the first one's.
     hourly = replace(first.hourly, sources=tuple(moved) or first.hourly.sources)
-    return replace(first, hourly=hourly, step=replace(first.step, peers={}, n_peers=n_peers))
+    if history.measured[target].count() * history.step < _LEAST_READINGS:
+        return replace(first, hourly=hourly, step=replace(first.step, peers={}, n_peers=n_peers))
+    # A farm next door may say more as it is.
+    in_place = [source for lender in lenders[:_IN_PLACE] for source in lender.hourly.sources]
+    hourly = _weighed(replace(hourly, sources=(*moved, *in_place)), history, target)
+    return replace(
+        first, hourly=hourly, step=replace(first.step, peers=dict.fromkeys(names, 1 / len(names)), n_peers=n_peers)
+    )
+
+
+def _weighed(model: HourlyKernel, history: History, farm: str) -> HourlyKernel:
+    """With more weight for the curves that fit the farm's latest readings."""
+    last = history.measured[farm].last_valid_index()
+    seen = history.spanning(last - _JUDGED, last).in_memory()
+    estimates = (replace(model, sources=(each,)).paths(seen, np.zeros(1, int), 1).now for each in model.sources)
+    errors = pd.Series([((seen.measured[farm] - estimate) ** 2).mean() + 1e-6 for estimate in estimates])
+    weights = ((errors.min() / errors) ** _WEIGHT_POWER).fillna(_UNTRIED_WEIGHT)
+    return replace(
+        model, sources=tuple(replace(each, weight=weight) for each, weight in zip(model.sources, weights, strict=True))
+    )
 
 
 def _moved(source: SourceModel, history: History, farm: str) -> SourceModel | None:

@@ -108,7 +108,7 @@ class Scenarios(Method[ScenarioSettings]):
             return history.only([target, *weather_farms(history, target, self.settings.neighbours)], with_weather=True)
         return history.only(self.reads(history, target) if stage == "step" else [target], with_weather=False)
 
-    def borrow(self, lenders: Sequence[Stages], history: History, target: str) -> Stages:
+    def borrow(self, lenders: Mapping[str, Stages], history: History, target: str) -> Stages:
         return borrow_stages(lenders, history, target)
 
     @property

@@ -120,9 +120,10 @@ def _direction(scaled: Scaled, anomalies: np.ndarray) -> list[np.ndarray]:
 def _beside(neighbour: Scaled, history: History, runs: Runs, own: Mapping[str, np.ndarray]) -> np.ndarray:
     """A neighbour's (quantities, cells) at the cells of `runs`. Where it has none, the source's own stand in."""
     theirs, values = neighbour.prepared(history).runs, neighbour.anomalies(history)
-    cells = np.empty(len(runs.valid), int)
-    cells[runs.by_valid] = theirs.find(runs.arrival[runs.by_valid], runs.valid[runs.by_valid])  # faster in order
-    values = np.pad(values, [(0, 0), (0, 1)], constant_values=np.nan).take(cells, axis=1)
+    if not runs.matches(theirs):
+        cells = np.empty(len(runs.valid), int)
+        cells[runs.by_valid] = theirs.find(runs.arrival[runs.by_valid], runs.valid[runs.by_valid])  # faster in order
+        values = np.pad(values, [(0, 0), (0, 1)], constant_values=np.nan).take(cells, axis=1)
     for row, name in zip(values, neighbour.quantities, strict=True):
         np.copyto(row, own.get(name, 0), where=np.isnan(row))
     return values

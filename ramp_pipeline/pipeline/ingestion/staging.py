@@ -10,7 +10,9 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ramp_pipeline import __version__
@@ -29,7 +31,7 @@ from ramp_pipeline.readers.nwp.points import place_name
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
 from ramp_pipeline.readers.weather import read_weather
-from ramp_pipeline.storage.files import atomic, file_fingerprint, fingerprint, read_json, write_json
+from ramp_pipeline.storage.files import atomic, file_fingerprint, fingerprint, fingerprints_by, read_json, write_json
 from ramp_pipeline.storage.locks import lock, try_lock
 
 log = logging.getLogger(__name__)
@@ -229,9 +231,13 @@ def _keep(folder: Path, feed: Feed, rows: pd.DataFrame, name: str, stamp: str, k
     if facts.set_aside:
         log.warning("%s: %d unreadable rows were set aside", Path(name).name, facts.set_aside)
     months = month_of(times) if feed.source else month_of_interval(times)
+    names, which = np.unique(months, return_inverse=True)
+    table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1).append_column(
+        "month", pa.array(names).take(which)
+    )
     with atomic(copy := folder / f"{key}.parquet") as scratch:
-        rows.assign(month=months).to_parquet(scratch, index=False, row_group_size=15_000)
-    prints = {str(month): fingerprint(part) for month, part in rows.groupby(months)}
+        pq.write_table(table, scratch, row_group_size=15_000, use_dictionary=["month"])
+    prints = dict(zip(names.tolist(), fingerprints_by(rows, which), strict=True))
     # So that a new bad row, which changes no month's rows, is still reviewed.
     prints[max(prints)] = fingerprint(prints[max(prints)], facts.set_aside, facts.replaced)
     valued = times if feed.source else times[rows["power_mw"].notna()]

@@ -134,10 +134,10 @@ def _add(
 def _widen(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """Add empty columns, of the types that they have where they are filled."""
     rows = rows.reindex(columns=list(dict.fromkeys([*rows, *columns])))
-    return rows.astype(
-        {column: "boolean" for column in rows if column.endswith("_alert")}
-        | {column: "str" for column in rows if column == _WHY}
-    )
+    types = {
+        column: "str" if column == _WHY else "boolean" for column in rows if column == _WHY or column.endswith("_alert")
+    }
+    return rows.assign(**{column: rows[column].astype(kind) for column, kind in types.items()})
 
 
 def _all_columns(root: Path, tables: Tables, wanted: list[str]) -> list[str]:
