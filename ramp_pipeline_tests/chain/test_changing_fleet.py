@@ -1,5 +1,7 @@
 """Groups, and farms that join, retire, go or fail."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,8 @@ from ramp_pipeline.chain.fitting import fit_chain, make_training_set
 from ramp_pipeline.chain.misfits import adapt
 from ramp_pipeline.history.assembly import clean_history, with_sums
 from ramp_pipeline.history.past import RawData
+from ramp_pipeline.methods.catalogue import make_method, with_method
+from ramp_pipeline.methods.protocol import Method
 from ramp_pipeline.methods.scenarios.method import Scenarios
 from ramp_pipeline.onboarding.simulation import simulate_fleet
 from ramp_pipeline.verification.tallies import ahead
@@ -92,3 +96,36 @@ def test_a_champion_goes_on_when_a_farm_retires_and_another_is_new(grouped):
     assert set(table.query("target == 'total'")["status"]) == {"left_out:farm4"} and mae(table, history, "total") < 0.06
     mw = table[table["issue_time"] > TIMES[40]].groupby("target")["power_mw"].sum()
     assert mw["total"] == pytest.approx(mw["farm1"] + mw["farm3"])
+
+
+def test_a_fit_gives_the_same_from_its_part_of_the_fleet_in_a_spool(grouped, monkeypatch):
+    chain, history = grouped
+    config = with_method(chain.config, "scenarios", neighbours=1)
+    part = make_method(config).part_for("hourly", history, "farm1")
+    assert len(part.farms) == len(part.weather) == 2
+    monkeypatch.setattr("ramp_pipeline.chain.spool.LARGE_FLEET", 0)
+    narrow = forecast(config, history)
+    monkeypatch.undo()
+    monkeypatch.setattr(Scenarios, "part_for", Method.part_for)
+    pd.testing.assert_frame_equal(narrow, forecast(config, history), check_exact=True)
+
+
+def test_a_new_farm_leans_on_the_lender_that_its_first_days_resemble():
+    config, history = project(since=SPLIT - 3 * DAY)
+    for share in (0.4, 1):  # farm1 is held to 0.4 of what its wind would give
+        shares = {"farm1": 0.4, "farm3": share}
+        scaled = {
+            name: each * [shares.get(farm, 1) for farm in each]
+            for name, each in vars(history).items()
+            if name in ("measured", "power")
+        }
+        chain = fit_chain(config, with_sums(config, replace(history, **scaled)).until(SPLIT))
+        from_farm1, from_farm2 = (
+            sum(
+                source.weight
+                for source in chain.models["farm3"].hourly.sources
+                if source.ridge is chain.models[farm].hourly.sources[0].ridge
+            )
+            for farm in ("farm1", "farm2")
+        )
+        assert (from_farm1 / from_farm2 > 5) if share < 1 else (from_farm2 / from_farm1 > 5)

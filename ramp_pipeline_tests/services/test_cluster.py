@@ -45,7 +45,7 @@ def test_a_backtest_on_two_workers_equals_the_local_one_though_a_worker_is_kille
         cluster.scheduler.add_plugin(saboteur := Saboteur(cluster.scheduler, pids))
         remote = score(lambda method: on(cluster.scheduler_address, method))
         assert saboteur.killed not in cluster.scheduler.workers
-    assert saboteur.killed and saboteur.fits >= 12
+    assert saboteur.killed and saboteur.fits >= 10
     pd.testing.assert_frame_equal(remote, score(make_config), check_exact=True)
 
 

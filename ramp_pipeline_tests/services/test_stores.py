@@ -1,3 +1,4 @@
+import pickle
 import re
 import shlex
 import shutil
@@ -10,12 +11,16 @@ import pandas as pd
 import psycopg2
 import pyarrow as pa
 import pytest
+from distributed import SchedulerPlugin
 
 from ramp_pipeline.config.service_settings import Services
+from ramp_pipeline.pipeline.ingestion.build import open_build
+from ramp_pipeline.pipeline.training.stored_history import stored_history
 from ramp_pipeline.storage.places import Bucket
+from ramp_pipeline.storage.project import Project
 from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, edit_settings, tool
 from ramp_pipeline_tests.outcomes import RUN, assert_same_outcome, replay, stored, write_quick
-from ramp_pipeline_tests.servers import PASSWORD, dead_address, postgres, s3_mock, tracking_server
+from ramp_pipeline_tests.servers import PASSWORD, dask_cluster, dead_address, postgres, s3_mock, tracking_server
 
 pytestmark = pytest.mark.slow
 
@@ -150,3 +155,28 @@ def test_an_old_mlflow_schema_names_a_command_that_mends_it_and_stops_no_forecas
     _, *words = shlex.split(re.search(r"`(mlflow db upgrade .*)`", message)[1])
     subprocess.run([tool("mlflow"), *words], check=True, capture_output=True)
     assert not replay(ramp, project)["status"].str.contains("registry_unreachable").any()
+
+
+def test_workers_read_the_bucket_themselves_and_give_the_local_results(undisturbed, endpoint, tmp_path, ramp):
+    class Counter(SchedulerPlugin):
+        finished = 0
+
+        def transition(self, key, start, finish, *_, **__):
+            self.finished += finish == "memory"
+
+    with dask_cluster() as cluster:
+        cluster.scheduler.add_plugin(counter := Counter())
+        services = (
+            f'[services]\ntables = "s3://wind/spread"\ns3_endpoint = "{endpoint}"\ndask = "{cluster.scheduler_address}"'
+        )
+        ramp(folder := write_quick(tmp_path, services), *RUN)
+    assert_same_outcome(folder, undisturbed)
+    assert counter.finished == 2 * 2 + 8  # two farms' power and weather; and every fit but the total's step
+
+    def sent(project):
+        with open_build(Project.open(project), SPLIT) as build:
+            return pickle.dumps(stored_history(build).history.weather[0])
+
+    remote, local = sent(folder), sent(shutil.copytree(undisturbed, tmp_path / "local"))
+    assert len(remote) < len(local) / 20 and b"s3cret" not in remote
+    pd.testing.assert_frame_equal(pickle.loads(remote).runs, pickle.loads(local).runs)
