@@ -1,6 +1,7 @@
 """The default method: ramp probabilities from power scenarios.
 
     weather   w(t)     = kernel, networks and trees on the wind around t        hourly_kernel, committee
+                         the networks start as the whole fleet's                shared_networks
     path      p(l)     = w(t + l) + ridge on what is known at the issue time t  step_ridge, first_steps
     spread    s(l)     = exp(gamma regression on the same)                      spread
     member k  p_k(l)   = p(l) + s(l) e_k(l), with e_k a past error path         error_bank, ensemble

@@ -43,12 +43,12 @@ class Prepared:
     """(3, cells): the sine and cosine of the time of day, and the lead, each weighted."""
 
 
-def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...], is_format_1: bool) -> Prepared:
-    feed, key = history.feed(farm, source), (__name__, history.step, variables, is_format_1)
+def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...], is_legacy: bool) -> Prepared:
+    feed, key = history.feed(farm, source), (__name__, history.step, variables, is_legacy)
     with _PREPARING:  # targets are fitted in threads, and start with the same sources
         if key not in feed.derived:
-            on_its_grid = (on_grid_linearly if is_format_1 else on_grid)(feed, history.step, variables)
-            feed.derived[key] = _work_out(on_its_grid, history.step, is_format_1)
+            on_its_grid = (on_grid_linearly if is_legacy else on_grid)(feed, history.step, variables)
+            feed.derived[key] = _work_out(on_its_grid, history.step, is_legacy)
         _KEPT.pop((id(feed), key), None)
         _KEPT[id(feed), key] = weakref.ref(feed), len(feed.derived[key].previous) + _CELLS_A_SOURCE
         while len(_KEPT) > 1 and sum(cells for _, cells in _KEPT.values()) > _MAX_KEPT_CELLS:
@@ -57,10 +57,10 @@ def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...
         return feed.derived[key]
 
 
-def _work_out(found: Quantities, step: timedelta, is_format_1: bool) -> Prepared:
+def _work_out(found: Quantities, step: timedelta, is_legacy: bool) -> Prepared:
     runs, per_hour = found.runs, timedelta(hours=1) // step
     shifted = {hours: runs.shifted(hours * per_hour).astype(np.int32) for hours in SHIFTS_H}
-    for hours, cells in () if is_format_1 else shifted.items():
+    for hours, cells in () if is_legacy else shifted.items():
         if hours < 0:
             wanted = runs.valid + hours * per_hour
             short = np.flatnonzero(runs.valid[cells] > wanted)
@@ -85,11 +85,11 @@ class Scaled:
     mean: np.ndarray
     deviation: np.ndarray
     relevance: np.ndarray
-    is_format_1: bool = True
-    """Those models read straight lines between a run's steps, and nothing before its start."""
+    is_legacy: bool = True
+    """Models of release 0.1 read straight lines between a run's steps, and nothing before its start."""
 
     def prepared(self, history: History) -> Prepared:
-        return _prepare(history, self.farm, self.source, self.variables, self.is_format_1)
+        return _prepare(history, self.farm, self.source, self.variables, self.is_legacy)
 
     def anomalies(self, history: History) -> np.ndarray:
         """(quantities, cells), in standard deviations."""

@@ -1,4 +1,4 @@
-"""The ramp classifier of models of format 1, which is kept so that they forecast as they did. None is trained."""
+"""The ramp classifier of models of release 0.1, which is kept so that they forecast as they did. None is trained."""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -44,7 +44,7 @@ def on_grid(feed: Weather, step: timedelta, variables: tuple[str, ...]) -> Quant
 
 
 def on_grid_linearly(feed: Weather, step: timedelta, variables: tuple[str, ...]) -> Quantities:
-    """As models of format 1 were trained: straight lines, and each member a variable."""
+    """As models of release 0.1 were trained: straight lines, and each member a variable."""
     runs = align_runs(feed, step, variables)
     return Quantities(runs, _derive(dict(zip(runs.variables, runs.values.T, strict=True)))[0], {})
 
