@@ -31,7 +31,7 @@ def main() -> None:
     table = pd.DataFrame(squares).T
     table["all farms"] = table.mean(axis=1)
     table.loc["all quarters"] = table.mean()
-    print(np.sqrt(table).round(4).to_string())
+    print(np.sqrt(table).round(5).to_string())
 
 
 if __name__ == "__main__":

@@ -64,11 +64,12 @@ class TableAsset:
             stored, settings = defaultdict(set), self.settings(build.config)
             for name in self._sizes(tables):
                 stored[self._partition_of(name)].add(name)
-            known = ledger.read()
+            known = set(ledger.read())
             with ledger.recording() as record:
                 for made in self.make(build, list(keys)):
                     if made.name in known:  # forgotten first, so that a kill among the writes leaves it stale
-                        ledger.forget([made.name])
+                        ledger.forget(gone := keys if self.by_target else [made.name])
+                        known.difference_update(gone)
                     sizes = {name: tables.write(name, frame) for name, frame in made.files.items()}
                     for name in stored[made.name] - sizes.keys():
                         tables.delete(name)
