@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
+from itertools import chain, islice
 from typing import Any
 
 import joblib
@@ -10,6 +11,8 @@ from threadpoolctl import threadpool_limits
 from ramp_pipeline.chain.cluster import on_cluster
 from ramp_pipeline.config import Config
 
+_CALLS_A_WORKER = 12
+
 
 def run_all(config: Config, tasks: Iterable[Callable[[], Any]], count: int) -> Iterator[Any]:
     """The results in order. Only a few tasks and results are held at a time."""
@@ -17,8 +20,7 @@ def run_all(config: Config, tasks: Iterable[Callable[[], Any]], count: int) -> I
         yield from run_here(tasks, count)
         return
     with on_cluster(config.services):
-        run = joblib.Parallel(return_as="generator", batch_size=1)
-        yield from run(joblib.delayed(_on_worker)(task, count == 1) for task in tasks)
+        yield from _in_rounds(joblib.delayed(_on_worker)(task, count == 1) for task in tasks)
 
 
 def run_here(tasks: Iterable[Callable[[], Any]], count: int) -> Iterator[Any]:
@@ -29,7 +31,14 @@ def run_here(tasks: Iterable[Callable[[], Any]], count: int) -> Iterator[Any]:
         if count <= 1:  # leaves the workers to the method's own loops
             yield from (task() for task in tasks)
         else:
-            yield from joblib.Parallel(return_as="generator", batch_size=1)(map(joblib.delayed(_alone), tasks))
+            yield from _in_rounds(map(joblib.delayed(_alone), tasks))
+
+
+def _in_rounds(calls: Iterator[Any]) -> Iterator[Any]:
+    """joblib would run ahead of a slow reader without limit, and hold all the results."""
+    size = _CALLS_A_WORKER * joblib.effective_n_jobs(None)
+    for first in calls:
+        yield from joblib.Parallel(return_as="generator", batch_size=1)(chain([first], islice(calls, size - 1)))
 
 
 def _alone(task: Callable[[], Any]) -> Any:
