@@ -28,7 +28,9 @@ def shell(line, folder, environment=None):
 
 
 def package_files(folder):
-    found = (path for path in (folder / "ramp_pipeline").rglob("*") if path.is_file() and path.suffix != ".pyc")
+    found = (
+        path for path in (folder / "ramp_pipeline").rglob("*") if path.is_file() and "__pycache__" not in path.parts
+    )
     return {path.relative_to(folder): path.read_bytes() for path in found}
 
 

@@ -128,3 +128,10 @@ def test_mistakes_are_explained(trained, ramp):
     assert "ends in .html" in ramp(trained, "report", "--out", "ramp.toml", code=2).err
     assert "Did you mean 'farm" in ramp(trained, "report", "--target", "farm3", code=2).err
     assert "Choose another place" in ramp(trained, "report", "--out", "ramp.toml/a.html", code=2).err
+
+
+def test_a_large_fleets_warnings_are_folded(trained, ramp):
+    write_json(trained / "data/warnings.json", {f"farm{number}": ["Its output seems capped."] for number in range(40)})
+    ramp(trained, "report")
+    (quality,) = text_of(trained / REPORT, "#quality")
+    assert quality.count("seems capped") == 12 and "28 more farms with warnings" in quality
