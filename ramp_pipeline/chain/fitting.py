@@ -23,7 +23,7 @@ from ramp_pipeline.history.past import History, Labels, label_history
 from ramp_pipeline.history.unfit_readings import spikes_of
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method
-from ramp_pipeline.methods.protocol import Fitted, Method, Stage, Stages
+from ramp_pipeline.methods.protocol import ODD_DATA, Fitted, Method, Stage, Stages
 from ramp_pipeline.quality.meters import mark_meter_faults
 from ramp_pipeline.quality.spikes import mark_spikes
 from ramp_pipeline.ramps.labels import count_ramps
@@ -179,7 +179,7 @@ def _whole(stage: Mapping[str, Fitted[Any]]) -> dict[str, Fitted[Any]]:
 def _or_error(fit: Callable[..., Fitted[Any]], *inputs: Any) -> Fitted[Any] | Exception:
     try:
         return fit(*inputs)
-    except (ArithmeticError, LookupError, ValueError) as error:  # what odd data brings about, and no full disk
+    except ODD_DATA as error:
         return error
 
 

@@ -15,6 +15,8 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import Direction
 
 Stage = Literal["hourly", "step", "classifier"]
+ODD_DATA = (ArithmeticError, LookupError, ValueError)
+"""What one farm's odd data can raise in a fit, as against a full disk."""
 Model = TypeVar("Model")
 Settings = TypeVar("Settings", bound=Section)
 

@@ -13,6 +13,7 @@ from ramp_pipeline.history.past import RawData
 from ramp_pipeline.methods.catalogue import make_method, with_method
 from ramp_pipeline.methods.protocol import Method
 from ramp_pipeline.methods.scenarios.method import Scenarios
+from ramp_pipeline.methods.scenarios.scaled_source import fit_scaling
 from ramp_pipeline.onboarding.simulation import simulate_fleet
 from ramp_pipeline.verification.tallies import ahead
 from ramp_pipeline_tests.fleets import DAY, END, HOUR, SPLIT, START, make_config
@@ -129,3 +130,16 @@ def test_a_new_farm_leans_on_the_lender_that_its_first_days_resemble():
             for farm in ("farm1", "farm2")
         )
         assert (from_farm1 / from_farm2 > 5) if share < 1 else (from_farm2 / from_farm1 > 5)
+
+
+def test_a_farm_that_cannot_teach_the_shared_networks_borrows(monkeypatch):
+    def scale(feed, *rest):
+        if np.array_equal(rest[1], training.measured["farm2"].to_numpy(np.float32), equal_nan=True):
+            raise ValueError("odd data")
+        return fit_scaling(feed, *rest)
+
+    config, history = project()
+    config = with_method(config, "scenarios", committee=True)
+    training = make_training_set(config, history.until(SPLIT)).history
+    monkeypatch.setattr("ramp_pipeline.methods.scenarios.lessons.fit_scaling", scale)
+    assert fit_chain(config, history.until(SPLIT)).borrowers == ("farm2",)

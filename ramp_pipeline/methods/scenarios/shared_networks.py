@@ -1,6 +1,7 @@
 """Networks that a sample of the fleet trains together. Each target then adapts them to itself."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -10,6 +11,7 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import step_numbers
 from ramp_pipeline.learners.quantile_network import QuantileNetwork, fit_quantile_network
 from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.methods.protocol import ODD_DATA
 from ramp_pipeline.methods.scenarios.learning import Learning
 from ramp_pipeline.methods.scenarios.lessons import Lesson, lessons_of
 
@@ -68,13 +70,13 @@ def fit_shared_networks(history: History, learning: Learning) -> SharedNetworks:
     random, served = np.random.default_rng(derive_seed(learning.seed, "shared")), list(history.feeds)
     samples: dict[Kind, list[tuple[str, np.ndarray, np.ndarray, np.ndarray]]] = defaultdict(list)
     for farm in map(str, random.permutation(served)[:_FARMS]):
-        for lesson in lessons_of(history, farm, learning):
-            rows = np.sort(lesson.draw(lesson.weights > 0, _CASES, random))
-            table = lesson.inputs.gather(history, lesson.cells[rows]).for_committee()
-            mean, deviation = scaling_of(table)
-            samples[kind_of(lesson, table)].append(
-                (farm, ((table - mean) / deviation).T, lesson.targets[rows], lesson.valid[rows])
-            )
+        with suppress(*ODD_DATA):  # its own fit meets that too, and it then borrows
+            for lesson in lessons_of(history, farm, learning):
+                rows = np.sort(lesson.draw(lesson.weights > 0, _CASES, random))
+                table = lesson.inputs.gather(history, lesson.cells[rows]).for_committee()
+                mean, deviation = scaling_of(table)
+                inputs = ((table - mean) / deviation).T
+                samples[kind_of(lesson, table)].append((farm, inputs, lesson.targets[rows], lesson.valid[rows]))
 
     by_kind = {}
     for kind, sample in samples.items():
