@@ -40,5 +40,5 @@ def _recently_read(table: Deferred) -> pd.DataFrame:
     return table.read()
 
 
-def _changed(table: Table, change: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
-    return change(table.read() if isinstance(table, Deferred) else table)
+def _changed(table: Deferred, change: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
+    return change(table.read())

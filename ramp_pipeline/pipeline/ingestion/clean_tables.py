@@ -129,7 +129,7 @@ def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
             yield Partition(month, files, {"rows": sum(map(len, files.values())), "set_aside": set_aside})
 
 
-def read_power(build: Build, months: list[str]) -> dict[str, pd.DataFrame]:
+def read_clean_power(build: Build, months: list[str]) -> dict[str, pd.DataFrame]:
     """By farm, as `build_history` takes it."""
     columns = ["measured", "power", "capacity_mw"]
     return CLEAN_POWER.for_each_farm(build, months, lambda rows: rows.set_index("time")[columns], is_spread=False)
@@ -139,7 +139,7 @@ def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
     config = build.config
     context = config.longest_window
     for batch in in_batches(build.config, months):
-        power = read_power(build, _with_capacities(build, batch))
+        power = read_clean_power(build, _with_capacities(build, batch))
         for month in batch:
             start, end = month_bounds(month)
             labels = label_history(build_history(config, power, {}, start - context, end), config)
@@ -166,6 +166,6 @@ def total_by_month(build: Build, months: Sequence[str]) -> dict[str, pd.Series]:
     config, usable = build.config, _usable(build, "power", list(months))
     if not usable:
         return {}
-    power = read_power(build, usable)
+    power = read_clean_power(build, usable)
     total = build_history(config, power, {}, month_bounds(usable[0])[0], month_bounds(usable[-1])[1]).measured[TOTAL]
     return {month: total.loc[slice(*month_bounds(month))] for month in usable}

@@ -10,7 +10,7 @@ from ramp_pipeline.history.assembly import build_history
 from ramp_pipeline.history.deferred import Deferred
 from ramp_pipeline.history.past import History, no_runs
 from ramp_pipeline.pipeline.ingestion.build import Build
-from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, read_power
+from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, read_clean_power
 from ramp_pipeline.pipeline.ingestion.preflight import training_span
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
 from ramp_pipeline.readers.joining import RUN_KEYS
@@ -56,7 +56,7 @@ def stored_history(build: Build) -> StoredHistory:
         require_sound(build, "power", build.months("power"))
         require_sound(build, "weather", build.months("weather"))
         history = build_history(
-            build.config, read_power(build, build.months("power")), _weather(build, end), start, end
+            build.config, read_clean_power(build, build.months("power")), _weather(build, end), start, end
         )
         measured_at = history.measured.dropna(how="all").index
         if len(measured_at):
