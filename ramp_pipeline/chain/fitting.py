@@ -159,6 +159,8 @@ def fit_stage(
     # A sum's step reads all its farms, one by one, so it stays with their files.
     sums = [target for target in targets if stage == "step" and history.is_sum(target)]
     others = [target for target in targets if target not in sums]
+    if stage == "hourly" and method.is_fleet_wise:
+        others = _neighbours_together({target: method.reads(history, target) for target in others})
     results = chain(run_all(config, map(task, others), len(others)), run_here(map(task, sums), len(sums)))
     for target, fitted in zip([*others, *sums], results, strict=True):
         if not isinstance(fitted, Exception):
@@ -170,6 +172,15 @@ def fit_stage(
             raise fitted
     if failed:
         raise FitsFailed(failed)
+
+
+def _neighbours_together(reads: Mapping[str, Sequence[str]]) -> list[str]:
+    """The targets, each followed by the one that reads most of the same farms, whose weather is then at hand."""
+    left, order, last = {target: set(farms) for target, farms in reads.items()}, [], set[str]()
+    while left:
+        order.append(max(left, key=lambda target: len(left[target] & last) / len(left[target])))
+        last = left.pop(order[-1])
+    return order
 
 
 def _whole(stage: Mapping[str, Fitted[Any]]) -> dict[str, Fitted[Any]]:

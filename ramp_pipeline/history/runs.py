@@ -63,9 +63,17 @@ class Runs:
         """The variables, on a new last axis, of the cells that `find` gives; NaN where there is none."""
         return take(self.values, self.find(issue, valid, older))
 
-    def shifted(self, steps: int) -> np.ndarray:
-        """For each cell, the cell of the same run `steps` later, or the nearest short of a hole or the run's end."""
-        return np.clip(np.arange(len(self.run)) + steps, *self._stretches)
+    def shifted(self, steps: int, cells: np.ndarray | None = None) -> np.ndarray:
+        """For each of the cells, that of its run `steps` later, or the nearest short of a hole or the run's end."""
+        cells, (first, last) = np.arange(len(self.run)) if cells is None else cells, self._stretches
+        return np.maximum(cells + steps, first[cells]) if steps < 0 else np.minimum(cells + steps, last[cells])
+
+    def previous(self) -> np.ndarray:
+        """For each cell, that of the run before the newest which had arrived with it, or else itself."""
+        valid, cells = self.valid[self.by_valid], np.empty_like(self.by_valid)
+        found = self.find(self.arrival[self.by_valid], valid, older=1)  # faster in order
+        cells[self.by_valid] = np.where(found < 0, self.by_valid, found)
+        return cells
 
     @cached_property
     def _stretches(self) -> tuple[np.ndarray, np.ndarray]:

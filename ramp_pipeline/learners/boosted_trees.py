@@ -1,27 +1,28 @@
-"""Extremely randomised boosted trees. LightGBM grows them, and they are kept and applied as arrays."""
+"""Boosted extremely randomised trees, kept and applied as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ramp_pipeline.learners.compiled import compiled
+from ramp_pipeline.learners.tree_growth import LANES, LEAVES, grow_tree
 
-_LEAVES = 16  # Derived: a tree's leaves are the bits of one number.
 _BATCH = 1024  # Budget: cases at a time.
-_ALWAYS = {
-    "num_leaves": _LEAVES,
-    "extra_trees": True,
-    "max_bin": 63,
-    "bin_construct_sample_cnt": 2000,
-    "use_missing": False,
-    "num_threads": 1,
-    "deterministic": True,
-    "force_col_wise": True,
-    "verbose": -1,
-}
+_ROW_SHARE = 0.4  # Budget: of the cases, for each tree.
+Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From the trees' output so far to the loss's slope and curvature there, each (cases,)."""
+
+
+@dataclass(frozen=True)
+class Boosting:
+    count: int
+    rate: float
+    least_curvature: float
+    """In a leaf. For a squared error, that is its number of cases."""
+    penalty: float = 1e-3
+    leaves: int = LEAVES
 
 
 @dataclass(frozen=True)
@@ -63,30 +64,34 @@ def _apply(
     return output
 
 
-def fit_boosted_trees(
-    inputs: np.ndarray, targets: np.ndarray, count: int, settings: Mapping[str, Any], seed: int, **data: Any
-) -> BoostedTrees:
-    """`inputs` is (cases, inputs), with no NaN. `settings` and the data set's `data` are LightGBM's."""
-    import lightgbm
+def fit_boosted_trees(inputs: np.ndarray, loss: Loss, boosting: Boosting, seed: int, start: float = 0) -> BoostedTrees:
+    """`inputs` is (cases, inputs), with no NaN. The output begins as `start`."""
+    random, (n_cases, n_inputs) = np.random.default_rng(seed), inputs.shape
+    table, columns = (
+        np.zeros((n_cases, n_inputs + -n_inputs % LANES), np.float32),
+        np.array(inputs.T, np.float32, order="C"),
+    )
+    table[:, :n_inputs] = inputs
+    output, trees = np.full(n_cases, start, np.float32), []
+    for _ in range(boosting.count):
+        rows = np.flatnonzero(random.random(n_cases, np.float32) < _ROW_SHARE).astype(np.uint32)
+        terms, picks = np.array(loss(output), np.float32), random.random((boosting.leaves, 2, n_inputs))
+        splits, steps = grow_tree(
+            table, columns, rows, terms, picks, float(boosting.least_curvature), float(boosting.penalty)
+        )
+        trees.append((splits, boosting.rate * steps))
+        output += _joined(trees[-1:]).predict(columns).astype(np.float32)
+    found = _joined(trees)
+    found.value[0] += start
+    return found
 
-    settings = _ALWAYS | dict(settings) | {"seed": seed % 2**31, "feature_pre_filter": False}
-    dataset = lightgbm.Dataset(inputs, targets, params=settings, **data)
-    return as_arrays(lightgbm.train(settings, dataset, count, keep_training_booster=True))
 
-
-def as_arrays(booster: Any) -> BoostedTrees:
-    roots = [tree["tree_structure"] for tree in booster.dump_model()["tree_info"]]
-    splits, value = np.zeros((3, _LEAVES - 1, len(roots))), np.zeros((len(roots), _LEAVES), np.float32)
-
-    def place(node: dict[str, Any], tree: int, first: int) -> int:
-        """Number the node's leaves from `first`, and return the next number."""
-        if "leaf_value" in node:
-            value[tree, first] = node["leaf_value"]
-            return first + 1
-        middle = place(node["left_child"], tree, first)
-        splits[:, node["split_index"], tree] = node["split_feature"], node["threshold"], (1 << middle) - (1 << first)
-        return place(node["right_child"], tree, middle)
-
-    for tree, root in enumerate(roots):
-        place(root, tree, 0)
-    return BoostedTrees(splits[0].astype(np.int16), splits[1].astype(np.float32), splits[2].astype(np.uint16), value)
+def _joined(trees: list[tuple[np.ndarray, np.ndarray]]) -> BoostedTrees:
+    splits, values = zip(*trees, strict=True)
+    feature, threshold, left_leaves = np.stack(splits, axis=-1)
+    return BoostedTrees(
+        feature.astype(np.int16),
+        threshold.astype(np.float32),
+        left_leaves.astype(np.uint16),
+        np.array(values, np.float32),
+    )

@@ -10,7 +10,7 @@ from ramp_pipeline.learners.ridge import Block, fold_moments, solve_ridge
 _WIDTH = 3.0
 # Guard: above the rounding error of the Gram matrix, and too small to change the fit.
 _JITTER = 1e-3
-_BATCH = 1024  # Budget: cases at a time.
+_BATCH = 512  # Budget: cases at a time.
 _OFFSET_SHARE = 0.7  # Tuned: the share of a spell's mean that is taken for drift.
 
 
@@ -66,11 +66,15 @@ def fit_kernel_ridge(
     among_landmarks = _kernel(landmarks.astype(float), landmarks.astype(float), gamma)
 
     # Similarities are centred, which keeps enough digits in a single-precision Gram matrix.
-    centre, similarity = among_landmarks.mean(axis=1), np.empty((len(targets), len(among_landmarks) + 1), np.float32)
-    for cases in _batches(0, len(targets)):
-        np.subtract(_kernel(landmarks, inputs[:, cases], gamma), centre.astype(np.float32), out=similarity[cases, :-1])
-    similarity[:, -1] = 1
-    features, fitted = similarity.take(used, axis=0), targets[used]
+    centre = among_landmarks.mean(axis=1).astype(np.float32)
+
+    def similarity(cases: slice | np.ndarray) -> np.ndarray:
+        found = _kernel(landmarks, inputs[:, cases], gamma)
+        return np.subtract(found, centre, out=found)
+
+    features, fitted = np.ones((len(used), len(centre) + 1), np.float32), targets[used]
+    for cases in _batches(0, len(used)):
+        features[cases, :-1] = similarity(used[cases])
     # Taking a share of each spell's mean off both sides is the same as fitting its offset with a penalty.
     _, starts, counts = np.unique(spells[used], return_index=True, return_counts=True)
     for start, count in zip(starts, counts, strict=True):
@@ -83,5 +87,9 @@ def fit_kernel_ridge(
     folds = [(among_used(test), among_used(left_out)) for test, left_out in blocks]
     penalties = np.pad(penalty * among_landmarks, (0, 1)) + _JITTER * np.eye(len(centre) + 1)
     *by_fold, whole = solve_ridge(fold_moments(features.T, fitted, weights[used], folds), penalties)
-    parts = [similarity[test] @ solved.astype(np.float32) for (test, _), solved in zip(blocks, by_fold, strict=True)]
+    parts = [
+        similarity(cases) @ solved[:-1] + solved[-1]
+        for (test, _), solved in zip(blocks, np.array(by_fold, np.float32), strict=True)
+        for cases in _batches(test.start, test.stop)
+    ]
     return KernelRidge(landmarks, gamma, whole[:-1], float(whole[-1] - whole[:-1] @ centre)), np.concatenate(parts)

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit
+
+from ramp_pipeline.learners.compiled import compiled
 
 LEVELS = (np.arange(12, dtype=np.float32) + 0.5) / 12
 """Evenly spaced, so that the quantiles' mean is the expected value."""
 _WIDTH, _BATCH = 64, 192  # Budget: the nodes in each of two layers, and the rows in each step.
 _RATE, _DECAY = 6e-3, 0.6  # Tuned: Adam's first step size, which falls to 0, and the weight decay.
 _ADAPTING = 0.2  # Tuned: the share of that step size with which a trained network goes on, with no decay.
-_APPLIED_AT_ONCE = 1024  # Budget.
+_APPLIED_AT_ONCE = 512  # Budget.
 _NOISE = 0.25  # Tuned: added to the inputs, which should have a deviation of about 1.
 _MOMENTUM, _SCALE_MEMORY = 0.9, 0.999  # Derived: Adam's usual values.
 
@@ -27,7 +28,10 @@ class QuantileNetwork:
         for weights, bias in zip(self.weights, self.biases, strict=True):
             sums = found[-1] @ weights
             sums += bias
-            found.append(expit(sums) if weights is self.weights[-1] else np.maximum(sums, 0, out=sums))
+            # The last is the logistic function, which NumPy has no faster form of.
+            found.append(
+                0.5 + 0.5 * np.tanh(sums / 2) if weights is self.weights[-1] else np.maximum(sums, 0, out=sums)
+            )
         return found
 
     def mean(self, inputs: np.ndarray, precision: type = float) -> np.ndarray:
@@ -42,11 +46,21 @@ class QuantileNetwork:
 
 
 def _views(flat: np.ndarray, sizes: list[int]) -> QuantileNetwork:
-    """A network over one vector, so that a step of Adam is a few operations."""
+    """A network over one vector, so that a step of Adam is one loop."""
     shapes = [*pairwise(sizes), *((size,) for size in sizes[1:])]
     parts = np.split(flat, np.cumsum([np.prod(shape) for shape in shapes])[:-1])
     arrays = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
     return QuantileNetwork(arrays[: len(sizes) - 1], arrays[len(sizes) - 1 :])
+
+
+@compiled
+def _adam(
+    values: np.ndarray, slopes: np.ndarray, mean: np.ndarray, square: np.ndarray, rate: float, decay: float
+) -> None:
+    for k, slope in enumerate(slopes):
+        mean[k] += np.float32(1 - _MOMENTUM) * (slope - mean[k])
+        square[k] += np.float32(1 - _SCALE_MEMORY) * (slope * slope + np.float32(1e-12) - square[k])
+        values[k] -= rate * mean[k] / np.sqrt(square[k]) + decay * values[k]
 
 
 def fit_quantile_network(
@@ -66,6 +80,7 @@ def fit_quantile_network(
         for weights in network.weights:
             weights[:] = random.normal(0, len(weights) ** -0.5, weights.shape)
     noise = _NOISE * random.standard_normal((8 * _BATCH, sizes[0]), np.float32)
+    ones = np.ones(_BATCH, np.float32)
     order = np.concatenate([random.permutation(len(targets)) for _ in range(-(-steps * _BATCH // len(targets)))])
     for step, rows in enumerate(order[: steps * _BATCH].reshape(steps, _BATCH), 1):
         first = random.integers(len(noise) - _BATCH)
@@ -73,11 +88,10 @@ def fit_quantile_network(
         error = ((quantiles > targets[rows, None]) - LEVELS) * quantiles * (1 - quantiles)
         for layer in reversed(range(len(fed))):
             np.matmul(fed[layer].T, error, out=gradient.weights[layer])
-            error.sum(axis=0, out=gradient.biases[layer])
+            np.matmul(ones, error, out=gradient.biases[layer])
             if layer:
                 error = error @ network.weights[layer].T * (fed[layer] > 0)
-        mean += (1 - _MOMENTUM) * (slopes - mean)
-        square += (1 - _SCALE_MEMORY) * (slopes * slopes + 1e-12 - square)
         unbiased = (1 - _SCALE_MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step)
-        values -= rate * (1 - step / (steps + 1)) * (unbiased * mean / np.sqrt(square) + decay * values)
+        size = rate * (1 - step / (steps + 1))
+        _adam(values, slopes, mean, square, np.float32(size * unbiased), np.float32(size * decay))
     return network

@@ -25,5 +25,5 @@ class Stretches:
     def of(cls, positions: np.ndarray, sizes: np.ndarray, max_hole: int) -> "Stretches":
         if not len(positions):
             return cls(positions, positions, sizes)
-        heads = np.r_[0, np.flatnonzero(np.diff(positions) > max_hole + 1) + 1]
+        heads = np.concatenate([[0], np.flatnonzero(positions[1:] - positions[:-1] > max_hole + 1) + 1])
         return cls(positions[heads], np.maximum.reduceat(positions, heads), np.fmax.reduceat(sizes, heads))

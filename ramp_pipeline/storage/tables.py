@@ -53,7 +53,8 @@ class Tables:
         table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
         table = table.replace_schema_metadata({"ramp_format_version": str(FORMAT_VERSION)})
         content = pa.BufferOutputStream()
-        pq.write_table(table, content, compression="zstd", write_page_checksum=True)
+        repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+        pq.write_table(table, content, compression="zstd", use_dictionary=repeating, write_page_checksum=True)
         encoded = content.getvalue()
         self._place.put(name, encoded)
         return encoded.size

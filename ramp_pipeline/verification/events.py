@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ramp_pipeline.ramps.stretches import Stretches
 
-HIT, MISS, FALSE_ALARM = "hit", "miss", "false alarm"
+_OUTCOMES = HIT, MISS, FALSE_ALARM = "hit", "miss", "false alarm"
 _STANDING_SHARE = 0.75
 _COLUMNS = ["lead", "position", "outcome", "size", "forecast_size", "late_by"]
 
@@ -22,8 +22,7 @@ def match(observed: np.ndarray, forecast: np.ndarray, tolerance: int, lead: int)
     allowed = (np.abs(late_by) <= tolerance) & (late_by < lead)
     rows, columns = np.flatnonzero(allowed.any(axis=1)), np.flatnonzero(allowed.any(axis=0))
     reward = (tolerance + 1) * len(rows)
-    cells = np.ix_(rows, columns)
-    row, column = linear_sum_assignment(np.where(allowed[cells], np.abs(late_by[cells]) - reward, 0))
+    row, column = linear_sum_assignment(np.where(allowed, np.abs(late_by) - reward, 0)[rows][:, columns])
     is_pair = allowed[rows[row], columns[column]]
     return rows[row][is_pair], columns[column][is_pair]
 
@@ -51,15 +50,22 @@ def find_events(
         late_by, forecast_size = np.full((2, len(ramps.first)), np.nan)
         late_by[ramp], forecast_size[ramp] = episodes.first[episode] - ramps.first[ramp], episodes.size[episode]
         counted = has_start & (ramps.first >= lead) & scored[(ramps.first - lead).clip(0), lead - 1]
-        outcome = np.where(np.isnan(late_by), MISS, HIT)
+        outcome = np.where(np.isnan(late_by), _OUTCOMES.index(MISS), _OUTCOMES.index(HIT))
         yield [each[counted] for each in (ramps.first, outcome, ramps.size, forecast_size, late_by)]
         is_false = ramp_or_gap_count[episodes.last + 1] == ramp_or_gap_count[episodes.first]
         is_false[episode] = False
         none = np.full(is_false.sum(), np.nan)
-        yield [episodes.first[is_false], np.full(len(none), FALSE_ALARM), none, episodes.size[is_false], none]
+        yield [
+            episodes.first[is_false],
+            np.full(len(none), _OUTCOMES.index(FALSE_ALARM)),
+            none,
+            episodes.size[is_false],
+            none,
+        ]
 
     parts = [[np.full(len(part[0]), lead), *part] for lead in range(1, scored.shape[1] + 1) for part in at_lead(lead)]
-    return pd.DataFrame(dict(zip(_COLUMNS, map(np.concatenate, zip(*parts, strict=True)), strict=True)))
+    columns = dict(zip(_COLUMNS, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    return pd.DataFrame(columns | {"outcome": pd.array(_OUTCOMES, "str").take(columns["outcome"])})
 
 
 def event_terms(events: pd.DataFrame) -> pd.DataFrame:

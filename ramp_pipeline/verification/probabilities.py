@@ -15,8 +15,10 @@ BIN_SUMS = ["n", "ramp_intervals", "probability_sum"]
 def count_bins(probability: np.ndarray, label: np.ndarray, lead_h: np.ndarray) -> pd.DataFrame:
     """The `BIN_SUMS` by `lead_h` and `bin`, for arrays of issue times by leads. Empty bins are left out."""
     known = ~np.isnan(label + probability)
-    cell = np.nonzero(known)[1] * len(EDGES) + np.searchsorted(EDGES, probability[known], side="right") - 1
-    sums = [np.bincount(cell, weights) for weights in (None, label[known], probability[known])]
+    cell, chance = np.broadcast_to(np.arange(len(lead_h)) * len(EDGES), known.shape)[known], probability[known]
+    above = np.flatnonzero(chance >= EDGES[1])  # most lie in the first bin
+    cell[above] += np.searchsorted(EDGES, chance[above], side="right") - 1
+    sums = [np.bincount(cell, weights) for weights in (None, label[known], chance)]
     filled = np.flatnonzero(sums[0])
     columns = {name: values[filled] for name, values in zip(BIN_SUMS, sums, strict=True)}
     return pd.DataFrame({"lead_h": lead_h[filled // len(EDGES)], "bin": EDGES[filled % len(EDGES)], **columns})

@@ -51,9 +51,8 @@ class Scorer:
         self._issue_times, self._counts, self._keep = issue_times, scored, (spool or Spool(config)).keep
         self._batches: dict[str, list[Callable[[], _Parts]]] = defaultdict(list)
 
-    @property
-    def scored(self) -> np.ndarray:
-        """By position of issue and by lead."""
+    def _scored(self) -> np.ndarray:
+        """By position of issue and by lead. It is not kept, since a fleet has a scorer for each farm."""
         scored = np.zeros((len(self.truth.times), self.config.n_leads), bool)
         scored[self.truth.positions(self._issue_times)] = self._counts
         return scored
@@ -61,7 +60,7 @@ class Scorer:
     def add(self, forecaster: str, times: pd.DatetimeIndex, forecast: Forecast) -> None:
         config, rows = self.config, self.truth.positions(times)
         parts: _Parts = defaultdict(list)
-        scored, months = self.scored[rows], month_of(times)
+        scored, months = self._scored()[rows], month_of(times)
         parts["days"] += tally(config, forecast, times, self.measured, self.labels, self.base_labels, scored)
         parts["series"].append(self._series(times, forecast)[scored[:, shown_lead(config) - 1]])
         excess = path_margins(config, self.truth, times, self.target, forecast.power)
@@ -118,7 +117,7 @@ class Scorer:
             self.labels[name][direction].mask(spiked).to_numpy(),
             self._size_mw(name, direction, excess, slice(None)),
             alerts,
-            self.scored,
+            self._scored(),
             config.verification.tolerance_for(rule) // config.step,
             max_hole(rule, config.step),
         )
@@ -130,7 +129,7 @@ class Scorer:
                 "lead_h": lead_h[found["lead"] - 1],
                 "direction": direction,
                 "time": times[found["position"]],
-                "outcome": found["outcome"].astype("str"),
+                "outcome": found["outcome"],
                 "size_mw": found["size"],
                 "forecast_size_mw": found["forecast_size"],
                 "late_h": found["late_by"] * lead_h[0],

@@ -59,7 +59,7 @@ def economic_value(
 
 def pinball_loss(quantiles: Mapping[float, np.ndarray], actual: np.ndarray) -> np.ndarray:
     """The mean over the quantiles' levels."""
-    return np.mean([_pinball(level, values, actual) for level, values in quantiles.items()], axis=0)
+    return np.divide(sum(_pinball(level, values, actual) for level, values in quantiles.items()), len(quantiles))
 
 
 def continuous_ranked_probability_score(quantiles: Mapping[float, np.ndarray], actual: np.ndarray) -> np.ndarray:

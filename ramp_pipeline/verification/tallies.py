@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ramp_pipeline.config import Config
 from ramp_pipeline.methods.protocol import Forecast
@@ -28,8 +29,8 @@ Sums = Mapping[str, np.ndarray]
 
 def ahead(series: pd.Series, issue_times: pd.DatetimeIndex, n_leads: int) -> np.ndarray:
     """The series at each issue time's leads, NaN past its end."""
-    padded = np.r_[series.to_numpy(float), np.full(n_leads, np.nan)]
-    return padded[series.index.get_indexer(issue_times)[:, None] + np.arange(1, n_leads + 1)]
+    padded = np.concatenate([series.to_numpy(float), np.full(n_leads, np.nan)])
+    return sliding_window_view(padded, n_leads)[series.index.get_indexer(issue_times) + 1]
 
 
 def lead_hours(config: Config) -> np.ndarray:
@@ -54,7 +55,9 @@ def tally(
     cells = {"day": pd.DatetimeIndex(days, tz="UTC").repeat(len(lead_h)), "lead_h": np.tile(lead_h, len(days))}
 
     def by_day(terms: Sums) -> dict[str, np.ndarray]:
-        return {name: np.add.reduceat(np.where(term == term, term, 0), firsts).ravel() for name, term in terms.items()}
+        """Counts, or sums that pass over NaN. No term is negative."""
+        known = {name: term if term.dtype == bool else np.fmax(term, 0) for name, term in terms.items()}
+        return {name: np.add.reduceat(term, firsts).ravel() for name, term in known.items()}
 
     def truth(series: pd.Series) -> np.ndarray:
         return np.where(scored, ahead(series, issue_times, config.n_leads), np.nan)

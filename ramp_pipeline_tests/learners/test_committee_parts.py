@@ -1,7 +1,9 @@
 import lightgbm
 import numpy as np
+import pytest
 
-from ramp_pipeline.learners.boosted_trees import as_arrays
+from ramp_pipeline.learners import boosted_trees
+from ramp_pipeline.learners.boosted_trees import Boosting, fit_boosted_trees
 from ramp_pipeline.learners.quantile_network import LEVELS, fit_quantile_network
 
 RANDOM = np.random.default_rng(0)
@@ -10,11 +12,32 @@ CENTRE = 0.5 + 0.2 * np.tanh(X[:, 0] * X[:, 1])
 Y = (CENTRE + RANDOM.uniform(-0.2, 0.2, 6000)).astype(np.float32)
 
 
-def test_trees_as_arrays_give_what_lightgbm_gives():
-    booster = lightgbm.train(
-        {"num_leaves": 16, "verbose": -1, "num_threads": 1}, lightgbm.Dataset(X[:3000], Y[:3000]), 20
-    )
-    np.testing.assert_allclose(as_arrays(booster).predict(X[3000:].T), booster.predict(X[3000:]), atol=1e-6)
+def squared_error(output):
+    return output - Y[:3000], np.ones(3000)
+
+
+def test_trees_learn_an_interaction_as_well_as_lightgbms():
+    settings = {"num_leaves": 16, "extra_trees": True, "learning_rate": 0.16, "verbose": -1, "num_threads": 1}
+    settings |= {"bagging_fraction": 0.4, "bagging_freq": 1, "min_data_in_leaf": 25}
+    theirs = lightgbm.train(settings, lightgbm.Dataset(X[:3000], Y[:3000]), 70).predict(X[3000:])
+    ours = fit_boosted_trees(X[:3000], squared_error, Boosting(70, 0.16, 25), 0, Y.mean()).predict(X[3000:].T)
+    ours, theirs = (np.std(each - CENTRE[3000:]) for each in (ours, theirs))
+    assert ours < min(1.15 * theirs, 0.5 * CENTRE.std())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_each_leaf_is_the_mean_of_the_cases_that_land_in_it(seed, monkeypatch):
+    monkeypatch.setattr(boosted_trees, "_ROW_SHARE", 1)
+    leaves, inputs = (2, 5, 16, 16)[seed % 4], X[:3000].round(seed // 4)  # with many ties
+    output = fit_boosted_trees(inputs, squared_error, Boosting(1, 1, 40, 0, leaves), seed).predict(inputs.T)
+    values, counts = np.unique(output, return_counts=True)
+    assert 1 < len(values) <= leaves and counts.min() >= 40
+    np.testing.assert_allclose([Y[:3000][output == value].mean() for value in values], values, atol=1e-4)
+
+
+def test_inputs_that_never_vary_give_the_mean():
+    trees = fit_boosted_trees(np.ones((3000, 2)), squared_error, Boosting(40, 0.2, 25), 0)
+    np.testing.assert_allclose(trees.predict(X[:5, :2].T), Y[:3000].mean(), atol=0.01)
 
 
 def test_the_network_learns_an_interaction_and_its_quantiles_hold():

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramp_pipeline.learners.boosted_trees import BoostedTrees, fit_boosted_trees
+from ramp_pipeline.learners.boosted_trees import BoostedTrees, Boosting, fit_boosted_trees
 from ramp_pipeline.learners.quantile_network import QuantileNetwork, fit_quantile_network
 from ramp_pipeline.methods.scenarios.lessons import Lesson
 from ramp_pipeline.methods.scenarios.shared_networks import MIN_CASES, SharedNetworks, kind_of, scaling_of
 
 _NETWORK_SHARE, _TREES_SHARE = 0.35, 0.2  # Tuned: the kernel has the rest.
-_MAX_CASES, _N_TREES = 12_000, 60  # Budget: for each fold's pair of a network and trees.
+_MAX_CASES = 12_000  # Budget: for each fold's pair of a network and trees.
 _ADAPTING_STEPS, _FRESH_STEPS = 150, 600  # Budget: for a shared network, and where there is none.
-# Tuned: Huber's loss keeps outages from pulling the trees.
-_TREES = {"objective": "huber", "alpha": 0.15, "learning_rate": 0.2, "feature_fraction": 0.5, "min_data_in_leaf": 60}
+_TREES = Boosting(count=70, rate=0.16, least_curvature=25)  # Tuned.
+_LARGE_ERROR = 0.15  # Tuned: beyond it Huber's loss is linear, which keeps outages from pulling the trees.
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,13 @@ def _blend(
     return kernel + _NETWORK_SHARE * (mean - kernel) + _TREES_SHARE * (trees.predict(table) - kernel)
 
 
+def _fit_trees(inputs: np.ndarray, targets: np.ndarray, seed: int) -> BoostedTrees:
+    def huber(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (power - targets).clip(-_LARGE_ERROR, _LARGE_ERROR), np.ones_like(power)
+
+    return fit_boosted_trees(inputs, huber, _TREES, seed, float(targets.mean()))
+
+
 def fit_committee(
     target: str, lesson: Lesson, table: np.ndarray, kernel: np.ndarray, shared: SharedNetworks
 ) -> tuple[Committee | None, np.ndarray]:
@@ -52,6 +59,6 @@ def fit_committee(
         inputs, targets = np.ascontiguousarray(table.take(rows, axis=1).T), lesson.targets[rows]
         steps, seed = _ADAPTING_STEPS if start else _FRESH_STEPS, int(random.integers(2**31))
         committee.networks.append(network := fit_quantile_network(inputs, targets, steps, seed, start))
-        committee.trees.append(trees := fit_boosted_trees(inputs, targets, _N_TREES, _TREES, seed))
+        committee.trees.append(trees := _fit_trees(inputs, targets, seed))
         out_of_fold[test] = _blend(kernel[test], network, trees, table.compress(test, axis=1), np.float32)
     return committee, out_of_fold

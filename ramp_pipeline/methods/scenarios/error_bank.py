@@ -1,5 +1,6 @@
 """Power scenarios: an expected path plus error paths whose course in time is that of real past errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -45,6 +46,11 @@ class Outlook:
         """The expected path, (leads, issues)."""
         return (state_weights(self.weather_trust, self.power_trust) * self.paths).sum(axis=0).clip(0, 1)
 
+    @property
+    def error_weights(self) -> np.ndarray:
+        """(states, leads, issues). Squared trust lets the errors widen sooner than the expected path gives way."""
+        return state_weights(self.weather_trust**2, self.power_trust**2) * self.spreads
+
     def __getitem__(self, rows: np.ndarray | slice) -> Self:
         return type(self)(**{name: values[..., rows] for name, values in vars(self).items()})
 
@@ -84,19 +90,33 @@ class ErrorBank:
 
     def draw(self, outlook: Outlook, power: np.ndarray) -> np.ndarray:
         """(leads, issues, members), around the expected path `power`."""
-        # Squared trust lets the errors widen sooner than the expected path gives way.
-        weights = state_weights(outlook.weather_trust**2, outlook.power_trust**2) * outlook.spreads
         members = np.empty((*power.shape, self.ranks.shape[-1]), np.float32)
         ranks, levels = (
             np.ascontiguousarray(self.ranks, np.uint16),
             _level_of(outlook.paths).astype(np.uint8, order="C"),
         )
-        centre, sizes, weights = (np.ascontiguousarray(each, np.float32) for each in (power, self.sizes, weights))
+        centre, sizes, weights = (
+            np.ascontiguousarray(each, np.float32) for each in (power, self.sizes, outlook.error_weights)
+        )
         _add_errors(members, centre, ranks, sizes, levels, weights)
         if len(outlook.members):
             deviations = np.moveaxis(outlook.members * outlook.weather_trust**2, 0, -1)
             members += deviations.take(np.arange(members.shape[-1]), axis=-1, mode="wrap")
         return members.clip(0, 1, out=members)
+
+    def quantiles(
+        self, outlook: Outlook, power: np.ndarray, members: np.ndarray, levels: Sequence[float]
+    ) -> np.ndarray:
+        """(levels, leads, issues) of the `members` that were drawn around `power`."""
+        count = members.shape[-1]
+        places = (np.array(levels) * count - 0.5).clip(0, count - 1)
+        wanted = np.minimum(places.astype(int) + np.arange(2)[:, None], count - 1).ravel()
+        # Where one state gives all the error, as it mostly does, a member's rank in the bank is its rank here too.
+        ordered = ErrorBank(np.tile(wanted, (*self.ranks.shape[:2], 1)), self.sizes).draw(outlook, power)
+        is_mixed = (np.count_nonzero(outlook.error_weights, axis=0) > 1) | bool(len(outlook.members))
+        ordered[is_mixed] = np.sort(members[is_mixed])[:, wanted]
+        low, high = np.split(np.moveaxis(ordered, -1, 0).astype(float, order="C"), 2)
+        return np.minimum(low + places[:, None, None] % 1 * (high - low), high)
 
 
 def fit_error_bank(paths: np.ndarray, scaled_errors: np.ndarray, lenders: np.ndarray, seed: int) -> ErrorBank:
@@ -135,15 +155,5 @@ def _sizes_by_level(power: np.ndarray, errors: np.ndarray, n_members: int) -> np
     centres = [np.sqrt(power[group].mean()) for group in groups]
     quantiles = np.array([np.sort(errors[group])[(probabilities * len(group)).astype(int)] for group in groups])
     quantiles -= quantiles.mean(axis=1, keepdims=True)  # so that the members average to the expected path
-    return np.column_stack([np.interp(np.linspace(0, 1, _LEVELS), centres, column) for column in quantiles.T])
-
-
-def quantiles_of(members: np.ndarray, levels: tuple[float, ...]) -> dict[float, np.ndarray]:
-    """Quantiles over the last axis."""
-    ordered, count = np.sort(members, axis=-1), members.shape[-1]
-    found = {}
-    for level in levels:
-        place = min(max(level * count - 0.5, 0), count - 1)
-        low, high = ordered[..., int(place)].astype(float), ordered[..., min(int(place) + 1, count - 1)]
-        found[level] = np.minimum(low + place % 1 * (high - low), high)
-    return found
+    shares = [np.interp(np.linspace(0, 1, _LEVELS), centres, unit) for unit in np.eye(n_groups)]
+    return np.transpose(shares) @ quantiles

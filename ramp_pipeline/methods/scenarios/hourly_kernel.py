@@ -59,9 +59,10 @@ class SourceModel:
         is_read = np.zeros(len(prepared.previous) + 1, bool)  # the last stands for no cell
         is_read[prepared.runs.find(issue, valid)] = True
         is_read[prepared.previous[is_read[:-1]]] = is_read[prepared.runs.find(steps, steps)] = True
-        view, power = self.inputs.gather(history, np.flatnonzero(is_read[:-1])), np.zeros(len(is_read) - 1, np.float32)
+        cells, power = np.flatnonzero(is_read[:-1]), np.zeros(len(is_read) - 1, np.float32)
+        view = self.inputs.gather(history, cells)
         kernel = self.ridge.predict(view.for_kernel())
-        power[view.cells] = self.committee.blend(kernel, view.for_committee()) if self.committee else kernel
+        power[cells] = self.committee.blend(kernel, view.for_committee()) if self.committee else kernel
         return power
 
 

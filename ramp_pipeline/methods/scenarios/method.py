@@ -20,7 +20,7 @@ from ramp_pipeline.learners.samplers import find_sampler
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.protocol import Fitted, Forecast, HourlyFitter, Method, RampForecast, Stage, Stages
 from ramp_pipeline.methods.scenarios.borrowing import borrow_stages
-from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, quantiles_of
+from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook
 from ramp_pipeline.methods.scenarios.evidence import EXCESS, SHARE, ramp_evidence
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, HourlyKernel, WeatherPaths, fit_hourly_kernel
 from ramp_pipeline.methods.scenarios.learning import Learning, weather_farms
@@ -34,7 +34,7 @@ from ramp_pipeline.methods.scenarios.step_model import StepModel, fit_step_model
 from ramp_pipeline.methods.shared.thresholds import choose_thresholds
 from ramp_pipeline.ramps.rules import DIRECTIONS, Direction
 
-_DRAWN_AT_ONCE = 1_000_000  # Budget: values, few enough to stay in the processor's cache.
+_DRAWN_AT_ONCE = 2_500_000  # Budget: values, few enough to stay in the processor's cache.
 # Budget: the classifiers learn from this many leads by issue times, with this many members.
 _CLASSIFIER_CELLS, _CLASSIFIER_MEMBERS = 80_000, 200
 _USUAL_SAMPLER = "RandomUnderSampler"
@@ -266,7 +266,9 @@ class Scenarios(Method[ScenarioSettings]):
                 name: ramp_evidence(part, centre, members, steps[batch], rule, step, capacity_mw[batch])
                 for name, rule in rules.items()
             }
-            return evidence, quantiles_of(members, levels) if levels else {}
+            return evidence, dict(
+                zip(levels, bank.quantiles(part, centre, members, levels) if levels else (), strict=True)
+            )
 
         size = max(_DRAWN_AT_ONCE // (bank.ranks.shape[-1] * (len(power) + self._past_steps)), 1)
         batches = (slice(first, first + size) for first in range(0, len(rows), size))

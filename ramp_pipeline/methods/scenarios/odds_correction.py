@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from ramp_pipeline.learners.boosted_trees import BoostedTrees, fit_boosted_trees
+from ramp_pipeline.learners.boosted_trees import BoostedTrees, Boosting, fit_boosted_trees
 from ramp_pipeline.learners.folds import blocked_folds
 from ramp_pipeline.learners.logistic import Logistic, fit_offset_logistic
 from ramp_pipeline.learners.samplers import resample
@@ -17,8 +17,7 @@ from ramp_pipeline.methods.scenarios.evidence import ODDS, SHARE
 _STRENGTHS = (0.25, 0.5, 0.75)  # Tuned: a year holds about a hundred ramps, so some of any correction is noise.
 _MIN_GAIN = 0.002  # Tuned: it is kept if it lowers the pooled folds' Brier score by this share.
 _PENALTY = 150  # Tuned: on standardised features, against a weight of 1 for each cell.
-_TREES = {"objective": "binary", "learning_rate": 0.06, "num_leaves": 8, "min_sum_hessian_in_leaf": 20}
-_TREES |= {"lambda_l2": 50, "feature_fraction": 0.5}  # Tuned, likewise.
+_TREES = Boosting(count=0, rate=0.06, least_curvature=8, penalty=20, leaves=8)  # Tuned. The count is a setting.
 _FOLDS, _MAX_CELLS = 3, 30_000  # Budget.
 _MIN_RAMP_CELLS = 100  # Guard: with fewer in a fold, no correction is tried.
 
@@ -75,10 +74,13 @@ def try_correction(
     def fit(train: np.ndarray) -> OddsCorrection:
         rows = np.random.default_rng(seed).permutation(np.flatnonzero(train))[:_MAX_CELLS]
         features, label, weights = resample(sampler, table[rows], is_ramp[rows], seed)
-        odds = features[:, ODDS]
-        grown = (
-            fit_boosted_trees(features, label, trees, _TREES, seed, weight=weights, init_score=odds) if trees else None
-        )
+        odds, weights = features[:, ODDS].copy(), weights.astype(np.float32)
+
+        def log_loss(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            chance = 1 / (1 + np.exp(-odds - change))
+            return weights * (chance - label), weights * chance * (1 - chance)
+
+        grown = fit_boosted_trees(features, log_loss, replace(_TREES, count=trees), seed) if trees else None
         return OddsCorrection(fit_offset_logistic(features, label, weights, odds, _PENALTY), grown)
 
     change = np.zeros(len(table))

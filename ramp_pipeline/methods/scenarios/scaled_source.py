@@ -10,7 +10,7 @@ import numpy as np
 from ramp_pipeline.history.past import History, Weather
 from ramp_pipeline.history.runs import Runs
 from ramp_pipeline.history.steps import daily_wave, step_numbers, windows
-from ramp_pipeline.methods.scenarios.wind_quantities import Columns, Quantities, on_grid, on_grid_linearly
+from ramp_pipeline.methods.scenarios.wind_quantities import Columns, on_grid, on_grid_linearly
 
 _TIME_OF_DAY_WEIGHT, _LEAD_WEIGHT_PER_HOUR = 1.2, 0.014  # Tuned: in the kernel's distance.
 _BEARING_RELEVANCE = 0.5  # Tuned, against 1 for the best quantity: direction matters only together with speed.
@@ -20,7 +20,7 @@ _MAX_DEVIATIONS = 5.0  # Guard: a wild value counts as this many standard deviat
 _SAME_WITHIN = 0.05  # Guard, in standard deviations: two quantities that never differ by more are one.
 _RELEVANCE_BINS = 12  # Budget: the resolution of the power curve by which a quantity is judged.
 _SCALING_CELLS = 3000  # Budget: the sample on which it is judged.
-_MAX_KEPT_CELLS, _CELLS_A_SOURCE = 2_500_000, 5000  # Budget: about 300 MB of prepared sources.
+_MAX_KEPT_CELLS, _CELLS_A_SOURCE = 2_500_000, 5000  # Budget: about 200 MB of prepared sources.
 _PREPARING = Lock()
 _KEPT: dict[tuple[int, tuple], tuple[weakref.ref[Weather], int]] = {}
 """The sources that hold a preparation, with its size, the least recently used first."""
@@ -35,45 +35,40 @@ class Prepared:
     runs: Runs
     quantities: Columns
     members: Columns
-    shifted: dict[int, np.ndarray]
-    """For each cell, its run's cell this many hours later. Before a run's start, it is an earlier run's."""
     previous: np.ndarray
     """For each cell, the run before's, or else itself."""
-    clock: np.ndarray
-    """(3, cells): the sine and cosine of the time of day, and the lead, each weighted."""
+    step: timedelta
+    is_legacy: bool
+
+    def shifted(self, cells: np.ndarray, hours: int) -> np.ndarray:
+        """For each cell, its run's cell this many hours later. Before a run's start, it is an earlier run's."""
+        runs, steps = self.runs, timedelta(hours=hours) // self.step
+        found = runs.shifted(steps, cells)
+        if hours < 0 and not self.is_legacy:
+            short = np.flatnonzero(found != cells + steps)
+            earlier = runs.find(runs.arrival[cells[short]], runs.valid[cells[short]] + steps)
+            found[short] = np.where(earlier < 0, found[short], earlier)
+        return found
+
+    def clock(self, cells: np.ndarray) -> np.ndarray:
+        """(3, cells): the sine and cosine of the time of day, and the lead, each weighted."""
+        waves = (_TIME_OF_DAY_WEIGHT * wave for wave in daily_wave(self.runs.valid[cells], self.step))
+        return np.array([*waves, _LEAD_WEIGHT_PER_HOUR * self.runs.lead_hours[cells].clip(0, _MAX_LEAD_H)])
 
 
 def _prepare(history: History, farm: str, source: str, variables: tuple[str, ...], is_legacy: bool) -> Prepared:
     feed, key = history.feed(farm, source), (__name__, history.step, variables, is_legacy)
     with _PREPARING:  # targets are fitted in threads, and start with the same sources
         if key not in feed.derived:
-            on_its_grid = (on_grid_linearly if is_legacy else on_grid)(feed, history.step, variables)
-            feed.derived[key] = _work_out(on_its_grid, history.step, is_legacy)
+            found = (on_grid_linearly if is_legacy else on_grid)(feed, history.step, variables)
+            runs = found.runs
+            feed.derived[key] = Prepared(runs, found.values, found.members, runs.previous(), history.step, is_legacy)
         _KEPT.pop((id(feed), key), None)
         _KEPT[id(feed), key] = weakref.ref(feed), len(feed.derived[key].previous) + _CELLS_A_SOURCE
         while len(_KEPT) > 1 and sum(cells for _, cells in _KEPT.values()) > _MAX_KEPT_CELLS:
             if oldest := _KEPT.pop(place := next(iter(_KEPT)))[0]():
                 oldest.derived.pop(place[1], None)
         return feed.derived[key]
-
-
-def _work_out(found: Quantities, step: timedelta, is_legacy: bool) -> Prepared:
-    runs, per_hour = found.runs, timedelta(hours=1) // step
-    shifted = {hours: runs.shifted(hours * per_hour).astype(np.int32) for hours in SHIFTS_H}
-    for hours, cells in () if is_legacy else shifted.items():
-        if hours < 0:
-            wanted = runs.valid + hours * per_hour
-            short = np.flatnonzero(runs.valid[cells] > wanted)
-            earlier = runs.find(runs.arrival[short], wanted[short])
-            cells[short] = np.where(earlier < 0, cells[short], earlier)
-    previous = runs.find(runs.arrival, runs.valid, older=1)
-    clock = [
-        *(_TIME_OF_DAY_WEIGHT * wave for wave in daily_wave(runs.valid, step)),
-        _LEAD_WEIGHT_PER_HOUR * runs.lead_hours.clip(0, _MAX_LEAD_H),
-    ]
-    return Prepared(
-        runs, found.values, found.members, shifted, np.where(previous < 0, shifted[0], previous), np.array(clock)
-    )
 
 
 @dataclass(frozen=True)
@@ -94,7 +89,9 @@ class Scaled:
     def anomalies(self, history: History) -> np.ndarray:
         """(quantities, cells), in standard deviations."""
         values = np.array([self.prepared(history).quantities[name] for name in self.quantities])
-        return ((values - self.mean[:, None]) / self.deviation[:, None]).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+        values -= self.mean[:, None]
+        values /= self.deviation[:, None]
+        return values.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS, out=values)
 
 
 def fit_scaling(feed: Weather, history: History, measured: np.ndarray) -> Scaled | None:

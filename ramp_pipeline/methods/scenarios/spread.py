@@ -129,12 +129,10 @@ class Spread:
 
     def predict(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """The expected absolute error, (states, leads, issues) like `paths`."""
-        return self._apply(now, _regressors(now, paths, self.usual_error)) * _recalibration(
-            now, self.usual_ratio, self.blind_factor
-        )
+        sums = list(map(_weighted_sum, self.coefficients, _regressors(now, paths, self.usual_error)))
+        return self._size(now, sums) * _recalibration(now, self.usual_ratio, self.blind_factor)
 
-    def _apply(self, now: Situation, regressors: list[Regressors]) -> np.ndarray:
-        sums = [_weighted_sum(*state) for state in zip(self.coefficients, regressors, strict=True)]
+    def _size(self, now: Situation, sums: list[np.ndarray]) -> np.ndarray:
         log_size, typical = np.stack(sums) + self.offsets[..., None], self.typical[..., None]
         factor = (log_size - typical).clip(-_MAX_LOG_FACTOR, _MAX_LOG_FACTOR)
         return np.exp(typical + uniform_filter1d(factor, now.steps(_SMOOTHING_H) | 1, axis=1, mode="nearest"))
@@ -150,18 +148,19 @@ def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int)
     usual_ratio = max(float(recent_errors.sum() / max(room.sum(), 1)), _LEAST_ERROR)
     factor = _recalibration(now, usual_ratio)
     regressors, random = _regressors(now, paths, usual_error), np.random.default_rng(seed)
-    coefficients, (offsets, typical) = [], np.zeros((2, N_STATES, now.n_leads), np.float32)
+    coefficients, sums, (offsets, typical) = [], [], np.zeros((2, N_STATES, now.n_leads), np.float32)
     for state, named in enumerate(regressors):
         sizes = np.abs(errors[state]) / factor + _LEAST_ERROR
         typical[state] = np.log(_mean_by_lead(sizes))
         known = np.flatnonzero(~np.isnan(sizes))
-        lead, issue = np.divmod(random.choice(known, min(_TRAINING_CELLS, len(known))), sizes.shape[1])
-        table = np.column_stack([np.broadcast_to(column, sizes.shape)[lead, issue] for column in named.values()])
+        lead, issue = np.divmod(np.sort(random.choice(known, min(_TRAINING_CELLS, len(known)))), sizes.shape[1])
+        table = np.array([np.broadcast_to(column, sizes.shape)[lead, issue] for column in named.values()]).T
         coefficients.append(fit_gamma(table, sizes[lead, issue], lead, _PENALTY).astype(np.float32))
-        offsets[state] = np.log(_mean_by_lead(sizes / np.exp(_weighted_sum(coefficients[-1], named))))
+        sums.append(_weighted_sum(coefficients[-1], named))
+        offsets[state] = np.log(_mean_by_lead(sizes / np.exp(sums[-1])))
     blind_factor = float(max(np.quantile(factor, _BAD_SEASON), 1)) ** (1 / _FOLLOWING_POWER)
     spread = Spread(tuple(coefficients), offsets, typical, usual_error, usual_ratio, blind_factor)
-    return spread, spread._apply(now, regressors) * factor
+    return spread, spread._size(now, sums) * factor
 
 
 def _mean_by_lead(values: np.ndarray) -> np.ndarray:

@@ -12,38 +12,31 @@ def swing_sums(past: np.ndarray, members: np.ndarray, thresholds: np.ndarray) ->
     `past` is (window, issues), `members` (leads, issues, members) and `thresholds` (directions, issues).
     The result is (4, directions, leads, issues).
     """
-    (n_leads, n_issues, count), width, zero = members.shape, len(past), np.float32(0)
+    (n_leads, n_issues, count), width = members.shape, len(past)
     sums = np.empty((4, 2, n_leads, n_issues), np.float32)
-    low, high = np.empty(count, np.float32), np.empty(count, np.float32)
-    path = np.empty((width + n_leads, count), np.float32)
-    # A window spans two blocks of `width` points (van Herk). These hold the earlier's extremes, from each point on.
-    low_before, high_before = np.empty((width, count), np.float32), np.empty((width, count), np.float32)
+    # A fall is a rise of the negated path. A window spans two blocks of `width` points (van Herk): these are the
+    # earlier block's minima from each point on, and last the present block's so far.
+    lows = np.empty((width + 1, count), np.float32)
     for issue in range(n_issues):
-        for point in range(width):
-            path[point] = past[point, issue]
-        for lead in range(n_leads):
-            now, place = path[width + lead], lead % width
-            for k in range(count):
-                now[k] = members[lead, issue, k]
-            if place == 0:
-                low[:], high[:] = 1, 0
-                for back in range(width - 1, -1, -1):
-                    for k in range(count):
-                        low_before[back, k] = low[k] = min(low[k], path[lead + back, k])
-                    for k in range(count):
-                        high_before[back, k] = high[k] = max(high[k], path[lead + back, k])
-                low[:], high[:] = 1, 0
-            for side in range(2):
-                ramping = total = square = excess = zero
-                threshold = thresholds[side, issue]
+        for side in range(2):
+            sign, threshold, low = np.float32(1 - 2 * side), thresholds[side, issue], lows[width]
+            for lead in range(n_leads):
+                if lead % width == 0:
+                    low[:] = 1
+                    for back in range(width - 1, -1, -1):
+                        own, after = lows[back], lows[back + 1]
+                        if lead:
+                            point = members[lead + back - width, issue]
+                            for k in range(count):
+                                own[k] = min(after[k], sign * point[k])
+                        else:
+                            own[:] = min(after[0], sign * past[back, issue])
+                now, before = members[lead, issue], lows[lead % width]
+                ramping = total = square = excess = zero = np.float32(0)
                 for k in range(count):
-                    if side == 0:
-                        low[k] = min(low[k], now[k])
-                        margin = now[k] - min(low[k], low_before[place, k]) - threshold
-                    else:
-                        high[k] = max(high[k], now[k])
-                        margin = max(high[k], high_before[place, k]) - now[k] - threshold
-                    ramping += np.float32(margin > 0)
+                    low[k] = least = min(low[k], sign * now[k])
+                    margin = sign * now[k] - min(least, before[k]) - threshold
+                    ramping += np.float32(1) if margin > zero else zero
                     total += margin
                     square += margin * margin
                     excess += max(margin, zero)

@@ -1,13 +1,13 @@
 """What the learners see of one weather source: its wind around the valid time, its last run, and its neighbours."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import Runs
-from ramp_pipeline.methods.scenarios.scaled_source import SHIFTS_H, Prepared, Scaled
+from ramp_pipeline.methods.scenarios.scaled_source import SHIFTS_H, Scaled
 from ramp_pipeline.methods.scenarios.seasons import Seasons
 from ramp_pipeline.wind_names import components
 
@@ -32,46 +32,47 @@ class WindInputs:
     seasons: Seasons = field(default_factory=Seasons)
 
     def gather(self, history: History, cells: np.ndarray) -> "WindView":
-        prepared, anomalies = self.own.prepared(history), np.nan_to_num(self.own.anomalies(history))
+        prepared, anomalies = self.own.prepared(history), self.own.anomalies(history)
+        anomalies[np.isnan(anomalies)] = 0
         by_name = dict(zip(self.own.quantities, anomalies, strict=True))
         others = [_beside(each, history, prepared.runs, by_name) for each in self.neighbours]
         season = self.seasons.waves(prepared.runs.valid[cells], history.step)
-        return WindView(self, prepared, anomalies, others, cells, season)
+        shifted = {hours: prepared.shifted(cells, hours) for hours in SHIFTS_H}
+        return WindView(self, anomalies, others, shifted, prepared.previous[cells], prepared.clock(cells), season)
 
 
 @dataclass(frozen=True)
 class WindView:
-    """The inputs at some of a source's `cells`, as (inputs, cells), each from only what had arrived with that cell."""
+    """The inputs at some of a source's cells, as (inputs, cells), each from only what had arrived with that cell."""
 
     inputs: WindInputs
-    prepared: Prepared
     anomalies: np.ndarray
     others: list[np.ndarray]
     """Each neighbour's anomalies. Like the source's own, they are (quantities, all of its cells)."""
-    cells: np.ndarray
+    shifted: dict[int, np.ndarray]
+    previous: np.ndarray
+    """Both as in `Prepared`, for these cells."""
+    clock: np.ndarray
     season: np.ndarray
     """(waves, cells)."""
 
     def _at(self, values: np.ndarray, hours: int = 0) -> np.ndarray:
-        return values.take(self.prepared.shifted[hours][self.cells], axis=-1)
+        return values.take(self.shifted[hours], axis=-1)
 
     def _around(self, values: np.ndarray, groups: _Shifts) -> list[np.ndarray]:
-        return [
-            np.mean([self._at(values, h) for h in group], axis=0) * np.float32(weight)
-            for group, weight in groups.items()
-        ]
+        return [_mean([self._at(values, h) for h in group]) * np.float32(weight) for group, weight in groups.items()]
 
     def for_kernel(self) -> np.ndarray:
         scaled, neighbours = self.inputs.own, self.inputs.neighbours
         own = self.anomalies * scaled.relevance[:, None]
         others = [values * each.relevance[:, None] for values, each in zip(self.others, neighbours, strict=True)]
-        previous = _PREVIOUS_RUN_WEIGHT * own.take(self.prepared.previous[self.cells], axis=1)
-        blocks = [*self._around(own, _SHIFTS_H), previous, self._at(self.prepared.clock)]
+        previous = _PREVIOUS_RUN_WEIGHT * own.take(self.previous, axis=1)
+        blocks = [*self._around(own, _SHIFTS_H), previous, self.clock]
         blocks += [self._at(values) * np.float32(_NEIGHBOURS_WEIGHT / np.sqrt(len(others))) for values in others]
         if alike := [
             values for values, each in zip(others, neighbours, strict=True) if each.quantities == scaled.quantities
         ]:
-            blocks += self._around(sum(alike[1:], alike[0]) / len(alike), _NEIGHBOUR_SHIFTS_H)
+            blocks += self._around(_mean(alike), _NEIGHBOUR_SHIFTS_H)
         return np.vstack([*blocks, _SEASON_WEIGHT * self.season], dtype=np.float32)
 
     def for_committee(self) -> np.ndarray:
@@ -80,8 +81,8 @@ class WindView:
         first, *rest = np.argsort(-scaled.relevance, kind="stable")[: 1 + _OTHER_QUANTITIES]
         key, pairs = self.anomalies[first], components(scaled.quantities)
         near = {hours: self._at(key, hours) for hours in SHIFTS_H}
-        rows = [*near.values(), key.take(self.prepared.previous[self.cells]), *self._at(self.prepared.clock)]
-        rows += [np.mean([each for h, each in near.items() if abs(h) <= reach], axis=0) for reach in _MEAN_REACHES_H]
+        rows = [*near.values(), key.take(self.previous), *self.clock]
+        rows += [_mean([each for h, each in near.items() if abs(h) <= reach]) for reach in _MEAN_REACHES_H]
         for place in sorted(rest):
             if scaled.quantities[place] not in {*pairs, *pairs.values()}:
                 # A speed at another height says most by how it differs, which is the shear.
@@ -89,18 +90,22 @@ class WindView:
                     self._at(self.anomalies[place])
                     - near[0] * (scaled.relevance[place] > _ALIKE * scaled.relevance[first])
                 )
-        rows += _direction(scaled, self._at(self.anomalies))
+        rows += _direction(scaled, [self._at(self.anomalies[place]) for place in _last_wind(scaled)])
         rows += [self._at(self.anomalies[place], hours) for place in _last_wind(scaled) for hours in _TURNING_H]
         others = list(zip(self.inputs.neighbours, self.others, strict=True))
         keys = [values[each.relevance.argmax()] for each, values in others]
         if keys:
-            mean = np.mean(keys, axis=0)
+            mean = _mean(keys)
             rows += [*map(self._at, keys[:_NAMED_NEIGHBOURS]), self._at(mean, -3), self._at(mean, 3)]
-        if directions := list(filter(None, (_direction(each, self._at(values)) for each, values in others))):
-            rows += list(np.mean(directions, axis=0))
-        for each, values in others[:_NAMED_NEIGHBOURS]:
-            rows += [self._at(values[place]) for place in _last_wind(each)]
+        winds = [(each, [self._at(values[place]) for place in _last_wind(each)]) for each, values in others]
+        rows += map(_mean, zip(*(_direction(each, wind) for each, wind in winds if wind), strict=True))
+        rows += [component for _, wind in winds[:_NAMED_NEIGHBOURS] for component in wind]
         return np.array([*rows, *self.season], np.float32)
+
+
+def _mean(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Without the copy that stacking them would take."""
+    return sum(arrays[1:], arrays[0]) / np.float32(len(arrays))
 
 
 def _last_wind(scaled: Scaled) -> list[int]:
@@ -108,11 +113,11 @@ def _last_wind(scaled: Scaled) -> list[int]:
     return [scaled.quantities.index(name) for pair in list(components(scaled.quantities).items())[-1:] for name in pair]
 
 
-def _direction(scaled: Scaled, anomalies: np.ndarray) -> list[np.ndarray]:
-    """The unit vector of that wind."""
-    if not (places := _last_wind(scaled)):
+def _direction(scaled: Scaled, wind: list[np.ndarray]) -> list[np.ndarray]:
+    """The unit vector of that wind, from its components' anomalies."""
+    if not wind:
         return []
-    u, v = (anomalies[at] * scaled.deviation[at] + scaled.mean[at] for at in places)
+    u, v = (each * scaled.deviation[at] + scaled.mean[at] for each, at in zip(wind, _last_wind(scaled), strict=True))
     speed = np.sqrt(u * u + v * v) + np.float32(0.1)
     return [u / speed, v / speed]
 

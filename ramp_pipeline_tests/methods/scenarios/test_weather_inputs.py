@@ -36,7 +36,7 @@ def test_each_step_is_predicted_once_by_a_fold_that_trained_on_nothing_near_it(f
 def test_the_hours_before_a_runs_start_come_from_a_run_that_had_arrived():
     history = make_history(make_config())
     prepared = next(lessons_of(history, "farm1", LEARNING)).inputs.own.prepared(history)
-    runs, before = prepared.runs, prepared.shifted[-3]
+    runs, before = prepared.runs, prepared.shifted(np.arange(len(prepared.previous)), -3)
     assert (runs.valid[before] == runs.valid - 3)[runs.run > 0].all()
     assert (runs.arrival[before] <= runs.arrival).all() and (runs.run[before] < runs.run).any()
 
