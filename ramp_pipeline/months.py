@@ -3,22 +3,35 @@
 import numpy as np
 import pandas as pd
 
+JUST_BEFORE = pd.Timedelta(1, "us")
+_DAY_US = 86_400_000_000
+
+
+def instants(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
+    """As NumPy's times, in microseconds and UTC."""
+    return times.to_numpy("datetime64[us]")
+
 
 def epoch_seconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
-    return pd.DatetimeIndex(times).as_unit("s").asi8.astype(float)
+    return instants(times).astype("datetime64[s]").astype(float)
+
+
+def numbered_months(times: pd.Series | pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    """The months that hold any of these instants, in order, and each instant's place among them."""
+    day_of, days = pd.factorize(instants(times).view(np.int64) // _DAY_US)
+    months, month_of_day = np.unique(days.astype("datetime64[D]").astype("datetime64[M]"), return_inverse=True)
+    return months.astype(str).astype("U7"), month_of_day[day_of]
 
 
 def month_of(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
     """The month of each instant."""
-    months, which = np.unique(
-        pd.DatetimeIndex(times).tz_convert(None).to_numpy().astype("datetime64[M]"), return_inverse=True
-    )
-    return months.astype(str)[which]
+    months, which = numbered_months(times)
+    return months[which]
 
 
 def month_of_interval(ends: pd.Series | pd.DatetimeIndex) -> np.ndarray:
     """The month of each interval: the one that ends at midnight on the 1st belongs to the month before."""
-    return month_of(ends - pd.Timedelta(1, "us"))
+    return month_of(ends - JUST_BEFORE)
 
 
 def shift_month(month: str, by: int) -> str:

@@ -1,36 +1,36 @@
 """Why a ramp is expected, in words, from the weather runs that had arrived."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ramp_pipeline.chain.episodes import Episode
 from ramp_pipeline.history.past import History, Weather
-from ramp_pipeline.history.runs import Runs, align_runs
-from ramp_pipeline.history.steps import step_numbers
-from ramp_pipeline.readers.joining import RUN_KEYS
+from ramp_pipeline.history.runs import Runs, align_columns, columns_of
 from ramp_pipeline.wind_names import components, is_bearing, is_wind
 
 _SPEED = "wind speed"
 _CUT_OUT = 20  # m/s: from here on, some of a farm's turbines stop
 _AGREEING_SHARE = 0.5  # of the newest run's change
 _FLAT_SHARE = 0.05  # of the level
+_EPOCH = pd.Timestamp(0, tz="UTC")
 _SOON = pd.Timedelta(hours=3)
 
 
 def _key_series(feed: Weather, history: History) -> Runs:
     """The source's wind speed at its windiest height, or else its first variable, such as a vendor's power."""
     if (key := (__name__, history.step)) not in feed.derived:
-        runs, pairs = feed.runs, components(feed.variables)
+        runs, pairs = columns_of(feed, feed.variables), components(feed.variables)
         named = (name for name in feed.variables if is_wind(name) and not is_bearing(name) and "gust" not in name)
         speeds = [np.hypot(runs[u], runs[v]) for u, v in pairs.items()] or [runs[name] for name in named]
         column = {name: runs[name] for name in feed.variables[:1]}
         if speeds:  # an ensemble's members, or a region's points, are about as windy as one another
-            top = max(each.mean() for each in speeds)
-            column = {_SPEED: pd.concat([each for each in speeds if not each.mean() < 0.9 * top], axis=1).mean(axis=1)}
-        feed.derived[key] = align_runs(replace(feed, table=runs[RUN_KEYS].assign(**column)), history.step)
+            with warnings.catch_warnings(action="ignore"):  # of a mean of no values
+                means = np.nanmean(speeds, axis=1)
+                column = {_SPEED: np.nanmean(np.array(speeds)[~(means < 0.9 * np.nanmax(means))], axis=0)}
+        feed.derived[key] = align_columns(feed, history.step, column)
     return feed.derived[key]
 
 
@@ -41,7 +41,7 @@ def explain(history: History, farms: Sequence[str], issue_time: pd.Timestamp, ep
         max(episode.start, issue_time + history.step),
         episode.start + pd.Timedelta(hours=episode.duration_h),
     ]
-    issue, *ends = step_numbers(pd.DatetimeIndex([time.as_unit("us") for time in times]), history.step)
+    issue, *ends = ((time - _EPOCH) // history.step for time in times)
     by_source: dict[tuple[str, str], list[np.ndarray]] = {}
     for feed in (feed for farm in farms for feed in history.feeds.get(farm, ()) if feed.variables):
         runs = _key_series(feed, history)

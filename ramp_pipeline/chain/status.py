@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -77,28 +78,28 @@ def find_status(
     """
     farms = list(history.farms_of(target))
     feeds = [feed for farm in farms for feed in history.feeds.get(farm, ()) if uses_weather]
-    running = pd.DataFrame(
-        {farm: history.capacity_mw[farm].to_numpy()[history.positions(issue_times)] > 0 for farm in farms}
-    )
+    rows = history.positions(issue_times)
+    running = {farm: history.capacity_mw[farm].to_numpy()[rows] > 0 for farm in farms}
     step_s = history.step.total_seconds()
     late: dict[str, np.ndarray] = {}
     reach_s: dict[str, np.ndarray] = {}
     for feed in feeds:
         age, reach = run_age_and_reach(feed, issue_times)
         reach = np.where(running[feed.farm], reach, np.inf)  # a retired farm lacks nothing
-        late[feed.farm] = late.get(feed.farm, False) | (is_late(feed, age, run_gaps_s) & running[feed.farm].to_numpy())
+        late[feed.farm] = late.get(feed.farm, False) | (is_late(feed, age, run_gaps_s) & running[feed.farm])
         reach_s[feed.farm] = np.maximum(reach_s.get(feed.farm, -np.inf), reach)
     missing = {farm: reach < step_s for farm, reach in reach_s.items()}
 
     notes = [np.where(holds, cause, "") for cause, holds in causes.items()]
     dead, silent = (
-        each[farms].loc[issue_times].isna() & running.to_numpy() for each in (history.power, history.measured)
+        {farm: np.isnan(each[farm].to_numpy()[rows]) & running[farm] for farm in farms}
+        for each in (history.power, history.measured)
     )
     notes.append(_name_farms("power_missing", dead))
-    notes.append(_name_farms("power_late", silent & ~dead))
+    notes.append(_name_farms("power_late", {farm: silent[farm] & ~dead[farm] for farm in farms}))
     if feeds:
-        notes.append(_name_farms("weather_missing", pd.DataFrame(missing)))
-        notes.append(_name_farms("weather_late", pd.DataFrame(late) & ~pd.DataFrame(missing)))
+        notes.append(_name_farms("weather_missing", missing))
+        notes.append(_name_farms("weather_late", {farm: late[farm] & ~missing[farm] for farm in late}))
     elif uses_weather:
         notes.append(np.full(len(issue_times), "no_weather"))
     codes, texts = pd.factorize(np.array([";".join(filter(None, row)) for row in zip(*notes, strict=True)]))
@@ -111,13 +112,16 @@ def find_status(
     return pd.array(choices, dtype="str").take((2 * codes[:, None] + short).ravel())
 
 
-def _name_farms(cause: str, affected: pd.DataFrame) -> np.ndarray:
-    """For each row: nothing, the cause alone where every farm is affected, or the cause and the farms."""
+def _name_farms(cause: str, affected: Mapping[str, np.ndarray]) -> np.ndarray:
+    """For each issue time: nothing, the cause alone where every farm is affected, or the cause and the farms."""
 
     def describe(row: np.ndarray) -> str:
         if row.all() or not row.any():
             return cause if row.any() else ""
-        return _naming(cause, affected.columns[row])
+        return _naming(cause, list(compress(affected, row)))
 
-    patterns, which = np.unique(affected.to_numpy(bool), axis=0, return_inverse=True)
-    return np.array([describe(row) for row in patterns])[which]
+    table, texts = np.array(list(affected.values())).T, {}
+    for row in table:
+        if (pattern := row.tobytes()) not in texts:
+            texts[pattern] = describe(row)
+    return np.array([texts[row.tobytes()] for row in table])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import timedelta
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
@@ -11,7 +12,7 @@ from ramp_pipeline.history.arrivals import as_they_came
 from ramp_pipeline.history.deferred import Table, changed
 from ramp_pipeline.history.past import History, RawData, Weather, make_grid, no_runs, runs_between
 from ramp_pipeline.quality.listed_periods import capacity_in_force
-from ramp_pipeline.quality.power_cleaning import clean_power, lookback
+from ramp_pipeline.quality.power_cleaning import clean_power
 from ramp_pipeline.quality.weather_cleaning import clean_weather
 
 # An estimate of the total from fewer farms than this misleads more than a gap does.
@@ -34,15 +35,15 @@ def clean_history(config: Config, raw: RawData, start: pd.Timestamp, end: pd.Tim
 
 def _with_last_capacity(clean: pd.DataFrame, raw: pd.DataFrame, before: pd.Timestamp, step: timedelta) -> pd.DataFrame:
     """Lead with the capacity of the last raw row up to `before`, however old, for a feed that has since died."""
+    if len(clean) and not np.isnan(clean["capacity_mw"].iloc[0]):
+        return clean
     last = raw[raw["time"] <= before].tail(1)
     return pd.concat([last[["capacity_mw"]].set_axis(last["time"].dt.ceil(step)), clean]) if len(last) else clean
 
 
 def clean_between(config: Config, raw_power: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
     """One farm's cleaned intervals from `start` to `end`, read with the context that cleaning needs."""
-    context = start - lookback(config.step, config.cleaning) - config.step
-    rows = raw_power[raw_power["time"].between(context, end, inclusive="right")]
-    return clean_power(rows, config.step, config.cleaning, start=start, end=end)
+    return clean_power(raw_power, config.step, config.cleaning, start=start, end=end)
 
 
 def build_history(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.deferred import Table, changed, frame_of
+from ramp_pipeline.months import instants
 from ramp_pipeline.ramps.labels import label_ramps
 from ramp_pipeline.readers.joining import RUN_KEYS
 
@@ -193,8 +194,8 @@ def make_grid(start: pd.Timestamp, end: pd.Timestamp, step: timedelta) -> pd.Dat
 
 def runs_between(runs: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
     """The runs issued by `end`, from the first one that reaches `start`."""
-    first_issue = runs["issue_time"][runs["valid_time"] >= start].min()
-    return runs[runs["issue_time"].between(first_issue, end)]
+    issued, reaches = instants(runs["issue_time"]), instants(runs["valid_time"]) >= start.to_datetime64()
+    return runs[(issued >= issued[reaches].min()) & (issued <= end.to_datetime64()) if reaches.any() else reaches]
 
 
 Labels = Mapping[str, Mapping[str, pd.DataFrame]]

@@ -1,6 +1,6 @@
 """Weather runs on the step grid, looked up by what had arrived at an issue time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -94,23 +94,31 @@ def take(per_cell: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return taken
 
 
-def align_runs(
-    weather: Weather, step: timedelta, variables: Sequence[str] | None = None, is_cubic: bool = False
-) -> Runs:
-    """Interpolate each run, within itself, onto the grid of `step`.
+def align_runs(weather: Weather, step: timedelta, variables: Sequence[str] | None = None) -> Runs:
+    """`variables` fixes the columns: one that the source lacks is NaN, and any other is ignored."""
+    return align_columns(weather, step, columns_of(weather, weather.variables if variables is None else variables))
+
+
+def columns_of(weather: Weather, variables: Sequence[str], kind: type = float) -> dict[str, np.ndarray]:
+    runs = weather.runs
+    return {
+        name: runs[name].to_numpy(kind, na_value=np.nan) if name in runs else np.full(len(runs), np.nan, kind)
+        for name in variables
+    }
+
+
+def align_columns(weather: Weather, step: timedelta, columns: Mapping[str, np.ndarray], is_cubic: bool = False) -> Runs:
+    """Interpolate each run, within itself, onto the grid of `step`. `columns` have a value for each of its rows.
 
     A run covers the steps from its first value to its last, except in holes longer than `MAX_GAP`.
-    `variables` fixes the columns: one that the source lacks is NaN, and any other is ignored.
     A variable named like a wind direction (`wd`, `dir_100m`) is in degrees, and turns the short way round.
     The others follow straight lines, or with `is_cubic` a curve that keeps a front steep and never overshoots.
     """
-    names = tuple(weather.variables if variables is None else variables)
-    step_us = step // MICROSECOND
+    names, step_us = tuple(columns), step // MICROSECOND
     issued, valid = (microseconds(weather.runs[column]) for column in ("issue_time", "valid_time"))
-    given = weather.runs.reindex(columns=list(names)).to_numpy(float, na_value=np.nan)
-    known = np.isfinite(given)
-    useful = known.any(axis=1)
-    issued, valid, given, known = issued[useful], valid[useful], given[useful], known[useful]
+    given = np.array(list(columns.values()), float).reshape(len(names), len(valid))
+    useful = np.isfinite(given).any(axis=0)
+    issued, valid, given = issued[useful], valid[useful], given.compress(useful, axis=1)
 
     # Each row brings the steps from its own valid time to just before the next row's.
     joined = np.zeros(len(valid), bool)
@@ -120,13 +128,13 @@ def align_runs(
     row = np.repeat(np.arange(len(valid)), counts)
     steps = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
 
-    values = np.empty((len(row), len(names)), np.float32)
-    for column, name in enumerate(names):
-        values[:, column] = _interpolate(
-            given[:, column], known[:, column], issued, valid, row, steps * step_us, is_bearing(name), is_cubic
-        )
-    covered = ~np.isnan(values).all(axis=1)
-    values, steps, issued = values[covered], steps[covered], issued[row[covered]]
+    values, places = np.empty((len(names), len(row)), np.float32), {}
+    for number, (name, column) in enumerate(zip(names, given, strict=True)):
+        if (holes := (known := np.isfinite(column)).tobytes()) not in places:  # variables mostly share theirs
+            places[holes] = _Places(known, issued, valid, row, steps * step_us)
+        values[number] = places[holes].interpolate(column, is_bearing(name), is_cubic)
+    covered = ~np.isnan(values).all(axis=0)
+    values, steps, issued = values.compress(covered, axis=1).T, steps[covered], issued[row[covered]]
 
     arrival = -(-(issued + weather.delay // MICROSECOND) // step_us)
     by_valid = np.argsort(steps, kind="stable")
@@ -146,38 +154,37 @@ def _key(valid: np.ndarray, arrival: np.ndarray) -> np.ndarray:
     return (np.asarray(valid, np.int64) << _KEY_BITS) + (np.asarray(arrival, np.int64) + _KEY_OFFSET)
 
 
-def _interpolate(
-    given: np.ndarray,
-    known: np.ndarray,
-    issued: np.ndarray,
-    valid: np.ndarray,
-    row: np.ndarray,
-    times: np.ndarray,
-    bearing: bool,
-    is_cubic: bool,
-) -> np.ndarray:
-    """One variable at `times`, each of which lies at or after the valid time of its `row`, and before the next."""
-    knots = np.flatnonzero(known)
-    if not len(knots):
-        return np.full(len(row), np.nan)
-    place = np.cumsum(known)[row] - 1
-    before = knots.take(place, mode="clip")
-    after = np.where(valid[before] == times, before, knots.take(place + 1, mode="clip"))
-    span = valid[after] - valid[before]
-    inside = (valid[before] <= times) & (times <= valid[after]) & (span <= MAX_GAP // MICROSECOND)
-    inside &= (issued[before] == issued[row]) & (issued[after] == issued[row])
-    change = given[after] - given[before]
-    share = (times - valid[before]) / np.maximum(span, 1)
-    if bearing:
-        between = np.where(span == 0, given[before], (given[before] + share * ((change + 180) % 360 - 180)) % 360)
-    else:
-        between = given[before] + share * change
-        if is_cubic and span.any():
-            slope = np.zeros(len(given))
-            slope[knots] = _monotone_slopes(given[knots], issued[knots], valid[knots])
-            leaving, arriving = slope[before] * span - change, slope[after] * span - change
-            between += share * (1 - share) * ((1 - share) * leaving - share * arriving)
-    return np.where(inside, between, np.nan)
+class _Places:
+    """Where `times` lie among the `known` rows. Each is at or after its `row`'s valid time, and before the next."""
+
+    def __init__(
+        self, known: np.ndarray, issued: np.ndarray, valid: np.ndarray, row: np.ndarray, times: np.ndarray
+    ) -> None:
+        # A last knot, of no run, stands for those beyond either end.
+        self.known, self.issued, self.valid = known, np.append(issued[known], 0), np.append(valid[known], 0)
+        self.before = np.cumsum(known)[row] - 1
+        start, run = self.valid[self.before], issued[row]
+        self.after = self.before + (start != times)
+        self.span = self.valid[self.after] - start
+        self.share = (times - start) / np.maximum(self.span, 1)
+        self.outside = (
+            (self.issued[self.before] != run) | (self.issued[self.after] != run) | (self.span > MAX_GAP // MICROSECOND)
+        )
+
+    def interpolate(self, column: np.ndarray, bearing: bool, is_cubic: bool) -> np.ndarray:
+        knots, share, span = np.append(column[self.known], np.nan), self.share, self.span
+        first = knots[self.before]
+        change = knots[self.after] - first
+        if bearing:
+            between = np.where(span == 0, first, (first + share * ((change + 180) % 360 - 180)) % 360)
+        else:
+            between = first + share * change
+            if is_cubic and span.any():
+                slope = _monotone_slopes(knots, self.issued, self.valid)
+                leaving, arriving = slope[self.before] * span - change, slope[self.after] * span - change
+                between += share * (1 - share) * ((1 - share) * leaving - share * arriving)
+        between[self.outside] = np.nan
+        return between
 
 
 def _monotone_slopes(values: np.ndarray, issued: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -5,12 +5,14 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.months import instants
+
 MICROSECOND = timedelta(microseconds=1)
 
 
 def microseconds(times: pd.DatetimeIndex | pd.Series) -> np.ndarray:
     """Microseconds since 1970 in UTC, whatever the unit of `times`."""
-    return pd.DatetimeIndex(times).as_unit("us").asi8
+    return instants(times).view(np.int64)
 
 
 def step_numbers(times: pd.DatetimeIndex | pd.Series, step: timedelta) -> np.ndarray:

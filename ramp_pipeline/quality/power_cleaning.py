@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Cleaning
+from ramp_pipeline.months import instants
 from ramp_pipeline.quality.emd import denoise_by_raw_ends, denoise_causally
 from ramp_pipeline.quality.meters import find_dropouts, find_frozen
 from ramp_pipeline.quality.ranges import check_power
-from ramp_pipeline.quality.spikes import find_outliers, hold
+from ramp_pipeline.quality.series import before, hold
+from ramp_pipeline.quality.spikes import find_outliers
 
 FLAGS = ("missing", "out_of_range", "curtailed", "frozen", "dropout", "filled", "outlier", "smoothed", "denoised")
 _MIN_COVERAGE = 0.5 - 1e-9
@@ -56,10 +58,10 @@ def clean_power(
     frozen = find_frozen(readings, step, settings)
     zeros, returns = find_dropouts(readings, step, settings)
     # The zeros stay in the truth, since they may be real. With no reading at their end, no up ramp is labelled.
-    measured = readings.mask(table["curtailed"] | frozen | returns)
-    trusted = measured.mask(zeros)
-    outlier = find_outliers(trusted, step, settings)
-    held = hold(trusted.mask(outlier, hold(trusted, gap).shift()), gap).to_numpy()
+    measured = np.where(table["curtailed"] | frozen | returns, np.nan, readings)
+    trusted = np.where(zeros, np.nan, measured)
+    outlier = find_outliers(pd.Series(trusted), step, settings).to_numpy()
+    held = hold(np.where(outlier, before(hold(trusted, gap)), trusted), gap)
     smooth = _moving_average(held, settings.moving_average // step)
     power = smooth
     if settings.emd is True and settings.emd_ends == "raw":
@@ -69,18 +71,20 @@ def clean_power(
         power = without_noise(pd.Series(smooth, grid), step, settings, settings.emd_noise)
 
     known = ~np.isnan(held)
-    table = table.assign(
-        measured=measured,
-        power=power,
-        missing=readings.isna(),
-        frozen=frozen,
-        dropout=zeros | returns,
-        filled=trusted.isna() & known,
-        outlier=outlier,
-        smoothed=known & (smooth != held),
-        denoised=known & (power != smooth),
+    table |= {
+        "measured": measured,
+        "power": power,
+        "missing": np.isnan(readings),
+        "frozen": frozen,
+        "dropout": zeros | returns,
+        "filled": np.isnan(trusted) & known,
+        "outlier": outlier,
+        "smoothed": known & (smooth != held),
+        "denoised": known & (power != smooth),
+    }
+    return pd.DataFrame(
+        {name: table[name][first_row:] for name in ("measured", "power", "capacity_mw", *FLAGS)}, grid[first_row:]
     )
-    return table.iloc[first_row:][["measured", "power", "capacity_mw", *FLAGS]]
 
 
 def emd_reach(settings: Cleaning) -> timedelta:
@@ -106,13 +110,14 @@ def _grid(
     return pd.date_range(first, last, freq=step, name="time", unit="us").tz_convert("UTC")
 
 
-def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, settings: Cleaning) -> pd.DataFrame:
+def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, settings: Cleaning) -> dict[str, np.ndarray]:
     """The mean of each step's sound readings, where they cover at least half of it."""
     measured, capacity_mw = np.full((2, len(grid)), np.nan)
     out_of_range, curtailed = np.zeros((2, len(grid)), bool)
     if len(grid) and len(raw):
-        raw = raw[raw["time"].between(grid[0] - step, grid[-1], inclusive="right")]
-        rows = ((raw["time"].dt.ceil(step) - grid[0]) // step).to_numpy(int)
+        rows = -((grid[0].to_datetime64() - instants(raw["time"])) // np.timedelta64(step))
+        on_grid = slice(*np.searchsorted(rows, [0, len(grid)]))
+        raw, rows = raw.iloc[on_grid], rows[on_grid]
         fraction, wild = check_power(raw, settings)
         weight = np.where(np.isnan(fraction), 0, raw["interval_s"].to_numpy(float) / step.total_seconds())
         covered = np.bincount(rows, weight, len(grid))
@@ -123,10 +128,7 @@ def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, setting
         out_of_range[rows[wild]] = True
         if "curtailed" in raw:
             curtailed[rows[raw["curtailed"].to_numpy(bool, na_value=False)]] = True
-    return pd.DataFrame(
-        {"measured": measured, "capacity_mw": capacity_mw, "out_of_range": out_of_range, "curtailed": curtailed},
-        index=grid,
-    )
+    return {"measured": measured, "capacity_mw": capacity_mw, "out_of_range": out_of_range, "curtailed": curtailed}
 
 
 def _moving_average(power: np.ndarray, width: int) -> np.ndarray:

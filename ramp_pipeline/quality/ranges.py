@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Cleaning
+from ramp_pipeline.months import instants
 
 # GRIB and NetCDF fill values are about 1e20 and 1e37; no weather variable comes near.
 _FILL_VALUE = 1e19
@@ -32,8 +33,8 @@ def check_power(raw: pd.DataFrame, settings: Cleaning) -> tuple[np.ndarray, np.n
 
 def has_bad_lead(runs: pd.DataFrame, settings: Cleaning) -> np.ndarray:
     """Where the valid time is absent, before the issue time, or absurdly long after it."""
-    lead = runs["valid_time"] - runs["issue_time"]
-    return ~lead.between(pd.Timedelta(0), settings.max_lead).to_numpy(bool)
+    lead = instants(runs["valid_time"]) - instants(runs["issue_time"])
+    return ~((lead >= np.timedelta64(0, "s")) & (lead <= np.timedelta64(settings.max_lead)))
 
 
 def is_past(runs: pd.DataFrame, feed_keys: Sequence[str] = ()) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Cleaning
+from ramp_pipeline.quality.series import before, hold
 
 _MAD_TO_SD = 1.4826
 _MIN_READINGS = 3
@@ -23,11 +24,11 @@ def find_outliers(measured: pd.Series, step: timedelta, settings: Cleaning) -> p
     """
     if not settings.outliers:
         return pd.Series(False, index=measured.index)
-    gap = settings.max_gap // step
-    jumped = (measured - hold(measured, gap).shift()).abs() > settings.jump(step)
-    suspect = _confirm(measured, jumped, np.arange(-(settings.outlier_window // step), 0), step, settings)
-    follows_suspect = hold(suspect.astype(float).where(measured.notna()), gap).shift().eq(1)
-    return suspect & ~follows_suspect
+    gap, values = settings.max_gap // step, measured.to_numpy(float)
+    jumped = np.abs(values - before(hold(values, gap))) > settings.jump(step)
+    suspect = _confirm(values, jumped, np.arange(-(settings.outlier_window // step), 0), step, settings)
+    follows_suspect = before(hold(np.where(np.isnan(values), np.nan, suspect), gap)) == 1
+    return pd.Series(suspect & ~follows_suspect, measured.index)
 
 
 def mark_spikes(measured: pd.Series, step: timedelta, settings: Cleaning) -> pd.Series:
@@ -41,20 +42,17 @@ def mark_spikes(measured: pd.Series, step: timedelta, settings: Cleaning) -> pd.
     jump = settings.jump(step)
     jumped = ((rise > jump) & (fall > jump)) | ((rise < -jump) & (fall < -jump))
     half = max(settings.outlier_window // step // 2, 2)
-    return _confirm(measured, jumped, np.arange(-half, half + 1), step, settings)
-
-
-def hold(power: pd.Series, steps: int) -> pd.Series:
-    """Carry the last reading through the first `steps` of each gap."""
-    return power.ffill(limit=steps) if steps else power
+    return pd.Series(
+        _confirm(measured.to_numpy(float), jumped.to_numpy(), np.arange(-half, half + 1), step, settings),
+        measured.index,
+    )
 
 
 def _confirm(
-    measured: pd.Series, jumped: pd.Series, offsets: np.ndarray, step: timedelta, settings: Cleaning
-) -> pd.Series:
+    values: np.ndarray, jumped: np.ndarray, offsets: np.ndarray, step: timedelta, settings: Cleaning
+) -> np.ndarray:
     """Which jumps also fail the MAD test against the readings at `offsets`. Jumps are few, so this is fast."""
     reach = np.abs(offsets).max()
-    values = measured.to_numpy(float)
     rows = np.flatnonzero(jumped)
     windows = np.pad(values, reach, constant_values=np.nan)[rows[:, None] + reach + offsets]
     enough = np.isfinite(windows).sum(axis=1) >= _MIN_READINGS
@@ -65,4 +63,4 @@ def _confirm(
         mad = np.nanmedian(np.abs(windows - median[:, None]), axis=1)
         limit = np.maximum(settings.outlier_threshold * _MAD_TO_SD * mad, settings.jump(step))
         confirmed[rows] = np.abs(values[rows] - median) > limit
-    return pd.Series(confirmed, index=measured.index)
+    return confirmed

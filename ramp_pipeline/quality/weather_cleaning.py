@@ -16,10 +16,8 @@ def clean_weather(runs: pd.DataFrame, settings: Cleaning) -> tuple[pd.DataFrame,
     """
     if runs.empty:
         return runs.copy(), 0
-    variables = [name for name in runs if name not in TIMES]
-    values = runs[variables].to_numpy(float, copy=True)
-    values[is_mark(values, settings)] = np.nan
-    bad = has_bad_lead(runs, settings) | np.isnan(values).all(axis=1)
-    cleaned = runs.copy()
-    cleaned[variables] = values
-    return cleaned[~bad].reset_index(drop=True), int(bad.sum())
+    columns = {name: runs[name].to_numpy(float) for name in runs if name not in TIMES}
+    columns = {name: np.where(is_mark(values, settings), np.nan, values) for name, values in columns.items()}
+    bad = has_bad_lead(runs, settings) | np.isnan(list(columns.values())).all(axis=0)
+    cleaned = pd.DataFrame({name: columns[name] if name in columns else runs[name].array for name in runs}, copy=False)
+    return cleaned[~bad].reset_index(drop=True) if bad.any() else cleaned, int(bad.sum())

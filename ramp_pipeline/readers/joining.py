@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ramp_pipeline.errors import InputError
+from ramp_pipeline.months import instants
 from ramp_pipeline.readers.file_facts import SEVERAL, Facts
 
 POWER_KEYS, RUN_KEYS = ["time"], ["issue_time", "valid_time"]
@@ -89,6 +91,8 @@ def join(frames: Sequence[pd.DataFrame], keys: list[str]) -> tuple[pd.DataFrame,
         return reduce(partial(pd.merge, on=keys, how="outer", sort=True), joined), pd.concat(lost)
     rows = pd.concat(frames, ignore_index=True)
     rows.attrs = {}
+    if _is_ascending(rows, keys):
+        return rows, rows[keys[0]][:0]
     is_replaced = rows.duplicated(keys, keep="last")
     kept, replaced = rows[~is_replaced], rows.loc[is_replaced, keys[0]]
     if keys == RUN_KEYS and len(replaced):
@@ -98,6 +102,12 @@ def join(frames: Sequence[pd.DataFrame], keys: list[str]) -> tuple[pd.DataFrame,
         replaced = shared.loc[(has & ~is_last).any(axis=1), keys[0]]
         kept = pd.concat([rows.drop(shared.index), shared.groupby(keys, as_index=False).last()])
     return kept.sort_values(keys, ignore_index=True), replaced
+
+
+def _is_ascending(rows: pd.DataFrame, keys: list[str]) -> bool:
+    """Strictly, as most files are."""
+    steps = [np.diff(instants(rows[key])) for key in keys]
+    return bool((np.where(steps[0], steps[0], steps[-1]) > np.timedelta64(0, "s")).all())
 
 
 def describe_losses(files: Mapping[str, Facts], n_replaced: int) -> list[str]:

@@ -41,6 +41,10 @@ def by_farm(names: Iterable[str]) -> dict[str, list[str]]:
     return found
 
 
+def as_arrow(frame: pd.DataFrame) -> pa.Table:
+    return pa.table({name: pa.array(column, from_pandas=True) for name, column in frame.items()})
+
+
 class Tables:
     """Frames as Parquet files, in a folder or a bucket."""
 
@@ -48,9 +52,9 @@ class Tables:
         self._place, self.is_shared = place, isinstance(place, Bucket)
         """Whether other machines can read them."""
 
-    def write(self, name: str, frame: pd.DataFrame) -> int:
+    def write(self, name: str, rows: pd.DataFrame | pa.Table) -> int:
         """Replace one file atomically, and return its size."""
-        table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+        table = rows if isinstance(rows, pa.Table) else as_arrow(rows)
         table = table.replace_schema_metadata({"ramp_format_version": str(FORMAT_VERSION)})
         content = pa.BufferOutputStream()
         repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
@@ -61,14 +65,14 @@ class Tables:
 
     def read(self, names: Iterable[str]) -> pd.DataFrame:
         """The rows of these files, in order. There must be at least one."""
-        return pa.concat_tables(map(self._read, names), promote_options="default").to_pandas(use_threads=False)
+        return pa.concat_tables(map(self.read_arrow, names), promote_options="default").to_pandas(use_threads=False)
 
     def check(self, names: Iterable[str]) -> None:
         """Raise if any is damaged."""
         for name in names:
-            self._read(name)
+            self.read_arrow(name)
 
-    def _read(self, name: str) -> pa.Table:
+    def read_arrow(self, name: str) -> pa.Table:
         try:
             file = pq.ParquetFile(pa.BufferReader(self._place.get(name)), page_checksum_verification=True)
             return file.read(use_threads=False)

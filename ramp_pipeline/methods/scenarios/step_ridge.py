@@ -23,11 +23,11 @@ _LEAST_WEIGHT = 0.05  # Guard: of a row with stale power, since a history with g
 _MIN_WEATHER_ROWS = 50  # Guard: a lead with fewer uses no weather.
 _SOUND_SHARE = 0.4  # Guard: a lead with less of the best lead's measurements borrows a model.
 _POOLED_SHARE = 0.4  # Tuned: a lead's coefficients are the mean of those within this share of it.
-_LEADS_AT_ONCE = 6  # Budget.
+_CELLS_AT_ONCE = 30_000  # Budget: leads by issue times.
 
 
-def _lead_batches(n_leads: int) -> list[np.ndarray]:
-    return np.array_split(np.arange(1, n_leads + 1), -(-n_leads // _LEADS_AT_ONCE))
+def _lead_batches(now: Situation) -> list[np.ndarray]:
+    return np.array_split(np.arange(1, now.n_leads + 1), -(-now.n_leads // max(_CELLS_AT_ONCE // len(now.rows), 1)))
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class StepRidge:
     def predict(self, now: Situation) -> np.ndarray:
         """Power, (states, leads, issues)."""
         regressors, parts = StepRegressors(now, self.mean_power), []
-        for leads in _lead_batches(now.n_leads):
+        for leads in _lead_batches(now):
             corrections = self.coefficients[:, leads - 1].swapaxes(0, 1) @ regressors.table(leads).values.astype(float)
             parts.append((regressors.first_guess(leads) + corrections.swapaxes(0, 1)).astype(np.float32))
         return np.concatenate(parts, axis=1).clip(0, 1)
@@ -74,7 +74,7 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
         padded = np.pad(blind[0], [(0, 0), (0, 0), (0, table.shape[1] - width)])
         return np.concatenate([sighted[0], padded]), guess + np.concatenate([sighted[1], blind[1]])
 
-    coefficients, paths = zip(*Parallel(prefer="threads")(map(delayed(fit), _lead_batches(now.n_leads))), strict=True)
+    coefficients, paths = zip(*Parallel(prefer="threads")(map(delayed(fit), _lead_batches(now))), strict=True)
     has_weather = (now.weather_trust**2 * ~np.isnan(measured)).sum(axis=1) >= _MIN_WEATHER_ROWS
     out_of_fold, sound = np.concatenate(paths, axis=1).clip(0, 1), well_measured(measured)
     # In a history of short stretches the long leads have few rows or none. They take the nearest sound lead's model.

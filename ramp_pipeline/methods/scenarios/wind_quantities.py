@@ -1,15 +1,13 @@
 """One source's runs on the grid, as the quantities that follow from its variables. An ensemble is one source."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
 
 from ramp_pipeline.history.past import Weather
-from ramp_pipeline.history.runs import Runs, align_runs
-from ramp_pipeline.readers.joining import RUN_KEYS
+from ramp_pipeline.history.runs import Runs, align_columns, align_runs, columns_of
 from ramp_pipeline.wind_names import components, ensemble_members, is_bearing, speeds_with_bearings
 
 Columns = dict[str, np.ndarray]
@@ -27,8 +25,7 @@ class Quantities:
 
 def on_grid(feed: Weather, step: timedelta, variables: tuple[str, ...]) -> Quantities:
     """Speed is worked out before interpolating, since a wind that turns would else seem to drop."""
-    table = feed.runs.reindex(columns=list(variables)).to_numpy(np.float32, na_value=np.nan)
-    given, members = dict(zip(variables, table.T, strict=True)), ensemble_members(variables)
+    given, members = columns_of(feed, variables, np.float32), ensemble_members(variables)
     stacked = {name: np.stack([given.pop(member[name]) for member in members]) for name in (members or [{}])[0]}
     (plain, spare), (spread, spare_members) = _derive(given), _derive(stacked)
     columns = {name: each for name, each in plain.items() if name not in spare}
@@ -36,8 +33,7 @@ def on_grid(feed: Weather, step: timedelta, variables: tuple[str, ...]) -> Quant
     columns |= {name: _mean(each) for name, each in carried.items()}
     chosen = np.linspace(0, len(members) - 1, N_MEMBERS).round().astype(int)
     rows = [*columns.values(), *(row for each in carried.values() for row in each[chosen])]
-    runs = feed.runs[RUN_KEYS].join(pd.DataFrame(np.array(rows).T, feed.runs.index).add_prefix("#"))
-    aligned = align_runs(replace(feed, table=runs), step, is_cubic=True)
+    aligned = align_columns(feed, step, {f"#{number}": row for number, row in enumerate(rows)}, is_cubic=True)
     means, rest = np.split(aligned.values.T, [len(columns)])
     by_member = dict(zip(carried, rest.reshape(len(carried), N_MEMBERS, rest.shape[1]), strict=True))
     return Quantities(aligned, dict(zip(columns, means, strict=True)), by_member)

@@ -139,11 +139,8 @@ class Intake:
                 )
                 groups = [each for each, span in enumerate(spans) if span.min <= wanted[-1] and wanted[0] <= span.max]
                 table = stored.read_row_groups(groups, use_threads=False)
-            return (
-                table.filter(pc.is_in(table["month"], pa.array(wanted)))
-                .select(file.columns)
-                .to_pandas(use_threads=False)
-            )
+            rows = table.select(file.columns).filter(pc.is_in(table["month"], pa.array(wanted)))
+            return rows.to_pandas(use_threads=False)
         except (pa.ArrowInvalid, OSError) as error:
             copy.unlink(missing_ok=True)
             raise DamagedFile(str(copy), error) from None

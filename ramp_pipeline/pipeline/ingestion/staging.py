@@ -10,7 +10,6 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -20,7 +19,7 @@ from ramp_pipeline.config import Config, Farm, PowerSource, WeatherSource
 from ramp_pipeline.errors import FeedError, InputError
 from ramp_pipeline.fetching.orders import Order
 from ramp_pipeline.fetching.readings import power_shelf, shelved_as
-from ramp_pipeline.months import month_of, month_of_interval
+from ramp_pipeline.months import JUST_BEFORE, numbered_months
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, StagedFile
 from ramp_pipeline.quality.listed_periods import apply_periods
 from ramp_pipeline.readers.file_facts import Facts
@@ -33,11 +32,13 @@ from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
 from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.storage.files import atomic, file_fingerprint, fingerprint, fingerprints_by, read_json, write_json
 from ramp_pipeline.storage.locks import lock, try_lock
+from ramp_pipeline.storage.tables import as_arrow
 
 log = logging.getLogger(__name__)
 # Raised whenever a reader gives other rows for some file, so that what was misread is parsed again.
 READER_VERSION = 2
 _READ_ATTEMPTS, _REST_S = 10, 0.5
+_GROUP_ROWS = 8192  # The least that is read at a time.
 _NOT_FOR_READING = {"files", "name", "delay", "trusted"}
 
 
@@ -230,13 +231,10 @@ def _keep(folder: Path, feed: Feed, rows: pd.DataFrame, name: str, stamp: str, k
     facts, times, rows.attrs = Facts.of(rows), rows[feed.keys[0]], {}
     if facts.set_aside:
         log.warning("%s: %d unreadable rows were set aside", Path(name).name, facts.set_aside)
-    months = month_of(times) if feed.source else month_of_interval(times)
-    names, which = np.unique(months, return_inverse=True)
-    table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1).append_column(
-        "month", pa.array(names).take(which)
-    )
+    names, which = numbered_months(times if feed.source else times - JUST_BEFORE)
+    table = as_arrow(rows).append_column("month", pa.array(names).take(which))
     with atomic(copy := folder / f"{key}.parquet") as scratch:
-        pq.write_table(table, scratch, row_group_size=15_000, use_dictionary=["month"])
+        pq.write_table(table, scratch, row_group_size=_GROUP_ROWS, use_dictionary=["month"], write_statistics=["month"])
     prints = dict(zip(names.tolist(), fingerprints_by(rows, which), strict=True))
     # So that a new bad row, which changes no month's rows, is still reviewed.
     prints[max(prints)] = fingerprint(prints[max(prints)], facts.set_aside, facts.replaced)

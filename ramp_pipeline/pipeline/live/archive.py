@@ -2,23 +2,27 @@
 
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ramp_pipeline.alerts.outbox import open_outbox
 from ramp_pipeline.chain.episode_table import episode_table
 from ramp_pipeline.config import Config
 from ramp_pipeline.storage.locks import lock
-from ramp_pipeline.storage.tables import DamagedFile, Tables, part_name
+from ramp_pipeline.storage.tables import DamagedFile, Tables, as_arrow, part_name
 
 log = logging.getLogger(__name__)
 FORECAST, EPISODES = "forecast", "episodes"
 _WHY, _COLUMNS = "why", "columns/2"  # the first files are widened once more, for the episodes' newest column
 # What gives a forecast's columns their meaning.
 _TERMS = {"step", "horizon", "ramp", "named_rules", "quantiles"}
+_Day = dict[str, pa.Table | None]
+"""One target's files of one day, by name. None stands for a damaged one."""
 
 
 def terms_of(config: Config) -> str:
@@ -33,24 +37,27 @@ def day_of(name: str) -> str:
 def archive(root: Path, tables: Tables, made_under: Config, table: pd.DataFrame, episodes: pd.DataFrame) -> None:
     """Store one issue time. Other numbers for a time that is already stored become its next `revision`."""
     time, version = table["issue_time"].iloc[0], table["model_version"].iloc[0]
-    by_target = {str(target): rows.reset_index(drop=True) for target, rows in table.groupby("target", sort=False)}
     with lock(root / "data", "archive"):
         with open_outbox(root) as outbox:
             outbox.remember(f"terms/{version}", terms_of(made_under))
         columns = _all_columns(root, tables, [*table, "revision"])
-        days = {target: _read_day(tables, FORECAST, target, time) for target in by_target}
-        stored = {target: _at(day.values(), time) for target, day in days.items()}
-        revision = max((int(rows["revision"].max()) for rows in stored.values() if len(rows)), default=1)
-        latest = {target: _revision(rows, revision) for target, rows in stored.items() if len(rows)}
-        latest = {target: rows for target, rows in latest.items() if len(rows)}
-        if any(not _same(rows, by_target[target]) for target, rows in latest.items()):
+        days = {target: _read_day(tables, FORECAST, target, time) for target in table["target"].unique()}
+        stored = _at((part for day in days.values() for part in day.values()), time)
+        revision = int(stored["revision"].max()) if len(stored) else 1
+        latest = dict(iter(stored[stored["revision"] == revision].groupby("target")))
+        if any(not _same(_revision(rows, revision), table[table["target"] == name]) for name, rows in latest.items()):
             revision, latest = revision + 1, {}
-        for target in [target for target in by_target if target not in latest]:
+        forecasts = _by_target(_widen(table.assign(revision=revision), columns))
+        found = _by_target(episodes.assign(revision=revision))
+        for target in [target for target in days if target not in latest]:
             # Episodes go first, so that a forecast is never stored without them.
-            found = episodes[episodes["target"] == target].assign(revision=revision)
-            _add(tables, EPISODES, target, time, _read_day(tables, EPISODES, target, time), found, revision)
-            rows = _widen(by_target[target].assign(revision=revision), columns)
-            _add(tables, FORECAST, target, time, days[target], rows, revision)
+            _add(tables, EPISODES, target, time, _read_day(tables, EPISODES, target, time), found(target), revision)
+            _add(tables, FORECAST, target, time, days[target], forecasts(target), revision)
+
+
+def _by_target(rows: pd.DataFrame) -> Callable[[str], pa.Table]:
+    whole, places = as_arrow(rows), rows.groupby("target").indices
+    return lambda target: whole.take(places.get(target, np.arange(0)))
 
 
 def read_issued(tables: Tables, targets: Sequence[str], table: str, issue_time: pd.Timestamp) -> pd.DataFrame:
@@ -71,21 +78,25 @@ def read_issued(tables: Tables, targets: Sequence[str], table: str, issue_time: 
 def read_recent(tables: Tables, target: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
     """One target's forecasts that were issued on these days, as they first went out."""
     days = (_read_day(tables, FORECAST, target, day) for day in pd.date_range(first.floor("D"), last))
-    parts = [rows for day in days for rows in day.values() if rows is not None]
+    parts = [rows.to_pandas() for day in days for rows in day.values() if rows is not None]
     return pd.concat(parts).drop_duplicates(["issue_time", "valid_time"]) if parts else pd.DataFrame()
 
 
 def read_parts(tables: Tables, names: Iterable[str]) -> dict[str, pd.DataFrame | None]:
     """Each file's rows, or None for a damaged one, which is left as it is."""
-    parts: dict[str, pd.DataFrame | None] = {}
-    for name in names:
-        try:
-            rows = tables.read([name])
-            parts[name] = rows.assign(revision=rows["revision"].fillna(1).astype(int) if "revision" in rows else 1)
-        except DamagedFile:
-            log.warning("The archive's file %s cannot be read, and is passed over. Restore it from a backup.", name)
-            parts[name] = None
-    return parts
+    parts = {name: _read_part(tables, name) for name in names}
+    return {name: None if rows is None else rows.to_pandas(use_threads=False) for name, rows in parts.items()}
+
+
+def _read_part(tables: Tables, name: str) -> pa.Table | None:
+    try:
+        rows = tables.read_arrow(name)
+    except DamagedFile:
+        log.warning("The archive's file %s cannot be read, and is passed over. Restore it from a backup.", name)
+        return None
+    if "revision" not in rows.column_names:
+        return rows.append_column("revision", pa.repeat(1, len(rows)))
+    return rows.set_column(rows.column_names.index("revision"), "revision", rows["revision"].fill_null(1).cast("int64"))
 
 
 def issued_under(root: Path, config: Config, version: str) -> Config:
@@ -94,14 +105,18 @@ def issued_under(root: Path, config: Config, version: str) -> Config:
         return config.with_stored(outbox.recall(f"terms/{version}"))
 
 
-def _read_day(tables: Tables, table: str, target: str, time: pd.Timestamp) -> dict[str, pd.DataFrame | None]:
+def _read_day(tables: Tables, table: str, target: str, time: pd.Timestamp) -> _Day:
     folder = str(PurePosixPath(part_name(table, target, f"{time:%Y-%m}")).parent)
-    return read_parts(tables, (name for name in tables.sizes(folder) if day_of(name) == f"{time:%Y%m%d}"))
+    return {name: _read_part(tables, name) for name in tables.sizes(folder) if day_of(name) == f"{time:%Y%m%d}"}
 
 
-def _at(parts: Iterable[pd.DataFrame | None], time: pd.Timestamp) -> pd.DataFrame:
-    found = [rows[rows["issue_time"] == time] for rows in parts if rows is not None]
-    return pd.concat(found, ignore_index=True) if found else pd.DataFrame({"revision": []})
+def _is_at(rows: pa.Table, time: pd.Timestamp) -> np.ndarray:
+    return rows["issue_time"].to_numpy() == time.to_datetime64()
+
+
+def _at(parts: Iterable[pa.Table | None], time: pd.Timestamp) -> pd.DataFrame:
+    found = [rows.filter(at).to_pandas() for rows in parts if rows is not None and (at := _is_at(rows, time)).any()]
+    return pd.concat(found, ignore_index=True) if found else pd.DataFrame({"target": [], "revision": []})
 
 
 def _revision(rows: pd.DataFrame, revision: int) -> pd.DataFrame:
@@ -111,23 +126,15 @@ def _revision(rows: pd.DataFrame, revision: int) -> pd.DataFrame:
     return rows.reset_index(drop=True)
 
 
-def _add(
-    tables: Tables,
-    table: str,
-    target: str,
-    time: pd.Timestamp,
-    day: dict[str, pd.DataFrame | None],
-    rows: pd.DataFrame,
-    revision: int,
-) -> None:
+def _add(tables: Tables, table: str, target: str, time: pd.Timestamp, day: _Day, rows: pa.Table, revision: int) -> None:
     names = (part_name(table, target, f"{time:%Y-%m}", f"{time:%Y%m%d}{f'-{n}' if n else ''}") for n in count())
     name = next(name for name in names if name not in day or day[name] is not None)
     if (before := day.get(name)) is not None:
         # Only episodes can clash: those of a forecast that a kill kept from being stored.
-        kept = before[(before["issue_time"] != time) | (before["revision"] != revision)]
-        if rows.empty and len(kept) == len(before):
+        clashes = _is_at(before, time) & (before["revision"].to_numpy() == revision)
+        if not len(rows) and not clashes.any():
             return
-        rows = pd.concat([_widen(kept, list(rows)), rows], ignore_index=True)
+        rows = pa.concat_tables([before.filter(~clashes), rows], promote_options="permissive")
     tables.write(name, rows)
 
 
@@ -159,4 +166,4 @@ def _all_columns(root: Path, tables: Tables, wanted: list[str]) -> list[str]:
 
 
 def _same(stored: pd.DataFrame, rows: pd.DataFrame) -> bool:
-    return stored.sort_index(axis=1).equals(rows.dropna(axis=1, how="all").sort_index(axis=1))
+    return stored.sort_index(axis=1).equals(rows.dropna(axis=1, how="all").sort_index(axis=1).reset_index(drop=True))

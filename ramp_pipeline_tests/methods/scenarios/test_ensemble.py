@@ -9,7 +9,7 @@ from benchmarks.rich_weather import as_means, simulated_ensemble
 from benchmarks.validation import validate
 from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.history.past import Weather
-from ramp_pipeline.history.runs import align_runs
+from ramp_pipeline.history.runs import align_columns
 from ramp_pipeline.methods.scenarios.wind_quantities import on_grid
 from ramp_pipeline.wind_names import ensemble_members
 from ramp_pipeline_tests.fleets import HOUR, SPLIT, START, make_config, make_history
@@ -32,7 +32,7 @@ def test_other_numbered_columns_are_no_ensemble(numbers):
 
 def test_coarse_steps_follow_a_monotone_curve():
     speeds = np.random.default_rng(0).uniform(0, 20, 30)
-    found = align_runs(one_run(ws=speeds), HOUR, is_cubic=True).values[:, 0]
+    found = align_columns(one_run(ws=speeds), HOUR, {"ws": np.array(speeds)}, is_cubic=True).values[:, 0]
     np.testing.assert_allclose(found[3:-3], PchipInterpolator(np.arange(30) * 3, speeds)(np.arange(3, 85)), atol=1e-4)
 
 
