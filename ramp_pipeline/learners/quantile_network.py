@@ -15,6 +15,7 @@ _ADAPTING = 0.2  # Tuned: the share of that step size with which a trained netwo
 _APPLIED_AT_ONCE = 512  # Budget.
 _NOISE = 0.25  # Tuned: added to the inputs, which should have a deviation of about 1.
 _MOMENTUM, _SCALE_MEMORY = 0.9, 0.999  # Derived: Adam's usual values.
+Layers = tuple[np.ndarray, ...]
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,33 @@ def _adam(
         values[k] -= rate * mean[k] / np.sqrt(square[k]) + decay * values[k]
 
 
+@compiled
+def _find_slopes(
+    weights: Layers, biases: Layers, inputs: np.ndarray, targets: np.ndarray, slopes: tuple[Layers, Layers]
+) -> None:
+    """Of the pinball loss, by back-propagation. They are written to `slopes`, for the weights and the biases."""
+    fed, zero, one = [inputs], np.float32(0), np.float32(1)
+    for layer in range(len(weights)):
+        sums, floor = fed[-1] @ weights[layer], zero if layer + 1 < len(weights) else np.float32(-30)
+        for case in range(len(sums)):
+            for node, bias in enumerate(biases[layer]):
+                sums[case, node] = max(sums[case, node] + bias, floor)
+        fed.append(sums)
+    error = fed.pop()
+    for case, target in enumerate(targets):
+        for node, level in enumerate(LEVELS):
+            quantile = one / (one + np.exp(-error[case, node]))
+            error[case, node] = (np.float32(quantile > target) - level) * quantile * (one - quantile)
+    for layer in range(len(weights) - 1, -1, -1):
+        np.dot(fed[layer].T, error, slopes[0][layer])
+        np.dot(np.ones(len(error), np.float32), error, slopes[1][layer])
+        if layer:
+            error, active = error @ weights[layer].T, fed[layer]
+            for case in range(len(error)):
+                for node in range(error.shape[1]):
+                    error[case, node] *= np.float32(active[case, node] > zero)
+
+
 def fit_quantile_network(
     inputs: np.ndarray, targets: np.ndarray, steps: int, seed: int, start: QuantileNetwork | None = None
 ) -> QuantileNetwork:
@@ -80,17 +108,11 @@ def fit_quantile_network(
         for weights in network.weights:
             weights[:] = random.normal(0, len(weights) ** -0.5, weights.shape)
     noise = _NOISE * random.standard_normal((8 * _BATCH, sizes[0]), np.float32)
-    ones = np.ones(_BATCH, np.float32)
     order = np.concatenate([random.permutation(len(targets)) for _ in range(-(-steps * _BATCH // len(targets)))])
-    for step, rows in enumerate(order[: steps * _BATCH].reshape(steps, _BATCH), 1):
-        first = random.integers(len(noise) - _BATCH)
-        *fed, quantiles = network.layers(inputs.take(rows, axis=0) + noise[first : first + _BATCH])
-        error = ((quantiles > targets[rows, None]) - LEVELS) * quantiles * (1 - quantiles)
-        for layer in reversed(range(len(fed))):
-            np.matmul(fed[layer].T, error, out=gradient.weights[layer])
-            np.matmul(ones, error, out=gradient.biases[layer])
-            if layer:
-                error = error @ network.weights[layer].T * (fed[layer] > 0)
+    layers, layers_slopes = ((tuple(each.weights), tuple(each.biases)) for each in (network, gradient))
+    batches, firsts = order[: steps * _BATCH].reshape(steps, _BATCH), random.integers(len(noise) - _BATCH, size=steps)
+    for step, (rows, first) in enumerate(zip(batches, firsts, strict=True), 1):
+        _find_slopes(*layers, inputs.take(rows, axis=0) + noise[first : first + _BATCH], targets[rows], layers_slopes)
         unbiased = (1 - _SCALE_MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step)
         size = rate * (1 - step / (steps + 1))
         _adam(values, slopes, mean, square, np.float32(size * unbiased), np.float32(size * decay))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
+from joblib import Parallel, delayed
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import step_numbers
@@ -86,9 +87,9 @@ def fit_shared_networks(history: History, learning: Learning) -> SharedNetworks:
         trains, steps = [train for train, _ in stripes.folds(valid)], _STEPS + _STEPS_A_FARM * len(farms)
         if min(train.sum() for train in trains) >= MIN_CASES:
             seeds = random.integers(2**31, size=FOLDS).tolist()
-            networks = [
-                fit_quantile_network(inputs[train], targets[train], steps, seed)
+            networks = Parallel(FOLDS, "threading")(
+                delayed(fit_quantile_network)(inputs[train], targets[train], steps, seed)
                 for train, seed in zip(trains, seeds, strict=True)
-            ]
+            )
             by_kind[kind] = list(farms), networks
     return SharedNetworks(stripes, by_kind)
