@@ -2,7 +2,7 @@
 
 python -m benchmarks.borrowing
 
-From each of four days, three are forecast: with readings since three days before, or with none at all.
+The period is forecast in spans of three days: with readings since three days before each, or with none at all.
 """
 
 from dataclasses import replace
@@ -25,7 +25,7 @@ def main() -> None:
     case = load_case("gefcom2014")
     config = case.config(methods={"scenarios": {"classifiers": False, "members": 20}})
     history, found = case.history(config), {}
-    starts = pd.date_range(case.split + DAYS, periods=4, freq="30D")
+    starts = pd.date_range(case.split + DAYS, history.times[-1] - DAYS, freq=DAYS)
     whole = fit_chain(config, history.until(case.split))
 
     def hidden(farm: str, until: pd.Timestamp) -> History:
@@ -33,27 +33,33 @@ def main() -> None:
         blanked = {name: each.assign(**{farm: each[farm].where(each.index > until)}) for name, each in frames.items()}
         return with_sums(config, replace(history, **blanked))
 
-    def mae(chain: Chain, farm: str, seen: History, start: pd.Timestamp) -> float:
-        times = pd.date_range(start, start + DAYS, freq="h")
-        power = next(chain.predict(seen, times, [farm]))[2][farm].power
-        return np.nanmean(np.abs(power - ahead(history.measured[farm], times, config.n_leads)))
+    def errors(chain: Chain, farm: str, seen: History, start: pd.Timestamp, end: pd.Timestamp) -> np.ndarray:
+        times = pd.date_range(start, end, freq="h", inclusive="left")
+        power = np.vstack([forecasts[farm].power for *_, forecasts in chain.predict(seen, times, [farm])])
+        return np.abs(power - ahead(history.measured[farm], times, config.n_leads))
+
+    def after_three_days(chain: Chain, farm: str, start: pd.Timestamp) -> np.ndarray:
+        """The night's run has seen them, and weighs the lenders by them. Those are not trained again."""
+        seen, others = hidden(farm, start - DAYS), [each for each in config.farms if each.name != farm]
+        models, _ = with_borrowers(config, seen.until(start), config.with_farms(others), chain.models)
+        return errors(replace(chain, models=models), farm, seen, start, start + DAYS)
 
     for farm in case.power:
-        blind, errors = hidden(farm, history.times[-1]), []
-        chain, others = fit_chain(config, blind.until(case.split)), [each for each in config.farms if each.name != farm]
-        for start in starts:
-            # The night's run has seen the three days, and weighs the lenders by them. Those are not trained again.
-            seen = hidden(farm, start - DAYS)
-            models, _ = with_borrowers(config, seen.until(start), config.with_farms(others), chain.models)
-            states = {
-                "trained": (whole, history),
-                "3 days": (replace(chain, models=models), seen),
-                "none": (chain, blind),
-            }
-            errors.append({name: mae(model, farm, known, start) for name, (model, known) in states.items()})
-        found[farm] = pd.DataFrame(errors).mean().to_dict()
+        blind, period = hidden(farm, history.times[-1]), (starts[0], starts[-1] + DAYS)
+        chain = fit_chain(config, blind.until(case.split))
+        found[farm] = {
+            "trained": np.nanmean(errors(whole, farm, history, *period)),
+            "3 days": np.nanmean([after_three_days(chain, farm, start) for start in starts]),
+            "none": np.nanmean(errors(chain, farm, blind, *period)),
+        }
         print(farm, {name: round(float(value), 4) for name, value in found[farm].items()}, flush=True)
-    print(pd.DataFrame(found).T.mean().round(4).to_string())
+    table = pd.DataFrame(found).T
+    table.loc["mean"] = table.mean()
+    print(
+        f"{len(starts)} spans",
+        table.join(table.div(table["trained"], axis=0).iloc[:, 1:], rsuffix=" / trained").round(4),
+        sep="\n",
+    )
 
 
 if __name__ == "__main__":

@@ -143,3 +143,17 @@ def test_a_farm_that_cannot_teach_the_shared_networks_borrows(monkeypatch):
     training = make_training_set(config, history.until(SPLIT)).history
     monkeypatch.setattr("ramp_pipeline.methods.scenarios.lessons.fit_scaling", scale)
     assert fit_chain(config, history.until(SPLIT)).borrowers == ("farm2",)
+
+
+def test_a_new_farm_takes_the_lenders_mean_ridge_and_follows_its_own_last_error_longer():
+    config, history = project(since=SPLIT - 3 * DAY)
+    history = with_sums(
+        config, replace(history, **{name: vars(history)[name] * [1, 1, 0.7, 1] for name in ("measured", "power")})
+    )
+    chain = fit_chain(config, history.until(SPLIT))
+    first, second, own = (chain.models[farm] for farm in FLEET)
+    np.testing.assert_allclose(
+        own.step.ridge.coefficients, (first.step.ridge.coefficients + second.step.ridge.coefficients) / 2
+    )
+    plain = replace(chain, models={**chain.models, "farm3": replace(own, step=replace(own.step, inertia=0))})
+    assert mae(chain.forecast(history, TIMES), history, "farm3") < mae(plain.forecast(history, TIMES), history, "farm3")

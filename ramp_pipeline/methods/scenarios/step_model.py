@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ramp_pipeline.methods.scenarios.step_ridge import StepRidge, fit_step_ridge
 _TRUSTED = 0.7  # Guard: a state learns its errors from the rows where its feeds are trusted at least this much,
 _TRUSTED_QUANTILE = 0.8  # or from those above this quantile of trust, if that is lower.
 _LENDER_QUANTILE = 0.7  # Guard: error paths are lent by the issue times above this quantile of completeness.
+_INERTIA_LASTS = timedelta(hours=24)  # Tuned: it falls by a factor of e in this lead.
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class StepModel:
     first_steps: FirstSteps | None = None
     n_peers: int | None = None
     """In a borrowed model: how many it was trained with."""
+    inertia: float = 0
+    """In a borrowed model: the share of the weather's last error that is added to the path."""
 
     def predict(
         self,
@@ -52,6 +56,9 @@ class StepModel:
             now = replace(now, members=np.zeros((1, now.n_leads, len(rows)), np.float16))
         ahead = self.ridge.predict(now)
         ahead = self.first_steps.mend(now, ahead) if self.first_steps else ahead
+        if self.inertia:
+            fading = np.exp(-np.arange(1, now.n_leads + 1) * (now.step / _INERTIA_LASTS))[:, None]
+            ahead[BOTH] = (ahead[BOTH] + self.inertia * fading * now.own.error[rows]).clip(0, 1)
         return self.outlook(now, ahead, self.spread.predict(now, ahead), past_steps)
 
     def outlook(self, now: Situation, ahead: np.ndarray, spreads: np.ndarray, past_steps: int) -> Outlook:
