@@ -55,11 +55,9 @@ def main() -> None:
         print(farm, {name: round(float(value), 4) for name, value in found[farm].items()}, flush=True)
     table = pd.DataFrame(found).T
     table.loc["mean"] = table.mean()
-    print(
-        f"{len(starts)} spans",
-        table.join(table.div(table["trained"], axis=0).iloc[:, 1:], rsuffix=" / trained").round(4),
-        sep="\n",
-    )
+    print(table.loc["mean"].round(4).to_dict())
+    ratios = table.div(table["trained"], axis=0).drop(columns="trained").round(3)
+    print(f"Over the trained MAE, in {len(starts)} spans:", ratios, sep="\n")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import pandas as pd
 
 from benchmarks.cases import Case
 from benchmarks.measure import RAMP, measure
+from ramp_pipeline.allocator import keep_freed_memory
 from ramp_pipeline.onboarding.simulation import simulate_fleet
 from ramp_pipeline.pipeline.live.live_step import issue_live
 from ramp_pipeline.storage.project import Project
@@ -31,14 +32,17 @@ def simulated(farms: int, days: int, step: str, horizon: int) -> Case:
     return Case("simulated", step, power.round(4), weather, END, [horizon])
 
 
-def warm_step(case: Case, folder: Path, after: pd.Timestamp) -> float:
-    """The CPU seconds of a process's second live step, with a new reading in every farm's file."""
-    for now in pd.date_range(after, periods=3, freq=case.step)[1:]:
+def warm_steps(case: Case, folder: Path, after: pd.Timestamp) -> pd.Series:
+    """The CPU seconds of 6 h of live steps after a process's first, each with a new reading in every farm's file."""
+    keep_freed_memory()
+    seconds = []
+    for now in pd.date_range(after, after + pd.Timedelta("6h"), freq=case.step) + pd.Timedelta(case.step):
         for farm, power in case.power.items():
             power[now:now].to_csv(folder / f"data/raw/{farm}_power.csv", mode="a", header=False)
         start = time.process_time()
         issue_live(Project.open(folder), now)
-    return time.process_time() - start
+        seconds.append(time.process_time() - start)
+    return pd.Series(seconds[1:])
 
 
 def main(folder: Path, nights: int, **size) -> None:
@@ -46,7 +50,9 @@ def main(folder: Path, nights: int, **size) -> None:
     for night, now in enumerate(pd.date_range(END, periods=nights + 1)):
         cost = measure(RAMP, "run", "--until", now.isoformat(), cwd=case.write_project(folder, now), quiet=False)
         print(f"{f'night {night}' if night else 'cold run'}: {cost}", flush=True)
-    print(f"warm live step: {warm_step(case, folder, now):.1f} s of CPU")
+    print(
+        "warm live steps, in s of CPU:", warm_steps(case, folder, now).agg(["median", "mean", "max"]).round(2).to_dict()
+    )
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from ramp_pipeline.methods.scenarios.hourly_kernel import HourlyKernel, SourceMo
 from ramp_pipeline.methods.scenarios.step_model import StepModel, peers_of
 
 _LEAST_READINGS, _JUDGED = timedelta(days=1), timedelta(days=14)  # Guard, and budget: for weighing the curves.
-_IN_PLACE, _WEIGHT_POWER = 3, 3  # Tuned.
+_IN_PLACE, _WEIGHT_POWER = 3, 4  # Tuned.
 _NEXT_LENDER = 0.75  # Tuned: each lender's weight, against that of the nearer one before it.
 _INERTIA = 0.15  # Tuned: a borrowed curve's errors last longer than those that the lenders' ridges learnt from.
 _UNTRIED_WEIGHT = 0.01  # Guard: for a curve that had no weather beside those readings.

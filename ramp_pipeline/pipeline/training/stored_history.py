@@ -13,7 +13,6 @@ from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, read_clean_power
 from ramp_pipeline.pipeline.ingestion.preflight import training_span
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
-from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.storage.files import fingerprint_of
 from ramp_pipeline.storage.tables import Tables, by_farm
 
@@ -30,9 +29,9 @@ class StoredHistory:
 
 
 def _runs_of(tables: Tables, files: list[str], source: str, end: pd.Timestamp) -> pd.DataFrame:
-    rows = tables.read(files)
+    rows = tables.read(sorted(files))  # by month, and each source's runs are in order within one
     own = rows[(rows["issue_time"] <= end) & (rows["source"] == source)].drop(columns="source")
-    return own.dropna(axis=1, how="all").sort_values(RUN_KEYS, ignore_index=True) if len(own) else no_runs()
+    return own.dropna(axis=1, how="all").reset_index(drop=True) if len(own) else no_runs()
 
 
 def _weather(build: Build, end: pd.Timestamp) -> dict[tuple[str, str], Deferred]:
