@@ -25,7 +25,7 @@ from ramp_pipeline.quality.power_cleaning import emd_reach
 from ramp_pipeline.quality.power_cleaning import lookback as cleaning_lookback
 
 # Issue times are taken so many at a time as make these points over all farms, which bounds a long replay's memory.
-_BATCH, _BATCH_POINTS = (250, 2000), 3_000_000
+_BATCH, _BATCH_POINTS = (250, 2000), 6_000_000
 # The same for scenarios, counted in paths' points for each member.
 _SCENARIO_POINTS = 50_000
 MAX_SCENARIO_ROWS = 10_000_000

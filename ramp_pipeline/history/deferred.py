@@ -1,13 +1,17 @@
 """Tables that are read when they are needed, so that a large fleet's are never all in memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache, partial
+from dataclasses import dataclass, replace
+from functools import lru_cache, reduce
+from threading import Lock
 from typing import Any, TypeAlias
 
 import pandas as pd
+from cachetools import LRUCache, cached
 
-_KEPT = 16  # Budget: enough for a farm and its neighbours, in two threads.
+_KEPT_BYTES = 128 << 20  # Budget: of tables as they were read.
+_KEPT_CHANGED = 4  # Budget: for a table that is asked for several times in a row.
+Change = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,30 +19,29 @@ class Deferred:
     read: Callable[[], pd.DataFrame]
     is_shared: bool = False
     """Whether other machines can call `read`. If not, they are sent the table."""
-
-    def then(self, change: Callable[[pd.DataFrame], pd.DataFrame]) -> "Deferred":
-        return Deferred(partial(_changed, self, change), self.is_shared)
+    changes: tuple[Change, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (Deferred, (self.read, True)) if self.is_shared else (pd.DataFrame, (frame_of(self),))
+        return (Deferred, (self.read, True, self.changes)) if self.is_shared else (pd.DataFrame, (frame_of(self),))
 
 
 Table: TypeAlias = pd.DataFrame | Deferred
 
 
 def frame_of(table: Table) -> pd.DataFrame:
-    return _recently_read(table) if isinstance(table, Deferred) else table
+    return _with_changes(table) if isinstance(table, Deferred) else table
 
 
-def changed(table: Table, change: Callable[[pd.DataFrame], pd.DataFrame]) -> Table:
+def changed(table: Table, change: Change) -> Table:
     """What was deferred stays so."""
-    return table.then(change) if isinstance(table, Deferred) else change(table)
+    return replace(table, changes=(*table.changes, change)) if isinstance(table, Deferred) else change(table)
 
 
-@lru_cache(_KEPT)
-def _recently_read(table: Deferred) -> pd.DataFrame:
-    return table.read()
+@lru_cache(_KEPT_CHANGED)
+def _with_changes(table: Deferred) -> pd.DataFrame:
+    return reduce(lambda rows, change: change(rows), table.changes, _as_read(table.read))
 
 
-def _changed(table: Deferred, change: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
-    return change(table.read())
+@cached(LRUCache(_KEPT_BYTES, lambda rows: 8 * rows.size + 10_000), lock=Lock())
+def _as_read(read: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    return read()

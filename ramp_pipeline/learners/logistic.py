@@ -31,11 +31,13 @@ def fit_offset_logistic(
     table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray, offset: np.ndarray, penalty: float
 ) -> Logistic:
     """What to add to the log odds `offset`, by Newton's method. scikit-learn's regression takes no offset."""
-    mean, deviation = table.mean(axis=0, dtype=float), table.std(axis=0, dtype=float) + 1e-3
-    design = np.column_stack([(table - mean) / deviation, np.ones(len(table))])
-    solved = np.zeros(design.shape[1])
+    design = np.ones((table.shape[1] + 1, len(table)), np.float32)
+    design[:-1] = table.T
+    mean, deviation = design[:-1].mean(axis=1), design[:-1].std(axis=1) + np.float32(1e-3)
+    design[:-1] = (design[:-1] - mean[:, None]) / deviation[:, None]
+    solved = np.zeros(len(design))
     for _ in range(_NEWTON_STEPS):
-        chance = expit(offset + design @ solved)
-        curvature = design.T * (weights * chance * (1 - chance)) @ design + penalty * np.eye(len(solved))
-        solved += np.linalg.solve(curvature, design.T @ (weights * (is_ramp - chance)) - penalty * solved)
+        chance = expit(offset + solved.astype(np.float32) @ design)
+        curvature = design * (weights * chance * (1 - chance)) @ design.T + penalty * np.eye(len(solved))
+        solved += np.linalg.solve(curvature, design @ (weights * (is_ramp - chance)) - penalty * solved)
     return Logistic(solved[:-1] / deviation, float(solved[-1] - mean / deviation @ solved[:-1]))

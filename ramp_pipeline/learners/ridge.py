@@ -23,13 +23,13 @@ def fold_moments(features: np.ndarray, targets: np.ndarray, weights: np.ndarray,
     `features` is (..., columns, rows), and `targets` and `weights` are (..., rows): leading axes hold separate
     problems. A NaN target has no weight.
     """
-    root = np.sqrt(np.where(np.isnan(targets), 0, weights), dtype=np.float32)[..., None, :]
-    known = np.nan_to_num(targets)[..., None, :]
+    root = np.sqrt(np.where(np.isnan(targets), 0, weights), dtype=np.float32)
+    table = np.empty_like(features, np.float32, shape=(*features.shape[:-2], features.shape[-2] + 1, len(root.T)))
+    np.multiply(features, root[..., None, :], out=table[..., :-1, :], casting="same_kind")
+    table[..., -1, :] = np.nan_to_num(targets) * root
 
     def gram(rows: slice) -> np.ndarray:
-        table, last = features[..., rows] * root[..., rows], known[..., rows] * root[..., rows]
-        table, last = table.astype(np.float32, copy=False), last.astype(np.float32).swapaxes(-1, -2)
-        return np.concatenate([table @ table.swapaxes(-1, -2), table @ last], axis=-1, dtype=float)
+        return (table[..., rows] @ table[..., rows].swapaxes(-1, -2))[..., :-1, :].astype(float)
 
     inside = [gram(test) for test, _ in blocks]
     whole = sum(inside[1:], inside[0])

@@ -24,7 +24,7 @@ _NOT_SERVED = shutil.ignore_patterns(
     "__pycache__", "cli", "console", "defs", "onboarding", "pipeline", "report", "alerts", "fetching"
 )
 _NEEDED = ["mlflow", "numpy", "pandas", "pyarrow", "pydantic", "scipy", "scikit-learn", "imbalanced-learn", "lightgbm"]
-_NEEDED += ["numba", "EMD-signal", "joblib", "threadpoolctl", "filelock", "python-calamine", "tzdata"]
+_NEEDED += ["numba", "cachetools", "EMD-signal", "joblib", "threadpoolctl", "filelock", "python-calamine", "tzdata"]
 
 
 def save_model(chain: Chain, folder: Path) -> None:

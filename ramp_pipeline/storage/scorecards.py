@@ -18,11 +18,11 @@ def scorecard_files(table: str, card: Scorecard) -> dict[str, pd.DataFrame]:
     frames = {table: tallies} | {
         name: getattr(card, part) for name, part in zip(part_tables(table), PARTS, strict=True)
     }
-    files = {}
+    files, partitions = {}, tallies.groupby(["target", "month"]).indices
     for name, frame in frames.items():
-        rows = frame.groupby(["target", "month"]).indices
-        for target, month in tallies.groupby(["target", "month"]).groups:
-            files[part_name(name, target, month)] = frame.iloc[rows.get((target, month), [])].drop(columns="month")
+        rows, stored = frame.groupby(["target", "month"]).indices, frame.drop(columns="month")
+        for target, month in partitions:
+            files[part_name(name, target, month)] = stored.take(rows.get((target, month), []))
     return files
 
 

@@ -18,11 +18,13 @@ def match(observed: np.ndarray, forecast: np.ndarray, tolerance: int, lead: int)
 
     A forecast start counts only if it was issued, `lead` steps earlier, before the observed one.
     """
+    if not len(forecast):
+        return np.arange(0), np.arange(0)
     late_by = forecast - observed[:, None]
-    allowed = (np.abs(late_by) <= tolerance) & (late_by < lead)
+    allowed = ((distance := np.abs(late_by)) <= tolerance) & (late_by < lead)
     rows, columns = np.flatnonzero(allowed.any(axis=1)), np.flatnonzero(allowed.any(axis=0))
     reward = (tolerance + 1) * len(rows)
-    row, column = linear_sum_assignment(np.where(allowed, np.abs(late_by) - reward, 0)[rows][:, columns])
+    row, column = linear_sum_assignment(((distance - reward) * allowed)[rows][:, columns])
     is_pair = allowed[rows[row], columns[column]]
     return rows[row][is_pair], columns[column][is_pair]
 

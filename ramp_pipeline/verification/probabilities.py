@@ -12,7 +12,7 @@ COST_LOSS_RATIOS = np.r_[0.01, 0.02, 0.05, np.arange(1, 10) / 10]
 BIN_SUMS = ["n", "ramp_intervals", "probability_sum"]
 
 
-def count_bins(probability: np.ndarray, label: np.ndarray, lead_h: np.ndarray) -> pd.DataFrame:
+def count_bins(probability: np.ndarray, label: np.ndarray, lead_h: np.ndarray, **keys: str) -> pd.DataFrame:
     """The `BIN_SUMS` by `lead_h` and `bin`, for arrays of issue times by leads. Empty bins are left out."""
     known = ~np.isnan(label + probability)
     cell, chance = np.broadcast_to(np.arange(len(lead_h)) * len(EDGES), known.shape)[known], probability[known]
@@ -21,7 +21,7 @@ def count_bins(probability: np.ndarray, label: np.ndarray, lead_h: np.ndarray) -
     sums = [np.bincount(cell, weights) for weights in (None, label[known], chance)]
     filled = np.flatnonzero(sums[0])
     columns = {name: values[filled] for name, values in zip(BIN_SUMS, sums, strict=True)}
-    return pd.DataFrame({"lead_h": lead_h[filled // len(EDGES)], "bin": EDGES[filled % len(EDGES)], **columns})
+    return pd.DataFrame({"lead_h": lead_h[filled // len(EDGES)], "bin": EDGES[filled % len(EDGES)], **columns, **keys})
 
 
 def reliability(bins: pd.DataFrame) -> pd.DataFrame:

@@ -68,8 +68,8 @@ class Scorer:
             for direction, side in sides.items():
                 label = np.where(scored, ahead(self.labels[rule][direction], times, config.n_leads), np.nan)
                 for month in np.unique(months):
-                    bins = count_bins(side.probability[months == month], label[months == month], lead_hours(config))
-                    parts["bins"].append(bins.assign(rule=rule, direction=direction, month=month))
+                    keys, own = {"rule": rule, "direction": direction, "month": month}, months == month
+                    parts["bins"].append(count_bins(side.probability[own], label[own], lead_hours(config), **keys))
                 row, lead = np.nonzero(side.alert & scored)
                 # An expected path is smoother than any outcome, but a ramp that comes is at least the threshold.
                 margin = excess[rule][direction] if side.excess is None else side.excess

@@ -20,3 +20,4 @@ def test_weather_is_read_only_when_it_is_asked_for_and_is_sent_as_its_rows():
     assert reads == []
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(lazy)).weather[0].table, held.weather[0].runs)
     assert reads == ["farm2"]
+    assert len(lazy.until(SPLIT - 2 * DAY).weather[0].runs) < len(lazy.weather[0].runs) and reads == ["farm2"]

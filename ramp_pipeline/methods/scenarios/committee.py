@@ -48,13 +48,17 @@ def _fit_trees(inputs: np.ndarray, targets: np.ndarray, seed: int) -> BoostedTre
 def fit_committee(
     target: str, lesson: Lesson, table: np.ndarray, kernel: np.ndarray, shared: SharedNetworks
 ) -> tuple[Committee | None, np.ndarray]:
-    """The committee, and its out-of-fold blend with the out-of-fold `kernel`. With few cases, that stands alone."""
+    """The committee, and its out-of-fold blend with the out-of-fold `kernel`. With few cases, that stands alone.
+
+    The `table` is scaled in place.
+    """
     random, folds = np.random.default_rng(lesson.seed), shared.stripes.folds(lesson.valid)
     samples = [lesson.draw(train, _MAX_CASES, random) for train, _ in folds]
     if min(map(len, samples)) < MIN_CASES:
         return None, kernel
     committee, out_of_fold = Committee(*scaling_of(table.take(np.concatenate(samples), axis=1)), [], []), kernel.copy()
-    table = (table - committee.mean) / committee.deviation
+    table -= committee.mean
+    table /= committee.deviation
     for rows, (_, test), start in zip(samples, folds, shared.starts(target, kind_of(lesson, table)), strict=True):
         inputs, targets = np.ascontiguousarray(table.take(rows, axis=1).T), lesson.targets[rows]
         steps, seed = _ADAPTING_STEPS if start else _FRESH_STEPS, int(random.integers(2**31))
