@@ -15,7 +15,7 @@ from ramp_pipeline.learners.samplers import resample
 from ramp_pipeline.methods.scenarios.evidence import ODDS, SHARE
 
 _STRENGTHS = (0.25, 0.5, 0.75)  # Tuned: a year holds about a hundred ramps, so some of any correction is noise.
-_MIN_GAIN = 0.002  # Tuned: it is kept if it lowers the pooled folds' Brier score by this share.
+_MIN_GAIN = 0.005  # Tuned: it is kept if it lowers the pooled folds' Brier score by this share.
 _PENALTY = 150  # Tuned: on standardised features, against a weight of 1 for each cell.
 _TREES = Boosting(count=0, rate=0.06, least_curvature=8, penalty=20, leaves=8)  # Tuned. The count is a setting.
 _FOLDS, _MAX_CELLS = 3, 30_000  # Budget.
