@@ -2,7 +2,7 @@
 
 python -m ramp_pipeline_tests.releases.record
 
-Run it once for each new format version, and never replace an archive.
+Run it once for each release that stores something new, and never replace an archive.
 """
 
 import shutil
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ramp_pipeline import __version__
 from ramp_pipeline.api import Project
 from ramp_pipeline.methods.catalogue import METHODS
 from ramp_pipeline.pipeline.live.live_step import issue_live
@@ -33,6 +34,7 @@ def record(folder):
     write_project(folder, TRAINED, method="?", tables=SMALL)
     edit_settings(folder, 'horizon = "8h"', 'horizon = "6h"\nsimulated = true')
     edit_settings(folder, "trees = 4", "trees = 2")
+    edit_settings(folder, "committee = false", "committee = true")
     (expected := folder / "expected").mkdir()
     before = "?"
     for version, method in enumerate(reversed(METHODS), 1):
@@ -63,5 +65,5 @@ if __name__ == "__main__":
         record(project := Path(scratch, "project"))
         for cache in ("locks", "ledger/report", "reports"):
             shutil.rmtree(project / "data" / cache)
-        with tarfile.open(Path(__file__).with_name(f"format{FORMAT_VERSION}.tar.xz"), "x:xz") as archive:
+        with tarfile.open(Path(__file__).with_name(f"format{FORMAT_VERSION}-{__version__}.tar.xz"), "x:xz") as archive:
             archive.add(project, "project", filter=anonymous)

@@ -1,6 +1,7 @@
 """What every released format stored still opens whole."""
 
 import json
+import re
 import tarfile
 from pathlib import Path
 
@@ -12,11 +13,12 @@ from ramp_pipeline.storage.tables import FORMAT_VERSION
 from ramp_pipeline_tests.releases.record import LAST, read_table
 
 pytestmark = pytest.mark.slow
+ARCHIVES = sorted(Path(__file__).parent.glob("format*.tar.xz"))
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=ARCHIVES, ids=lambda path: path.name)
 def folder(request, tmp_path):
-    with tarfile.open(Path(__file__).with_name(f"format{request.param}.tar.xz")) as archive:
+    with tarfile.open(request.param) as archive:
         archive.extractall(tmp_path, filter="data")
     return tmp_path / "project"
 
@@ -25,6 +27,10 @@ def assert_as_recorded(table, path, tolerance=1e-6):
     recorded = pd.read_parquet(path)
     assert len(recorded)
     pd.testing.assert_frame_equal(table[list(recorded)], recorded, atol=tolerance)
+
+
+def test_every_format_has_a_stored_project():
+    assert {int(re.match(r"format(\d+)", path.name)[1]) for path in ARCHIVES} == set(range(1, FORMAT_VERSION + 1))
 
 
 def test_its_tables_scores_notices_and_report_open(folder):
