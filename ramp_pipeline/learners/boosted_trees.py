@@ -67,18 +67,15 @@ def _apply(
 def fit_boosted_trees(inputs: np.ndarray, loss: Loss, boosting: Boosting, seed: int, start: float = 0) -> BoostedTrees:
     """`inputs` is (cases, inputs), with no NaN. The output begins as `start`."""
     random, (n_cases, n_inputs) = np.random.default_rng(seed), inputs.shape
-    table, columns = (
-        np.zeros((n_cases, n_inputs + -n_inputs % LANES), np.float32),
-        np.array(inputs.T, np.float32, order="C"),
-    )
+    columns = np.array(inputs.T, np.float32, order="C")
+    table = np.zeros((n_cases, n_inputs + -n_inputs % LANES), np.float32)
     table[:, :n_inputs] = inputs
+    least, penalty = float(boosting.least_curvature), float(boosting.penalty)
     output, trees = np.full(n_cases, start, np.float32), []
     for _ in range(boosting.count):
         rows = np.flatnonzero(random.random(n_cases, np.float32) < _ROW_SHARE).astype(np.uint32)
         terms, picks = np.array(loss(output), np.float32), random.random((boosting.leaves, 2, n_inputs))
-        splits, steps = grow_tree(
-            table, columns, rows, terms, picks, float(boosting.least_curvature), float(boosting.penalty)
-        )
+        splits, steps = grow_tree(table, columns, rows, terms, picks, least, penalty)
         trees.append((splits, boosting.rate * steps))
         output += _joined(trees[-1:]).predict(columns).astype(np.float32)
     found = _joined(trees)

@@ -18,6 +18,11 @@ _MOMENTUM, _SCALE_MEMORY = 0.9, 0.999  # Derived: Adam's usual values.
 Layers = tuple[np.ndarray, ...]
 
 
+def _logistic(values: np.ndarray) -> np.ndarray:
+    """NumPy's tanh uses vector instructions, and SciPy's expit does not."""
+    return 0.5 + 0.5 * np.tanh(values / 2)
+
+
 @dataclass(frozen=True)
 class QuantileNetwork:
     weights: list[np.ndarray]
@@ -29,10 +34,7 @@ class QuantileNetwork:
         for weights, bias in zip(self.weights, self.biases, strict=True):
             sums = found[-1] @ weights
             sums += bias
-            # The last is the logistic function, which NumPy has no faster form of.
-            found.append(
-                0.5 + 0.5 * np.tanh(sums / 2) if weights is self.weights[-1] else np.maximum(sums, 0, out=sums)
-            )
+            found.append(_logistic(sums) if weights is self.weights[-1] else np.maximum(sums, 0, out=sums))
         return found
 
     def mean(self, inputs: np.ndarray, precision: type = float) -> np.ndarray:

@@ -24,7 +24,8 @@ def fold_moments(features: np.ndarray, targets: np.ndarray, weights: np.ndarray,
     problems. A NaN target has no weight.
     """
     root = np.sqrt(np.where(np.isnan(targets), 0, weights), dtype=np.float32)
-    table = np.empty_like(features, np.float32, shape=(*features.shape[:-2], features.shape[-2] + 1, len(root.T)))
+    *problems, n_columns, n_rows = features.shape
+    table = np.empty_like(features, np.float32, shape=(*problems, n_columns + 1, n_rows))
     np.multiply(features, root[..., None, :], out=table[..., :-1, :], casting="same_kind")
     table[..., -1, :] = np.nan_to_num(targets) * root
 

@@ -4,7 +4,7 @@ import pytest
 
 from ramp_pipeline.learners import boosted_trees
 from ramp_pipeline.learners.boosted_trees import Boosting, fit_boosted_trees
-from ramp_pipeline.learners.quantile_network import LEVELS, fit_quantile_network
+from ramp_pipeline.learners.quantile_network import LEVELS, QuantileNetwork, _find_slopes, fit_quantile_network
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(6000, 4)).astype(np.float32)
@@ -44,3 +44,21 @@ def test_the_network_learns_an_interaction_and_its_quantiles_hold():
     network = fit_quantile_network(X[:4000], Y[:4000], steps=600, seed=0)
     assert np.corrcoef(network.mean(X[4000:].T), CENTRE[4000:])[0, 1] > 0.9
     np.testing.assert_allclose((Y[4000:, None] < network.layers(X[4000:])[-1]).mean(axis=0), LEVELS, atol=0.05)
+
+
+def test_back_propagation_gives_the_slope_of_the_pinball_loss():
+    network = fit_quantile_network(X[:400], Y[:400], steps=20, seed=0)
+    layers = tuple(network.weights), tuple(network.biases)
+    slopes = tuple(tuple(map(np.empty_like, part)) for part in layers)
+    _find_slopes(*layers, X[:50], Y[:50], slopes)
+
+    def loss(part, layer, change):
+        moved = [[each.astype(float) for each in arrays] for arrays in layers]
+        moved[part][layer] += change
+        error = Y[:50, None] - QuantileNetwork(*moved).layers(X[:50])[-1]
+        return np.maximum(LEVELS * error, (LEVELS - 1) * error).sum()
+
+    for part, layer in np.ndindex(2, 3):
+        change = np.random.default_rng(layer).normal(0, 1e-7, layers[part][layer].shape)
+        rise = (loss(part, layer, change) - loss(part, layer, -change)) / 2
+        np.testing.assert_allclose((slopes[part][layer] * change).sum(), rise, rtol=1e-3)
