@@ -182,9 +182,10 @@ class Config(Section):
 
     def with_stored(self, keys_json: str | None) -> "Config":
         """These settings, but for the keys that were stored beside a forecast or a score."""
-        if not keys_json:
+        stored = json.loads(keys_json or "{}")
+        if stored.items() <= self.with_farms([]).model_dump(mode="json").items():  # which spares parsing every farm
             return self
-        return parse_section(Config, self.model_dump(mode="json") | json.loads(keys_json))
+        return parse_section(Config, self.model_dump(mode="json") | stored)
 
     @field_validator("quantiles")
     @classmethod

@@ -45,3 +45,10 @@ def test_a_file_saved_by_another_editor_reads_the_same(tmp_path, encoding, newli
 @given(st.integers(0, 9_999_999))
 def test_a_written_duration_reads_back(seconds):
     assert parse_duration(format_duration(timedelta(seconds=seconds))) == timedelta(seconds=seconds)
+
+
+def test_stored_keys_replace_the_settings_and_equal_ones_cost_no_parsing():
+    config = make_config()
+    assert config.with_stored(config.model_dump_json(include={"step", "horizon", "ramp", "named_rules"})) is config
+    changed = config.with_stored('{"horizon": "5h"}')
+    assert (changed.n_leads, changed.farms) == (5, config.farms)

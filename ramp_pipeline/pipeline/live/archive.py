@@ -56,7 +56,7 @@ def archive(root: Path, tables: Tables, made_under: Config, table: pd.DataFrame,
 
 
 def _by_target(rows: pd.DataFrame) -> Callable[[str], pa.Table]:
-    whole, places = as_arrow(rows), rows.groupby("target").indices
+    whole, places = as_arrow(rows).combine_chunks(), rows.groupby("target").indices
     return lambda target: whole.take(places.get(target, np.arange(0)))
 
 

@@ -1,9 +1,9 @@
 """Verify the archive against the measurements."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
-from functools import cache
+from functools import cache, partial
 
 import pandas as pd
 
@@ -86,8 +86,9 @@ def _verify_month(
         return clean_history(config.model_copy(update={"step": step}), raw, first - MAX_WINDOW, end)
 
     days: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    targets, terms_of = set(config.targets), cache(partial(issued_under, project.root, config))
     for name, size in forecasts.items():
-        if (target := partition_of(name)[0]) in config.targets:
+        if (target := partition_of(name)[0]) in targets:
             days[target, day_of(name)][name] = size
     keys, written, measured = ledger.get("days", {}), 0, history(config.step).measured
     for (target, day), files in days.items():
@@ -98,7 +99,7 @@ def _verify_month(
             continue
         parts = [
             score_issued(terms, rows, history(terms.step), target).assign(day=start, model_version=version)
-            for version, terms, rows in _first_issues(project, files, end)
+            for version, terms, rows in _first_issues(project.tables, files, end, terms_of)
         ]
         if parts:
             sums = pd.concat(parts).groupby(_KEYS, as_index=False, sort=False).sum()
@@ -109,15 +110,15 @@ def _verify_month(
 
 
 def _first_issues(
-    project: Project, files: Iterable[str], end: pd.Timestamp
+    tables: Tables, files: Iterable[str], end: pd.Timestamp, terms_of: Callable[[str], Config]
 ) -> Iterable[tuple[str, Config, pd.DataFrame]]:
     """Each version's rows, as they first went out: a later revision may have seen more."""
-    if not (parts := [rows for rows in read_parts(project.tables, files).values() if rows is not None]):
+    if not (parts := [rows for rows in read_parts(tables, files).values() if rows is not None]):
         return
     table = pd.concat(parts).sort_values("revision", kind="stable")
     table = table[table["issue_time"] < end].drop_duplicates(["model_version", "issue_time", "valid_time"])
     for version, rows in table.groupby("model_version"):
-        terms = issued_under(project.root, project.config, str(version))
+        terms = terms_of(str(version))
         columns = [ramp_column(rule, "up", "alert") for rule in terms.rules]
         fits = len(rows) == terms.n_leads * rows["issue_time"].nunique()
         if fits and rows.reindex(columns=columns).notna().all(axis=None):
