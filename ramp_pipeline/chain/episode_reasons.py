@@ -9,13 +9,13 @@ import pandas as pd
 from ramp_pipeline.chain.episodes import Episode
 from ramp_pipeline.history.past import History, Weather
 from ramp_pipeline.history.runs import Runs, align_columns, columns_of
+from ramp_pipeline.history.steps import step_numbers
 from ramp_pipeline.wind_names import components, is_bearing, is_wind
 
 _SPEED = "wind speed"
 _CUT_OUT = 20  # m/s: from here on, some of a farm's turbines stop
 _AGREEING_SHARE = 0.5  # of the newest run's change
 _FLAT_SHARE = 0.05  # of the level
-_EPOCH = pd.Timestamp(0, tz="UTC")
 _SOON = pd.Timedelta(hours=3)
 
 
@@ -41,7 +41,7 @@ def explain(history: History, farms: Sequence[str], issue_time: pd.Timestamp, ep
         max(episode.start, issue_time + history.step),
         episode.start + pd.Timedelta(hours=episode.duration_h),
     ]
-    issue, *ends = ((time - _EPOCH) // history.step for time in times)
+    issue, *ends = step_numbers(pd.DatetimeIndex([time.as_unit("us") for time in times]), history.step)
     by_source: dict[tuple[str, str], list[np.ndarray]] = {}
     for feed in (feed for farm in farms for feed in history.feeds.get(farm, ()) if feed.variables):
         runs = _key_series(feed, history)

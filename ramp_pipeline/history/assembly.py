@@ -22,8 +22,9 @@ _FEATURE_COVERAGE = 0.5
 def clean_history(config: Config, raw: RawData, start: pd.Timestamp, end: pd.Timestamp) -> History:
     """Clean raw tables into the history from `start` to `end`."""
     start, end = start.ceil(config.step), end.floor(config.step)
+    clean = partial(clean_power, step=config.step, settings=config.cleaning, start=start, end=end)
     power = {
-        farm: _with_last_capacity(clean_between(config, table, start, end), table, start - config.step, config.step)
+        farm: _with_last_capacity(clean(table), table, start - config.step, config.step)
         for farm, table in raw.power.items()
     }
     runs = {
@@ -39,11 +40,6 @@ def _with_last_capacity(clean: pd.DataFrame, raw: pd.DataFrame, before: pd.Times
         return clean
     last = raw[raw["time"] <= before].tail(1)
     return pd.concat([last[["capacity_mw"]].set_axis(last["time"].dt.ceil(step)), clean]) if len(last) else clean
-
-
-def clean_between(config: Config, raw_power: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-    """One farm's cleaned intervals from `start` to `end`, read with the context that cleaning needs."""
-    return clean_power(raw_power, config.step, config.cleaning, start=start, end=end)
 
 
 def build_history(

@@ -80,7 +80,7 @@ def _errors(
     # A copy of the measurements may be on another clock, or mark the other edge of its interval.
     best, shifts = values[:, likest[0]], np.arange(-(_MAX_SHIFT // step), _MAX_SHIFT // step + 1)
     nearby = _shifted(best, shifts[_likeness(_shifted(best, shifts), power).argmax()] + np.array([0, -1, 1]))
-    nearby = np.where(np.isnan(nearby), np.fmax.reduce(nearby, axis=1, keepdims=True), nearby)
+    nearby = pd.DataFrame(nearby).bfill(axis=1).ffill(axis=1).to_numpy()
     rows &= ~np.isnan(nearby[:, 0])
     lines = values[:, likest]
     table = np.column_stack([nearby, np.where(np.isnan(lines), np.nanmean(lines, axis=0), lines)])[rows]

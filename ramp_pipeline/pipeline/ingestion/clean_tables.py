@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Cleaning, Config
-from ramp_pipeline.history.assembly import build_history, clean_between
+from ramp_pipeline.history.assembly import build_history
 from ramp_pipeline.history.past import label_history
 from ramp_pipeline.months import month_bounds, month_of, shift_month
 from ramp_pipeline.pipeline.ingestion.build import Build
@@ -17,7 +17,7 @@ from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Kind
 from ramp_pipeline.pipeline.ingestion.raw_tables import RAW_NWP, RAW_POWER, in_batches
 from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
-from ramp_pipeline.quality.power_cleaning import FLAGS
+from ramp_pipeline.quality.power_cleaning import FLAGS, clean_power
 from ramp_pipeline.quality.weather_cleaning import clean_weather
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.storage.tables import part_name
@@ -73,7 +73,8 @@ def _settings(*keys: str) -> Callable[[Config], Mapping[str, Any]]:
 def _clean_farms_power(config: Config, months: list[str], raw: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """By month. Cleaning is causal, so it gives the same rows wherever it starts."""
     found, bounds = {}, {month: month_bounds(month) for month in months}
-    whole = clean_between(config, raw, bounds[min(months)][0] + config.step, bounds[max(months)][1])
+    first, last = bounds[min(months)][0] + config.step, bounds[max(months)][1]
+    whole = clean_power(raw, config.step, config.cleaning, start=first, end=last)
     for month, (start, end) in bounds.items():
         clean = whole.loc[start + config.step : end]
         if len(known := clean.index[clean["power"].notna() | clean["out_of_range"] | ~clean["missing"]]):
