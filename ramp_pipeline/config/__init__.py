@@ -3,6 +3,7 @@
 from ramp_pipeline.config.alert_settings import Alerts
 from ramp_pipeline.config.base import Duration, Section, format_duration, parse_duration, parse_section
 from ramp_pipeline.config.loading import load_config
+from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.config.power_source import PowerSource
 from ramp_pipeline.config.project_settings import MAIN_RULE, TOTAL, Config, Farm
 from ramp_pipeline.config.quality_settings import Cleaning, Validation
@@ -17,6 +18,7 @@ __all__ = [
     "Config",
     "Duration",
     "Farm",
+    "OutageSource",
     "PowerSource",
     "RampRule",
     "Section",

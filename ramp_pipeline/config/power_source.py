@@ -33,6 +33,11 @@ class PowerSource(Source):
     column: OneOrMore = "power"
     capacity_column: Column | None = None
     curtailment_column: Column | None = None
+    available_column: Column | None = None
+    limit_column: Column | None = None
+    possible_column: Column | None = None
+    delay: Duration = Field(default=timedelta(0), le=timedelta(days=2))
+    """A reading is known this long after its interval ends."""
     unit: Unit | None = None
     """By default the one that the file states, or else MW."""
     stamp: Literal["start", "end"] = "end"

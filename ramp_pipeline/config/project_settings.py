@@ -13,6 +13,7 @@ from ramp_pipeline.config.base import UNNAMED, Duration, Name, Section, Timezone
 from ramp_pipeline.config.console_settings import Console, Reserve
 from ramp_pipeline.config.delivery_settings import Delivery
 from ramp_pipeline.config.fetch_settings import Fetching
+from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.config.period_settings import CapacityChange, Instant, Period
 from ramp_pipeline.config.power_source import PowerSource
 from ramp_pipeline.config.promotion_settings import Promotion
@@ -54,11 +55,19 @@ class Farm(Section):
         Discriminator(lambda given: UNNAMED + ("several" if isinstance(given, list | tuple) else "one")),
     ] = ()
     weather: tuple[WeatherSource, ...] = ()
+    outages: tuple[OutageSource, ...] = ()
+    cut_out_speed: float = Field(default=25, ge=10, le=100)
+    """In m/s at hub height."""
 
     @property
     def power_sources(self) -> tuple[PowerSource, ...]:
         """Of two that claim an instant, the later wins."""
         return self.power if isinstance(self.power, tuple) else (self.power,)
+
+    @property
+    def power_delay(self) -> timedelta:
+        """The longest of its sources', so that no replay sees a reading too soon."""
+        return max((source.delay for source in self.power_sources), default=timedelta(0))
 
     @property
     def has_capacity_column(self) -> bool:

@@ -23,9 +23,14 @@ class RawData:
     """Tables as the readers give them, sorted, with one row for each instant. Any may be absent."""
 
     power: Mapping[str, pd.DataFrame]
-    """By farm: `time`, `interval_s`, `power_mw` and `capacity_mw`."""
+    """By farm: `time`, `interval_s`, `power_mw` and `capacity_mw`.
+
+    It may add `curtailed`, and the farm's own `available_mw`, `limit_mw` and `possible_mw`.
+    """
     weather: Mapping[tuple[str, str], Table]
     """By farm and source: `issue_time`, `valid_time` and the variables."""
+    outages: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By farm: all its messages, however old, with the `availability.messages.COLUMNS`."""
 
 
 @dataclass(frozen=True)
