@@ -16,8 +16,9 @@ def refuse_leaks(config: Config, history: History) -> None:
             raise TrainingError(
                 f"The weather source '{feed.source}' of '{feed.farm}' seems to know the future. In {leak.month}, "
                 f"'{leak.variable}' gives the power {format_duration(leak.lead)} ahead with an error of "
-                f"{leak.error:.1%} of capacity, where holding the last reading for one step has "
-                f"{leak.persistence_error:.1%}. No forecast is that good, so it is probably measured. "
+                f"{leak.error:.1%} of capacity, where holding the last reading for "
+                f"{format_duration(leak.persistence_lead)} has {leak.persistence_error:.1%}. "
+                "No forecast is that good, so it is probably measured. "
                 "Leave it out with `variables`, or correct its issue times. "
                 "If it is right, set trusted = true on that source in ramp.toml."
             )
