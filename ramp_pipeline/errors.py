@@ -29,6 +29,10 @@ class NoRows(InputError):
     """A file is sound, but holds no data."""
 
 
+class EmptyList(NoRows):
+    """A document holds a list with nothing in it."""
+
+
 class FeedError(InputError):
     """The fault is in a file that `ramp.toml` names."""
 

@@ -39,5 +39,6 @@ def apply_periods(rows: pd.DataFrame, farm: Farm, are_fractions: bool) -> pd.Dat
     if farm.capacity_changes:
         capacity_mw = capacity_at(farm, ends)
         scale = capacity_mw / rows["capacity_mw"] if are_fractions else 1
-        rows = rows.assign(power_mw=rows["power_mw"] * scale, capacity_mw=capacity_mw)
+        amounts = rows.columns.intersection(["power_mw", "available_mw", "limit_mw", "possible_mw"])
+        rows = rows.assign(**{name: rows[name] * scale for name in amounts}, capacity_mw=capacity_mw)
     return rows.assign(curtailed=curtailed)

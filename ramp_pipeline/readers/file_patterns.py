@@ -12,7 +12,7 @@ from ramp_pipeline.readers.names import is_litter, natural_order
 _GRIDS = (*NETCDF_SUFFIXES, *GRIB_SUFFIXES)
 # What a project keeps under its data/, which a folder or glob of the user's may take in.
 _STATE = {"tables", "intake", "ledger", "models", "mlflow", "dagster", "alerts", "logs", "reports", "fetched"}
-_STATE |= {"live"}
+_STATE |= {"live", "marked_outages"}
 _STATE |= {"format.json", "warnings.json", "promotions.jsonl"}
 
 

@@ -1,6 +1,7 @@
 """Cells to numbers: missing-value marks, decimal commas and thousands marks."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -59,6 +60,12 @@ def parse_numbers(table: Table, column: int, source: Source) -> Numbers:
     marked = np.isin(values, np.array(marks, dtype=np.float32 if cells.type == pa.float32() else float))
     infinite = np.isinf(values) & ~marked
     return Numbers(np.where(marked | infinite, np.nan, values), unreadable | infinite)
+
+
+def is_missing(text: pa.Array, marks: Sequence[str]) -> np.ndarray:
+    """A mask of the cells that are empty, or hold a usual mark for no value or one of `marks`."""
+    own = _tidy(pa.array(marks, pa.string())).to_pylist()
+    return pc.is_in(_tidy(text), pa.array([*MISSING_TEXT, *own])).to_numpy(zero_copy_only=False)
 
 
 def _floats(cells: pa.Array) -> np.ndarray:

@@ -30,7 +30,7 @@ _MAX_UNIT_ROWS = 3
 def open_table(path: Path, source: Source, wanted: Sequence[str]) -> Table:
     """The rows that `where` keeps. The `wanted` column names help to find the header."""
     table = load_table(path, source, [*wanted, *source.time_columns, *source.where])
-    _take_units(table)
+    take_units(table)
     _hours_to_rows(table)
     if not len(table.lines):
         raise NoRows(f"{path} has no rows of data. Export it again, or remove it.")
@@ -38,7 +38,7 @@ def open_table(path: Path, source: Source, wanted: Sequence[str]) -> Table:
     return table
 
 
-def _take_units(table: Table) -> None:
+def take_units(table: Table) -> None:
     """Take in the rows with no number below the header, if they state units. Their repeats in joined sheets go too."""
     top = table.sample(np.arange(min(_MAX_UNIT_ROWS, len(table.lines))))
     if any(pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type) for cells in top.columns):

@@ -25,15 +25,19 @@ from ramp_pipeline.readers.time_columns import find_time_columns
 from ramp_pipeline.readers.times import as_column
 from ramp_pipeline.readers.units import mw_per_unit, stated_unit
 
+SIGNALS = {"available_column": "available_mw", "limit_column": "limit_mw", "possible_column": "possible_mw"}
+"""The farm's own signals: the key that names each, and the column that it becomes."""
+
 
 def read_power(path: Path, source: PowerSource, capacity_mw: float, default_interval: timedelta) -> pd.DataFrame:
     """The file's rows, unclipped, with its `Facts`. Of two rows with the same time, the later is to win.
 
     The columns are `time` (UTC, the end of the interval), `interval_s`, `power_mw` (NaN where marked missing),
-    `capacity_mw` and, with `curtailment_column`, `curtailed`.
+    `capacity_mw`, with `curtailment_column` `curtailed`, and the `SIGNALS` that are named (NaN where empty).
     `default_interval` serves a file that is too short to show its own.
     """
-    extras = [name for name in (source.capacity_column, source.curtailment_column) if name]
+    signals = {key: name for key in SIGNALS if (name := getattr(source, key))}
+    extras = [name for name in (source.capacity_column, source.curtailment_column, *signals.values()) if name]
     table = open_table(path, source, ["time", *source.columns, *extras])
     columns = power_columns(table, source)
     found = find_time_columns(table, source.time_columns, columns)
@@ -45,6 +49,8 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
     if source.curtailment_column:
         column = table.find(source.curtailment_column, "curtailment_column")
         values["curtailed"] = take_flags(table, column, source, "Check `curtailment_column`.")
+    signal_places = {SIGNALS[key]: table.find(name, key) for key, name in signals.items()}
+    signal_readings = {name: _numbers(table, place, source) for name, place in signal_places.items()}
     taken = [*columns, *found.places, *(table.find(name, "column") for name in extras)]
     refuse_mixed_series(table, source, pd.DataFrame({"time": when.times, "part": part}), readings, taken)
     good, n_set_aside, reason = table.usable()
@@ -59,15 +65,18 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
     if not interval_s.all() and (starts or any(unit.endswith("h") for unit in units)):
         raise InputError(f"{path} has too few rows to show its step. Set `interval` in ramp.toml.")
     times = when.times + interval_s.astype("timedelta64[s]") if starts else when.times
-    power_mw = sum(
-        readings[place].to_numpy() * (values["capacity_mw"] if unit == "fraction" else mw_per_unit(unit, interval_s))
-        for place, unit in zip(columns, units, strict=True)
-    )
+
+    def in_mw(amounts: np.ndarray, unit: str) -> np.ndarray:
+        return amounts * (values["capacity_mw"] if unit == "fraction" else mw_per_unit(unit, interval_s))
+
+    power_mw = sum(in_mw(readings[place].to_numpy(), unit) for place, unit in zip(columns, units, strict=True))
+    for name, place in signal_places.items():
+        values[name] = in_mw(signal_readings[name], source.unit or stated_unit(table.heading(place)) or units[0])
     values = {"interval_s": interval_s, "power_mw": np.asarray(power_mw), **values}
     rows = pd.DataFrame({"time": as_column(times[good])} | {name: column[good] for name, column in values.items()})
     n_replaced = 0
     if len(parts) > 1:
-        summed = ["power_mw", *(["capacity_mw"] if source.capacity_column else [])]
+        summed = ["power_mw", *(["capacity_mw"] if source.capacity_column else []), *signal_places]
         rows, n_replaced = sum_parts(rows, ["time"], part[good], summed)
         rows["capacity_mw"] = rows["capacity_mw"].ffill().fillna(capacity_mw)
     facts = Facts(n_set_aside, reason, n_replaced, constant_labels(table, source, taken), sorted(filter(None, parts)))

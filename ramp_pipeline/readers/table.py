@@ -12,6 +12,7 @@ from ramp_pipeline.errors import InputError, suggest
 
 FEW_ROWS = 5
 FEW_SHARE = 0.02
+_MAX_LISTED = 10
 
 
 def plain_name(name: str) -> str:
@@ -102,13 +103,29 @@ class Table:
     def set_aside_lines(self, lines: np.ndarray, message: str) -> None:
         self._faults.append((lines, message))
 
+    def _bad_lines(self) -> np.ndarray:
+        return np.unique(np.concatenate([self.lines[:0], *(lines for lines, _ in self._faults)]))
+
+    def good_rows(self) -> np.ndarray:
+        """A mask of the rows that are not set aside."""
+        return ~np.isin(self.lines, self._bad_lines())
+
+    def describe_faults(self) -> tuple[int, str]:
+        """The count of bad rows; and the first one's fault, with the places of the others."""
+        if not len(bad_lines := self._bad_lines()):
+            return 0, ""
+        _, message = min(self._faults, key=lambda fault: fault[0].min())
+        if others := list(map(str, bad_lines[1:])):
+            listed = ", ".join(others[:_MAX_LISTED]) + (", …" if others[_MAX_LISTED:] else "")
+            message += f" Other {self.row_word}s that cannot be right: {listed}."
+        return len(bad_lines), message.replace(str(self.path), self.path.name)
+
     def usable(self) -> tuple[np.ndarray, int, str]:
         """A mask of the good rows, the count of bad ones, and their commonest fault. Many bad ones are an error."""
         if not self._faults:
             return np.ones(len(self.lines), dtype=bool), 0, ""
-        bad_lines = np.unique(np.concatenate([lines for lines, _ in self._faults]))
-        good = ~np.isin(self.lines, bad_lines)
-        n_good, n_bad = int(good.sum()), len(bad_lines)
+        good = self.good_rows()
+        n_good, n_bad = int(good.sum()), len(self._bad_lines())
         _, message = max(self._faults, key=lambda fault: len(fault[0]))
         if n_bad > n_good or n_bad > max(FEW_ROWS, FEW_SHARE * (n_good + n_bad)):
             raise InputError(f"{message} Bad rows: {n_bad:,} of {n_good + n_bad:,}, too many to set aside.")

@@ -46,6 +46,8 @@ def review(build: Build) -> list[str]:
                 )
     for farm in build.config.farms:
         found[farm.name] += _download_losses(build.project.data, farm, build.config.horizon)
+    for name, text in build.intake.outages_ahead(build.clock).items():
+        found[name].append(text)
     for name, texts in found.items():
         for text in texts:
             log.warning("Warning for '%s': %s", name, text)

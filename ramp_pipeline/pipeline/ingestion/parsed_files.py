@@ -1,6 +1,7 @@
 """The parsed copies of the user's files, read by feed and month."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
@@ -12,11 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from ramp_pipeline.availability.messages import COLUMNS
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.history.past import RawData
 from ramp_pipeline.months import month_bounds, month_of, months_between
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.joining import POWER_KEYS, RUN_KEYS, Extent, FeedShape, join
+from ramp_pipeline.readers.outage_joining import describe_rows_ahead, in_order, join_messages
 from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.storage.tables import DamagedFile
 
@@ -40,6 +43,21 @@ class Feed(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.farm}/{self.source}"
+
+
+class OutageFeed(NamedTuple):
+    """One of a farm's outage sources. It has no age, since a farm may run for months with no message."""
+
+    farm: str
+    source: str
+    notice: timedelta | None = None
+
+    @property
+    def kind(self) -> Literal["outages"]:
+        return "outages"
+
+    def __str__(self) -> str:
+        return f"{self.farm}/outages/{self.source}"
 
 
 @dataclass(frozen=True)
@@ -69,8 +87,9 @@ class Intake:
 
     folder: Path
     files: Mapping[Feed, list[StagedFile]]
-    faults: Mapping[Feed, RampError]
-    """Feeds with a file that could not be read."""
+    faults: Mapping[Feed | OutageFeed, RampError]
+    """Feeds with a file that could not be read, or with an outage that cannot be right."""
+    outage_files: Mapping[OutageFeed, list[StagedFile]] = field(default_factory=dict)
 
     def feeds(self, kind: Kind) -> list[Feed]:
         return [feed for feed in self.files if feed.kind == kind]
@@ -130,23 +149,60 @@ class Intake:
         return found[0] if found else None
 
     def _read(self, file: StagedFile, months: Collection[str]) -> pd.DataFrame:
+        with self._opened(file) as stored:
+            place, wanted = stored.schema_arrow.get_field_index("month"), sorted(months)
+            spans = (stored.metadata.row_group(each).column(place).statistics for each in range(stored.num_row_groups))
+            groups = [each for each, span in enumerate(spans) if span.min <= wanted[-1] and wanted[0] <= span.max]
+            table = stored.read_row_groups(groups, use_threads=False)
+            rows = table.select(file.columns).filter(pc.is_in(table["month"], pa.array(wanted)))
+            return rows.to_pandas(use_threads=False)
+
+    @contextmanager
+    def _opened(self, file: StagedFile) -> Iterator[pq.ParquetFile]:
         copy = self.folder / f"{file.key}.parquet"
         try:
             with pq.ParquetFile(copy) as stored:
-                place, wanted = stored.schema_arrow.get_field_index("month"), sorted(months)
-                spans = (
-                    stored.metadata.row_group(each).column(place).statistics for each in range(stored.num_row_groups)
-                )
-                groups = [each for each, span in enumerate(spans) if span.min <= wanted[-1] and wanted[0] <= span.max]
-                table = stored.read_row_groups(groups, use_threads=False)
-            rows = table.select(file.columns).filter(pc.is_in(table["month"], pa.array(wanted)))
-            return rows.to_pandas(use_threads=False)
+                yield stored
         except (pa.ArrowInvalid, OSError) as error:
             copy.unlink(missing_ok=True)
             raise DamagedFile(str(copy), error) from None
 
+    def outages(self) -> dict[str, pd.DataFrame]:
+        """For each farm that has any, all its messages with `availability.messages.COLUMNS`, as they became known."""
+        return dict(self._outages)
+
+    def outages_key(self) -> str:
+        """Changes only when some farm's messages do."""
+        return self._outages_key
+
+    @cached_property
+    def _outages_key(self) -> str:
+        return fingerprint(list(self._outages), *self._outages.values())
+
+    @cached_property
+    def _outages(self) -> dict[str, pd.DataFrame]:
+        by_farm: dict[str, list[pd.DataFrame]] = {}
+        for feed, files in self.outage_files.items():
+            if files and len(rows := join_messages(list(map(self._read_messages, files)), feed.notice)):
+                by_farm.setdefault(feed.farm, []).append(rows)
+        return {farm: in_order(pd.concat(own)) if own[1:] else own[0] for farm, own in by_farm.items()}
+
+    def _read_messages(self, file: StagedFile) -> pd.DataFrame:
+        with self._opened(file) as stored:
+            return stored.read(list(COLUMNS), use_threads=False).to_pandas(use_threads=False)
+
+    def outages_ahead(self, clock: pd.Timestamp) -> dict[str, str]:
+        """By farm, a warning if its stop log has rows that lie ahead. In a replay, what has been measured is past."""
+        if not self._outages:
+            return {}
+        now = max(clock, self.last("power") or clock)
+        return {farm: text for farm, rows in self._outages.items() if (text := describe_rows_ahead(rows, now))}
+
     def raw(self, power_months: Collection[str], weather_months: Collection[str]) -> RawData:
-        """These months' rows. Power that is silent as they begin is led by its last row before, for its capacity."""
+        """These months' rows, and all outage messages.
+
+        Power that is silent as the months begin is led by its last row before, for its capacity.
+        """
 
         def tables(kind: Kind, months: Collection[str]) -> Iterable[tuple[Feed, pd.DataFrame]]:
             for feed in self.feeds(kind):
@@ -159,6 +215,7 @@ class Intake:
         return RawData(
             {feed.farm: rows for feed, rows in tables("power", power_months)},
             {(feed.farm, feed.source): rows for feed, rows in tables("weather", weather_months)},
+            self.outages(),
         )
 
     def raw_around(self, issue_times: pd.DatetimeIndex, lookback: timedelta, max_lead: timedelta) -> RawData:

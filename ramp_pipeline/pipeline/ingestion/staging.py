@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -16,17 +16,20 @@ import pyarrow.parquet as pq
 
 from ramp_pipeline import __version__
 from ramp_pipeline.config import Config, Farm, PowerSource, WeatherSource
-from ramp_pipeline.errors import FeedError, InputError
+from ramp_pipeline.config.outage_source import OPERATOR, OutageSource, operator_file
+from ramp_pipeline.errors import FeedError, InputError, RampError
 from ramp_pipeline.fetching.orders import Order
 from ramp_pipeline.fetching.readings import power_shelf, shelved_as
 from ramp_pipeline.months import JUST_BEFORE, numbered_months
-from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, StagedFile
+from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, OutageFeed, StagedFile
 from ramp_pipeline.quality.listed_periods import apply_periods
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.intervals import require_finer
 from ramp_pipeline.readers.joining import POSITION, refuse_mixed_files
 from ramp_pipeline.readers.nwp.points import place_name
+from ramp_pipeline.readers.outage_amounts import capacity_for_outages
+from ramp_pipeline.readers.outages import read_outages, source_name
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
 from ramp_pipeline.readers.weather import read_weather
@@ -59,27 +62,39 @@ def take_in(root: Path, config: Config) -> Intake:
     folder = root / "data" / "intake"
     with lock(folder.parent, "intake"):
         saved, measured = read_json(folder / "files.json"), measuring_sources(root, config.farms)
-        files, faults = {}, {}
+        faults: dict[Feed | OutageFeed, RampError] = {}
+
+        def stage(feed: Feed | OutageFeed, list_readings: Callable[[], list[_Reading]]) -> list[StagedFile]:
+            known = [StagedFile(**file) for file in saved.get(str(feed), [])]
+            staged = [file for file in known if _is_whole(folder, file)]
+            try:
+                staged, errors = _stage_feed(root, config, feed, list_readings(), staged)
+            except InputError as error:
+                errors = [error]
+            if feed.kind == "outages":
+                errors += [_bad_outages(file) for file in staged if file.facts["set_aside"]]
+            if errors:
+                more = f" {len(errors) - 1} more of its files cannot be read." if errors[1:] else ""
+                faults[feed] = FeedError(f"The {feed.kind} of '{feed.farm}': {errors[0]}{more}")
+            return staged
+
+        files, outage_files = {}, {}
         for farm in config.farms:
-            for feed in (Feed(farm.name), *(Feed(farm.name, source) for source in farm.sources)):
-                known = [StagedFile(**file) for file in saved.get(str(feed), [])]
-                files[feed] = [file for file in known if _is_whole(folder, file)]
-                try:
-                    readings = (
-                        _weather(root, config, farm.sources[feed.source], measured)
-                        if feed.source
-                        else _power(root, config, farm)
-                    )
-                    files[feed], errors = _stage_feed(root, config, feed, readings, files[feed])
-                except InputError as error:
-                    errors = [error]
-                if errors:
-                    more = f" {len(errors) - 1} more of its files cannot be read." if errors[1:] else ""
-                    faults[feed] = FeedError(f"The {feed.kind} of '{farm.name}': {errors[0]}{more}")
-        listing = {str(feed): [vars(file) for file in staged] for feed, staged in files.items()}
+            files[Feed(farm.name)] = stage(Feed(farm.name), partial(_power, root, config, farm))
+            for name, source in farm.sources.items():
+                feed = Feed(farm.name, name)
+                files[feed] = stage(feed, partial(_weather, root, config, source, measured))
+        for outage_feed, list_readings in _outage_feeds(root, config):
+            outage_files[outage_feed] = stage(outage_feed, list_readings)
+        listing = {str(feed): list(map(vars, staged)) for feed, staged in (*files.items(), *outage_files.items())}
         if listing != saved:
             write_json(folder / "files.json", listing)
-    return Intake(folder, files, faults)
+    return Intake(folder, files, faults, outage_files)
+
+
+def _bad_outages(file: StagedFile) -> InputError:
+    """The reader's reason, with the file's whole path: many farms have an `outages.csv`."""
+    return InputError(file.facts["reason"].replace(Path(file.path).name, file.path, 1))
 
 
 def measuring_sources(root: Path, farms: Sequence[Farm]) -> dict[Path, list[PowerSource]]:
@@ -116,7 +131,8 @@ def watched_files(root: Path, config: Config) -> set[Path]:
         for own in (_power(root, config, farm), *(_weather(root, config, source, {}) for source in farm.weather))
         for reading in own
     )
-    return {reading.path for reading in readings}
+    outages = (reading for _, list_readings in _outage_feeds(root, config) for reading in list_readings())
+    return {reading.path for reading in (*readings, *outages)}
 
 
 def _power(root: Path, config: Config, farm: Farm) -> list[_Reading]:
@@ -161,8 +177,31 @@ def _read_shelved(place: str, path: Path) -> pd.DataFrame:
     return replace(Facts.of(rows), labels={POSITION: place}).attach(rows)
 
 
+def _outage_feeds(root: Path, config: Config) -> Iterator[tuple[OutageFeed, Callable[[], list[_Reading]]]]:
+    """Each farm's outage sources, and last the operator's file where it has one; each with what lists its files."""
+    has_marks = (root / operator_file("any")).parent.is_dir()
+    for farm in config.farms:
+        sources = {source_name(position): source for position, source in enumerate(farm.outages, 1)}
+        if has_marks and (root / operator_file(farm.name)).is_file():
+            sources[OPERATOR] = OutageSource(files=operator_file(farm.name))
+        for name, source in sources.items():
+            yield OutageFeed(farm.name, name, source.notice), partial(_outages, root, farm, name, source)
+
+
+def _outages(root: Path, farm: Farm, name: str, source: OutageSource) -> list[_Reading]:
+    if source.is_fetched:
+        return []
+    capacity_mw = capacity_for_outages(farm)
+    own = farm.model_dump(include={"capacity_changes"})
+    settings = fingerprint(source.model_dump(mode="json", exclude=_NOT_FOR_READING), own, capacity_mw, name)
+    parse = partial(
+        read_outages, source=source, capacity_mw=capacity_mw, capacity_changes=farm.capacity_changes, name=name
+    )
+    return [_Reading(path, settings, parse, name != OPERATOR) for path in find_files(root, source.files)]
+
+
 def _stage_feed(
-    root: Path, config: Config, feed: Feed, readings: list[_Reading], known: list[StagedFile]
+    root: Path, config: Config, feed: Feed | OutageFeed, readings: list[_Reading], known: list[StagedFile]
 ) -> tuple[list[StagedFile], list[InputError]]:
     by_stamp, by_key = {file.stamp: file for file in known}, {file.key: file for file in known}
 
@@ -227,13 +266,18 @@ def file_stamp(path: Path, *more: object) -> str:
     return fingerprint(status.st_size, status.st_mtime_ns, status.st_ctime_ns, *more)
 
 
-def _keep(folder: Path, feed: Feed, rows: pd.DataFrame, name: str, stamp: str, key: str) -> StagedFile:
-    facts, times, rows.attrs = Facts.of(rows), rows[feed.keys[0]], {}
+def _keep(folder: Path, feed: Feed | OutageFeed, rows: pd.DataFrame, name: str, stamp: str, key: str) -> StagedFile:
+    facts, rows.attrs, copy = Facts.of(rows), {}, folder / f"{key}.parquet"
+    if isinstance(feed, OutageFeed):  # always read whole, so not by month
+        with atomic(copy) as scratch:
+            pq.write_table(as_arrow(rows), scratch)
+        return StagedFile(name, stamp, key, copy.stat().st_size, {}, list(rows.columns), "", "", asdict(facts))
+    times = rows[feed.keys[0]]
     if facts.set_aside:
         log.warning("%s: %d unreadable rows were set aside", Path(name).name, facts.set_aside)
     names, which = numbered_months(times if feed.source else times - JUST_BEFORE)
     table = as_arrow(rows).append_column("month", pa.array(names).take(which))
-    with atomic(copy := folder / f"{key}.parquet") as scratch:
+    with atomic(copy) as scratch:
         pq.write_table(table, scratch, row_group_size=_GROUP_ROWS, use_dictionary=["month"], write_statistics=["month"])
     prints = dict(zip(names.tolist(), fingerprints_by(rows, which), strict=True))
     # So that a new bad row, which changes no month's rows, is still reviewed.

@@ -67,5 +67,7 @@ def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, f
         drop_unused(project.data)
     for fault in intake.faults.values():
         log.warning("%s\nThe forecast goes ahead with the other files, and the rows from before.", fault)
+    for farm, text in intake.outages_ahead(issue_times.max()).items():
+        log.warning("Warning for '%s': %s", farm, text)
     faults = sorted({*faults, *model.faults, *(f"{feed.kind}_unreadable:{feed.farm}" for feed in intake.faults)})
     return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults, intake)

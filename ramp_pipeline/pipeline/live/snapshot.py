@@ -48,7 +48,7 @@ class Snapshot:
     def of(cls, config: Config, issuer: Issuer, forecast: pd.DataFrame, episodes: pd.DataFrame) -> "Snapshot":
         chain, history, intake, time = issuer.chain, issuer.history, issuer.intake, issuer.issue_times[0]
         lasts = {tuple(feed): last for feed in intake.files if (last := intake.last_of(feed))}
-        feeds = read_feeds(chain, history, time, lasts, set(map(tuple, intake.faults)))
+        feeds = read_feeds(chain, history, time, lasts, {tuple(feed) for feed in intake.files if feed in intake.faults})
         targets = list(forecast["target"].unique())
         held = [each for each in targets if each in (TOTAL, *config.delivery.followed) or len(targets) == 1]
         facts = {

@@ -41,7 +41,7 @@ def is_data_file(name: str, read_start: Callable[[], bytes]) -> bool:
     return suffix in FORMATS
 
 
-def load_table(path: Path, source: Source, wanted: Sequence[str]) -> Table:
+def load_table(path: Path, source: Source, wanted: Sequence[str], may_be_empty: bool = False) -> Table:
     """Read `path` by its suffix, or else as delimited text. The `wanted` column names help to find the header."""
     try:
         size = path.stat().st_size
@@ -54,7 +54,7 @@ def load_table(path: Path, source: Source, wanted: Sequence[str]) -> Table:
         table.path = path
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path and its permissions.") from None
-    if not len(table.lines):
+    if not len(table.lines) and not (may_be_empty and table.names):
         table.usable()
         raise NoRows(f"{path} has no rows of data. Export it again, or remove it.")
     return table

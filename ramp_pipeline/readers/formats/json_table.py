@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ramp_pipeline.config.sources import Source
-from ramp_pipeline.errors import InputError, NoRows
+from ramp_pipeline.errors import EmptyList, InputError, NoRows
 from ramp_pipeline.readers.formats import open_meteo
 from ramp_pipeline.readers.formats.cells import MAX_CELLS, as_array
 from ramp_pipeline.readers.formats.decoding import read_text
@@ -33,13 +33,21 @@ def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
 def best_table(path: Path, document: object, wanted: Sequence[str]) -> Table:
     """The table in the document with the most wanted names and then the most rows."""
     keys = set(map(name_key, wanted))
-    if not (tables := [each for each in _tables(document) if each]):
-        raise NoRows(f"{path} holds no list of records or of values. Export it again, or remove it.")
+    tables = [each for each in _tables(document) if each]
+    if not tables and isinstance(document, dict) and len(keys & set(map(name_key, document))) > 1:
+        tables = [_columns(_records(document))] if _is_flat(list(document.values())) else []  # JSON Lines of one line
+    if not tables:
+        error = EmptyList if _has_empty_list(document) else NoRows
+        raise error(f"{path} holds no list of records or of values. Export it again, or remove it.")
     ranks = [(len(keys & set(map(name_key, each))), len(each) > 1, len(next(iter(each.values())))) for each in tables]
     best = tables[ranks.index(max(ranks))]
     if any(each.keys() == best.keys() and each != best for each in tables):
         raise InputError(f"{path} holds several tables with the same columns. Export one, or one list of records.")
     return Table(path, list(best), list(map(as_array, best.values())), np.arange(max(ranks)[2]) + 1, "record", True)
+
+
+def _has_empty_list(node: object) -> bool:
+    return node == [] or (isinstance(node, dict) and any(map(_has_empty_list, node.values())))
 
 
 def _parse(text: str, timezone: str) -> object:

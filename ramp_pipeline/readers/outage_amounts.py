@@ -1,0 +1,85 @@
+"""How much an outage message takes, leaves or allows, in MW."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ramp_pipeline.config import Farm
+from ramp_pipeline.config.outage_source import OutageSource
+from ramp_pipeline.config.period_settings import CapacityChange
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.numbers import Numbers, parse_numbers, take_numbers
+from ramp_pipeline.readers.table import Table, name_key
+from ramp_pipeline.readers.units import mw_per_unit, stated_unit
+
+AMOUNTS = ("unavailable_mw", "available_mw", "limit_mw")
+ROUNDING = 1.01
+"""An amount may be this many times the capacity, as where 49.6 MW is published as 50."""
+
+
+def capacity_for_outages(farm: Farm) -> float:
+    """The MW that a message may not exceed. Where the power files state the capacity, the settings do not bound it."""
+    return np.inf if farm.has_capacity_column else farm.capacity_mw
+
+
+def largest_capacity_mw(
+    capacity_mw: float, changes: Sequence[CapacityChange], start: np.ndarray, end: np.ndarray
+) -> np.ndarray:
+    """The most that the farm has at any time from each `start` to its `end`, which may be NaT."""
+    largest_mw = np.full(len(start), float(capacity_mw))
+    for change in sorted(changes, key=lambda change: change.start):
+        time = np.datetime64(round(change.start.timestamp()), "s")
+        largest_mw[start >= time] = change.capacity_mw
+        is_within = (start < time) & ~(end <= time)
+        largest_mw[is_within] = np.maximum(largest_mw[is_within], change.capacity_mw)
+    return largest_mw
+
+
+def read_amounts(
+    table: Table,
+    places: Mapping[str, int],
+    source: OutageSource,
+    has_part: np.ndarray,
+    is_withdrawn: np.ndarray,
+    farm_mw: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """The `AMOUNTS` as `availability.messages.COLUMNS` has them. Rows with an impossible one are set aside."""
+    lost_mw, left_mw, limit_mw = (
+        _megawatts(table, places[name], source, is_withdrawn) if name in places else np.full(len(farm_mw), np.nan)
+        for name in AMOUNTS
+    )
+    left_mw[~np.isnan(lost_mw)] = np.nan
+    part_mw = np.where(has_part, source.part_mw or np.inf, np.inf)
+    for name, amount_mw in (("unavailable_mw", lost_mw), ("available_mw", left_mw)):
+        if name in places:
+            _check_size(table, places[name], amount_mw, part_mw, "a part's {:g} MW", "`part_mw`")
+            _check_size(table, places[name], amount_mw, farm_mw, "the farm's {:g} MW", "`capacity_mw`")
+
+    left_mw[np.isnan(lost_mw) & np.isnan(left_mw) & np.isnan(limit_mw) & ~is_withdrawn] = 0
+    is_of_part = has_part & ~np.isnan(left_mw)
+    if source.part_mw is None and (is_unknown := is_of_part & table.good_rows()).any():
+        raise InputError(
+            f"{table.describe(places['part'], int(is_unknown.argmax()))} is a part, and the row does not say how much "
+            "it loses. Set `part_mw` in ramp.toml to the capacity of one part, or name the column `unavailable_mw`."
+        )
+    lost_mw[is_of_part] = (part_mw - left_mw)[is_of_part].clip(0)
+    left_mw[is_of_part] = np.nan
+    return dict(zip(AMOUNTS, (lost_mw, left_mw, limit_mw), strict=True))
+
+
+def _megawatts(table: Table, place: int, source: OutageSource, is_withdrawn: np.ndarray) -> np.ndarray:
+    heading = table.heading(place)
+    unit = stated_unit(heading) or stated_unit(name_key(heading)[-2:]) or "MW"
+    if unit.endswith("h"):
+        raise InputError(f"{table.path}: column '{heading}' holds energy. Name one that holds power, in MW or kW.")
+    numbers = parse_numbers(table, place, source)
+    values = take_numbers(table, place, Numbers(numbers.values, numbers.unreadable & ~is_withdrawn))
+    amount_mw = np.where(is_withdrawn, np.nan, values * mw_per_unit(unit, 1))
+    table.set_aside(amount_mw < 0, place, "is negative. Correct it, or list it under `missing` if it marks no value.")
+    return amount_mw
+
+
+def _check_size(table: Table, place: int, amount_mw: np.ndarray, most_mw: np.ndarray, whose: str, key: str) -> None:
+    is_over = amount_mw > ROUNDING * most_mw
+    remedy = f"Correct it or {key}, or if the column is in kW, say so in its heading."
+    table.set_aside(is_over, place, f"is more than {whose.format(most_mw[is_over.argmax()])}. {remedy}")

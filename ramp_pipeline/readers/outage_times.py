@@ -1,0 +1,104 @@
+"""The times of outage messages. They are sparse and in any order, so no row is judged by its neighbours."""
+
+from collections.abc import Mapping
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ramp_pipeline.config.sources import DateOrder, Source
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.dates import parse_stamps
+from ramp_pipeline.readers.numbers import is_missing
+from ramp_pipeline.readers.stated_zones import Clock, find_clock, without_zone_names
+from ramp_pipeline.readers.table import Table
+from ramp_pipeline.readers.times import FIRST_YEAR, LAST_YEAR, Stamps
+
+_NAT = np.datetime64("NaT", "us")
+_EARLIEST, _LATEST = np.datetime64(f"{FIRST_YEAR}-01-01"), np.datetime64(f"{LAST_YEAR + 1}-01-01")
+
+
+def read_outage_times(
+    table: Table, places: Mapping[str, int], source: Source, is_withdrawn: np.ndarray
+) -> dict[str, np.ndarray]:
+    """`start`, `end` and any `published` in UTC, with NaT for an empty cell. Rows with a bad time are set aside.
+
+    A time that the clocks repeat is taken as the earlier for a start, and else as the later. So the outage is
+    covered, and no message is known too soon. An end past the year 2099 is until further notice.
+    """
+    clocks, texts, stamps = {}, {}, {}
+    for place in places.values():
+        clocks[place], cells = find_clock(table, [place], source.timezone), table.columns[place]
+        if pa.types.is_timestamp(cells.type):
+            times = cells.to_numpy(zero_copy_only=False).astype("datetime64[us]")
+            stamps[place] = Stamps(place, times, np.full(len(cells), cells.type.tz is not None))
+        else:
+            texts[place], clocks[place] = without_zone_names(table, place, clocks[place])
+    filled = {place: ~is_missing(text, (*source.missing, "nat")) for place, text in texts.items()}
+    stamps |= _parse_together(table, texts, filled, source.date_order)
+
+    found = {}
+    for name, place in places.items():
+        times, is_needed = stamps[place].times, ~is_withdrawn | (name == "published")
+        is_unreadable = np.isnat(times) & (filled.get(place, False) | (name == "start"))
+        remedy = f"Write it like 2024-03-31 14:30, or check `{name}` and `date_order` in ramp.toml."
+        table.set_aside(is_unreadable & is_needed, place, f"is not a date and time. {remedy}")
+        is_early, is_late = times < _EARLIEST, times >= _LATEST
+        is_outside = is_early | (is_late & (name != "end"))
+        complaint = f"is outside the years {FIRST_YEAR} to {LAST_YEAR}. Correct the date."
+        table.set_aside(is_outside & is_needed, place, complaint)
+        times = np.where(is_early | is_late, _NAT, times)
+        found[name] = _in_utc(times, stamps[place].in_utc, clocks[place], is_earlier=name == "start")
+    return found
+
+
+def _parse_together(
+    table: Table, texts: Mapping[int, pa.Array], filled: Mapping[int, np.ndarray], given: DateOrder | None
+) -> dict[int, Stamps]:
+    """All columns under one order of day, month and year: the one under which most dates exist."""
+    orders = [given] if given else _possible_orders([text.filter(filled[place]) for place, text in texts.items()])
+    readings = {
+        order: {place: _parse(place, text, filled[place], order) for place, text in texts.items()} for order in orders
+    }
+    n_read = {order: sum((~np.isnat(each.times)).sum() for each in readings[order].values()) for order in orders}
+    best, *rivals = (order for order in orders if n_read[order] == max(n_read.values()))
+    for rival in rivals:
+        for place in texts:
+            differs = readings[rival][place].times.view("int64") != readings[best][place].times.view("int64")
+            if differs.any():
+                raise InputError(
+                    f"{table.describe(place, int(differs.argmax()))} fits more than one order of day, month and year, "
+                    f'and so does the rest of the file. Set date_order = "{best}" or date_order = "{rival}" '
+                    "in ramp.toml."
+                )
+    return readings[best]
+
+
+def _possible_orders(texts: list[pa.Array]) -> list[DateOrder]:
+    cells = [cell for text in texts for cell in text.to_pylist()]
+    # Nobody who writes dates with dots puts the month first.
+    is_dotted = sum(cell.count(".") >= 2 for cell in cells) > len(cells) / 2
+    return [order for order in get_args(DateOrder) if not (is_dotted and order == "mdy")]
+
+
+def _parse(place: int, text: pa.Array, filled: np.ndarray, order: DateOrder) -> Stamps:
+    times, in_utc = np.full(len(text), _NAT), np.zeros(len(text), bool)
+    if filled.any():
+        times[filled], in_utc[filled] = parse_stamps(text.filter(filled), order)
+    return Stamps(place, times, in_utc)
+
+
+def _in_utc(times: np.ndarray, in_utc: np.ndarray, clock: Clock, is_earlier: bool) -> np.ndarray:
+    times, is_local = times.copy(), ~in_utc
+    if clock.offsets_s is not None:
+        is_stated = is_local & ~np.isnan(clock.offsets_s)
+        times[is_stated] -= clock.offsets_s[is_stated].astype("timedelta64[s]")
+        is_local &= ~is_stated
+    wall = pd.DatetimeIndex(times[is_local])
+    passes = [
+        wall.tz_localize(clock.zone, np.full(len(wall), is_summer), "shift_forward").tz_convert(None).to_numpy()
+        for is_summer in (True, False)
+    ]
+    times[is_local] = np.minimum(*passes) if is_earlier else np.maximum(*passes)
+    return times

@@ -1,0 +1,116 @@
+"""Outage messages, from one file."""
+
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from ramp_pipeline.availability.messages import COLUMNS, no_messages
+from ramp_pipeline.config.outage_source import OutageSource
+from ramp_pipeline.config.period_settings import CapacityChange
+from ramp_pipeline.errors import EmptyList
+from ramp_pipeline.readers.file_facts import Facts
+from ramp_pipeline.readers.formats import load_table
+from ramp_pipeline.readers.numbers import is_missing
+from ramp_pipeline.readers.opening import take_units
+from ramp_pipeline.readers.outage_amounts import AMOUNTS, largest_capacity_mw, read_amounts
+from ramp_pipeline.readers.outage_times import read_outage_times
+from ramp_pipeline.readers.series_labels import matching_rows
+from ramp_pipeline.readers.table import Table, name_key
+from ramp_pipeline.readers.times import as_column
+from ramp_pipeline.readers.units import split_unit
+
+log = logging.getLogger(__name__)
+TIMES = ("start", "end", "published")
+FILE_COLUMNS = (*TIMES, "event", "status", "part", *AMOUNTS)
+_WITHDRAWN = ("dismissed", "cancelled", "canceled", "withdrawn")
+
+
+def source_name(position: int) -> str:
+    """The name of a farm's outage source, counted from 1."""
+    return f"outages{position}"
+
+
+def read_outages(
+    path: Path,
+    source: OutageSource,
+    capacity_mw: float,
+    capacity_changes: Sequence[CapacityChange] = (),
+    name: str = source_name(1),
+) -> pd.DataFrame:
+    """Every row of the file, in its order, with `availability.messages.COLUMNS` and the file's `Facts`.
+
+    Rows that cannot be right are left out, and the facts name them. `name` fills the column `source`.
+    """
+    try:
+        wanted = [getattr(source, key) or key for key in FILE_COLUMNS]
+        table = load_table(path, source, [*wanted, *source.where], may_be_empty=True)
+    except EmptyList:
+        return Facts().attach(no_messages())
+    return messages_in(table, source, capacity_mw, capacity_changes, name)
+
+
+def messages_in(
+    table: Table,
+    source: OutageSource,
+    capacity_mw: float,
+    capacity_changes: Sequence[CapacityChange] = (),
+    name: str = source_name(1),
+) -> pd.DataFrame:
+    """As `read_outages`, for a table that is already loaded."""
+    take_units(table)
+    places = _find_columns(table, source)
+    is_wanted = matching_rows(table, source.where)
+    if len(is_wanted) and not is_wanted.any():
+        log.warning("%s has no row that `where` keeps, so it gives no outage", table.path.name)
+    table.keep(is_wanted)
+    if not len(table.lines):
+        return _facts(table).attach(no_messages())
+
+    event, status, part = (_labels(table, places.get(key), source) for key in ("event", "status", "part"))
+    is_withdrawn = np.isin([each.casefold() for each in status], _WITHDRAWN)
+    times = read_outage_times(table, {key: places[key] for key in TIMES if key in places}, source, is_withdrawn)
+    start, end = times["start"], times["end"]
+    complaint = "is before the row's start. Correct one of them, or leave the end empty for until further notice."
+    table.set_aside((end < start) & ~is_withdrawn, places["end"], complaint)
+    published = times.get("published", np.full(len(start), np.datetime64("NaT", "us")))
+    if source.notice is not None:
+        published = np.where(np.isnat(published), start - np.timedelta64(source.notice), published)
+    farm_mw = largest_capacity_mw(capacity_mw, capacity_changes, start, end)
+    amounts = read_amounts(table, places, source, part != "", is_withdrawn, farm_mw)
+
+    rows = pd.DataFrame({"source": name, "event": event, "part": part, "is_withdrawn": is_withdrawn, **amounts})
+    rows = rows.assign(published=as_column(published), start=as_column(start), end=as_column(end))
+    return _facts(table).attach(rows.loc[table.good_rows(), list(COLUMNS)].astype(COLUMNS).reset_index(drop=True))
+
+
+def _find_columns(table: Table, source: OutageSource) -> dict[str, int]:
+    """A column that is not named is found under its own name, with any unit or zone: `Limit (kW)`, `limit_kw`."""
+    named = {key: name for key in FILE_COLUMNS if (name := getattr(source, key)) not in (None, key)}
+    places = {key: table.find(name, key) for key, name in named.items()}
+    free = {name_key(name): name for place, name in enumerate(table.names) if place not in places.values()}
+    bare = {_without_unit(name): name for name in reversed(free.values())}
+    for key in (key for key in FILE_COLUMNS if key not in named):
+        if name := free.get(name_key(key)) or bare.get(_without_unit(key)) or getattr(source, key):
+            places[key] = table.find(name.strip(), key)
+    return places
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"([kmg]w|utc)$", "", name_key(split_unit(name)[0]))
+
+
+def _labels(table: Table, place: int | None, source: OutageSource) -> np.ndarray:
+    if place is None:
+        return np.full(len(table.lines), "", object)
+    text = pc.utf8_trim_whitespace(table.text(place))
+    text = pc.replace_substring_regex(text, r"^(\d+)[.,]0$", r"\1")  # as pandas saves whole numbers beside a blank
+    return np.where(is_missing(text, source.missing), "", text.to_numpy(zero_copy_only=False))
+
+
+def _facts(table: Table) -> Facts:
+    return Facts(*table.describe_faults())
