@@ -23,6 +23,13 @@ _MAX_NAME = 80
 COLUMNS = ["sequence", "id", "project", "time", "kind", "action", "target", "episode_id", "text", "details"]
 
 
+def checked_name(by: str, action: str) -> str:
+    """The name that an operator typed, on one line."""
+    if not 0 < len(by := " ".join(by.split())) <= _MAX_NAME or not by.isprintable():
+        raise ConfigError(f"Say who {action}, in up to {_MAX_NAME} characters.")
+    return by
+
+
 class Trouble(BaseModel):
     """Something that was announced once, and has not yet recovered."""
 
@@ -84,8 +91,7 @@ class Desk:
 
     def acknowledge(self, episode_id: str, by: str, time: datetime) -> None:
         """The episode then speaks again only if it worsens, or to say that it is cancelled."""
-        if not 0 < len(by := " ".join(by.split())) <= _MAX_NAME or not by.isprintable():
-            raise ConfigError(f"Say who acknowledges, in up to {_MAX_NAME} characters.")
+        by = checked_name(by, "acknowledges")
         for key, known in self.state.episodes.items():
             for place, old in enumerate(known):
                 if old.id == episode_id and not old.cancelled:

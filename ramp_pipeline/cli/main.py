@@ -20,6 +20,7 @@ from ramp_pipeline.cli import (
     forecast,
     init,
     models,
+    outages,
     read,
     report,
     run,
@@ -50,6 +51,7 @@ for command in (
     app.command()(command)
 app.add_typer(models.models, name="models")
 app.add_typer(alerts.alerts, name="alerts")
+app.add_typer(outages.outages, name="outages")
 
 
 def _print_version(asked: bool) -> None:

@@ -7,13 +7,17 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from ramp_pipeline.config.outage_source import OPERATOR_FOLDER
 from ramp_pipeline.errors import ConfigError, StorageError
 from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.places import open_place
 from ramp_pipeline.storage.project import CONFIG_FILE, Project
 
-_KEPT = ["format.json", "promotions.jsonl", "alerts", "mlflow", "models/versions", "fetched", "frames", "live"]
+_KEPT = [
+    *("format.json", "promotions.jsonl", "alerts", "mlflow", "models/versions", "fetched", "frames", "live"),
+    OPERATOR_FOLDER.removeprefix("data/"),
+]
 _KEPT_TABLES = ("forecast", "episodes", "live_scores")
 
 
