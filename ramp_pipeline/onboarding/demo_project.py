@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline.errors import ConfigError
+from ramp_pipeline.onboarding.simulated_stops import plan_stops, with_stops, with_trip
 from ramp_pipeline.onboarding.simulation import simulate_fleet
 from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.project import CONFIG_FILE
@@ -37,6 +38,12 @@ unit = "MW"
 [[farms.weather]]
 files = "data/simulated/{name}_weather.csv"
 """
+_STOPPED_FARM = "farm2"
+_OUTAGES_FILE = f"data/simulated/{_STOPPED_FARM}_outages.csv"
+_OUTAGES = f"""
+[[farms.outages]]
+files = "{_OUTAGES_FILE}"
+"""
 
 
 def write_demo(folder: Path) -> None:
@@ -48,12 +55,22 @@ def write_demo(folder: Path) -> None:
     now = pd.Timestamp.now("UTC").floor("30min")
     fleet = simulate_fleet(now.floor("D") - _HISTORY, now)
     try:
+        # Settings that do not read the messages would take each stop for a trip.
+        if not config.exists() or _OUTAGES_FILE.encode() in config.read_bytes():
+            stops = plan_stops(fleet[_STOPPED_FARM], now)
+            fleet[_STOPPED_FARM] = with_stops(fleet[_STOPPED_FARM], stops)
+            with atomic(folder / _OUTAGES_FILE) as scratch:
+                stops.to_csv(scratch, index=False)
+        fleet |= with_trip({name: farm for name, farm in fleet.items() if name != _STOPPED_FARM}, now)
         for name, farm in fleet.items():
             for kind, table in (("power", farm.power), ("weather", farm.weather)):
                 with atomic(folder / f"data/simulated/{name}_{kind}.csv") as scratch:
                     table.to_csv(scratch, index=False, float_format="%.3f")
         if not config.exists():
-            farms = (_FARM.format(name=name, capacity_mw=farm.capacity_mw) for name, farm in fleet.items())
+            farms = (
+                _FARM.format(name=name, capacity_mw=farm.capacity_mw) + (_OUTAGES if name == _STOPPED_FARM else "")
+                for name, farm in fleet.items()
+            )
             with atomic(config) as scratch:
                 scratch.write_text(_HEAD + "".join(farms), encoding="utf-8")
     except OSError as error:
