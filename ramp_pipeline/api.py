@@ -67,19 +67,30 @@ class Project:
         capacity_mw: Mapping[str, float],
         power: pd.DataFrame,
         weather: pd.DataFrame | None = None,
+        outages: pd.DataFrame | None = None,
         **settings: Any,
     ) -> "Project":
         """Make a project from tables. `capacity_mw` is by farm, and `settings` are the keys of `ramp.toml`.
 
-        `power` has `farm`, `time` (the interval's end) and `power_mw`, and may have `capacity_mw`. `weather` has
-        `farm`, `issue_time`, `valid_time` and the variables. With one farm, `farm` may be left out.
+        `power` has `farm`, `time` (the interval's end) and `power_mw`, and may have `capacity_mw`, `available_mw`,
+        `limit_mw` and `possible_mw`. `weather` has `farm`, `issue_time`, `valid_time` and the variables. `outages` has
+        `farm`, `start`, `end`, any other column of an outage file, and `part_mw` where a part needs its capacity.
+        With one farm, `farm` may be left out.
         """
-        create_project(Path(folder).expanduser(), capacity_mw, power, weather, settings)
+        create_project(Path(folder).expanduser(), capacity_mw, power, weather, settings, outages)
         return cls(folder)
 
-    def add(self, power: pd.DataFrame | None = None, weather: pd.DataFrame | None = None) -> None:
-        """Add rows to a project that `create` made. They replace earlier ones for the same times."""
-        add_rows(self._open(), power, weather)
+    def add(
+        self,
+        power: pd.DataFrame | None = None,
+        weather: pd.DataFrame | None = None,
+        outages: pd.DataFrame | None = None,
+    ) -> None:
+        """Add rows to a project that `create` made. Power and weather replace earlier rows for the same times.
+
+        Any project takes `outages`. They join the earlier ones, and a later message of an event revises it.
+        """
+        add_rows(self._open(), power, weather, outages)
 
     def fetch(self, until: Time = None) -> pd.DataFrame:
         """Do what `ramp fetch` does, and return each source's outcome."""

@@ -1,6 +1,7 @@
 """`ramp read`."""
 
 import inspect
+import re
 import sys
 from datetime import timedelta
 from pathlib import Path
@@ -21,12 +22,14 @@ Number = float | None
 
 def read(
     files: Annotated[str, typer.Argument(metavar="FILE_OR_FOLDER", help="A file, a folder or a quoted glob.")],
-    column: Annotated[Texts, Option(help="A name, or a number from 1. Repeat it to sum.")] = None,
+    column: Annotated[
+        Texts, Option(help="A name, or a number from 1. Repeat it to sum. For outages, KEY=NAME.")
+    ] = None,
     where: options.WhereOption = None,
     unit: options.UnitOption = None,
     timezone: Annotated[str, Option(help="The zone of times that state none.")] = "UTC",
     stamp: Annotated[Text, Option(help="Whether a time marks the start or the end of its interval.")] = None,
-    capacity_mw: Annotated[Number, Option(help="Needed with --unit fraction.")] = None,
+    capacity_mw: Annotated[Number, Option(help="Needed with --unit fraction. Outages are checked against it.")] = None,
     capacity_column: Annotated[Text, Option(help="A column with the capacity.")] = None,
     time: options.TimeOption = None,
     interval: options.IntervalOption = None,
@@ -36,6 +39,9 @@ def read(
     encoding: options.EncodingOption = None,
     sheet: options.SheetOption = None,
     missing: options.MissingOption = None,
+    outages: Annotated[bool, Option("--outages", help="Read outage messages, or a stop log.")] = False,
+    part_mw: Annotated[Number, Option(help="With --outages: the capacity of one turbine or unit.")] = None,
+    notice: Annotated[Text, Option(help="With --outages: how long before its start a row was known.")] = None,
     weather: Annotated[bool, Option("--weather", help="Read weather. The options below are for that.")] = False,
     variable: Annotated[Texts, Option(help="A variable to use; may be repeated. [default: all]")] = None,
     issue_time: options.IssueTimeOption = None,
@@ -48,7 +54,7 @@ def read(
     max_distance_km: Annotated[Number, Option(help="To the nearest point. [default: 50]")] = None,
     speed_unit: Annotated[Text, Option(help="For speeds that state none: m/s, km/h, kn, mph or ft/s.")] = None,
 ) -> None:
-    """Print power or weather as the pipeline reads it, as CSV in UTC. Needs no project."""
+    """Print power, weather or outages as the pipeline reads it, as CSV in UTC. Needs no project."""
     shared = given_keys(files=files, where=parse_pairs(where), timezone=timezone, stamp=stamp, interval=interval)
     shared |= given_keys(date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, missing=missing)
     shared |= given_keys(revision_column=revision_column, capacity_column=capacity_column)
@@ -56,12 +62,19 @@ def read(
     for_weather = given_keys(variables=variable, issue_time=issue_time, lead=lead, lead_unit=lead_unit)
     for_weather |= given_keys(available=available, latitude=latitude, longitude=longitude, radius_km=radius_km)
     for_weather |= given_keys(max_distance_km=max_distance_km, speed_unit=speed_unit)
+    for_outages = given_keys(part_mw=part_mw, notice=notice)
+    not_for_outages = given_keys(weather=weather or None, unit=unit, time=time, stamp=stamp, interval=interval)
+    not_for_outages |= given_keys(capacity_column=capacity_column, revision_column=revision_column) | for_weather
     try:
+        for key in not_for_outages if outages else for_outages:
+            raise InputError(f"`{key}` does not go with --outages." if outages else f"`{key}` needs --outages.")
         for key in for_power if weather else for_weather:
             raise InputError(
                 f"`{key}` is for power, so leave --weather out." if weather else f"`{key}` needs --weather."
             )
-        if weather:
+        if outages:
+            rows, notes = _read_outages(shared | for_outages, column or [], capacity_mw)
+        elif weather:
             rows, notes = _read_weather(shared | for_weather | given_keys(valid_time=time))
         else:
             rows, notes = _read_power(shared | given_keys(time=time, column=column, unit=unit), capacity_mw)
@@ -99,12 +112,44 @@ def _read_weather(keys: dict[str, Any]) -> "tuple[pd.DataFrame, list[str]]":
     return read_feed(find_files(Path(), source.files), lambda path: read_weather(path, source), RUN_KEYS)
 
 
+def _read_outages(keys: dict[str, Any], columns: list[str], capacity_mw: Number) -> "tuple[pd.DataFrame, list[str]]":
+    import pandas as pd
+
+    from ramp_pipeline.config import parse_section
+    from ramp_pipeline.config.outage_source import OutageSource
+    from ramp_pipeline.readers.file_facts import Facts
+    from ramp_pipeline.readers.file_patterns import find_files
+    from ramp_pipeline.readers.outage_frames import as_file_rows
+    from ramp_pipeline.readers.outage_joining import describe_rows_ahead, join_messages
+    from ramp_pipeline.readers.outages import FILE_COLUMNS, read_outages
+
+    for pair in columns:
+        key, _, name = pair.partition("=")
+        if key not in FILE_COLUMNS or not name:
+            raise InputError(f"Write --column as KEY=NAME, not '{pair}'. The keys are {', '.join(FILE_COLUMNS)}.")
+        keys = keys | {key: name}
+    if capacity_mw is not None and not capacity_mw > 0:
+        raise InputError("--capacity-mw needs a number above 0.")
+    source = parse_section(OutageSource, keys, file="ramp read")
+    try:
+        frames = [read_outages(path, source, capacity_mw or float("inf")) for path in find_files(Path(), source.files)]
+    except InputError as error:
+        keys_as_options = re.sub(rf"Set `({'|'.join(FILE_COLUMNS)})`.*", r"Pass --column \1=NAME.", str(error))
+        raise InputError(keys_as_options) from None
+    messages = join_messages(frames, source.notice)
+    notes = [f"Rows left out: {facts.set_aside:,}. {facts.reason}" for facts in map(Facts.of, frames) if facts.reason]
+    notes.append(describe_rows_ahead(messages, pd.Timestamp.now("UTC")))
+    return as_file_rows(messages), list(filter(None, notes))
+
+
 def _print(rows: "pd.DataFrame") -> None:
     import numpy as np
 
     from ramp_pipeline.storage.exports import without_formulas
 
+    rows = without_formulas(rows)
     for name, times in rows.select_dtypes("datetimetz").items():
-        rows[name] = np.datetime_as_string(times.dt.tz_convert(None).to_numpy(), "s", "UTC")
+        written = np.datetime_as_string(times.dt.tz_convert(None).to_numpy(), "s", "UTC")
+        rows[name] = np.where(times.isna(), "", written)
     names = without_formulas(rows.columns.to_frame(name="name"))["name"].tolist()
     rows.to_csv(sys.stdout, index=False, header=names, float_format="%.12g", lineterminator="\n")

@@ -8,6 +8,7 @@ from ramp_pipeline.defs import partitions
 from ramp_pipeline.defs.metadata import report_partitions
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS, total_by_month
+from ramp_pipeline.pipeline.ingestion.outage_tables import RAW_OUTAGES
 from ramp_pipeline.pipeline.ingestion.raw_tables import RAW_NWP, RAW_POWER
 
 monthly = partial(
@@ -31,6 +32,12 @@ def raw_nwp(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -
     report_partitions(context, build, RAW_NWP.refresh(build, context.partition_keys))
 
 
+@monthly(deps=["fetched_outages"])
+def raw_outages(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
+    """Every outage message that became known in the month, with its revisions and withdrawals, by farm and source."""
+    report_partitions(context, build, RAW_OUTAGES.refresh(build, context.partition_keys))
+
+
 @monthly(deps=[raw_power])
 def clean_power(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Power at the project's step as a fraction of capacity: as measured, and cleaned causally with flags."""
@@ -44,7 +51,7 @@ def clean_nwp(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build])
     report_partitions(context, build, CLEAN_NWP.refresh(build, context.partition_keys))
 
 
-@monthly(deps=[clean_power])
+@monthly(deps=[clean_power, raw_outages])
 def ramp_labels(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Whether an up or down ramp holds in the measured power, for each target, rule and interval."""
     report_partitions(context, build, RAMP_LABELS.refresh(build, context.partition_keys))

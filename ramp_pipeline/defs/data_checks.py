@@ -2,11 +2,12 @@
 
 import dagster as dg
 
-from ramp_pipeline.defs.data_assets import clean_power, raw_nwp, raw_power
+from ramp_pipeline.defs.data_assets import clean_power, raw_nwp, raw_outages, raw_power
 from ramp_pipeline.defs.live_assets import warning
 from ramp_pipeline.defs.partitions import run_months
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.data_warnings import review
+from ramp_pipeline.pipeline.ingestion.outage_tables import describe_outage_problems, outage_problems
 from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
 from ramp_pipeline.pipeline.ingestion.validation import describe_problems, validate
 
@@ -31,6 +32,17 @@ def power_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourcePar
 def weather_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
     """No source's month is largely missing, or has impossible leads."""
     return _check(context, build, "weather")
+
+
+@dg.asset_check(asset=raw_outages, blocking=True)
+def outages_are_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
+    """No outage lacks a start or an amount, ends before it starts, or takes more than its farm has."""
+    problems = outage_problems(build, run_months(context.run) or build.span)
+    return dg.AssetCheckResult(
+        passed=not problems,
+        description=describe_outage_problems(problems) or None,
+        metadata={"failing_months": ", ".join(problems) or "none"},
+    )
 
 
 @dg.asset_check(asset=clean_power)

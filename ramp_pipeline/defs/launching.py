@@ -11,6 +11,7 @@ from ramp_pipeline.defs.live_assets import Live
 from ramp_pipeline.defs.partitions import TARGETS, cover_months, range_tags, set_partitions
 from ramp_pipeline.defs.resources import BACKTEST_TAG, UNTIL_TAG
 from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.outage_tables import require_sound_outages
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
 from ramp_pipeline.pipeline.live.live_step import Issued
 from ramp_pipeline.pipeline.training.backtests import BacktestPlan
@@ -30,7 +31,7 @@ class DagsterRunner:
         cover_months(self.instance, [*self.build.span, *months])
         set_partitions(self.instance, TARGETS, self.build.config.targets)
         # The main job has just fetched. Unless Dagster knows that, its UI warns of missing inputs at every backfill.
-        for key in map(dg.AssetKey, ("fetched_power", "fetched_nwp")):
+        for key in map(dg.AssetKey, ("fetched_power", "fetched_outages", "fetched_nwp")):
             for month in sorted(set(self.build.span) - self.instance.get_materialized_partitions(key)):
                 self.instance.report_runless_asset_event(dg.AssetMaterialization(key, partition=month))
         if not months:
@@ -40,6 +41,7 @@ class DagsterRunner:
         except DagsterAssetCheckFailedError:  # raised again, with the message that names the months and the causes
             require_sound(self.build, "power", months)
             require_sound(self.build, "weather", months)
+            require_sound_outages(self.build, months)
             raise
 
     def train(self, targets: list[str]) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 import dagster as dg
 
 from ramp_pipeline.defs import partitions
-from ramp_pipeline.defs.data_assets import clean_nwp, clean_power, monthly, ramp_labels
+from ramp_pipeline.defs.data_assets import clean_nwp, clean_power, monthly, ramp_labels, raw_outages
 from ramp_pipeline.defs.metadata import report_partitions
 from ramp_pipeline.defs.resources import BACKTEST_TAG
 from ramp_pipeline.pipeline.ingestion.build import Build
@@ -22,7 +22,7 @@ def every_month(*assets: dg.AssetsDefinition) -> list[dg.AssetDep]:
     return [dg.AssetDep(asset, partition_mapping=dg.AllPartitionMapping()) for asset in assets]
 
 
-@by_target(deps=every_month(clean_power, clean_nwp))
+@by_target(deps=every_month(clean_power, clean_nwp, raw_outages))
 def hourly_predictor(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Power from weather, with its out-of-fold predictions."""
     report_partitions(context, build, refresh_stage(build, "hourly", context.partition_keys))
@@ -47,7 +47,7 @@ def evaluation(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]
     report_partitions(context, build, entries, csi_by_lead_plot=csi_by_lead(build, context.partition_keys))
 
 
-@monthly(deps=every_month(clean_nwp, ramp_labels), group_name="backtests")
+@monthly(deps=every_month(clean_nwp, raw_outages, ramp_labels), group_name="backtests")
 def backtest(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Each month's scores from a chain that was trained without that month."""
     plan = BacktestPlan.model_validate_json(context.run.tags.get(BACKTEST_TAG, "{}"))

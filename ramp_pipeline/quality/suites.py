@@ -42,6 +42,14 @@ _WEATHER_MESSAGES = {
         "again, or if the feed was down, raise max_missing under [validation]."
     ),
 }
+_OUTAGE_MESSAGES = {
+    "shortest_h": "{farm}, {source}: an outage ends before it starts. Correct its row.",
+    "least_mw": "{farm}, {source}: an outage has an amount of {least_mw:,.6g} MW. Correct its row.",
+    "largest_share": (
+        "{farm}, {source}: an outage takes or leaves {largest_share:.0%} of the farm. Correct its row or `capacity_mw`."
+    ),
+    "incomplete": "{farm}, {source}: {incomplete:,} outages have no start or no amount. Correct their rows.",
+}
 
 
 @dataclass(frozen=True)
@@ -118,10 +126,45 @@ def validate_weather(raw: pd.DataFrame, settings: Validation, cleaning: Cleaning
     return _judge("weather", profile, bounds, _WEATHER_MESSAGES)
 
 
-def _judge(name: str, profile: pd.DataFrame, bounds: Mapping[str, Bounds], messages: Mapping[str, str]) -> Verdict:
+def validate_outages(messages: pd.DataFrame, max_share: float) -> Verdict:
+    """Judge a long table with `farm`, `month`, `capacity_mw` and `availability.messages.COLUMNS`.
+
+    One wrong message can stop a farm in every forecast, so no share of bad rows is allowed.
+    """
+    rows = messages[~messages["is_withdrawn"]]
+    if rows.empty:
+        return Verdict()
+    amounts_mw = rows[["unavailable_mw", "available_mw", "limit_mw"]]
+    profile = (
+        rows.assign(
+            hours=(rows["end"] - rows["start"]) / pd.Timedelta("1h"),
+            least_mw=amounts_mw.min(axis=1),
+            share=rows["unavailable_mw"].fillna(rows["available_mw"]) / rows["capacity_mw"],
+            incomplete=rows["start"].isna() | amounts_mw.isna().all(axis=1),
+        )
+        .groupby(["month", "farm", "source"], observed=True, as_index=False)
+        .agg(
+            shortest_h=("hours", "min"),
+            least_mw=("least_mw", "min"),
+            largest_share=("share", "max"),
+            incomplete=("incomplete", "sum"),
+        )
+    )
+    bounds: dict[str, Bounds] = {
+        "shortest_h": (0, None),
+        "least_mw": (0, None),
+        "largest_share": (None, max_share),
+        "incomplete": (None, 0),
+    }
+    return _judge("outages", profile.assign(bad=0), bounds, _OUTAGE_MESSAGES, way_out="")
+
+
+def _judge(
+    name: str, profile: pd.DataFrame, bounds: Mapping[str, Bounds], messages: Mapping[str, str], way_out: str = _WAY_OUT
+) -> Verdict:
     facts = profile.to_dict("records")
     problems: dict[str, list[str]] = {}
     for row, column in find_breaches(name, profile, bounds):
-        problems.setdefault(facts[row]["month"], []).append((messages[column] + _WAY_OUT).format_map(facts[row]))
+        problems.setdefault(facts[row]["month"], []).append((messages[column] + way_out).format_map(facts[row]))
     set_aside = profile.groupby("month", observed=True)["bad"].sum()
     return Verdict(problems, {month: int(count) for month, count in set_aside.items()})

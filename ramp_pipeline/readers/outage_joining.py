@@ -16,17 +16,21 @@ def join_messages(frames: Sequence[pd.DataFrame], notice: timedelta | None = Non
     """
     rows = pd.concat([no_messages(), *frames], ignore_index=True)
     rows.attrs = {}
-    is_logged = rows["published"].isna()
-    if notice is not None:
-        is_logged |= rows["published"] == rows["start"] - notice
+    in_log = is_logged(rows, notice)
     is_dropped = rows.duplicated(keep="last")
-    if is_logged.any():
-        logged = rows[is_logged]
+    if in_log.any():
+        logged = rows[in_log]
         withdraws = logged["is_withdrawn"] & (logged["event"] != "")
         is_void = withdraws[::-1].groupby(logged["event"]).cummax() | logged["is_withdrawn"]
         is_gone = is_void | logged.duplicated(["event", "part", "start"], keep="last")
         is_dropped |= is_gone.reindex(rows.index, fill_value=False)
     return in_order(rows[~is_dropped])
+
+
+def is_logged(messages: pd.DataFrame, notice: timedelta | None) -> pd.Series:
+    """Which rows have no time of publication of their own."""
+    published = messages["published"]
+    return published.isna() | (notice is not None and published == messages["start"] - notice)
 
 
 def known_from(messages: pd.DataFrame) -> pd.Series:

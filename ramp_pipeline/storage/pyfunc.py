@@ -12,10 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.chain.served_input import raw_from_frame
+from ramp_pipeline.chain.served_input import INPUT_COLUMNS, raw_from_frame
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.errors import ConfigError, InputError
-from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 
 CHAIN_FOLDER = "data/chain"
@@ -35,7 +34,7 @@ def save_model(chain: Chain, folder: Path) -> None:
 
     params = ParamSchema([ParamSpec("issue_time", "string", ""), ParamSpec("target", "string", "")])
     # Times may be text or timestamps, and numbers whole or not, which MLflow's own types would refuse.
-    optional = dict.fromkeys(["time", "power_mw", "capacity_mw", "interval_s", "source", *RUN_KEYS, *chain.variables])
+    optional = dict.fromkeys([*INPUT_COLUMNS, *chain.variables])
     inputs = Schema([ColSpec(AnyType(), name, required=name == "farm") for name in ("farm", *optional)])
     with tempfile.TemporaryDirectory() as scratch:
         code = shutil.copytree(Path(__file__).parents[1], Path(scratch, "ramp_pipeline"), ignore=_NOT_SERVED)

@@ -25,7 +25,7 @@ _LOCATIONS = {
     "runs": ["artifact_uri"],
     "model_versions": ["source", "storage_location"],
 }
-_REBUILT_OFTEN = ("raw_power", "raw_nwp", "clean_power", "clean_nwp", "ramp_labels")
+_REBUILT_OFTEN = ("raw_power", "raw_nwp", "raw_outages", "clean_power", "clean_nwp", "ramp_labels")
 _PRUNED_AT_ONCE = 50
 
 

@@ -44,7 +44,7 @@ def test_results_go_to_standard_output_and_only_progress_to_standard_error(first
 
 def test_every_partition_is_in_dagster_and_links_to_its_mlflow_run(trained):
     runs = {(run.data.tags["asset"], run.data.tags["partition"]): run for run in tracked(trained)}
-    expected = dict.fromkeys(["raw_power", "raw_nwp", "clean_power", "clean_nwp", "ramp_labels"], MONTHS)
+    expected = dict.fromkeys(["raw_power", "raw_nwp", "raw_outages", "clean_power", "clean_nwp", "ramp_labels"], MONTHS)
     expected |= dict.fromkeys(["hourly_predictor", "step_predictor", "ramp_classifier", "evaluation"], TARGETS)
     with dg.DagsterInstance.from_config(str(trained / "data/dagster")) as instance:
         for asset, partitions in expected.items():

@@ -13,6 +13,7 @@ from ramp_pipeline.history.assembly import build_history
 from ramp_pipeline.history.past import label_history
 from ramp_pipeline.months import month_bounds, month_of, shift_month
 from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.outage_tables import RAW_OUTAGES
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Kind
 from ramp_pipeline.pipeline.ingestion.raw_tables import RAW_NWP, RAW_POWER, in_batches
 from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
@@ -159,7 +160,7 @@ CLEAN_NWP = TableAsset("clean_nwp", _weather_key, _settings("cleaning"), _clean_
 RAMP_LABELS = TableAsset(
     "ramp_labels", _labels_key, _settings("step", "cleaning", "min_coverage", "ramp", "named_rules"), _ramp_labels
 )
-MONTHLY = (RAW_POWER, RAW_NWP, CLEAN_POWER, CLEAN_NWP, RAMP_LABELS)
+MONTHLY = (RAW_POWER, RAW_NWP, RAW_OUTAGES, CLEAN_POWER, CLEAN_NWP, RAMP_LABELS)
 
 
 def total_by_month(build: Build, months: Sequence[str]) -> dict[str, pd.Series]:

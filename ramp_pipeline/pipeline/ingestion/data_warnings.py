@@ -9,6 +9,7 @@ import pandas as pd
 
 from ramp_pipeline.config import Cleaning, Config, Farm
 from ramp_pipeline.fetching.orders import Order
+from ramp_pipeline.fetching.outage_shelf import outage_shelf
 from ramp_pipeline.fetching.readings import power_shelf
 from ramp_pipeline.fetching.weather_runs import given_up
 from ramp_pipeline.months import month_bounds, months_between
@@ -77,6 +78,8 @@ def _losses(intake: Intake, feed: Feed, cleaning: Cleaning) -> list[str]:
 def _download_losses(data: Path, farm: Farm, horizon: timedelta) -> list[str]:
     notes = [power_shelf(data, source).notes().get("set_aside") for source in farm.power_sources if source.is_fetched]
     found = [f"Rows of its fetched power were set aside. {note}" for note in notes if note]
+    notes = [outage_shelf(data, source).notes().get("set_aside") for source in farm.outages if source.is_fetched]
+    found += filter(None, notes)
     for name, source in farm.sources.items():
         if source.is_fetched:
             order = Order.of(source, horizon)

@@ -42,7 +42,8 @@ def _make(table: str, kind: Kind, build: Build, months: list[str]) -> Iterator[P
             yield Partition(month, files, {"rows": sum(map(len, files.values())), "duplicates": duplicates[month]})
 
 
-def _settings(config: Config) -> dict[str, Any]:
+def farm_names(config: Config) -> dict[str, Any]:
+    """The only setting that a raw table depends on, beside those that shape its rows."""
     return {"farms": [farm.name for farm in config.farms]}
 
 
@@ -50,7 +51,7 @@ def _raw_asset(table: str, kind: Kind) -> TableAsset:
     def key(build: Build, month: str) -> str:
         return build.intake.month_key(kind, month)
 
-    return TableAsset(table, key, _settings, partial(_make, table, kind))
+    return TableAsset(table, key, farm_names, partial(_make, table, kind))
 
 
 RAW_POWER = _raw_asset("raw_power", "power")

@@ -19,6 +19,7 @@ from ramp_pipeline.config import Config, Farm, PowerSource, WeatherSource
 from ramp_pipeline.config.outage_source import OPERATOR, OutageSource, operator_file
 from ramp_pipeline.errors import FeedError, InputError, RampError
 from ramp_pipeline.fetching.orders import Order
+from ramp_pipeline.fetching.outage_shelf import outage_files, read_fetched_outages
 from ramp_pipeline.fetching.readings import power_shelf, shelved_as
 from ramp_pipeline.months import JUST_BEFORE, numbered_months
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, OutageFeed, StagedFile
@@ -29,6 +30,7 @@ from ramp_pipeline.readers.intervals import require_finer
 from ramp_pipeline.readers.joining import POSITION, refuse_mixed_files
 from ramp_pipeline.readers.nwp.points import place_name
 from ramp_pipeline.readers.outage_amounts import capacity_for_outages
+from ramp_pipeline.readers.outage_frames import FRAMES, frames_folder
 from ramp_pipeline.readers.outages import read_outages, source_name
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
@@ -178,10 +180,13 @@ def _read_shelved(place: str, path: Path) -> pd.DataFrame:
 
 
 def _outage_feeds(root: Path, config: Config) -> Iterator[tuple[OutageFeed, Callable[[], list[_Reading]]]]:
-    """Each farm's outage sources, and last the operator's file where it has one; each with what lists its files."""
+    """Each farm's outage sources, then its DataFrames and the operator's file; each with what lists its files."""
+    has_frames = (root / frames_folder("any", "outages")).parents[1].is_dir()
     has_marks = (root / operator_file("any")).parent.is_dir()
     for farm in config.farms:
         sources = {source_name(position): source for position, source in enumerate(farm.outages, 1)}
+        if has_frames and any((root / frames_folder(farm.name, "outages")).glob("[0-9]*.parquet")):
+            sources[FRAMES] = OutageSource(files=frames_folder(farm.name, "outages"))
         if has_marks and (root / operator_file(farm.name)).is_file():
             sources[OPERATOR] = OutageSource(files=operator_file(farm.name))
         for name, source in sources.items():
@@ -189,15 +194,13 @@ def _outage_feeds(root: Path, config: Config) -> Iterator[tuple[OutageFeed, Call
 
 
 def _outages(root: Path, farm: Farm, name: str, source: OutageSource) -> list[_Reading]:
-    if source.is_fetched:
-        return []
     capacity_mw = capacity_for_outages(farm)
     own = farm.model_dump(include={"capacity_changes"})
     settings = fingerprint(source.model_dump(mode="json", exclude=_NOT_FOR_READING), own, capacity_mw, name)
-    parse = partial(
-        read_outages, source=source, capacity_mw=capacity_mw, capacity_changes=farm.capacity_changes, name=name
-    )
-    return [_Reading(path, settings, parse, name != OPERATOR) for path in find_files(root, source.files)]
+    read = read_fetched_outages if source.is_fetched else read_outages
+    parse = partial(read, source=source, capacity_mw=capacity_mw, capacity_changes=farm.capacity_changes, name=name)
+    paths = outage_files(root / "data", source) if source.is_fetched else find_files(root, source.files)
+    return [_Reading(path, settings, parse, name != OPERATOR and not source.is_fetched) for path in paths]
 
 
 def _stage_feed(

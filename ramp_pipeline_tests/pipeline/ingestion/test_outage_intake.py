@@ -8,7 +8,9 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.pipeline.ingestion import staging
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.freshness import stale_feeds
+from ramp_pipeline.pipeline.ingestion.outage_tables import RAW_OUTAGES, outage_problems, read_stored_outages
 from ramp_pipeline.pipeline.ingestion.staging import drop_unused, take_in, watched_files
+from ramp_pipeline.quality.suites import validate_outages
 from ramp_pipeline.storage.project import Project
 
 SETTINGS = """
@@ -90,3 +92,29 @@ def test_only_a_logged_stop_after_the_clock_and_the_readings_is_warned_of(projec
 def test_a_signal_in_fractions_follows_a_dated_capacity(project):
     rows = taken(project).raw(["2024-02", "2024-03"], []).power["south"]
     assert rows["possible_mw"].iloc[[0, -1]].tolist() == [50, 100]
+
+
+@pytest.mark.slow
+def test_old_and_late_messages_are_stored_within_the_months_of_power(project):
+    (project.root / "stops/2.csv").write_text(f"{HEADER}old,2001-01-01,2001-01-02,,90\nlate,2090-01-01,2090-01-02,,9\n")
+    build = Build(project)
+    entries = RAW_OUTAGES.refresh(build, build.span)
+    assert {month: entry.metrics["rows"] for month, entry in entries.items()} == {"2024-02": 1, "2024-03": 2}
+    pd.testing.assert_frame_equal(read_stored_outages(build)["north"], build.intake.outages()["north"])
+    assert not outage_problems(build, build.span)
+    (project.root / "stops/1.csv").write_text(HEADER)
+    assert list(RAW_OUTAGES.stale(Build(project), build.span)) == ["2024-03"]
+
+
+def test_the_suite_names_each_kind_of_impossible_message(project):
+    good = taken(project).outages()["north"].assign(farm="north", capacity_mw=100)
+    months = {
+        "sound": good,
+        "ends before": good.assign(end=good["published"]),
+        "-1 MW": good.assign(limit_mw=-1.0),
+        "200% of the farm": good.assign(capacity_mw=20),
+        "no amount": good.assign(available_mw=float("nan")),
+    }
+    problems = validate_outages(pd.concat(rows.assign(month=name) for name, rows in months.items()), 1.01).problems
+    assert problems.keys() == months.keys() - {"sound"}
+    assert all(name in notes[0] for name, notes in problems.items())

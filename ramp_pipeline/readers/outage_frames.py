@@ -1,0 +1,59 @@
+"""Outage messages from a caller's DataFrame, under the rules for a file."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ramp_pipeline.config import Farm
+from ramp_pipeline.config.outage_source import OutageSource
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.file_facts import Facts
+from ramp_pipeline.readers.formats.cells import as_array
+from ramp_pipeline.readers.outage_amounts import capacity_for_outages
+from ramp_pipeline.readers.outages import messages_in
+from ramp_pipeline.readers.table import Table
+
+FRAMES = "frames"
+"""The name of the source that `Project.create` and `Project.add` write."""
+
+
+def frames_folder(farm: str, kind: str) -> str:
+    """Where a farm's DataFrames of one kind are kept, from the project's folder."""
+    return f"data/frames/{farm}/{kind}"
+
+
+def messages_from_frame(rows: pd.DataFrame, farm: Farm, what: str, name: str = FRAMES) -> pd.DataFrame:
+    """The rows with `availability.messages.COLUMNS`. A column `part_mw` stands for the key of that name.
+
+    A row that cannot be right is an error, which names `what` and the row's index, counted from 1.
+    """
+    sizes_mw = pd.to_numeric(rows.reindex(columns=["part_mw"])["part_mw"], errors="coerce")
+    found = []
+    for part_mw, alike in rows.groupby(sizes_mw.where(sizes_mw.between(0, np.inf, "neither"), 0)):
+        source = OutageSource(files=what, part_mw=part_mw or None)
+        columns = [_cells(column) for _, column in alike.items()]
+        table = Table(Path(what), list(map(str, alike.columns)), columns, alike.index.to_numpy() + 1, "row", True)
+        try:
+            messages = messages_in(table, source, capacity_for_outages(farm), farm.capacity_changes, name)
+        except InputError as error:
+            raise InputError(str(error).replace("Set `part_mw` in ramp.toml", "Set a column `part_mw`")) from None
+        if reason := Facts.of(messages).reason:
+            raise InputError(reason)
+        found.append(messages.set_axis(alike.index))
+    return pd.concat(found).sort_index().reset_index(drop=True)
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    if pd.api.types.is_datetime64_any_dtype(column):
+        return pa.array(column, from_pandas=True)
+    return as_array(column.astype(object).where(column.notna(), None).tolist())
+
+
+def as_file_rows(messages: pd.DataFrame) -> pd.DataFrame:
+    """With a file's columns, so that `read_outages` gives the messages back."""
+    status = np.where(messages["is_withdrawn"], "withdrawn", "")
+    rows = messages.drop(columns=["source", "is_withdrawn"]).assign(status=status)
+    rows.attrs = {}
+    return rows
