@@ -14,13 +14,13 @@ def fetch(
     check: Annotated[bool, typer.Option("--check", help="Only try each source with one small request.")] = False,
     project: ProjectOption = None,
 ) -> None:
-    """Download the power and weather that are missing."""
+    """Download the power, outages and weather that are missing."""
     opened, clock = open_project(project), parse_time(until, "--until")
 
     from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 
     downloads = Downloads.until(opened.root, opened.config, clock)
-    outcomes = downloads.check() if check else downloads.power() + downloads.weather()
+    outcomes = downloads.check() if check else downloads.power() + downloads.outages() + downloads.weather()
     print(
         "\n".join(map(str, outcomes)) or "No source in ramp.toml has a provider, a url or sql, so nothing is fetched."
     )

@@ -1,20 +1,25 @@
 """Where a farm's outage messages come from, and how to read them."""
 
-from pydantic import Field
+from datetime import timedelta
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from ramp_pipeline.config.base import Duration
-from ramp_pipeline.config.sources import Column, Source
+from ramp_pipeline.config.sources import Column
+from ramp_pipeline.config.table_source import TableSource
 
 OPERATOR = "operator"
 """The name of the source that `ramp outages` and the page write."""
+OPERATOR_FOLDER = "data/marked_outages"
 
 
 def operator_file(farm: str) -> str:
     """That source's file, from the project's folder."""
-    return f"data/marked_outages/{farm}.csv"
+    return f"{OPERATOR_FOLDER}/{farm}.csv"
 
 
-class OutageSource(Source):
+class OutageSource(TableSource):
     """`[[farms.outages]]`. A column that is not named has its own name, and all but the first two may be absent."""
 
     start: Column = "start"
@@ -31,3 +36,24 @@ class OutageSource(Source):
     """The capacity of one part."""
     notice: Duration | None = None
     """With no `published`: how long before its start a row was known."""
+    lookback: Duration = timedelta(days=365)
+    """How long before `since` messages are asked for, since an older one may still be in force."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.start,)
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        if sum(map(bool, (self.files, self.url, self.sql))) != 1:
+            raise ValueError("give a file, a folder or a pattern under files, or else one of url and sql")
+        if bool(self.sql) != bool(self.query):
+            raise ValueError("sql and query go together")
+        self._check_request_keys(bool(self.url))
+        ends = ":start and :end in the query" if self.sql else "{start} and {end} in the url"
+        if len(self.period_ends) == 1:
+            raise ValueError(f"put both {ends}, or neither if it gives the whole list each time")
+        if not self.period_ends:
+            without = "on files" if self.files else f"without {ends}"
+            self._refuse_idle(("since", "lookback", "span", "revisit", "url_timezone"), without)
+        return self

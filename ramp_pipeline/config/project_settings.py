@@ -179,7 +179,8 @@ class Config(Section):
 
     @property
     def fetches(self) -> bool:
-        return any(source.is_fetched for farm in self.farms for source in (*farm.power_sources, *farm.weather))
+        sources = (source for farm in self.farms for source in (*farm.power_sources, *farm.weather, *farm.outages))
+        return any(source.is_fetched for source in sources)
 
     @property
     def longest_window(self) -> timedelta:

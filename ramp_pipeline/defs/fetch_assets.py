@@ -1,4 +1,4 @@
-"""Downloads, by month. A backfill asks again for all that its months lack, and for their power."""
+"""Downloads, by month. A backfill asks again for all that its months lack, and for their power and outages."""
 
 from functools import partial
 
@@ -28,6 +28,12 @@ def _report(context: dg.AssetExecutionContext, outcomes: list[Outcome]) -> None:
 def fetched_power(context: dg.AssetExecutionContext, live: dg.ResourceParam[Live]) -> None:
     """Measured power from each `url`, `sql` and `provider`, as files."""
     _report(context, _downloads(context, live).power())
+
+
+@fetching(deps=[fetched_power])
+def fetched_outages(context: dg.AssetExecutionContext, live: dg.ResourceParam[Live]) -> None:
+    """Outage messages from each `url` and `sql`, with every revision, as files."""
+    _report(context, _downloads(context, live).outages())
 
 
 @fetching(deps=[fetched_power])

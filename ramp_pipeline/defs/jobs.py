@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-fetch = dg.define_asset_job("fetch", dg.AssetSelection.groups("fetch"), description="Download power and weather.")
+fetch = dg.define_asset_job("fetch", dg.AssetSelection.groups("fetch"), description="Download power, outages, weather.")
 prepare = dg.define_asset_job(
     "prepare", dg.AssetSelection.groups("data"), description="Ingest, validate, clean, label."
 )

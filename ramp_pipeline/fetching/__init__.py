@@ -1,1 +1,1 @@
-"""Downloads of weather and power. All that comes of them is files under `data/fetched/`."""
+"""Downloads of weather, power and outages. All that comes of them is files under `data/fetched/`."""

@@ -1,4 +1,4 @@
-"""Power from a database, such as a SCADA historian."""
+"""Power or outages from a database, such as a SCADA historian."""
 
 import math
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from ramp_pipeline.config import PowerSource
+from ramp_pipeline.config.table_source import TableSource
 from ramp_pipeline.deadlines import within
 from ramp_pipeline.errors import FetchError
 from ramp_pipeline.fetching.client import Limits, read_secret
@@ -16,7 +16,7 @@ MAX_ROWS = 5_000_000
 
 
 class Historian:
-    def __init__(self, source: PowerSource, limits: Limits) -> None:
+    def __init__(self, source: TableSource, limits: Limits) -> None:
         self.source, self.limits = source, limits
         self.secret = read_secret(source.key_env) if source.key_env else ""
 
@@ -53,6 +53,7 @@ class Historian:
         bounds = (
             bindparam(name, time.tz_convert(zone).tz_localize(None).to_pydatetime(), DateTime)
             for name, time in (("start", start), ("end", end))
+            if name in self.source.period_ends
         )
         with create_engine(url, poolclass=NullPool, connect_args=options).connect() as database:
             result = database.execute(text(str(self.source.query)).bindparams(*bounds))

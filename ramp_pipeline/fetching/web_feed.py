@@ -1,4 +1,4 @@
-"""Power from a `url`, in any format that the readers know."""
+"""Power or outages from a `url`, in any format that the readers know."""
 
 import re
 import zipfile
@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from ramp_pipeline.config import PowerSource
+from ramp_pipeline.config.table_source import TableSource
 from ramp_pipeline.errors import FetchError, NoRows
 from ramp_pipeline.fetching.client import Client, Limits, Reply, read_secret
 from ramp_pipeline.readers.formats import load_table
@@ -18,7 +18,11 @@ MAX_PAGES = 1000
 _PLACEHOLDER = re.compile(r"\{(start|end|page|offset)(?::([^{}]+))?\}")
 _MAGIC = {b"PAR1": ".parquet", b"\x1f\x8b": ".gz", b"\xd0\xcf": ".xls"}
 _PAGE = re.compile(rb"\s*(<!doctype html|<html|<head|<body|<h1)", re.IGNORECASE)
-_EMPTY_LIST = re.compile(rb'^\s*\[\s*\]\s*$|"(data|records|results|rows|items|values)"\s*:\s*\[\s*\]')
+_EMPTY_LIST = re.compile(
+    rb'^\s*\[\s*\]\s*$|^\s*\{\s*"\w+"\s*:\s*\[\s*\]\s*\}\s*$'
+    rb'|"(data|records|results|rows|items|values|outages|events|stops)"\s*:\s*\[\s*\]'
+)
+_BUNDLE = "pages.zip"
 
 
 def fill_in(template: str, zone: str, start: pd.Timestamp, end: pd.Timestamp, page: int = 1, size: int = 0) -> str:
@@ -34,7 +38,7 @@ def fill_in(template: str, zone: str, start: pd.Timestamp, end: pd.Timestamp, pa
 
 
 class WebFeed:
-    def __init__(self, source: PowerSource, limits: Limits) -> None:
+    def __init__(self, source: TableSource, limits: Limits) -> None:
         self.source = source
         self.client = Client(
             limits, source.pause.total_seconds(), secret=read_secret(source.key_env) if source.key_env else ""
@@ -91,7 +95,15 @@ def bundle(pages: Iterable[Path], folder: Path) -> Path | None:
     """Pages are read together, since the parts of a sum may lie on two of them."""
     if len(pages := list(pages)) < 2:
         return pages[0] if pages else None
-    with zipfile.ZipFile(path := folder / "pages.zip", "w") as archive:
+    with zipfile.ZipFile(path := folder / _BUNDLE, "w") as archive:
         for page in pages:
             archive.write(page, page.name)
     return path
+
+
+def unbundle(path: Path) -> list[Path]:
+    """The pages that `bundle` was given, which still lie beside what it made of them."""
+    if path.name != _BUNDLE:
+        return [path]
+    with zipfile.ZipFile(path) as archive:
+        return [path.with_name(name) for name in archive.namelist()]

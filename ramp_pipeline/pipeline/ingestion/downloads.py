@@ -1,4 +1,4 @@
-"""Fetch what a project's sources lack: power first, since the weather goes back to its first measurement."""
+"""Fetch what a project's sources lack: power first, since outages and weather go back to its first measurement."""
 
 import logging
 import time
@@ -14,14 +14,19 @@ import pandas as pd
 from tqdm import tqdm
 
 from ramp_pipeline.config import Config, Farm, WeatherSource
+from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.errors import FetchError, NoRows
 from ramp_pipeline.fetching.client import Limits
 from ramp_pipeline.fetching.orders import Cell, Order, Wanted
-from ramp_pipeline.fetching.readings import DEFAULT_HISTORY, Period, PowerFetch
+from ramp_pipeline.fetching.outage_fetch import OutageFetch
+from ramp_pipeline.fetching.periods import DEFAULT_HISTORY, Period
+from ramp_pipeline.fetching.readings import PowerFetch
 from ramp_pipeline.fetching.weather_runs import RunFetch, check_order, given_up, missing_runs
 from ramp_pipeline.months import month_bounds, month_of, months_between
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed
 from ramp_pipeline.pipeline.ingestion.staging import take_in
+from ramp_pipeline.readers.file_facts import Facts
+from ramp_pipeline.readers.outage_amounts import capacity_for_outages
 
 log = logging.getLogger(__name__)
 FETCH_FAILED = "fetch_failed"
@@ -63,15 +68,25 @@ class Downloads:
         return replace(self, within=(month_bounds(min(months))[0], month_bounds(max(months))[1]), again=True)
 
     def live(self) -> list[Outcome]:
-        """Within the budget, of which the power gets at most half, so that a dead feed leaves time for the weather."""
-        budget_s, start = self.config.fetching.live_budget.total_seconds(), time.monotonic()
-        recent = replace(self, within=(self.clock - _LIVE_REACH, self.clock))
-        share = 0.5 if self._orders() else 1
-        power = replace(recent, limits=replace(self.limits, deadline=start + share * budget_s)).power()
-        return _warned(power + replace(recent, limits=replace(self.limits, deadline=start + budget_s)).weather())
+        """Within the budget. Each kind of source leaves half of what remains to the next, in case its feed is dead."""
+        end = time.monotonic() + self.config.fetching.live_budget.total_seconds()
+        recent, outcomes = replace(self, within=(self.clock - _LIVE_REACH, self.clock)), []
+        kinds = [
+            fetch
+            for fetch, sources in (
+                (Downloads.power, self._power_fetches()),
+                (Downloads.outages, self._outage_sources()),
+                (Downloads.weather, self._orders()),
+            )
+            if sources
+        ]
+        for fetch in kinds:
+            deadline = end if fetch is kinds[-1] else (time.monotonic() + end) / 2
+            outcomes += fetch(replace(recent, limits=replace(self.limits, deadline=deadline)))
+        return _warned(outcomes)
 
     def all(self) -> list[Outcome]:
-        return _warned(self.power() + self.weather())
+        return _warned(self.power() + self.outages() + self.weather())
 
     def power(self) -> list[Outcome]:
         def fetch(name: str, own: PowerFetch, limits: Limits) -> str:
@@ -81,6 +96,17 @@ class Downloads:
             return f"{count:,} readings were new or revised"
 
         return self._each({name: partial(fetch, name, own) for name, own in self._power_fetches().items()})
+
+    def outages(self) -> list[Outcome]:
+        def fetch(name: str, own: OutageFetch, limits: Limits) -> str:
+            periods = own.missing(self.within, self.again)
+            with _progress(name, len(periods), "periods") as advance:
+                count, complaint = replace(own, limits=limits).run(periods, advance)
+            return f"{count:,} rows were new or revised. {complaint}".strip()
+
+        needs_firsts = any(source.period_ends and not source.since for _, source in self._outage_sources().values())
+        fetches = self._outage_fetches(self._first_measurements() if needs_firsts else {})
+        return self._each({name: partial(fetch, name, own) for name, own in fetches.items()})
 
     def weather(self) -> list[Outcome]:
         data, firsts = self.root / "data", self._first_measurements() if self._orders() else {}
@@ -105,15 +131,23 @@ class Downloads:
         """One small request to each source. Nothing is stored."""
 
         def power(own: PowerFetch, limits: Limits) -> str:
-            period = self.clock - min(own.source.revisit or _LIVE_REACH, own.source.span / 2), self.clock
+            end = self.clock - own.source.delay
+            period = end - min(own.source.revisit or _LIVE_REACH, own.source.span / 2), end
             rows = replace(own, limits=limits).read(period)
             if rows is None or (rows := rows.dropna(subset="power_mw")).empty:
                 raise FetchError(f"it answers, but has no reading since {period[0]:%Y-%m-%d %H:%M} UTC")
             return f"{len(rows):,} readings, the last at {rows['time'].max():%Y-%m-%d %H:%M} UTC"
 
+        def outages(own: OutageFetch, limits: Limits) -> str:
+            first = self.clock - min(_LIVE_REACH, own.source.span / 2)
+            rows = replace(own, limits=limits).read((first, self.clock))
+            when = f" since {first:%Y-%m-%d %H:%M} UTC" if own.source.period_ends else ""
+            return f"it answers, with {len(rows):,} rows{when}. {Facts.of(rows).reason}".strip()
+
         checks: dict[str, Callable[[Limits], str]] = {
             name: partial(power, own) for name, own in self._power_fetches().items()
         }
+        checks |= {name: partial(outages, own) for name, own in self._outage_fetches({}).items()}
         checks |= _named(
             {
                 order: partial(check_order, order, order.cells(farms[0][1])[0], self.clock)
@@ -128,6 +162,7 @@ class Downloads:
             pd.Timestamp(own.source.since or self.clock - DEFAULT_HISTORY) for own in self._power_fetches().values()
         ]
         firsts += [pd.Timestamp(source.since or self.clock) for farms in self._orders().values() for _, source in farms]
+        firsts += [pd.Timestamp(source.since or self.clock) for _, source in self._outage_sources().values()]
         return months_between(*month_of(pd.DatetimeIndex([min(firsts), self.clock], tz="UTC"))) if firsts else []
 
     def _each(self, works: Mapping[str, Callable[[Limits], str]]) -> list[Outcome]:
@@ -153,6 +188,28 @@ class Downloads:
             for farm in self._running()
             for number, source in enumerate(farm.power_sources, 1)
             if source.is_fetched
+        }
+
+    def _outage_sources(self) -> dict[str, tuple[Farm, OutageSource]]:
+        return {
+            f"outages {number} of '{farm.name}'": (farm, source)
+            for farm in self._running()
+            for number, source in enumerate(farm.outages, 1)
+            if source.is_fetched
+        }
+
+    def _outage_fetches(self, first_measurements: Mapping[str, pd.Timestamp]) -> dict[str, OutageFetch]:
+        return {
+            name: OutageFetch(
+                self.root / "data",
+                source,
+                capacity_for_outages(farm),
+                farm.capacity_changes,
+                pd.Timestamp(source.since or first_measurements.get(farm.name) or self.clock),
+                self.clock,
+                self.limits,
+            )
+            for name, (farm, source) in self._outage_sources().items()
         }
 
     def _orders(self) -> dict[Order, list[tuple[str, WeatherSource]]]:
