@@ -11,6 +11,7 @@ import pandas as pd
 
 from ramp_pipeline.config import PowerSource, format_duration, parse_section
 from ramp_pipeline.onboarding.questions import OPEN, Questions, as_number
+from ramp_pipeline.onboarding.reading_delay import suggest_delay
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.joining import POWER_KEYS, read_feed
 from ramp_pipeline.readers.power import read_power
@@ -35,6 +36,8 @@ class PowerDraft:
     forecasts: list[str]
     """Columns whose names say that they hold a forecast."""
     wind: list[str]
+    delay: timedelta | None = None
+    """How late its readings seem to come. It is suggested, and not set."""
 
 
 def _choose_column(survey: Survey, farm: str, questions: Questions) -> list[str]:
@@ -96,7 +99,8 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
 
     source = parse_section(PowerSource, {key: value for key, value in keys.items() if value != OPEN}, file="ramp init")
     nominal = capacity_mw if isinstance(capacity_mw, float) else 1.0
-    rows, notes = read_feed(paths, lambda path: read_power(path, source, nominal, timedelta(hours=1)), POWER_KEYS)
+    files = {path: read_power(path, source, nominal, timedelta(hours=1)) for path in paths}
+    rows, notes = read_feed(paths, files.__getitem__, POWER_KEYS)
     interval = timedelta(seconds=int(rows["interval_s"].max()))
     valued = rows.dropna(subset="power_mw")
     holes = valued["time"].diff() - pd.to_timedelta(valued["interval_s"], unit="s")
@@ -104,15 +108,32 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
     findings += notes
     if holes.max() == timedelta(hours=1) and notes and keys.get("timezone", OPEN) != OPEN:
         findings.append("Hours that are skipped and repeated may be clock changes. Check --timezone.")
+    # An unknown zone or stamp would pass for a delay.
+    delay, advice = (None, []) if OPEN in keys.values() else _late_readings(files, source, interval)
     return PowerDraft(
         keys,
         capacity_mw or round(float(rows["capacity_mw"].iloc[-1]), 3),
         interval,
-        findings,
+        findings + advice,
         survey.time,
         forecasts,
         wind,
+        delay,
     )
+
+
+def _late_readings(
+    files: Mapping[Path, pd.DataFrame], source: PowerSource, interval: timedelta
+) -> tuple[timedelta | None, list[str]]:
+    """The delay to suggest, if any, and a sentence with its evidence."""
+    valued = {path: rows["time"][rows["power_mw"].notna()] for path, rows in files.items()}
+    last_readings = {path: times.max() for path, times in valued.items() if len(times)}
+    if not (late := suggest_delay(last_readings, source, interval, pd.Timestamp.now("UTC"))):
+        return None, []
+    remedy = (
+        f'If that is usual, and the zone is right, set delay = "{format_duration(late.delay)}" under [farms.power].'
+    )
+    return late.delay, [f"{late.evidence}. {remedy}"]
 
 
 def _describe(rows: pd.DataFrame, holes: pd.Series, what: str, interval: timedelta) -> str:

@@ -52,6 +52,12 @@ def _table(header: str, keys: Mapping[str, Any], comments: Mapping[str, str] = _
     return "\n".join([header, *lines, ""])
 
 
+def _suggested_delay(power: PowerDraft) -> str:
+    if not power.delay:
+        return ""
+    return f'# delay = "{format_duration(power.delay)}"  # readings seem to come this late; if they do, set it\n'
+
+
 def _forecast_column(power: PowerDraft, farm: str, questions: Questions) -> list[str]:
     """The power files' own column that is to stand in for weather, if the user wants one."""
     if given := questions.flags.get("variable"):
@@ -109,7 +115,7 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         if position := ask_position(name, own, bool(drafts)):
             drafts, is_fetching = drafts + draft_providers(position, own, not drafts), True
         tables.append(_table("[[farms]]", {"name": name, "capacity_mw": found.capacity_mw, **position}))
-        tables.append(_table("[farms.power]", found.keys))
+        tables.append(_table("[farms.power]", found.keys) + _suggested_delay(found))
         tables += [_table("[[farms.weather]]", each.keys) for each in drafts]
         findings += [f"  {line}" for each in drafts for line in each.findings]
         reaches += [max(_HORIZON if each.reach is None else each.reach for each in drafts)] if drafts else []
