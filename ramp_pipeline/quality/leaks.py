@@ -1,7 +1,7 @@
 """Tell a forecast from a measurement that poses as one: it is too good to be true.
 
-Month by month, power is regressed on the weather, and the error is set against that of persistence. Below, times are rows
-of the step's grid, and a variable is NaN on the rows between its valid times.
+Month by month, power is regressed on the weather, and the error is set against that of persistence. Below, times are
+rows of the step's grid, and a variable is NaN on the rows between its valid times.
 """
 
 from collections.abc import Iterator
