@@ -5,6 +5,7 @@ import pandas as pd
 from ramp_pipeline.chain.episode_text import details, full_time, headline, weekday_time
 from ramp_pipeline.chain.status import BLIND, OK
 from ramp_pipeline.config import TOTAL, Config, format_duration
+from ramp_pipeline.report.outage_text import cause_clause
 
 
 def print_alerts(config: Config, table: pd.DataFrame, episodes: pd.DataFrame) -> None:
@@ -28,7 +29,7 @@ def print_alerts(config: Config, table: pd.DataFrame, episodes: pd.DataFrame) ->
                 ]
             else:
                 more = f" (and {len(found) - 1} more)" if len(found) > 1 else ""
-                lines = [headline(episode, zone) + more for episode in found[:1]]
+                lines = [headline(episode, zone) + cause_clause(episode) + more for episode in found[:1]]
             is_blind = BLIND.intersection(by_target[target]["status"].iloc[0].split(";"))
             silence = "no alert, but no weather to go by" if is_blind else "no ramp expected"
             lines = (lines or [silence]) + _status_lines(by_target[target], zone)

@@ -8,6 +8,7 @@ from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.verification.findings import Findings, draw_findings
 from ramp_pipeline.verification.score_text import (
     HEADLINE,
+    cause_tables,
     caveats,
     csi_table,
     interval_tables,
@@ -48,6 +49,8 @@ def print_findings(title: str, config: Config, card: Scorecard) -> list[Findings
         under = "" if rule == MAIN_RULE else f" under the rule '{rule}'"
         print(f"\n{title} of {target}{under}, {_months(days)}, as means over leads and both directions")
         printed.append(draw_findings(config, card.where("target", [target]).where("rule", [rule])))
-        for heading, table in (score_tables(printed[-1]) | interval_tables(printed[-1])).items():
+        for heading, table in (
+            score_tables(printed[-1]) | cause_tables(printed[-1]) | interval_tables(printed[-1])
+        ).items():
             _print_table(heading, table)
     return printed

@@ -1,4 +1,4 @@
-"""What the server knows, read again only when a forecast is issued or a notice is queued."""
+"""What the server knows, read again only when a forecast is issued, a notice is queued or an outage is marked."""
 
 import threading
 from collections.abc import Callable
@@ -11,11 +11,14 @@ import pandas as pd
 from ramp_pipeline.alerts.desk import State, read_state
 from ramp_pipeline.alerts.outbox import alerts_folder
 from ramp_pipeline.alerts.sending import undelivered
-from ramp_pipeline.errors import RampError
+from ramp_pipeline.config.outage_source import OPERATOR, OPERATOR_FOLDER
+from ramp_pipeline.errors import RampError, StorageError
 from ramp_pipeline.pipeline.live.archive import read_recent
 from ramp_pipeline.pipeline.live.live_scores import read_live_scores
+from ramp_pipeline.pipeline.live.marked_outages import current_marks, read_marks
 from ramp_pipeline.pipeline.live.snapshot import PAST, Snapshot, latest_path, stale_after
-from ramp_pipeline.report.live_page import render_live_part, render_record
+from ramp_pipeline.report.live_page import farms_of, render_live_part, render_record
+from ramp_pipeline.report.outage_text import no_outages, with_state
 from ramp_pipeline.report.page import render_chart
 from ramp_pipeline.storage.project import CONFIG_FILE, Project
 
@@ -35,7 +38,18 @@ class View:
     """The channels and stores that are failing, and why."""
     drawn: dict[Any, str]
     """The charts, which last as long as the forecast."""
+    marks: pd.DataFrame | None = None
+    """Every message that operators have written. None where they cannot be read."""
     kept: dict[Any, str] = field(default_factory=dict)
+
+    def outages(self, target: str, now: pd.Timestamp) -> pd.DataFrame:
+        """The operators' marks as they stand now, and then the other messages that the last forecast knew of."""
+        time, known = (self.latest.time, self.latest.outages) if self.latest else (None, no_outages())
+        rows = with_state(known, time or now).assign(by="", is_waiting=False)
+        if self.marks is not None:
+            marks = current_marks(self.marks, now, time)
+            rows = pd.concat([marks, rows[rows["source"] != OPERATOR]], ignore_index=True)
+        return rows[rows["farm"].isin(farms_of(self.project.config, target))]
 
     def causes(self, now: pd.Timestamp) -> list[str]:
         """Why it is not healthy."""
@@ -54,7 +68,7 @@ class Board:
 
     def stamp(self) -> str:
         root, data = self._view.project.root, self._view.project.data
-        watched = latest_path(data), root / CONFIG_FILE, alerts_folder(root) / "spare.json"
+        watched = latest_path(data), root / CONFIG_FILE, alerts_folder(root) / "spare.json", root / OPERATOR_FOLDER
         return "-".join(f"{path.stat().st_mtime_ns:x}" if path.exists() else "0" for path in watched)
 
     def view(self) -> View:
@@ -72,9 +86,13 @@ class Board:
             state, failing = read_state(project.root), undelivered(project.root, project.config.delivery)
         except RampError as error:
             failing["The project"] = str(error)
+        try:
+            marks = read_marks(project.root, project.config)
+        except StorageError as error:
+            marks, failing["Marked outages"] = None, str(error)
         if stamp.split("-")[:2] == old.stamp.split("-")[:2]:
-            return View(project, stamp, old.latest, state, failing, old.drawn)
-        return View(project, stamp, Snapshot.read(latest_path(project.data)), state, failing, {})
+            return View(project, stamp, old.latest, state, failing, old.drawn, marks)
+        return View(project, stamp, Snapshot.read(latest_path(project.data)), state, failing, {}, marks)
 
     def once(self, store: dict[Any, str], key: Any, make: Callable[[], str]) -> str:
         if (found := store.get(key)) is None:
@@ -88,9 +106,10 @@ class Board:
         """All of a target's page that changes."""
 
         def make() -> str:
+            config, outages = view.project.config, view.outages(target, pd.Timestamp.now("UTC"))
             if not view.latest:
-                return render_live_part(None, "", "", view.failing)
-            outlook = view.latest.outlook(view.project.config, target, view.state)
+                return render_live_part(None, "", "", view.failing, outages, config.timezone)
+            outlook = view.latest.outlook(config, target, view.state)
 
             def record() -> str:
                 earlier, scores = pd.DataFrame(), pd.DataFrame()
@@ -100,6 +119,7 @@ class Board:
                 return render_record(outlook, earlier, scores)
 
             chart = self.once(view.drawn, ("chart", target), lambda: render_chart(outlook))
-            return render_live_part(outlook, chart, self.once(view.drawn, ("record", target), record), view.failing)
+            earlier = self.once(view.drawn, ("record", target), record)
+            return render_live_part(outlook, chart, earlier, view.failing, outages)
 
         return self.once(view.kept, ("part", target), make)

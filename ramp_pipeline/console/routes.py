@@ -12,21 +12,49 @@ from fastapi import BackgroundTasks, Body, FastAPI, HTTPException, Request, Resp
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, JSONResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import BaseModel, ConfigDict
 
 from ramp_pipeline import __version__
 from ramp_pipeline.alerts.desk import open_desk, with_following
 from ramp_pipeline.alerts.sending import deliver
+from ramp_pipeline.arguments import parse_time
 from ramp_pipeline.config import TOTAL
 from ramp_pipeline.console.access import TOKEN_VARIABLE, is_loopback, refusal
 from ramp_pipeline.console.board import Board, View
 from ramp_pipeline.console.metrics import metrics_text
 from ramp_pipeline.errors import ConfigError, RampError
 from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, read_issued
+from ramp_pipeline.pipeline.live.marked_outages import end_outage, mark_outage
 from ramp_pipeline.report.live_page import render_live_page
 from ramp_pipeline.storage.project import Project
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "X-Frame-Options": "DENY"}
 _MAX_BODY_BYTES = 10_000
+
+
+class Mark(BaseModel):
+    """With neither amount the whole farm is out. With no times, that is from now until further notice."""
+
+    model_config = ConfigDict(extra="forbid")  # a misspelt limit would otherwise take the whole farm out
+
+    farm: str
+    by: str
+    start: str | None = None
+    end: str | None = None
+    available_mw: float | None = None
+    limit_mw: float | None = None
+    local_time: bool = False
+    """Whether a time with no offset is in the project's zone, and not in UTC."""
+
+
+def _parse_in_zone(text: str | None, name: str, zone: str) -> pd.Timestamp | None:
+    time = parse_time(text, name)
+    if time is None or pd.to_datetime(text, format="ISO8601").tzinfo:
+        return time
+    local = time.tz_localize(None).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if pd.isna(local):
+        raise ConfigError(f"{name}: the clocks of {zone} skip or repeat {text}. Give a time outside that hour.")
+    return local.tz_convert("UTC")
 
 
 def _now() -> pd.Timestamp:
@@ -124,6 +152,33 @@ def make_app(project: Project, token: str = "") -> FastAPI:
         with open_desk(root, config) as desk:
             desk.acknowledge(episode_id, by, _now())
         later.add_task(deliver, root, config.delivery, _now())
+
+    @app.get("/api/v1/outages", summary="The outages and limits in force or ahead", response_model=list[dict])
+    def outages(target: str = TOTAL) -> Response:
+        _known(view := board.view(), target)
+        rows = view.outages(target, _now()).drop(columns="is_withdrawn")
+        return Response(rows.to_json(orient="records", date_format="iso", date_unit="s"), media_type="application/json")
+
+    @app.post("/api/v1/outages", status_code=201, summary="Mark a farm out or limited, from the next step")
+    def add_outage(mark: Mark) -> dict[str, str]:
+        config = board.view().project.config
+        zone = config.timezone if mark.local_time else "UTC"
+        event = mark_outage(
+            project.root,
+            config,
+            mark.farm,
+            mark.by,
+            _now(),
+            start=_parse_in_zone(mark.start, "start", zone),
+            end=_parse_in_zone(mark.end, "end", zone),
+            available_mw=mark.available_mw,
+            limit_mw=mark.limit_mw,
+        )
+        return {"event": event}
+
+    @app.post("/api/v1/outages/end", status_code=204, summary="End a marked event, or withdraw one that lies ahead")
+    def end_marked(event: Annotated[str, Body()], by: Annotated[str, Body()]) -> None:
+        end_outage(project.root, board.view().project.config, event, by, _now())
 
     @app.get("/healthz", summary="200, or 503 with the causes")
     def health() -> Response:

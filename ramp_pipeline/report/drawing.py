@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 INK, GREY, BLUE, ORANGE = "#1b2430", "#667085", "#0b63b0", "#b8500a"
+RED, PURPLE, GREEN = "#a3200f", "#6b3fa0", "#1a6b3c"
 SIDES = {"up": ("^", BLUE), "down": ("v", ORANGE)}
 SMALL = (3.7, 2.9)
 """In inches. It fills a phone's width at its natural size."""

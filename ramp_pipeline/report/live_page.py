@@ -4,21 +4,35 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ramp_pipeline.config import MAIN_RULE, Config
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.report.outage_text import no_outages, with_state
 from ramp_pipeline.report.outlook import Outlook
 from ramp_pipeline.report.page import render
 from ramp_pipeline.verification.tallies import summarise
 
 
 def render_live_page(config: Config, target: str, part: str, stamp: str) -> str:
-    return render("live.html", config=config, target=target, part=part, stamp=stamp)
+    return render("live.html", config=config, target=target, farms=farms_of(config, target), part=part, stamp=stamp)
 
 
-def render_live_part(outlook: Outlook | None, chart: str, record: str, failing: Mapping[str, str]) -> str:
-    settings = {"config": outlook.config, "zone": outlook.config.timezone} if outlook else {}
-    return render(
-        "live_part.html", outlook=outlook, chart=chart, record=record, failing=failing, is_live=True, **settings
-    )
+def farms_of(config: Config, target: str) -> list[str]:
+    return [farm.name for farm in config.farms if target in (TOTAL, farm.name, *farm.groups)]
+
+
+def render_live_part(
+    outlook: Outlook | None,
+    chart: str,
+    record: str,
+    failing: Mapping[str, str],
+    outages: pd.DataFrame | None = None,
+    timezone: str = "UTC",
+) -> str:
+    """`outages` are the forecast's, with the operators' marks as they stand now. An outlook has its own zone."""
+    if outages is None:
+        outages = with_state(outlook.outages, outlook.time) if outlook else no_outages()
+    content = {"outlook": outlook, "chart": chart, "record": record, "failing": failing, "outages": outages}
+    settings = {"config": outlook.config, "zone": outlook.config.timezone} if outlook else {"zone": timezone}
+    return render("live_part.html", **content, **settings, is_live=True)
 
 
 def render_record(outlook: Outlook, earlier: pd.DataFrame, scores: pd.DataFrame) -> str:

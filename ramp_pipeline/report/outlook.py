@@ -1,24 +1,31 @@
 """What the first screen says: whether a ramp is coming, and what the forecast had to go on."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.chain.episode_text import outline, weekday_time
+from ramp_pipeline.chain.episode_text import format_mw, outline, weekday_time
+from ramp_pipeline.chain.forecast_table import quantile_column
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BLIND, OK, is_late, run_age_and_reach
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.config.weather_providers import PROVIDERS, Provider
+from ramp_pipeline.history.delays import delay_steps
 from ramp_pipeline.history.past import History
+from ramp_pipeline.report.outage_text import cause_clause, no_outages
 
 _CAUSES = {
     "power_late": "The newest power reading has not arrived",
     "power_missing": "There is no recent power reading",
     "power_unreadable": "Power files cannot be read",
+    "tripped": "Output has fallen to nothing, and neither the wind nor a message explains it",
+    "power_flat": "Output holds one value where the wind should move it: an unannounced limit, or a frozen meter",
+    "curtailed": "From {time} there is a curtailment of no stated amount, so the figures then are possible power",
+    "outages_unreadable": "Outage messages cannot be read, so a stop or a limit may be lacking",
     "weather_late": "A weather run is late",
     "weather_short": "No weather run reaches {time} or later, so alerts and silence from then on are guesses",
     "weather_missing": "No weather run reaches this period",
@@ -31,7 +38,14 @@ _CAUSES = {
     "champion_damaged": "The registry's champion is damaged or deleted, so a local copy forecasts",
     "in_sample": "The model was trained on this time, so this replay flatters it",
 }
+_INCIDENTS = {
+    "tripped": "{farm} seems to have tripped at {since}, and lost {lost} MW. A meter's dropout can look the same.",
+    "power_flat": "The output of {farm} has held one value since {since}: an unannounced limit, or a frozen meter.",
+}
+_MAX_TOLD_INCIDENTS = 5
 _SHOWN_PAST = timedelta(hours=24)
+_VISIBLE_SHARE = 0.002
+"""Of capacity: about the width of a line on the chart."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +75,34 @@ class Outlook:
     stale_after: timedelta
     choices: list[str]
     reserve: pd.DataFrame
+    outages: pd.DataFrame = field(default_factory=no_outages)
+    """The messages of the target's farms that are in force or ahead, with their `farm`."""
+    incidents: Sequence[Mapping[str, Any]] = ()
+    """The fleet's farms that are tripped or flat: each one's `farm`, `status`, `since` and `lost_mw`."""
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        return self.table[self.table["target"] == self.target]
+        """A table that was stored without the columns in MW gets them from the capacity at the issue time."""
+        rows = self.table[self.table["target"] == self.target]
+        capacity_mw = float(self.history.capacity_mw[self.target][rows["issue_time"].iloc[0]])
+        plain = {"capacity_mw": capacity_mw, "available_mw": capacity_mw, "limit_mw": float("nan")}
+        plain["possible_mw"] = rows["power_mw"]
+        for name in rows.columns.intersection([quantile_column(level) for level in self.config.quantiles]):
+            plain[f"{name}_mw"] = capacity_mw * rows[name]
+        return rows.assign(**{name: values for name, values in plain.items() if name not in rows})
+
+    @cached_property
+    def restrictions_mw(self) -> pd.DataFrame:
+        """By valid time: `available`, `limit` and `possible`, each NaN where it adds nothing to the plain forecast."""
+        rows = self.rows.set_index("valid_time")
+        visible_mw = _VISIBLE_SHARE * rows["capacity_mw"]
+        return pd.DataFrame(
+            {
+                "available": rows["available_mw"].where(rows["capacity_mw"] - rows["available_mw"] > visible_mw),
+                "limit": rows["limit_mw"].where(rows["limit_mw"] < rows["capacity_mw"]),
+                "possible": rows["possible_mw"].where((rows["possible_mw"] - rows["power_mw"]).abs() > visible_mw),
+            }
+        )
 
     @property
     def episodes(self) -> pd.DataFrame:
@@ -132,11 +170,35 @@ class Outlook:
         found = []
         for cause, first in self.causes.items():
             name, _, farms = cause.partition(":")
+            if told := self._told_incidents(name):
+                found += told
+                continue
             where = f" ({farms.replace(',', ', ')})" if farms else ""
             found.append(
                 f"{_CAUSES.get(name, name)}{where}.".replace("{time}", weekday_time(first, self.config.timezone))
             )
-        return [*found, *self.troubles]
+        return list(dict.fromkeys([*found, *self.troubles]))
+
+    def _told_incidents(self, status: str) -> list[str]:
+        """A sentence for each of the target's farms that has this status, the largest loss first."""
+        own = self.config.groups.get(self.target, [self.target])
+        incidents = [
+            each
+            for each in self.incidents
+            if each["status"] == status and (self.target == TOTAL or each["farm"] in own)
+        ]
+        incidents.sort(key=lambda each: -(each["lost_mw"] or 0))
+        told = [
+            _INCIDENTS[status].format(
+                farm=each["farm"],
+                since=weekday_time(pd.Timestamp(each["since"]), self.config.timezone),
+                lost=format_mw(each["lost_mw"] or 0),
+            )
+            for each in incidents[:_MAX_TOLD_INCIDENTS]
+        ]
+        if more := len(incidents) - len(told):
+            told.append(f"{_CAUSES[status]} ({more} more of the farms).")
+        return told
 
     @property
     def answer(self) -> tuple[str, str]:
@@ -146,7 +208,8 @@ class Outlook:
             likely = [each for each in episodes if each.probability >= 0.5 and not self.is_guess(each)]
             told = (likely or episodes)[0]
             kind = "an up" if told.direction == "up" else "a down"
-            sentence = f"{kind} ramp of {outline(told, self.config.timezone)} ({told.probability:.0%} likely)"
+            sentence = f"{kind} ramp of {outline(told, self.config.timezone)}{cause_clause(told)}"
+            sentence += f" ({told.probability:.0%} likely)"
             if others := len(episodes) - 1:
                 sentence += f". There {'is 1 other alert' if others == 1 else f'are {others} other alerts'}"
             return "Yes" if likely else "Possibly", sentence
@@ -173,10 +236,13 @@ def read_feeds(
             age = time - last
         return FeedState(farm, source, age, "unreadable" if (farm, source) in unreadable else status)
 
-    found = []
+    # Cleaning blanks the readings of a farm that is tripped, flat or curtailed, but its feed works.
+    readings = history.measured if history.metered is None else history.metered
+    found, delays = [], delay_steps(chain.config)
     for farm in (farm for farm in chain.config.farms if history.capacity_mw[farm.name][time] > 0):
-        last = history.measured[farm.name][:time].last_valid_index()
-        status = OK if last == time else "missing" if pd.isna(history.power[farm.name][time]) else "late"
+        due = time - delays.get(farm.name, 0) * history.step
+        last = readings[farm.name][:due].last_valid_index()
+        status = OK if last == due else "missing" if pd.isna(history.power[farm.name].get(due)) else "late"
         found.append(state(farm.name, "", last and time - last, status))
         for feed in (history.feed(farm.name, source) for source in farm.sources):
             age_s, reach_s = run_age_and_reach(feed, pd.DatetimeIndex([time]))

@@ -11,7 +11,9 @@ import pandas as pd
 from ramp_pipeline import __version__
 from ramp_pipeline.chain import episode_text
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.config.outage_source import OPERATOR
 from ramp_pipeline.quality.power_cleaning import FLAGS
+from ramp_pipeline.report import outage_text
 from ramp_pipeline.report.outlook import Outlook
 from ramp_pipeline.verification.score_text import caveats, figure, verdict
 from ramp_pipeline.verification.scorecard import Scorecard
@@ -27,12 +29,16 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.globals |= {"MAIN_RULE": MAIN_RULE, "TOTAL": TOTAL, "figure": figure, "verdict": verdict}
+    templates.globals |= {"OPERATOR": OPERATOR, "AHEAD": outage_text.AHEAD, "ENDED": outage_text.ENDED}
     templates.filters |= {
         "mw": episode_text.format_mw,
         "outline": episode_text.outline,
         "details": episode_text.details,
         "weekday_time": episode_text.weekday_time,
         "full_time": lambda time, zone: episode_text.full_time(pd.Timestamp(time), zone),
+        "cause_clause": outage_text.cause_clause,
+        "effect": outage_text.effect,
+        "period": outage_text.period,
         "age": _age,
         "percent": "{:.0%}".format,
         "count": "{:,.0f}".format,
@@ -69,9 +75,12 @@ def _tips(outlook: Outlook) -> list[str]:
         (time, "no reading" if pd.isna(each) else f"measured {mw(each)} MW")
         for time, each in outlook.past_mw["measured"].items()
     ]
-    for row in outlook.rows.to_dict("records"):
-        ends = [mw(row[name] * outlook.capacity_mw) for name in ("q05", "q95") if name in row]
+    for row, restrictions in zip(
+        outlook.rows.to_dict("records"), outlook.restrictions_mw.to_dict("records"), strict=True
+    ):
+        ends = [mw(row[name]) for name in ("q05_mw", "q95_mw") if name in row]
         text = f"expected {mw(row['power_mw'])} MW" + (f" ({' to '.join(ends)})" if ends[1:] else "")
+        text += "".join(f", {name} {mw(value)} MW" for name, value in restrictions.items() if pd.notna(value))
         steps.append((row["valid_time"], f"{text}, up {row['up_probability']:.0%}, down {row['down_probability']:.0%}"))
     return [f"{episode_text.weekday_time(time, zone)}: {text}" for time, text in steps]
 
@@ -103,6 +112,7 @@ def render_page(
         "zone": outlook.config.timezone,
         "shares": shares.set_index(["farm", "year", "number"])["share"].unstack().reindex(columns=range(1, 13)),
         "flags": flags[flags[marked].any(axis=1)].set_index(["farm", "month"])[marked],
+        "outages": outage_text.with_state(outlook.outages, outlook.time),
         "warnings": warnings,
         "decisions": decisions[::-1],
     }

@@ -8,7 +8,20 @@ from matplotlib.axes import Axes
 
 from ramp_pipeline.chain.forecast_table import quantile_column, ramp_column
 from ramp_pipeline.config import MAIN_RULE, Config
-from ramp_pipeline.report.drawing import BLUE, GREY, INK, ORANGE, SIDES, as_image, legend_above, new_figure, time_axis
+from ramp_pipeline.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SIDES,
+    as_image,
+    legend_above,
+    new_figure,
+    time_axis,
+)
 from ramp_pipeline.report.outlook import Outlook
 
 
@@ -31,7 +44,8 @@ def outlook_chart(outlook: Outlook, narrow: bool) -> tuple[str, list[float]]:
         power.set_xlim(first, last)
         time_axis(panels[-1], config.timezone, last - first, 5 if narrow else 12)
         _label_leads(power, outlook.time, config.horizon, 3 if narrow else 8)
-        legend_above(figure, 3 if narrow else 7)
+        entries = sum(len(axes.get_legend_handles_labels()[1]) for axes in (power, *panels))
+        legend_above(figure, 3 if narrow else 7 if entries <= 7 else 6)
         return as_image(figure), power.get_position().intervalx.round(4).tolist()
 
 
@@ -49,14 +63,18 @@ def earlier_chart(outlook: Outlook, earlier: pd.DataFrame, narrow: bool) -> str:
             axes.plot(
                 rows["power_mw"].reindex(measured.index), dashes, color=colour, marker=".", markersize=2, label=label
             )
-        axes.set(xlim=(measured.index[0], outlook.time), ylim=(0, outlook.capacity_mw), ylabel="MW")
+        axes.set(
+            xlim=(measured.index[0], outlook.time), ylim=(0, history.capacity_mw[outlook.target].max()), ylabel="MW"
+        )
         time_axis(axes, config.timezone, outlook.time - measured.index[0], 4 if narrow else 9)
         legend_above(figure, 2 if narrow else 4)
         return as_image(figure)
 
 
 def _draw_fan(axes: Axes, outlook: Outlook) -> None:
-    rows, capacity_mw = outlook.rows, outlook.capacity_mw
+    rows, past_capacity_mw = outlook.rows, outlook.history.capacity_mw[outlook.target][outlook.past_mw.index]
+    capacities_mw = pd.concat([past_capacity_mw, rows.set_index("valid_time")["capacity_mw"]])
+    capacity_mw = capacities_mw.max()
     axes.plot(outlook.past_mw["measured"], color=INK, linewidth=2.2, marker="o", markersize=1.5, label="measured")
     if outlook.past_mw["estimated"].count():
         axes.plot(outlook.past_mw["estimated"], "x", color=GREY, markersize=3.5, label="estimated")
@@ -64,8 +82,11 @@ def _draw_fan(axes: Axes, outlook: Outlook) -> None:
     pairs = [(low, round(1 - low, 2)) for low in outlook.config.quantiles if low < 0.5]
     pairs = [pair for pair in pairs if all(quantile_column(level) in rows for level in pair)]
     for (low, high), opacity in zip(pairs[:1] + pairs[1:][-1:], (0.15, 0.3), strict=False):
-        bounds = (capacity_mw * rows[quantile_column(level)] for level in (low, high))
+        bounds = (rows[f"{quantile_column(level)}_mw"] for level in (low, high))
         axes.fill_between(rows["valid_time"], *bounds, color=BLUE, alpha=opacity, lw=0, label=f"{high - low:.0%} range")
+    if not np.allclose(capacities_mw, capacity_mw):
+        axes.plot(capacities_mw, drawstyle="steps-pre", color=GREY, linewidth=1, clip_on=False, label="capacity")
+    _draw_restrictions(axes, outlook)
     for number, episode in enumerate(outlook.episodes.itertuples(), 1):
         start = max(episode.start, outlook.past_mw.index[0])
         end = min(episode.start + pd.Timedelta(hours=episode.duration_h), rows["valid_time"].iloc[-1])
@@ -76,6 +97,26 @@ def _draw_fan(axes: Axes, outlook: Outlook) -> None:
         axes.text(start + (end - start) / 2, level * 1.015, text, color=colour, ha="center", va="bottom", weight="bold")
     axes.set(ylim=(0, capacity_mw * (1.17 if len(outlook.episodes) else 1)), ylabel="MW")
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= capacity_mw])
+
+
+def _draw_restrictions(axes: Axes, outlook: Outlook) -> None:
+    """Each only where it differs from capacity or from expected power, so that a plain farm's chart stays plain."""
+    rows, shown = outlook.rows.set_index("valid_time"), outlook.restrictions_mw
+    edges = [outlook.time, *rows.index]
+    if shown["available"].count():
+        lost = shown["available"].notna().to_numpy()
+        axes.stairs(
+            shown["available"], edges, baseline=None, color=RED, linewidth=1.3, clip_on=False, label="available"
+        )
+        top_mw = np.where(lost, rows["capacity_mw"], rows["available_mw"])
+        axes.stairs(top_mw, edges, baseline=rows["available_mw"].to_numpy(), fill=True, color=RED, alpha=0.08, lw=0)
+    if shown["limit"].count():
+        axes.stairs(shown["limit"], edges, baseline=None, color=PURPLE, linewidth=1.5, linestyle="-.", label="limit")
+    if shown["possible"].count():
+        differs = shown["possible"].notna()
+        # One step more on each side joins it to the expected power.
+        joined = differs | differs.shift(1, fill_value=False) | differs.shift(-1, fill_value=False)
+        axes.plot(rows["possible_mw"].where(joined), color=GREEN, linestyle=":", label="possible")
 
 
 def _draw_probabilities(axes: Axes, rows: pd.DataFrame, rule: str, step: timedelta) -> None:

@@ -11,7 +11,7 @@ from ramp_pipeline.report.skill_charts import performance_chart, reliability_cha
 from ramp_pipeline.verification.events import FALSE_ALARM, HIT, MISS
 from ramp_pipeline.verification.findings import draw_findings
 from ramp_pipeline.verification.rate_matrix import matrix_scores, ramp_matrix
-from ramp_pipeline.verification.score_text import interval_tables, score_tables
+from ramp_pipeline.verification.score_text import cause_tables, interval_tables, score_tables
 from ramp_pipeline.verification.scorecard import Scorecard, shown_lead
 from ramp_pipeline.verification.tallies import lead_hours
 
@@ -32,6 +32,7 @@ def trust_content(config: Config, card: Scorecard) -> dict[str, Any]:
         "at_lead": found.by_lead.loc[method].reindex([lead_h]).iloc[0],
         "counts": own.events["outcome"].value_counts().reindex([HIT, MISS, FALSE_ALARM], fill_value=0),
         "intervals": interval_tables(found),
+        "causes": cause_tables(found),
         "tables": score_tables(found),
         "by_lead": {score: skill_chart(found.by_lead, score) for score in ("csi", "brier_skill", "mae")},
         "by_month": {score: skill_chart(found.by_month, score) for score in ("csi", "brier_skill", "mae")},

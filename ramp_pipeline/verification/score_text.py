@@ -28,6 +28,7 @@ _HEADINGS = {
     "uncertainty": ("uncertainty", "{:.4f}"),
     "ramps": ("ramps", "{:,.0f}"),
     "caught_share": ("caught", "{:.0%}"),
+    "false_episodes": ("false episodes", "{:,.0f}"),
     "false_per_month": ("false a month", "{:.1f}"),
     "timing_error_h": ("timing error, h", "{:.1f}"),
     "size_error_mw": ("size error, MW", "{:,.1f}"),
@@ -108,6 +109,16 @@ def score_tables(found: Findings) -> dict[str, pd.DataFrame]:
     value = found.value["probabilities"].unstack(sort=False).rename(columns="{:g}".format)
     tables["Value, by ratio of cost to loss"] = value.map(lambda each: NO_EVENTS if pd.isna(each) else f"{each:.2f}")
     return tables | {"CSI by lead": csi_table(found.by_lead), "CSI by month": csi_table(found.by_month)}
+
+
+def cause_tables(found: Findings) -> dict[str, pd.DataFrame]:
+    """The events of each cause, by title. There is none where the wind is the only cause."""
+    scores = found.by_cause
+    if scores.empty or set(scores.index.unique("cause")) == {"wind"}:
+        return {}
+    table = score_table(scores, ("ramps", "caught_share", "false_episodes"))
+    names = [f"{forecaster}: {cause}" for forecaster, cause in table.index]
+    return {"By cause, with each event counted once at every lead": table.set_axis(names)}
 
 
 def verdict(found: Findings, rival: str) -> str:

@@ -22,12 +22,41 @@ async function poll() {
   setTimeout(keepPolling, 3000);
 })();
 
-main.addEventListener("click", async (event) => {
-  const episode_id = event.target.dataset.acknowledge;
-  if (!episode_id || !who.reportValidity()) return;
+// Gives the reason if the write is refused, and nothing if it is taken.
+async function post(route, content) {
   localStorage.setItem("who", who.value);
-  const options = { method: "POST", headers: { "Content-Type": "application/json" } };
-  const reply = await fetch("api/v1/acknowledge", { ...options, body: JSON.stringify({ episode_id, by: who.value }) }).catch(() => null);
-  if (!reply?.ok) event.target.textContent = "Not acknowledged. Try again";
+  const options = { method: "POST", headers: { "Content-Type": "application/json" }, signal: AbortSignal.timeout(30000) };
+  const reply = await fetch(`api/v1/${route}`, { ...options, body: JSON.stringify({ ...content, by: who.value }) }).catch(() => null);
   poll();
+  if (reply?.ok) return "";
+  const { detail } = (await reply?.json().catch(() => null)) ?? {};
+  return typeof detail === "string" ? detail : "The server did not take it. Try again.";
+}
+
+const marking = document.getElementById("marking"), form = marking.querySelector("form"), refusal = form.querySelector("[role=alert]");
+
+main.addEventListener("click", async ({ target: button }) => {
+  const { acknowledge, end, mark } = button.dataset;
+  if (mark !== undefined) {
+    form.elements.by.value ||= who.value;
+    marking.showModal();
+  } else if (acknowledge && who.reportValidity()) {
+    if (await post("acknowledge", { episode_id: acknowledge })) button.textContent = "Not acknowledged. Try again";
+  } else if (end && who.reportValidity()) {
+    const reason = await post("outages/end", { event: end });
+    if (reason) button.textContent = `Not ended. ${reason}`;
+  }
+});
+
+form.querySelector("[data-close]").addEventListener("click", () => marking.close());
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const filled = Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
+  const submit = form.querySelector("[type=submit]");
+  [who.value, submit.disabled] = [filled.by, true];
+  refusal.textContent = await post("outages", { ...filled, local_time: true });
+  submit.disabled = false;
+  if (refusal.textContent) return;
+  form.reset();
+  marking.close();
 });
