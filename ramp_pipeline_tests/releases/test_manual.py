@@ -16,10 +16,11 @@ import typer
 from benchmarks.cases import DATA
 from ramp_pipeline.cli.main import app
 from ramp_pipeline.config import Config, parse_section
-from ramp_pipeline_tests.fleets import SPLIT, deliver, fleet
+from ramp_pipeline_tests.fleets import SPLIT, deliver, edit_settings, fleet
 from ramp_pipeline_tests.manual import PAGES, ROOT, blocks, commands, sessions
 
 pytestmark = pytest.mark.slow
+OUTAGES_GUIDE = "docs/guides/outages.md"
 # The pages with code, and the test that runs it where that is not here.
 RUN_BY = {
     "README.md": None,
@@ -74,7 +75,12 @@ def shape(text):
 
 def test_the_tutorial_and_the_examples_on_its_project_print_what_the_pages_show(tmp_path, ramp):
     (folder := tmp_path).joinpath("examples").symlink_to(ROOT / "examples")
-    for page in dict.fromkeys(["docs/tutorial.md", *PAGES]):
+    # The guide to outages changes the project, so it comes last.
+    for page in sorted(PAGES, key=lambda page: (page != "docs/tutorial.md", page == OUTAGES_GUIDE)):
+        if page == OUTAGES_GUIDE:
+            for name, text in zip(("stops.csv", "planned.csv"), blocks(page, "csv"), strict=True):
+                (folder / name).write_text(text)
+            edit_settings(folder, "", "\n".join(["", *blocks(page, "toml")]))
         for line, shown in sessions(page):
             program, *words = shlex.split(line)
             if program == "cd":
