@@ -1,4 +1,4 @@
-"""The five real-data cases that the benchmarks share.
+"""The real-data cases that the benchmarks share.
 
 They need the publishers' files, in `../shared/data` or in the folder that `RAMP_DATA` names.
 """
@@ -120,6 +120,9 @@ CASES = {
     "gefcom2014": partial(from_tables, "gefcom2014", "1h", "2012-09-01", [3, 6, 9, 12]),
     "finland": partial(from_tables, "finland", "1h", "2025-09-01", [3, 6, 12, 24]),
     "longyuan": partial(from_tables, "longyuan", "15min", "2022-07-01", [3, 6, 9, 12]),
+    "finland2026": partial(from_tables, "finland2026", "1h", "2026-01-01", [3, 6, 12, 24]),
+    "longyuan9": partial(from_tables, "longyuan9", "15min", "2022-07-01", [3, 6, 9, 12]),
+    "korea": partial(from_tables, "korea", "1h", "2024-01-01", [3, 6, 9, 12]),
 }
 
 

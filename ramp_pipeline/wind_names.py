@@ -21,6 +21,11 @@ _OTHER = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[_ -]?(?:member|mem|ens|number)?[_ -]?(?<![\d.])(\d+)(?![\d.])", re.IGNORECASE)
+_POWER = re.compile(r"power|generation|energy|(?<![a-z])[kmg]wh?(?![a-z])", re.IGNORECASE)
+_HEIGHTS = (
+    re.compile(r"(?<![\d.])([1-9]\d+) ?m(?![a-z])", re.IGNORECASE),
+    re.compile(r"(?<![\d.])([1-9]\d+)(?![\d.])"),
+)
 _MIN_MEMBERS = 10  # fewer numbered columns may be heights or sites
 
 
@@ -36,6 +41,25 @@ def is_other_weather(name: str) -> bool:
 def is_wind(name: str) -> bool:
     kinds = (_SPEED, _GUST, _BEARING, _EASTWARD, _NORTHWARD)
     return ("wind" in name.lower() or any(kind.search(name) for kind in kinds)) and not is_other_weather(name)
+
+
+def is_speed(name: str) -> bool:
+    """A mean wind speed: no gust, component or direction, and no forecast of power.
+
+    >>> [is_speed(name) for name in ("ws100", "wind_speed", "wind_gust", "wind_u", "wind_power", "Wind (MW)")]
+    [True, True, False, False, False, False]
+    """
+    others = (_GUST, _BEARING, _EASTWARD, _NORTHWARD, _OTHER, _POWER)
+    return bool(_SPEED.search(name)) and not any(kind.search(name) for kind in others)
+
+
+def height_m(name: str) -> int | None:
+    """The height that a name gives, from 10 m up.
+
+    >>> [height_m(name) for name in ("u100", "10u", "site12_wind_speed_80m", "ws", "ws_53.5_1.75")]
+    [100, 10, 80, None, None]
+    """
+    return next((int(found[1]) for pattern in _HEIGHTS if (found := pattern.search(name))), None)
 
 
 def components(names: Collection[str]) -> dict[str, str]:

@@ -1,36 +1,49 @@
 """Turn an issued forecast into notices."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from typing import Any
 
 import pandas as pd
 
 from ramp_pipeline.alerts.desk import Desk, Trouble
 from ramp_pipeline.alerts.following import Change, Sighting, follow, open_match
+from ramp_pipeline.alerts.incident_notices import announce_incidents
+from ramp_pipeline.availability.incidents import FLAT, TRIPPED
 from ramp_pipeline.chain.episode_text import details, headline
 from ramp_pipeline.chain.forecast_table import ramp_column
-from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BORROWED, OK
-from ramp_pipeline.config import MAIN_RULE, Config
+from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BORROWED, CURTAILED, OK
+from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
 # These say how the project is set up, and not that something has gone wrong.
-_HARMLESS = {OK, ASSUMED_ISSUE_TIME, "in_sample", "no_weather", BORROWED}
+_HARMLESS = {OK, ASSUMED_ISSUE_TIME, "in_sample", "no_weather", BORROWED, CURTAILED}
+_HARMLESS |= {TRIPPED, FLAT}  # The forecast allows for these, and they have notices of their own.
 # The last leads outrun many a weather feed for part of every day. Their episodes carry the status.
 _ROUTINE = "weather_short"
 _BLIND = {_ROUTINE, "weather_missing"}
 
 
 def announce(
-    desk: Desk, config: Config, table: pd.DataFrame, episodes: pd.DataFrame, notes: Sequence[str] = ()
+    desk: Desk, config: Config, table: pd.DataFrame, episodes: pd.DataFrame, facts: Mapping[str, Any] | None = None
 ) -> None:
-    """Tell what the newest forecast changes. `config` has the rules that it was made under, and `notes` its faults."""
-    state, time = desk.state, table["issue_time"].iloc[0]
+    """Tell what the newest forecast changes. `config` has the rules that it was made under.
+
+    `facts` are those of its snapshot, where that is at hand.
+    """
+    state, time, facts = desk.state, table["issue_time"].iloc[0], facts or {}
+    notes = facts.get("notes", ())
     repeat = time == state.announced
     if state.fresh_from is None or time >= state.fresh_from:
         state.fresh_from = None
         desk.recover("stale", time, f"Forecasts are up to date again, as of {desk.local(time)}.")
     desk.recover("failure", time, f"Forecasting works again, as of {desk.local(time)}.")
+
+    if "incidents" in facts:
+        farms = config.groups | {TOTAL: [farm.name for farm in config.farms]}
+        inside = {target: farms.get(target, [target]) for target in state.delivery.followed}
+        announce_incidents(desk, inside, time, facts["incidents"], facts["readings_mw"], repeat)
 
     state.episodes = {
         name: known

@@ -69,6 +69,13 @@ class Restriction:
     limit: np.ndarray
     """It caps output, and is infinite where there is none."""
 
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Restriction":
+        return cls(np.broadcast_to(1.0, shape), np.broadcast_to(np.inf, shape))
+
+    def lifted(self, where: np.ndarray) -> "Restriction":
+        return Restriction(np.where(where, 1, self.share), np.where(where, np.inf, self.limit)) if where.any() else self
+
     @property
     def ceiling(self) -> np.ndarray:
         """The most that can be delivered."""

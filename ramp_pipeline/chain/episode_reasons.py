@@ -1,4 +1,4 @@
-"""Why a ramp is expected, in words, from the weather runs that had arrived."""
+"""Why a ramp is expected, in words: from its cause, or from the weather runs that had arrived."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.availability.incidents import FLAT, TRIPPED
+from ramp_pipeline.chain.as_run.causes import WIND
 from ramp_pipeline.chain.episodes import Episode
 from ramp_pipeline.history.past import History, Weather
 from ramp_pipeline.history.runs import Runs, align_columns, columns_of
@@ -17,6 +19,17 @@ _CUT_OUT = 20  # m/s: from here on, some of a farm's turbines stop
 _AGREEING_SHARE = 0.5  # of the newest run's change
 _FLAT_SHARE = 0.05  # of the level
 _SOON = pd.Timedelta(hours=3)
+_REASONS = {  # for a down ramp, and for an up ramp
+    "storm": (
+        "The forecast wind nears the cut-out speed: a high-wind shutdown.",
+        "The wind eases, and turbines restart after a high-wind shutdown.",
+    ),
+    "outage": ("An outage takes capacity away.", "Capacity returns from an outage."),
+    "limit": ("A limit holds output down.", "A limit on output is lifted."),
+    TRIPPED: ("Output has fallen to nothing, which the wind does not explain: a trip.", "A tripped farm may return."),
+    FLAT: ("Output is held at one value, as by a limit.", "Output that is held at one value may be released."),
+}
+_INCIDENTS = {"outage": TRIPPED, "limit": FLAT}
 
 
 def _key_series(feed: Weather, history: History) -> Runs:
@@ -34,8 +47,24 @@ def _key_series(feed: Weather, history: History) -> Runs:
     return feed.derived[key]
 
 
-def explain(history: History, farms: Sequence[str], issue_time: pd.Timestamp, episode: Episode) -> str:
+def explain(
+    history: History,
+    farms: Sequence[str],
+    issue_time: pd.Timestamp,
+    episode: Episode,
+    cause: str = WIND,
+    status: str = "",
+) -> str:
     """`farms` are those that make the ramp."""
+    if cause == WIND:
+        return _explain_by_wind(history, farms, issue_time, episode)
+    down, up = _REASONS[cause]
+    if _INCIDENTS.get(cause, "none") in status and (episode.direction == "up" or episode.start <= issue_time):
+        down, up = _REASONS[_INCIDENTS[cause]]
+    return down if episode.direction == "down" else up
+
+
+def _explain_by_wind(history: History, farms: Sequence[str], issue_time: pd.Timestamp, episode: Episode) -> str:
     times = [
         issue_time,
         max(episode.start, issue_time + history.step),

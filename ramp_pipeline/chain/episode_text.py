@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from ramp_pipeline.chain.as_run.causes import CAUSES
 from ramp_pipeline.config import MAIN_RULE
 
 
@@ -44,4 +45,6 @@ def details(episode: Any, timezone: str) -> str:
     parts.append(f"steepest {format_mw(episode.rate_mw_per_h)} MW/h")
     if episode.drivers:
         parts.append(f"led by {episode.drivers.replace(',', ', ')}")
+    if (cause := getattr(episode, "cause", None)) in CAUSES:
+        parts.append(f"cause: {cause}")
     return "; ".join(parts)

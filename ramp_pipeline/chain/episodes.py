@@ -32,6 +32,12 @@ class Outlook:
     """Scenarios by leads."""
     farms: Mapping[str, "Outlook"] = field(default_factory=dict)
     """What a total is made of. Member k is the same outcome in all of them."""
+    capacity_ahead_mw: np.ndarray | None = None
+    """At each lead, where it may differ from that at the issue time."""
+
+    def capacity_at(self, lead: int) -> float:
+        """`lead` counts from 0."""
+        return self.capacity_mw if self.capacity_ahead_mw is None else float(self.capacity_ahead_mw[lead])
 
     def paths(self, width: int, scenarios: bool) -> np.ndarray:
         """`width` past points, followed by each scenario or by the expected path."""
@@ -80,7 +86,7 @@ def find_episodes(
 def _describe(
     outlook: Outlook, rule: RampRule, direction: Direction, probability: np.ndarray, first: int, last: int
 ) -> Episode:
-    step, capacity_mw = outlook.step, outlook.capacity_mw
+    step, capacity_mw = outlook.step, outlook.capacity_at(first)
     width, sign, step_h = rule.window // step, 1 if direction == "up" else -1, step / timedelta(hours=1)
 
     paths = outlook.paths(width, scenarios=True)

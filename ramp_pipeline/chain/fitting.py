@@ -10,6 +10,10 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ramp_pipeline.chain.as_run.farm_state import farm_state
+from ramp_pipeline.chain.as_run.possible_power import possible_history, possible_in_hindsight
+from ramp_pipeline.chain.as_run.record import Record
+from ramp_pipeline.chain.as_run.record_fitting import learn_record
 from ramp_pipeline.chain.lending import with_borrowers
 from ramp_pipeline.chain.spool import Spool
 from ramp_pipeline.chain.status import usual_run_gaps
@@ -17,9 +21,10 @@ from ramp_pipeline.chain.trained import Chain, models_of
 from ramp_pipeline.chain.workers import run_all, run_here
 from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.errors import TrainingError
+from ramp_pipeline.history.delays import as_known
 from ramp_pipeline.history.denoising import choose_denoising, denoised
 from ramp_pipeline.history.newcomers import established
-from ramp_pipeline.history.past import History, Labels, label_history
+from ramp_pipeline.history.past import History, Labels, label_history, label_target
 from ramp_pipeline.history.unfit_readings import spikes_of
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method
@@ -45,13 +50,14 @@ class FitsFailed(Exception):
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """The farms that are trained on, their history and its labels, with every unfit target blanked."""
+    """The farms that are trained on, their possible power and its labels, with every unfit target blanked."""
 
     config: Config
     history: History
     labels: Labels
     meter_noise: Mapping[str, float]
     """What was taken out of the history's features, by farm."""
+    record: Record
 
 
 def trainable(
@@ -69,22 +75,34 @@ def trainable(
 def make_training_set(
     config: Config, history: History, labels: Labels | None = None, without: Collection[str] = ()
 ) -> TrainingSet:
-    """Blank spikes and meter faults, and each label whose window holds one."""
+    """Work out possible power. Blank spikes and meter faults, and each label whose window holds one.
+
+    `labels` are those of the delivered power in `history`.
+    """
     config, history, labels = trainable(config, history, labels, without)
-    spikes = spikes_of(history, config.cleaning, (mark_spikes, mark_meter_faults))
-    fit_labels = {
-        target: {
-            name: labels[target][name]
+    history = denoised(config, history, noise := choose_denoising(config, history))
+    record, states = learn_record(config, history)
+    possible = replace(history, measured=possible_in_hindsight(config, history, states))
+    spikes = spikes_of(possible, config.cleaning, (mark_spikes, mark_meter_faults))
+
+    def fit_labels(target: str) -> dict[str, pd.DataFrame]:
+        is_same = possible.measured[target].equals(history.measured[target])
+        own = labels[target] if is_same else label_target(possible, config, target)
+        return {
+            name: own[name]
             .reindex(history.times)
             .mask(spikes[target].rolling(rule.window // config.step + 1, min_periods=1).max() > 0)
             for name, rule in config.rules.items()
         }
-        for target in config.targets
-    }
-    history = denoised(config, history, noise := choose_denoising(config, history))
-    return TrainingSet(
-        config, replace(history, measured=history.measured.mask(spikes), unmasked=history.measured), fit_labels, noise
-    )
+
+    features = as_known(config, possible_history(config, history, states))
+    training = replace(features, measured=possible.measured.mask(spikes), unmasked=features.measured)
+    if empty := [target for target, count in training.measured.count().items() if not count]:
+        raise TrainingError(
+            f"Too little history: '{empty[0]}' was out or at its limit throughout, so its readings say nothing of the "
+            "wind. Check the dates and amounts of its outages, or add history."
+        )
+    return TrainingSet(config, training, {target: fit_labels(target) for target in config.targets}, noise, record)
 
 
 def check_trainable(config: Config, history: History, labels: Labels) -> None:
@@ -199,10 +217,17 @@ def assemble_chain(
 ) -> Chain:
     """From the `fitted` models of the training set's farms. The fleet's other farms borrow."""
     models = {target: Stages(*(fitted.get((stage, target)) for stage in STAGES)) for _, target in fitted}
+    if len(data.config.farms) < len(config.farms):
+        states = {
+            farm.name: farm_state(config, history, farm, data.record.of(farm.name)).without_wind()
+            for farm in config.farms
+        }
+        history = possible_history(config, history, states)
     models, borrowers = with_borrowers(config, history, data.config, models)
     variables = tuple(dict.fromkeys(name for feed in history.weather for name in feed.variables))
     span = history.times[0], history.times[-1]
-    return Chain(config, *span, models, usual_run_gaps(history), data.meter_noise, variables, borrowers)
+    gaps = usual_run_gaps(history)
+    return Chain(config, *span, models, gaps, data.meter_noise, variables, borrowers, record=data.record)
 
 
 def fit_chain(

@@ -1,5 +1,6 @@
 """The layout of the forecast and scenario tables."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 
 import numpy as np
@@ -20,22 +21,40 @@ def quantile_column(level: float) -> str:
 
 
 def forecast_table(
-    target: str, issue_times: pd.DatetimeIndex, step: timedelta, forecast: Forecast, capacity_mw: np.ndarray
+    target: str,
+    issue_times: pd.DatetimeIndex,
+    step: timedelta,
+    forecast: Forecast,
+    declared_mw: Mapping[str, np.ndarray],
+    version: str,
+    status: pd.api.extensions.ExtensionArray,
 ) -> pd.DataFrame:
-    """One row for each issue time and lead. `capacity_mw` is that in force at each issue time."""
-    n_leads = forecast.power.shape[1]
+    """One row for each issue time and lead. `declared_mw` has `capacity_mw` and the like, at each valid time."""
+    n_leads, capacity_mw = forecast.power.shape[1], declared_mw["capacity_mw"]
     issued = issue_times.as_unit("us").repeat(n_leads)
     leads = np.tile(np.arange(1, n_leads + 1), len(issue_times)) * np.timedelta64(step)
     power = forecast.power.astype(float)
-    columns = {"power": power, "power_mw": power * capacity_mw[:, None]}
-    columns |= {quantile_column(level): path.astype(float) for level, path in sorted(forecast.quantiles.items())}
+    quantiles = {quantile_column(level): path.astype(float) for level, path in sorted(forecast.quantiles.items())}
+    columns = {"power": power, "power_mw": power * capacity_mw, **quantiles}
     for rule, sides in forecast.ramps.items():
         columns |= {
             ramp_column(rule, side, "probability"): sides[side].probability.astype(float) for side in DIRECTIONS
         }
         columns |= {ramp_column(rule, side, "alert"): sides[side].alert.astype(bool) for side in DIRECTIONS}
-    flat = {name: values.ravel() for name, values in (columns | forecast.columns).items()}
-    return pd.DataFrame({"target": target, "issue_time": issued, "valid_time": issued + leads, **flat})
+    possible = power if forecast.possible is None else forecast.possible
+    in_mw = {**declared_mw, "possible_mw": possible * capacity_mw}
+    in_mw |= {f"{name}_mw": path * capacity_mw for name, path in quantiles.items()}
+    return pd.DataFrame(
+        {
+            "target": target,
+            "issue_time": issued,
+            "valid_time": issued + leads,
+            **{name: values.ravel() for name, values in (columns | forecast.columns).items()},
+            "model_version": version,
+            "status": status,
+            **{name: values.ravel() for name, values in in_mw.items()},
+        }
+    )
 
 
 def scenario_table(
@@ -46,5 +65,5 @@ def scenario_table(
     issued, power = issue_times.as_unit("us")[time], members.astype(float).ravel()
     times = {"issue_time": issued, "valid_time": issued + (lead + 1) * np.timedelta64(step)}
     return pd.DataFrame(
-        {"target": target, **times, "scenario": member + 1, "power": power, "power_mw": power * capacity_mw[time]}
+        {"target": target, **times, "scenario": member + 1, "power": power, "power_mw": power * capacity_mw[time, lead]}
     )

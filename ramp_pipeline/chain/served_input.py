@@ -9,7 +9,7 @@ from ramp_pipeline.quality.listed_periods import capacity_at
 from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.readers.outage_frames import messages_from_frame
 from ramp_pipeline.readers.outage_joining import in_order, join_messages
-from ramp_pipeline.readers.outages import FILE_COLUMNS, source_name
+from ramp_pipeline.readers.outage_rows import FILE_COLUMNS, source_name
 from ramp_pipeline.readers.power import SIGNALS
 
 _POWER_COLUMNS = ["time", "power_mw", "capacity_mw", "interval_s"]

@@ -7,6 +7,8 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.availability.incidents import FLAT, TRIPPED
+from ramp_pipeline.chain.as_run.farm_ahead import FarmAhead
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.past import History, Weather
 from ramp_pipeline.months import epoch_seconds
@@ -14,6 +16,7 @@ from ramp_pipeline.months import epoch_seconds
 OK = "ok"
 ASSUMED_ISSUE_TIME = "assumed_issue_time"
 BORROWED, LEFT_OUT = "borrowed_model", "left_out"
+CURTAILED = "curtailed"
 BLIND = {"weather_missing", "no_weather"}
 """With one of these for every farm, silence says next to nothing."""
 # Covers the long day of a source that runs on local time.
@@ -71,10 +74,11 @@ def find_status(
     causes: Mapping[str, np.ndarray],
     run_gaps_s: Mapping[str, float],
     uses_weather: bool,
+    as_run: Mapping[str, FarmAhead] | None = None,
 ) -> pd.api.extensions.ExtensionArray:
     """The `status` of each issue time and lead: `ok`, or the causes joined by `;`.
 
-    `causes` holds further ones, each with the issue times at which it applies.
+    `causes` holds further ones, each with the issue times at which it applies. `as_run` says how each farm stands.
     """
     farms = list(history.farms_of(target))
     feeds = [feed for farm in farms for feed in history.feeds.get(farm, ()) if uses_weather]
@@ -91,10 +95,16 @@ def find_status(
     missing = {farm: reach < step_s for farm, reach in reach_s.items()}
 
     notes = [np.where(holds, cause, "") for cause, holds in causes.items()]
+    ahead = {farm: as_run[farm] for farm in farms} if as_run else {}
+    is_due = {farm: running[farm] & ~ahead[farm].is_set_aside if ahead else running[farm] for farm in farms}
     dead, silent = (
-        {farm: np.isnan(each[farm].to_numpy()[rows]) & running[farm] for farm in farms}
+        {farm: np.isnan(each[farm].to_numpy()[rows]) & is_due[farm] for farm in farms}
         for each in (history.power, history.measured)
     )
+    for kind in (TRIPPED, FLAT) if ahead else ():
+        notes.append(
+            _name_farms(kind, {farm: own.state.incidents[kind].holds[own.newest] for farm, own in ahead.items()})
+        )
     notes.append(_name_farms("power_missing", dead))
     notes.append(_name_farms("power_late", {farm: silent[farm] & ~dead[farm] for farm in farms}))
     if feeds:
@@ -109,7 +119,18 @@ def find_status(
         shortest = np.minimum(shortest, np.where(missing[farm], np.inf, reach))
     short = step_s * np.arange(1, n_leads + 1) > shortest[:, None]
     choices = [text for base in texts for text in (base or OK, f"{base};weather_short".lstrip(";"))]
-    return pd.array(choices, dtype="str").take((2 * codes[:, None] + short).ravel())
+    status = pd.array(choices, dtype="str").take((2 * codes[:, None] + short).ravel())
+    return _with_curtailed(status, ahead)
+
+
+def _with_curtailed(
+    status: pd.api.extensions.ExtensionArray, ahead: Mapping[str, FarmAhead]
+) -> pd.api.extensions.ExtensionArray:
+    if not any(own.state.farm.curtailed or own.state.is_curtailed.any() for own in ahead.values()):
+        return status
+    notes = _name_farms(CURTAILED, {farm: own.is_curtailed.ravel() for farm, own in ahead.items()})
+    joined = [note if old == OK else f"{old};{note}" for old, note in zip(status, notes, strict=True)]
+    return pd.array(np.where(notes == "", status, joined), dtype="str")
 
 
 def _name_farms(cause: str, affected: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A trained chain: the one path from measurements and weather runs to a forecast."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cache, cached_property, partial
@@ -10,6 +10,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
+from ramp_pipeline.availability.incidents import LOOKBACK as STATE_LOOKBACK
+from ramp_pipeline.chain.as_run.delivered import Delivered
+from ramp_pipeline.chain.as_run.fleet_state import FleetState
+from ramp_pipeline.chain.as_run.record import Record
 from ramp_pipeline.chain.episode_table import episode_rows, episode_table, has_alert, make_outlooks
 from ramp_pipeline.chain.forecast_table import forecast_table, scenario_table
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BORROWED, LEFT_OUT, assumed_sources, faults_of, find_status
@@ -54,10 +58,14 @@ def _one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
-def _served(by_model: Mapping[str, Any], models_for: Mapping[str, str]) -> Mapping[str, Any]:
+def _served(
+    by_model: Mapping[str, Any], models_for: Mapping[str, str], deliver: Callable[[str, Any], Any]
+) -> Mapping[str, Any]:
+    """For each target, what `deliver` makes of its model's result."""
+
     def make(target: str) -> Any:
         with _one_thread():
-            return by_model[models_for[target]]
+            return deliver(target, by_model[models_for[target]])
 
     return Lazy(models_for, make)
 
@@ -80,6 +88,8 @@ class Chain:
     """The farms whose models are others'."""
     left_out: tuple[str, ...] = ()
     """Those of the project's farms that it does not know. It is not stored."""
+    record: Record = field(default_factory=Record)
+    """Of how the farms are run. It is empty in a model of release 0.2 or before."""
 
     @cached_property
     def method(self) -> Method[Any]:
@@ -93,7 +103,12 @@ class Chain:
     @property
     def _context(self) -> timedelta:
         denoising = emd_reach(self.config.cleaning) if self.meter_noise else timedelta(0)
-        return max(self.method.lookback, self.config.longest_window) + denoising
+        delay = max(farm.power_delay for farm in self.config.farms) + self.config.step
+        return self._method_context + delay + max(denoising, STATE_LOOKBACK)
+
+    @property
+    def _method_context(self) -> timedelta:
+        return max(self.method.lookback, self.config.longest_window)
 
     def choices(self, target: str = TOTAL) -> list[str]:
         """What training chose, as sentences."""
@@ -108,14 +123,24 @@ class Chain:
     def predict(
         self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Iterator[tuple[History, pd.DatetimeIndex, Mapping[str, Forecast]]]:
-        """Forecasts as arrays, batch by batch, each with the history that it read and its issue times."""
+        """Forecasts as arrays, batch by batch, each with the history as it was known and its issue times."""
+        for batch, forecasts in self._predict(history, issue_times, targets):
+            yield batch.fleet.delivered, batch.times, forecasts
+
+    def _predict(
+        self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> Iterator[tuple[Delivered, Mapping[str, Forecast]]]:
         self.method.require(targets)
         models_for = models_of(self.config, targets)
         size = np.clip(_BATCH_POINTS // (self.config.n_leads * len(self.config.farms)), *_BATCH)
-        for seen, times in self._batches(history, issue_times, size):
+        for batch in self._batches(history, issue_times, size):
             with _one_thread():
-                forecasts = self.method.predict(self.models, seen, times, sorted(set(models_for.values())))
-            yield seen, times, _served(forecasts, models_for)
+                own = self.method.predict(*self._inputs(batch), sorted(set(models_for.values())))
+            yield batch, _served(own, models_for, batch.forecast)
+
+    def _inputs(self, batch: Delivered) -> tuple[Mapping[str, Stages], History, pd.DatetimeIndex]:
+        fleet = batch.fleet
+        return self.models, fleet.possible if self.record.farms else fleet.possible_with_incidents, batch.times
 
     def forecast(
         self,
@@ -139,17 +164,25 @@ class Chain:
             *(f"{BORROWED}:{farm}" for farm in self.borrowers),
             *(f"{LEFT_OUT}:{farm}" for farm in self.left_out),
         ]
-        for seen, times, forecasts in self.predict(history, issue_times, targets):
+        for batch, forecasts in self._predict(history, issue_times, targets):
+            seen, times = batch.fleet.delivered, batch.times
             for target, forecast in forecasts.items():
                 causes = {fault: np.ones(len(times), bool) for fault in faults_of(seen, target, faults)}
                 causes["in_sample"] = times < self.trained_until
                 status = find_status(
-                    seen, times, target, self.config.n_leads, causes, self.run_gaps_s, self.method.uses_weather
+                    seen,
+                    times,
+                    target,
+                    self.config.n_leads,
+                    causes,
+                    self.run_gaps_s,
+                    self.method.uses_weather,
+                    batch.farms,
                 )
-                capacity_mw = seen.capacity_mw[target].reindex(times).to_numpy()
-                table = forecast_table(target, times, self.config.step, forecast, capacity_mw)
-                is_running = (capacity_mw > 0).repeat(self.config.n_leads)
-                tables[target].append(table.assign(model_version=version, status=status)[is_running])
+                declared_mw = batch.declared_mw(target)
+                table = forecast_table(target, times, self.config.step, forecast, declared_mw, version, status)
+                is_running = seen.capacity_mw[target].to_numpy()[batch.rows] > 0
+                tables[target].append(table if is_running.all() else table[is_running.repeat(self.config.n_leads)])
         return pd.concat([table for target in targets for table in tables[target]], ignore_index=True)
 
     def scenarios(
@@ -158,7 +191,7 @@ class Chain:
         """The scenario table. Scenario k of one issue time is the same outcome on every target."""
         targets = list(dict.fromkeys(targets or self.method.targets))
         tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
-        for seen, times, drawn in self.draw(history, issue_times, targets):
+        for batch, drawn in self._draw(history, issue_times, targets):
             if not drawn:
                 raise ConfigError(
                     f"The model's method, '{self.config.method}', has no scenarios. "
@@ -170,8 +203,8 @@ class Chain:
                     "Ask for fewer issue times or targets."
                 )
             for target, members in drawn.items():
-                capacity_mw = seen.capacity_mw[target].reindex(times).to_numpy()
-                tables[target].append(scenario_table(target, times, self.config.step, members, capacity_mw))
+                capacity_mw = batch.declared_mw(target)["capacity_mw"]
+                tables[target].append(scenario_table(target, batch.times, self.config.step, members, capacity_mw))
         return pd.concat([table for target in targets for table in tables[target]], ignore_index=True)
 
     def episodes(self, history: History, table: pd.DataFrame) -> pd.DataFrame:
@@ -184,12 +217,14 @@ class Chain:
         positions = table.groupby(["target", "issue_time"]).indices
         wanted = set(zip(alerted["target"], alerted["issue_time"], strict=True))
         found: list[dict[str, Any]] = []
-        for seen, times, members in self.draw(history, issue_times, targets):
-            expected = self._expected(seen, times, targets, table, positions)
-            for outlooks in make_outlooks(self.config, seen, times, expected, members):
+        for batch, members in self._draw(history, issue_times, targets):
+            seen, expected = batch.fleet.delivered, self._expected(history, batch.times, targets, table, positions)
+            losses = cache(batch.losses)
+            for place, outlooks in enumerate(make_outlooks(self.config, seen, batch.times, expected, members)):
                 for target, outlook in outlooks.items():
                     if (key := (target, outlook.issue_time)) in wanted:
-                        found += episode_rows(self.config, seen, outlook, table.iloc[positions[key]])
+                        issued = table.iloc[positions[key]]
+                        found += episode_rows(self.config, seen, outlook, issued, losses(target)[place])
         return episode_table(found)
 
     def _expected(
@@ -216,24 +251,35 @@ class Chain:
         self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Iterator[tuple[History, pd.DatetimeIndex, Mapping[str, np.ndarray]]]:
         """Scenarios as arrays, batch by batch like `predict`. Empty for a method with none."""
+        for batch, drawn in self._draw(history, issue_times, targets):
+            yield batch.fleet.delivered, batch.times, drawn
+
+    def _draw(
+        self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> Iterator[tuple[Delivered, Mapping[str, np.ndarray]]]:
         models_for = models_of(self.config, targets)
         # A method may draw every farm in order to give one target.
         size = max(1, _SCENARIO_POINTS // (self.config.n_leads * len(self.config.targets)))
-        for seen, times in self._batches(history, issue_times, size):
+        for batch in self._batches(history, issue_times, size):
             with _one_thread():
-                drawn = self.method.scenarios(self.models, seen, times, sorted(set(models_for.values())))
-            yield seen, times, _served(drawn, models_for) if drawn else {}
+                own = self.method.scenarios(*self._inputs(batch), sorted(set(models_for.values())))
+            yield batch, _served(own, models_for, batch.scenarios) if own else {}
 
-    def _batches(
-        self, history: History, issue_times: pd.DatetimeIndex, size: int
-    ) -> Iterator[tuple[History, pd.DatetimeIndex]]:
+    def as_run(self, history: History, issue_time: pd.Timestamp) -> Delivered:
+        """How the farms stand at one issue time."""
+        return next(self._batches(history, pd.DatetimeIndex([issue_time]), 1))
+
+    def _batches(self, history: History, issue_times: pd.DatetimeIndex, size: int) -> Iterator[Delivered]:
         for first in range(0, len(issue_times), size):
             times = issue_times[first : first + size]
-            cut = partial(self._cut, history, times)
-            # A live step comes three times for its one issue time.
-            yield (history.once((id(self.models), times[0]), cut) if history.times[-1] == times[0] else cut())[0], times
+            make = partial(self._batch, history, times)
+            # A live step comes several times for its one issue time. The batch holds the models, and so their id.
+            yield history.once((id(self.models), times[0]), make) if history.times[-1] == times[0] else make()
 
-    def _cut(self, history: History, times: pd.DatetimeIndex) -> tuple[History, object]:
-        """With the models, so that their id stays theirs while this is kept."""
+    def _batch(self, history: History, times: pd.DatetimeIndex) -> Delivered:
         seen = history.spanning(times.min() - self._context, times.max()).in_memory()
-        return denoised(self.config, seen, self.meter_noise), self.models
+        seen = denoised(self.config, seen, self.meter_noise)
+        fleet = FleetState(self.config, seen, self.record, times.min() - self._method_context)
+        modelled = models_of(self.config, self.method.targets)
+        models_for = {target: name for target, name in modelled.items() if name in self.models}
+        return Delivered(fleet, self.method, self.models, models_for, times)

@@ -121,7 +121,7 @@ def _read_outages(keys: dict[str, Any], columns: list[str], capacity_mw: Number)
     from ramp_pipeline.readers.file_patterns import find_files
     from ramp_pipeline.readers.outage_frames import as_file_rows
     from ramp_pipeline.readers.outage_joining import describe_rows_ahead, join_messages
-    from ramp_pipeline.readers.outages import FILE_COLUMNS, read_outages
+    from ramp_pipeline.readers.outage_rows import FILE_COLUMNS, read_outages
 
     for pair in columns:
         key, _, name = pair.partition("=")

@@ -29,7 +29,7 @@ from ramp_pipeline.fetching.web_feed import WebFeed, unbundle
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.outage_joining import is_logged
-from ramp_pipeline.readers.outages import FILE_COLUMNS, messages_in
+from ramp_pipeline.readers.outage_rows import FILE_COLUMNS, messages_in
 from ramp_pipeline.readers.series_labels import matching_rows
 
 log = logging.getLogger(__name__)

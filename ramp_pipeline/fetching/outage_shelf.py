@@ -16,7 +16,7 @@ from ramp_pipeline.fetching.periods import REQUEST_KEYS
 from ramp_pipeline.fetching.shelves import Shelf
 from ramp_pipeline.months import month_of
 from ramp_pipeline.readers.outage_joining import is_logged
-from ramp_pipeline.readers.outages import messages_in, source_name
+from ramp_pipeline.readers.outage_rows import messages_in, source_name
 from ramp_pipeline.readers.table import Table
 from ramp_pipeline.storage.files import fingerprint
 

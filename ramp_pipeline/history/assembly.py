@@ -11,6 +11,7 @@ from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.arrivals import as_they_came
 from ramp_pipeline.history.deferred import Table, changed
 from ramp_pipeline.history.past import History, RawData, Weather, make_grid, no_runs, runs_between
+from ramp_pipeline.history.signals import with_signals
 from ramp_pipeline.quality.listed_periods import capacity_in_force
 from ramp_pipeline.quality.power_cleaning import clean_power
 from ramp_pipeline.quality.weather_cleaning import clean_weather
@@ -31,7 +32,7 @@ def clean_history(config: Config, raw: RawData, start: pd.Timestamp, end: pd.Tim
         feed: changed(table, lambda rows: clean_weather(runs_between(rows, start, end), config.cleaning)[0])
         for feed, table in raw.weather.items()
     }
-    return build_history(config, power, runs, start, end)
+    return build_history(config, power, runs, start, end, raw.outages)
 
 
 def _with_last_capacity(clean: pd.DataFrame, raw: pd.DataFrame, before: pd.Timestamp, step: timedelta) -> pd.DataFrame:
@@ -48,16 +49,18 @@ def build_history(
     runs: Mapping[tuple[str, str], Table],
     start: pd.Timestamp,
     end: pd.Timestamp,
+    messages: Mapping[str, pd.DataFrame] | None = None,
 ) -> History:
     """Put cleaned tables on the grid from `start` to `end`, and add the total.
 
-    `power` holds, by farm, a frame indexed by time with `measured`, `power` and `capacity_mw`.
-    `runs` holds runs by farm and source. Either may lack any farm.
+    `power` holds, by farm, a frame indexed by time with `measured`, `power` and `capacity_mw`, and perhaps more of
+    what `clean_power` gives. `runs` holds runs by farm and source, and `messages` outage messages by farm. Each may
+    lack any farm.
     """
     grid = make_grid(start, end, config.step)
 
     def across_farms(column: str) -> pd.DataFrame:
-        columns = {farm: table[column].reindex(grid) for farm, table in power.items()}
+        columns = {farm: table.get(column, table["measured"]).reindex(grid) for farm, table in power.items()}
         return pd.DataFrame(columns, index=grid, columns=[farm.name for farm in config.farms], dtype=float)
 
     none = pd.Series(index=grid[:0], dtype=float)
@@ -77,7 +80,9 @@ def build_history(
         for name, source in farm.sources.items()
     )
     frames = across_farms("measured"), across_farms("power"), pd.DataFrame(capacities, grid, dtype=float)
-    return with_sums(config, History(config.step, *frames, weather))
+    messages = {farm: rows for farm, rows in (messages or {}).items() if farm in capacities and len(rows)}
+    history = History(config.step, *frames, weather, metered=across_farms("metered"), messages=messages)
+    return with_sums(config, with_signals(history, power))
 
 
 def with_sums(config: Config, history: History) -> History:
@@ -99,6 +104,9 @@ def with_sums(config: Config, history: History) -> History:
         ),
         tuple(feed for farm in farms for feed in history.feeds.get(farm, ())),
         groups=groups,
+        metered=history.metered,
+        signals=history.signals,
+        messages=history.messages,
     )
 
 

@@ -4,9 +4,11 @@ from collections.abc import Collection
 from dataclasses import replace
 from datetime import timedelta
 
+from ramp_pipeline.availability.possible import LEAST_SHARE
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.assembly import with_sums
 from ramp_pipeline.history.past import History
+from ramp_pipeline.history.signals import restriction_of
 
 _LATE = timedelta(days=14)
 
@@ -17,6 +19,8 @@ def established(config: Config, history: History, without: Collection[str] = ())
     One that began long after the others has no capacity before that, so that the total is known there too.
     """
     counts, needed = history.measured.count(), config.training.min_history / config.step
+    for name in history.signals.keys() & set(history.farms):  # readings of a farm that is out teach nothing
+        counts[name] -= (history.measured[name].notna() & (restriction_of(history, name).share < LEAST_SHARE)).sum()
     farms = [farm for farm in config.farms if counts[farm.name] >= needed and farm.name not in without]
     known = history.measured[[farm.name for farm in farms]].notna()
     firsts = known.idxmax() if farms else None

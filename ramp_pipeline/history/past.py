@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.availability.messages import known_by
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.deferred import Table, changed, frame_of
 from ramp_pipeline.months import instants
@@ -80,6 +81,14 @@ class History:
     """The farms of each group, which has a column too."""
     fleet_reporting: np.ndarray | None = None
     """In a history of `only` some targets: the whole fleet's `reporting`."""
+    metered: pd.DataFrame | None = None
+    """Each farm's readings before cleaning blanked any."""
+    signals: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """For the farms that have any: the columns of `history.signals`."""
+    messages: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """For the farms that have any: all outage messages, those published later too."""
+    delays: Mapping[str, int] = field(default_factory=dict)
+    """In a history `as_known`: by how many steps each target's readings have been moved."""
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -138,6 +147,7 @@ class History:
             self.readings[names],
             {group: [farm for farm in own if farm in wanted] for group, own in self.groups.items() if group in wanted},
             self.reporting,
+            delays=self.delays,
         )
 
     def overlaps(self, feed: Weather) -> bool:
@@ -147,26 +157,28 @@ class History:
 
     def until(self, time: pd.Timestamp) -> "History":
         """What had been measured, and what had arrived, at `time`."""
-        return History(
-            self.step,
-            self.measured.loc[:time],
-            self.power.loc[:time],
-            self.capacity_mw.loc[:time],
-            tuple(
-                replace(feed, table=changed(feed.table, partial(_issued_by, time - feed.delay)))
-                for feed in self.weather
-            ),
-            groups=self.groups,
+        weather = tuple(
+            replace(feed, table=changed(feed.table, partial(_issued_by, time - feed.delay))) for feed in self.weather
         )
+        messages = {farm: known_by(rows, time) for farm, rows in self.messages.items()}
+        return replace(self._on_grid(self.times[self.times <= time]), weather=weather, messages=messages)
 
     def spanning(self, start: pd.Timestamp, end: pd.Timestamp) -> "History":
         """Cut or pad the grid to these ends, and keep the whole runs that bear on it."""
-        grid = make_grid(start, end, self.step)
-        capacity_mw = self.capacity_mw.reindex(grid, method="nearest")
         bearing = partial(runs_between, start=start, end=end)
         weather = tuple(replace(feed, table=changed(feed.table, bearing)) for feed in self.weather)
-        return History(
-            self.step, self.measured.reindex(grid), self.power.reindex(grid), capacity_mw, weather, groups=self.groups
+        return replace(self._on_grid(make_grid(start, end, self.step)), weather=weather)
+
+    def _on_grid(self, grid: pd.DatetimeIndex) -> "History":
+        return replace(
+            self,
+            measured=self.measured.reindex(grid),
+            power=self.power.reindex(grid),
+            capacity_mw=self.capacity_mw.reindex(grid, method="nearest"),
+            unmasked=None,
+            fleet_reporting=None,
+            metered=None if self.metered is None else self.metered.reindex(grid),
+            signals={farm: table.reindex(grid) for farm, table in self.signals.items()},
         )
 
     def in_memory(self) -> "History":

@@ -53,6 +53,8 @@ class RampForecast:
     alert: np.ndarray
     excess: np.ndarray | None = None
     """By how much a ramp, if it comes, exceeds the threshold. None where only the expected path says."""
+    threshold: np.ndarray | float = 0.5
+    """The probability above which it alerts: one, or one for each lead."""
 
 
 @dataclass(frozen=True)
@@ -68,12 +70,15 @@ class Forecast:
     quantiles: dict[float, np.ndarray] = field(default_factory=dict)
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     """Further ones for the forecast table. These may have NaN."""
+    possible: np.ndarray | None = None
+    """The chain adds the expected power with no outage and no limit. A method's `power` is that already."""
 
 
 class Method(ABC, Generic[Settings]):
     """Three stages, fitted target by target. Each may read every target's previous stage.
 
-    A method holds settings only. Fitting returns the models, and predicting takes them. In a training
+    A method sees and forecasts possible power, and knows nothing of outages. It holds settings only.
+    Fitting returns the models, and predicting takes them. In a training
     history, `measured` and the labels are NaN wherever a target is unfit or held out.
     """
 
@@ -162,4 +167,10 @@ class Method(ABC, Generic[Settings]):
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Mapping[str, np.ndarray]:
         """Equally likely power paths by target, as issue times by members by leads. Empty if the method has none."""
+        return {}
+
+    def expected_power(
+        self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> Mapping[str, np.ndarray]:
+        """The `power` of `predict`, where a method can give that for less than the whole. Else empty."""
         return {}

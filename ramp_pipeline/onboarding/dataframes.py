@@ -19,7 +19,7 @@ from ramp_pipeline.methods.catalogue import check_config
 from ramp_pipeline.readers.intervals import require_finer
 from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.readers.outage_frames import as_file_rows, frames_folder, messages_from_frame
-from ramp_pipeline.readers.outages import TIMES
+from ramp_pipeline.readers.outage_rows import TIMES
 from ramp_pipeline.readers.power import SIGNALS, read_power
 from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.storage.files import atomic

@@ -14,6 +14,8 @@ from ramp_pipeline.quality.series import before, hold
 from ramp_pipeline.quality.spikes import find_outliers
 
 FLAGS = ("missing", "out_of_range", "curtailed", "frozen", "dropout", "filled", "outlier", "smoothed", "denoised")
+SIGNALS = ("available", "limit", "possible")
+"""What a farm may report beside its power. Each is a raw column in MW, such as `limit_mw`."""
 _MIN_COVERAGE = 0.5 - 1e-9
 
 
@@ -43,12 +45,13 @@ def clean_power(
     """Put readings on the grid of `step`, and clean them.
 
     `raw` has `time` (UTC interval ends, sorted and unique), `interval_s`, `power_mw`, `capacity_mw` and
-    perhaps `curtailed`.
+    perhaps `curtailed` and the `SIGNALS`.
     The result runs from `start` to `end`, both included; by default, from the first reading to the last.
     Rows before `start` are only context, and rows after `end` are not read.
 
     `measured` is the truth and `power` is for features; both are fractions of capacity. `capacity_mw`
-    is NaN in a step with no row. Each of `FLAGS` says where its step of the cleaning acted.
+    is NaN in a step with no row. Each of `FLAGS` says where its step of the cleaning acted. `metered` is the
+    reading before any was blanked. It and the `SIGNALS` that `raw` has are fractions of capacity too.
     """
     grid = _grid(raw, step, start, end, context=lookback(step, settings))
     table = _average(raw, grid, step, settings)
@@ -73,6 +76,7 @@ def clean_power(
     known = ~np.isnan(held)
     table |= {
         "measured": measured,
+        "metered": readings,
         "power": power,
         "missing": np.isnan(readings),
         "frozen": frozen,
@@ -82,9 +86,8 @@ def clean_power(
         "smoothed": known & (smooth != held),
         "denoised": known & (power != smooth),
     }
-    return pd.DataFrame(
-        {name: table[name][first_row:] for name in ("measured", "power", "capacity_mw", *FLAGS)}, grid[first_row:]
-    )
+    names = ("measured", "power", "capacity_mw", *FLAGS, "metered", *(name for name in SIGNALS if name in table))
+    return pd.DataFrame({name: table[name][first_row:] for name in names}, grid[first_row:])
 
 
 def emd_reach(settings: Cleaning) -> timedelta:
@@ -114,6 +117,7 @@ def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, setting
     """The mean of each step's sound readings, where they cover at least half of it."""
     measured, capacity_mw = np.full((2, len(grid)), np.nan)
     out_of_range, curtailed = np.zeros((2, len(grid)), bool)
+    signals = {name: np.full(len(grid), np.nan) for name in SIGNALS if f"{name}_mw" in raw}
     if len(grid) and len(raw):
         rows = -((grid[0].to_datetime64() - instants(raw["time"])) // np.timedelta64(step))
         on_grid = slice(*np.searchsorted(rows, [0, len(grid)]))
@@ -128,7 +132,12 @@ def _average(raw: pd.DataFrame, grid: pd.DatetimeIndex, step: timedelta, setting
         out_of_range[rows[wild]] = True
         if "curtailed" in raw:
             curtailed[rows[raw["curtailed"].to_numpy(bool, na_value=False)]] = True
-    return {"measured": measured, "capacity_mw": capacity_mw, "out_of_range": out_of_range, "curtailed": curtailed}
+        for name, means in signals.items():
+            fraction, _ = check_power(raw.assign(power_mw=raw[f"{name}_mw"]), settings)
+            count = np.bincount(rows, ~np.isnan(fraction), len(grid))
+            np.divide(np.bincount(rows, np.nan_to_num(fraction), len(grid)), count, out=means, where=count > 0)
+    flags = {"out_of_range": out_of_range, "curtailed": curtailed}
+    return {"measured": measured, "capacity_mw": capacity_mw, **flags, **signals}
 
 
 def _moving_average(power: np.ndarray, width: int) -> np.ndarray:

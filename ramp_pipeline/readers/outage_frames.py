@@ -12,7 +12,7 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.formats.cells import as_array
 from ramp_pipeline.readers.outage_amounts import capacity_for_outages
-from ramp_pipeline.readers.outages import messages_in
+from ramp_pipeline.readers.outage_rows import messages_in
 from ramp_pipeline.readers.table import Table
 
 FRAMES = "frames"

@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
+from ramp_pipeline.chain.as_run.record import Record
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import Config, parse_section
 from ramp_pipeline.errors import StorageError
@@ -32,6 +34,7 @@ def save_chain(chain: Chain, folder: Path) -> None:
             "run_gaps_s": chain.run_gaps_s,
             "meter_noise": chain.meter_noise,
             "borrowers": chain.borrowers,
+            "record": asdict(chain.record),
             "files": files,
             "sizes": {name: (folder / name).stat().st_size for name in files.values()},
         },
@@ -60,6 +63,7 @@ def load_chain(folder: Path) -> Chain:
         saved["run_gaps_s"],
         saved.get("meter_noise", {}),
         borrowers=tuple(saved.get("borrowers", ())),
+        record=restore(saved.get("record", {}), Record),
     )
 
 

@@ -82,6 +82,15 @@ def event_terms(events: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def scores_by_cause(events: pd.DataFrame) -> pd.DataFrame:
+    """By forecaster and cause. Events that release 0.2 stored have no cause, and are left out."""
+    terms = event_terms(events.reindex(columns=list(dict.fromkeys([*events, "cause"]))))
+    sums = terms.groupby(["forecaster", "cause"], sort=False)[["ramps", "caught", "false_episodes"]].sum()
+    return sums.assign(caught_share=sums["caught"] / sums["ramps"])[
+        ["ramps", "caught", "caught_share", "false_episodes"]
+    ]
+
+
 def hours_of_warning(events: pd.DataFrame) -> pd.DataFrame:
     """By forecaster: the `ramps`, those that were `warned` of, and the median `warning_h` of those.
 

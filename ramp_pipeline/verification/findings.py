@@ -1,7 +1,7 @@
 """What a scorecard says of one target and rule, as the tables that people read."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from ramp_pipeline.config import Config, format_duration
 from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.verification import probabilities, scores
 from ramp_pipeline.verification.bootstrap import block_days, bounds, drawn_scores
-from ramp_pipeline.verification.events import hours_of_warning
+from ramp_pipeline.verification.events import hours_of_warning, scores_by_cause
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.verification.tallies import add_up, lead_hours, summarise
 
@@ -31,6 +31,8 @@ class Findings:
     reliability: pd.DataFrame
     thresholds: pd.DataFrame
     """Precision and recall if one alerts from each probability on."""
+    by_cause: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By `cause`: the `ramps`, those `caught`, the `caught_share` and the `false_episodes`, added up over the leads."""
 
 
 def draw_findings(config: Config, card: Scorecard) -> Findings:
@@ -66,6 +68,7 @@ def draw_findings(config: Config, card: Scorecard) -> Findings:
         value=stacked(value, "cost_loss"),
         reliability=stacked(lambda name: probabilities.reliability(bins[name]), "bin"),
         thresholds=stacked(curves.__getitem__, "threshold"),
+        by_cause=scores_by_cause(card.events),
     )
 
 

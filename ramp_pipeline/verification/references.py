@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Config
+from ramp_pipeline.history.delays import as_known
 from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.protocol import Forecast, RampForecast
 from ramp_pipeline.ramps.rules import Direction, margins
@@ -15,7 +16,7 @@ def path_margins(
     config: Config, history: History, issue_times: pd.DatetimeIndex, target: str, power: np.ndarray
 ) -> dict[str, dict[Direction, np.ndarray]]:
     """By how much each rule holds on the recent measurements followed by the path `power`."""
-    rows = history.positions(issue_times)[:, None]
+    history, rows = as_known(config, history), history.positions(issue_times)[:, None]
     width, capacity_mw = config.longest_window // config.step, history.capacity_mw[target].to_numpy()[rows]
     past = np.r_[np.full(width, np.nan), history.measured[target].to_numpy()][rows + 1 + np.arange(width)]
     path = np.hstack([past, power])
@@ -41,6 +42,6 @@ def direct_scan(
 
 
 def persistence(config: Config, history: History, issue_times: pd.DatetimeIndex, target: str) -> Forecast:
-    """Power stays at its last measured value. NaN where the history holds none."""
-    last = history.measured[target].ffill().reindex(issue_times).to_numpy()
+    """Power stays at the last reading that had arrived. NaN where the history holds none."""
+    last = as_known(config, history).measured[target].ffill().reindex(issue_times).to_numpy()
     return direct_scan(config, history, issue_times, target, np.repeat(last[:, None], config.n_leads, axis=1))

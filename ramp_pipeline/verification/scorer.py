@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.chain.as_run.causes import loss_changes, main_cause
+from ramp_pipeline.chain.as_run.fleet_state import losses_in_hindsight
+from ramp_pipeline.chain.as_run.record import Record
 from ramp_pipeline.chain.spool import Spool
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import MAIN_RULE, Config
@@ -25,6 +28,7 @@ from ramp_pipeline.verification.scorecard import Scorecard, shown_lead
 from ramp_pipeline.verification.tallies import EVENT_SUMS, add_up, ahead, lead_hours, tally
 
 _DAY_KEYS = ["rule", "day", "lead_h", "direction"]
+_NO_RECORD = Record()
 _Parts = dict[str, list[pd.DataFrame]]
 
 
@@ -32,7 +36,7 @@ class Scorer:
     """Takes one target's forecasts batch by batch, in order of time.
 
     Brier skill is taken against the base rate of `base_labels`. `scored` says which of the `issue_times` and leads
-    count.
+    count. The `record` of how the farms are run helps to tell each ramp's cause.
     """
 
     def __init__(
@@ -44,11 +48,13 @@ class Scorer:
         base_labels: Mapping[str, pd.DataFrame],
         scored: np.ndarray | bool = True,
         spool: Spool | None = None,
+        record: Record | None = None,
     ) -> None:
         self.config, self.truth, self.target, self.base_labels = config, truth, target, base_labels
         self.measured, self.capacity_mw = truth.measured[target], truth.capacity_mw[target]
         self.labels = label_target(truth, config, target)
         self._issue_times, self._counts, self._keep = issue_times, scored, (spool or Spool(config)).keep
+        self._record = record or _NO_RECORD
         self._batches: dict[str, list[Callable[[], _Parts]]] = defaultdict(list)
 
     def _scored(self) -> np.ndarray:
@@ -121,7 +127,13 @@ class Scorer:
             config.verification.tolerance_for(rule) // config.step,
             max_hole(rule, config.step),
         )
-        lead_h = lead_hours(config)
+        lead_h, width = lead_hours(config), rule.window // config.step
+        losses = np.pad(
+            losses_in_hindsight(config, self.truth, self._record, self.target), [(0, 0), (width, 0)], "edge"
+        )
+        causes = main_cause(
+            loss_changes(losses, direction, width), threshold(rule, direction, self.capacity_mw.to_numpy())
+        )
         return pd.DataFrame(
             {
                 "rule": name,
@@ -133,6 +145,7 @@ class Scorer:
                 "size_mw": found["size"],
                 "forecast_size_mw": found["forecast_size"],
                 "late_h": found["late_by"] * lead_h[0],
+                "cause": pd.array(causes[found["position"]], "str"),
             }
         )
 
@@ -168,7 +181,8 @@ def score_targets(
     """
     config, spool = chain.config, Spool(chain.config)
     scorers = {
-        target: Scorer(config, history, target, issue_times, base_labels[target], scored, spool) for target in targets
+        target: Scorer(config, history, target, issue_times, base_labels[target], scored, spool, chain.record)
+        for target in targets
     }
     for seen, times, forecasts in chain.predict(history, issue_times, targets):
         for target, forecast in forecasts.items():

@@ -23,7 +23,13 @@ Scheme = Literal["walk-forward", "leave-one-out"]
 def leave_out(history: History, start: pd.Timestamp, end: pd.Timestamp) -> History:
     """The history with no power in `(start, end]`."""
     hidden = pd.Series((history.times > start) & (history.times <= end), history.times)
-    return replace(history, measured=history.measured.mask(hidden, axis=0), power=history.power.mask(hidden, axis=0))
+    return replace(
+        history,
+        measured=history.measured.mask(hidden, axis=0),
+        power=history.power.mask(hidden, axis=0),
+        metered=None if history.metered is None else history.metered.mask(hidden, axis=0),
+        signals={farm: table.mask(hidden, axis=0) for farm, table in history.signals.items()},
+    )
 
 
 def score_period(

@@ -18,7 +18,7 @@ from ramp_pipeline.fetching.outage_shelf import outage_files, outage_shelf, read
 from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.readers.outage_joining import join_messages
-from ramp_pipeline.readers.outages import read_outages
+from ramp_pipeline.readers.outage_rows import read_outages
 from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, holds
 from ramp_pipeline_tests.manual import ROOT
 from ramp_pipeline_tests.web import serving

@@ -14,7 +14,7 @@ from ramp_pipeline.config.period_settings import CapacityChange
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.outage_joining import join_messages
-from ramp_pipeline.readers.outages import read_outages
+from ramp_pipeline.readers.outage_rows import read_outages
 from ramp_pipeline.readers.power import read_power
 
 AMOUNTS = ["unavailable_mw", "available_mw", "limit_mw"]
@@ -209,3 +209,12 @@ def test_the_farms_own_signals_are_in_the_powers_unit_and_summed_over_parts(tmp_
     rows = read_power(path, PowerSource(files=path.name, **keys), 4, timedelta(minutes=10))
     np.testing.assert_allclose(rows[["power_mw", "available_mw", "limit_mw"]], [[1.5, 4, 3], [0.9, 2, NAN]])
     assert "possible_mw" not in rows
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "key"), [("Turbine No", "T07", "part ="), ("Lost (MW)", "2", "unavailable_mw")]
+)
+def test_a_column_that_would_make_a_row_smaller_than_the_farm_is_asked_about(read, heading, cell, key):
+    with pytest.raises(InputError, match=f"whole farm.*{key}"):
+        read(f"start,end,{heading}\n{SPAN},{cell}\n")
+    assert read(f"start,end,{heading},part\n{SPAN},{cell},\n")["available_mw"].tolist() == [0]

@@ -174,7 +174,7 @@ class Fujimoto(Method[FujimotoSettings]):
             votes = {
                 way: (excess > 0).astype(float) for way, excess in margins(scanned, rule, step, capacity_mw).items()
             }
-        return {direction: RampForecast(share, share > MAJORITY) for direction, share in votes.items()}
+        return {direction: RampForecast(share, share > MAJORITY, None, MAJORITY) for direction, share in votes.items()}
 
     def _inputs(self, history: History, target: str, times: pd.DatetimeIndex, hourly: np.ndarray) -> StepInputs:
         past = windows(history.power[target].to_numpy(np.float32), history.positions(times), self._past)

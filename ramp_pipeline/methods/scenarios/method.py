@@ -77,7 +77,9 @@ class RuleModel:
         classifier = self.correction or self.stack
         chances = classifier.probability(evidence[..., :EXCESS]) if classifier else evidence[..., SHARE]
         sides = zip(DIRECTIONS, chances, self.thresholds, evidence[..., EXCESS], strict=True)
-        return {side: RampForecast(chance.T, limit < chance.T, excess.T) for side, chance, limit, excess in sides}
+        return {
+            side: RampForecast(chance.T, limit < chance.T, excess.T, limit) for side, chance, limit, excess in sides
+        }
 
 
 @dataclass(frozen=True)
@@ -202,7 +204,13 @@ class Scenarios(Method[ScenarioSettings]):
             outlook, power = found[target]
             return models[target].step.bank.draw(outlook, power.astype(np.float32)).transpose(1, 2, 0)
 
-        return Lazy(targets, draw)
+        return Lazy(targets, draw, keeps_last=False)
+
+    def expected_power(
+        self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
+    ) -> Mapping[str, np.ndarray]:
+        found = self._outlooks(models, history, history.positions(issue_times), targets)
+        return {target: found[target][1].T for target in targets}
 
     def choices(self, stages: Stages) -> list[str]:
         def tell(name: str, rule: RuleModel) -> str:
@@ -221,8 +229,8 @@ class Scenarios(Method[ScenarioSettings]):
         self, models: Mapping[str, Stages], history: History, rows: np.ndarray, targets: Sequence[str]
     ) -> dict[str, tuple[Outlook, np.ndarray]]:
         """Each target's outlook and expected path. The farms' paths are shifted to add up to the total's."""
-        # A live step asks for forecasts, episodes and the reserve, at one issue time.
-        known: dict[str, Any] = history.once((id(models), *rows), dict) if len(rows) == 1 else {}
+        # The chain asks for the forecasts, scenarios and expected power of the same issue times.
+        known: dict[str, Any] = history.once((id(models), rows.tobytes()), dict)
         if set(targets) <= known.keys():
             return known
         farms = history.farms

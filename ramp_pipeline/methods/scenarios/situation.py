@@ -36,6 +36,10 @@ class Recent:
 def recent_power(history: History, farm: str, now: np.ndarray, mean_power: float) -> Recent:
     readings = history.readings[farm].to_numpy(np.float32)
     power = np.where(np.isnan(readings), np.nan, history.power[farm].to_numpy(np.float32))
+    if delay := history.delays.get(farm, 0):
+        # A late reading is carried to the present by what the weather has done since.
+        change = np.nan_to_num(now - np.concatenate([np.full(delay, np.nan, now.dtype), now])[: len(now)])
+        readings, power = (readings + change).clip(0, 1), (power + change).clip(0, 1)
     estimate, positions = np.nan_to_num(now, nan=mean_power), np.arange(len(power))
     last = np.maximum.accumulate(np.where(np.isnan(power), -1, positions))
     age = positions - last

@@ -31,7 +31,7 @@ class Calibration:
         for name, fitted in self.rules.items():
             for side, (slope, intercept, threshold) in zip(DIRECTIONS, fitted.transpose(0, 2, 1), strict=True):
                 probability = expit(slope * scores[name][side] + intercept)
-                found[name][side] = RampForecast(probability, probability > threshold)
+                found[name][side] = RampForecast(probability, probability > threshold, threshold=threshold)
         return found
 
 

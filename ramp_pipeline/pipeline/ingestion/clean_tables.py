@@ -13,18 +13,18 @@ from ramp_pipeline.history.assembly import build_history
 from ramp_pipeline.history.past import label_history
 from ramp_pipeline.months import month_bounds, month_of, shift_month
 from ramp_pipeline.pipeline.ingestion.build import Build
-from ramp_pipeline.pipeline.ingestion.outage_tables import RAW_OUTAGES
+from ramp_pipeline.pipeline.ingestion.outage_tables import RAW_OUTAGES, read_stored_outages
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Kind
 from ramp_pipeline.pipeline.ingestion.raw_tables import RAW_NWP, RAW_POWER, in_batches
 from ramp_pipeline.pipeline.ingestion.table_asset import Partition, TableAsset
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
-from ramp_pipeline.quality.power_cleaning import FLAGS, clean_power
+from ramp_pipeline.quality.power_cleaning import FLAGS, SIGNALS, clean_power
 from ramp_pipeline.quality.weather_cleaning import clean_weather
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.storage.tables import part_name
 
 # Raised when cleaned months gain a column or a metric, so that those already stored are rebuilt.
-_CLEAN_FORMAT = 3
+_CLEAN_FORMAT = 4
 
 
 def flag_metric(flag: str, farm: str) -> str:
@@ -53,8 +53,12 @@ def _power_key(build: Build, month: str) -> list[object]:
     return [_CLEAN_FORMAT, *(build.intake.month_key("power", other) for other in _with_context(build, [month]))]
 
 
-def _labels_key(build: Build, month: str) -> list[list[object]]:
-    return [_power_key(build, other) for other in _with_capacities(build, [month])]
+def _labels_key(build: Build, month: str) -> list[object]:
+    """A message that was known by the month's end may explain readings which cleaning had blanked."""
+    keys = build.memo.setdefault("outage keys", {})
+    earlier = [other for other in build.intake.months("power") if other <= month] if build.intake.outages() else []
+    keys |= {other: RAW_OUTAGES.key(build, other) for other in earlier if other not in keys}
+    return [*(_power_key(build, other) for other in _with_capacities(build, [month])), *map(keys.get, earlier)]
 
 
 def _weather_key(build: Build, month: str) -> list[str]:
@@ -133,18 +137,20 @@ def _clean_nwp(build: Build, months: list[str]) -> Iterator[Partition]:
 
 def read_clean_power(build: Build, months: list[str]) -> dict[str, pd.DataFrame]:
     """By farm, as `build_history` takes it."""
-    columns = ["measured", "power", "capacity_mw"]
-    return CLEAN_POWER.for_each_farm(build, months, lambda rows: rows.set_index("time")[columns], is_spread=False)
+    columns = ["measured", "power", "capacity_mw", "curtailed", "metered", *SIGNALS]
+    return CLEAN_POWER.for_each_farm(
+        build, months, lambda rows: rows.set_index("time").filter(columns), is_spread=False
+    )
 
 
 def _ramp_labels(build: Build, months: list[str]) -> Iterator[Partition]:
     config = build.config
-    context = config.longest_window
+    context, messages = config.longest_window + config.step, read_stored_outages(build)
     for batch in in_batches(build.config, months):
         power = read_clean_power(build, _with_capacities(build, batch))
         for month in batch:
             start, end = month_bounds(month)
-            labels = label_history(build_history(config, power, {}, start - context, end), config)
+            labels = label_history(build_history(config, power, {}, start - context, end, messages), config)
             files, metrics = {}, {}
             for target, rules in labels.items():
                 known = {name: table[table.index > start].dropna().astype(bool) for name, table in rules.items()}

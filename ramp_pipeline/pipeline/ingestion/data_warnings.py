@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from ramp_pipeline.chain.as_run.incident_facts import overruled_in_history
 from ramp_pipeline.config import Cleaning, Config, Farm
 from ramp_pipeline.fetching.orders import Order
 from ramp_pipeline.fetching.outage_shelf import outage_shelf
 from ramp_pipeline.fetching.readings import power_shelf
 from ramp_pipeline.fetching.weather_runs import given_up
+from ramp_pipeline.history.signals import restriction_of
 from ramp_pipeline.months import month_bounds, months_between
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import flag_metric
@@ -37,8 +39,9 @@ def review(build: Build) -> list[str]:
         history = quick_history(build)
         del build.memo["quick_history"]  # nothing later needs it
         for farm in build.config.farms:
-            measured = history.measured[farm.name]
+            measured = history.measured[farm.name].where(restriction_of(history, farm.name).ceiling >= 1)
             found[farm.name] += suspected_caps(measured, history.capacity_mw[farm.name]) + oversized_capacity(measured)
+            found[farm.name] += overruled_in_history(history, farm.name)
         for feed in history.weather:
             found[feed.farm] += clock_offset(history.measured[feed.farm], feed.runs, feed.source)
             if not history.overlaps(feed):

@@ -55,7 +55,7 @@ def quick_history(build: Build) -> History:
             for feed in intake.feeds("weather")
             if intake.holding(feed, months)
         }
-        raw = RawData(intake.raw(build.months("power"), []).power, weather)
+        raw = RawData(intake.raw(build.months("power"), []).power, weather, intake.outages())
         build.memo["quick_history"] = clean_history(quick, raw, *span)
     return build.memo["quick_history"]
 

@@ -31,7 +31,7 @@ from ramp_pipeline.readers.joining import POSITION, refuse_mixed_files
 from ramp_pipeline.readers.nwp.points import place_name
 from ramp_pipeline.readers.outage_amounts import capacity_for_outages
 from ramp_pipeline.readers.outage_frames import FRAMES, frames_folder
-from ramp_pipeline.readers.outages import read_outages, source_name
+from ramp_pipeline.readers.outage_rows import read_outages, source_name
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.unfinished import is_unfinished, whole_lines
 from ramp_pipeline.readers.weather import read_weather

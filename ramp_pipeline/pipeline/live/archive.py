@@ -18,7 +18,8 @@ from ramp_pipeline.storage.tables import DamagedFile, Tables, as_arrow, part_nam
 
 log = logging.getLogger(__name__)
 FORECAST, EPISODES = "forecast", "episodes"
-_WHY, _COLUMNS = "why", "columns/2"  # the first files are widened once more, for the episodes' newest column
+_LATER_TEXTS = ["why", "cause"]  # the episodes' columns that earlier releases lack
+_COLUMNS = "columns/3"  # numbered anew with each of those, so that the first files are widened once more
 # What gives a forecast's columns their meaning.
 _TERMS = {"step", "horizon", "ramp", "named_rules", "quantiles"}
 _Day = dict[str, pa.Table | None]
@@ -40,19 +41,26 @@ def archive(root: Path, tables: Tables, made_under: Config, table: pd.DataFrame,
     with lock(root / "data", "archive"):
         with open_outbox(root) as outbox:
             outbox.remember(f"terms/{version}", terms_of(made_under))
-        columns = _all_columns(root, tables, [*table, "revision"])
+        columns = _all_columns(root, tables, list(_with_revision(table[:0], 1, after="status")))
         days = {target: _read_day(tables, FORECAST, target, time) for target in table["target"].unique()}
         stored = _at((part for day in days.values() for part in day.values()), time)
         revision = int(stored["revision"].max()) if len(stored) else 1
         latest = dict(iter(stored[stored["revision"] == revision].groupby("target")))
         if any(not _same(_revision(rows, revision), table[table["target"] == name]) for name, rows in latest.items()):
             revision, latest = revision + 1, {}
-        forecasts = _by_target(_widen(table.assign(revision=revision), columns))
-        found = _by_target(episodes.assign(revision=revision))
+        forecasts = _by_target(_widen(_with_revision(table, revision, after="status"), columns))
+        found = _by_target(_with_revision(episodes, revision, after="why"))
         for target in [target for target in days if target not in latest]:
             # Episodes go first, so that a forecast is never stored without them.
             _add(tables, EPISODES, target, time, _read_day(tables, EPISODES, target, time), found(target), revision)
             _add(tables, FORECAST, target, time, days[target], forecasts(target), revision)
+
+
+def _with_revision(rows: pd.DataFrame, revision: int, after: str) -> pd.DataFrame:
+    """In the place that release 0.2 gave it."""
+    names = list(rows)
+    names.insert(names.index(after) + 1 if after in names else len(names), "revision")
+    return rows.assign(revision=revision)[names]
 
 
 def _by_target(rows: pd.DataFrame) -> Callable[[str], pa.Table]:
@@ -121,9 +129,15 @@ def _at(parts: Iterable[pa.Table | None], time: pd.Timestamp) -> pd.DataFrame:
 
 def _revision(rows: pd.DataFrame, revision: int) -> pd.DataFrame:
     """One revision as it was issued, without the columns that only other models fill."""
-    rows = rows[rows["revision"] == revision].drop(columns="revision").dropna(axis=1, how="all")
+    rows = _without_empty_columns(rows[rows["revision"] == revision].drop(columns="revision"))
     rows = rows.astype({column: bool for column in rows if column.endswith("_alert")})
     return rows.reset_index(drop=True)
+
+
+def _without_empty_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    """`limit_mw` is empty where there is no limit, and stays with `capacity_mw`."""
+    is_filled = rows.notna().any()
+    return rows.loc[:, is_filled | ((rows.columns == "limit_mw") & is_filled.get("capacity_mw", False))]
 
 
 def _add(tables: Tables, table: str, target: str, time: pd.Timestamp, day: _Day, rows: pa.Table, revision: int) -> None:
@@ -141,9 +155,8 @@ def _add(tables: Tables, table: str, target: str, time: pd.Timestamp, day: _Day,
 def _widen(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """Add empty columns, of the types that they have where they are filled."""
     rows = rows.reindex(columns=list(dict.fromkeys([*rows, *columns])))
-    types = {
-        column: "str" if column == _WHY else "boolean" for column in rows if column == _WHY or column.endswith("_alert")
-    }
+    types = {column: "str" for column in rows if column in _LATER_TEXTS}
+    types |= {column: "boolean" for column in rows if column.endswith("_alert")}
     return rows.assign(**{column: rows[column].astype(kind) for column, kind in types.items()})
 
 
@@ -157,7 +170,7 @@ def _all_columns(root: Path, tables: Tables, wanted: list[str]) -> list[str]:
         firsts = {PurePosixPath(name).parent: name for name in reversed(tables.sizes(table))}
         parts = {name: rows for name, rows in read_parts(tables, firsts.values()).items() if rows is not None}
         stored = [column for rows in parts.values() for column in rows]
-        columns = list(dict.fromkeys([*known, *stored, *wanted])) if table == FORECAST else [_WHY]
+        columns = list(dict.fromkeys([*known, *stored, *wanted])) if table == FORECAST else _LATER_TEXTS
         for name, rows in parts.items():
             tables.write(name, _widen(rows, columns))
     with open_outbox(root) as outbox:
@@ -166,4 +179,4 @@ def _all_columns(root: Path, tables: Tables, wanted: list[str]) -> list[str]:
 
 
 def _same(stored: pd.DataFrame, rows: pd.DataFrame) -> bool:
-    return stored.sort_index(axis=1).equals(rows.dropna(axis=1, how="all").sort_index(axis=1).reset_index(drop=True))
+    return stored.sort_index(axis=1).equals(_without_empty_columns(rows).sort_index(axis=1).reset_index(drop=True))

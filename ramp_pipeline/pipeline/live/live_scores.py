@@ -12,7 +12,7 @@ from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.config.project_settings import MAX_HORIZON, MAX_WINDOW
 from ramp_pipeline.history.assembly import clean_history
-from ramp_pipeline.history.past import History, RawData
+from ramp_pipeline.history.past import History
 from ramp_pipeline.months import month_bounds, shift_month
 from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.pipeline.live.archive import FORECAST, day_of, issued_under, read_parts
@@ -76,10 +76,11 @@ def _verify_month(
     ledger, settings = read_json(path), config.model_dump(mode="json", include={"cleaning", "min_coverage", "farms"})
     with lock(project.data, "intake"):
         intake = take_in(project.root, project.config)
-        key = fingerprint(forecasts, settings, end, [intake.month_key("power", each) for each in around])
+        inputs = [intake.month_key("power", each) for each in around], intake.outages_key()
+        key = fingerprint(forecasts, settings, end, inputs)
         if end <= first or (ledger.get("key"), ledger.get("sizes")) == (key, scores):
             return 0
-        raw = RawData(intake.raw(around, []).power, {})
+        raw = intake.raw(around, [])
 
     @cache
     def history(step: timedelta) -> History:

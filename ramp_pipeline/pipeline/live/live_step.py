@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -150,19 +151,19 @@ def send_alerts(project: Project, issued: Issued | None = None, now: pd.Timestam
 
 def _as_issued(
     project: Project, time: pd.Timestamp, issued: Issued | None
-) -> tuple[Config, pd.DataFrame, pd.DataFrame, list[str]]:
+) -> tuple[Config, pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     latest = issued.snapshot if issued else Snapshot.read(latest_path(project.data))
     if latest and latest.time == time:
         return (
             project.config.with_stored(latest.facts["terms"]),
             latest.forecast,
             latest.episodes,
-            latest.facts["notes"],
+            latest.facts,
         )
     table, episodes = (read_issued(project.tables, project.config.targets, name, time) for name in (FORECAST, EPISODES))
     if table.empty:
         raise StorageError(f"The forecast of {time} is gone from the archive. Run `ramp forecast`.")
-    return issued_under(project.root, project.config, table["model_version"].iloc[0]), table, episodes, []
+    return issued_under(project.root, project.config, table["model_version"].iloc[0]), table, episodes, {}
 
 
 def watch(project: Project | Path, now: pd.Timestamp) -> None:

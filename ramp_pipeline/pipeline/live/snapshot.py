@@ -2,8 +2,9 @@
 
 import io
 import json
+import logging
 import zipfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,18 @@ from typing import Any
 import pandas as pd
 
 from ramp_pipeline.alerts.desk import State, with_following
+from ramp_pipeline.availability.messages import standing
+from ramp_pipeline.chain.as_run.incident_facts import incidents_under_way, newest_readings_mw, overruled_now
 from ramp_pipeline.chain.reserve import reserve_table
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.past import History
 from ramp_pipeline.pipeline.live.archive import terms_of
 from ramp_pipeline.pipeline.live.issuer import Issuer
+from ramp_pipeline.report.outage_text import no_outages
 from ramp_pipeline.report.outlook import FeedState, Outlook, read_feeds
 from ramp_pipeline.storage.files import atomic
 
+log = logging.getLogger(__name__)
 PAST = timedelta(hours=48)
 _STALE_STEPS = 3
 _MAX_NOTES = 3
@@ -42,7 +47,12 @@ class Snapshot:
     power: pd.DataFrame
     capacity_mw: pd.DataFrame
     facts: dict[str, Any]
-    """The model's `terms`, `trained_until` and `uses_weather`, and `notes` on files that could not be read."""
+    """The model's `terms`, `trained_until` and `uses_weather`, and `notes` on files that could not be read.
+
+    One of release 0.2 lacks the rest: the `incidents` under way, the farms' `readings_mw`, and what is `overruled`.
+    """
+    outages: pd.DataFrame = field(default_factory=no_outages)
+    """The messages that are in force or ahead, with their `farm`."""
 
     @classmethod
     def of(cls, config: Config, issuer: Issuer, forecast: pd.DataFrame, episodes: pd.DataFrame) -> "Snapshot":
@@ -51,17 +61,25 @@ class Snapshot:
         feeds = read_feeds(chain, history, time, lasts, {tuple(feed) for feed in intake.files if feed in intake.faults})
         targets = list(forecast["target"].unique())
         held = [each for each in targets if each in (TOTAL, *config.delivery.followed) or len(targets) == 1]
-        facts = {
+        facts: dict[str, Any] = {
             "terms": terms_of(chain.config),
             "trained_until": chain.trained_until.isoformat(),
             "uses_weather": chain.method.uses_weather,
             "notes": list(map(str, intake.faults.values()))[:_MAX_NOTES],
+            "incidents": incidents_under_way(as_run := chain.as_run(history, time)),
+            "readings_mw": newest_readings_mw(as_run),
+            "overruled": overruled_now(as_run)[:_MAX_NOTES],
         }
+        for sentence in facts["overruled"]:
+            log.warning("%s", sentence)
+        standing_rows = [standing(rows, time).assign(farm=farm) for farm, rows in history.messages.items()]
+        outages = pd.concat([no_outages(), *standing_rows], ignore_index=True)
         measured, power, capacity_mw = (
             each[time - PAST : time] for each in (history.measured, history.power, history.capacity_mw)
         )
         reserve = reserve_table(chain, history, issuer.issue_times, held, config.reserve)
-        return cls(forecast, episodes, reserve, pd.DataFrame(map(vars, feeds)), measured, power, capacity_mw, facts)
+        feed_states = pd.DataFrame(map(vars, feeds))
+        return cls(forecast, episodes, reserve, feed_states, measured, power, capacity_mw, facts, outages)
 
     @property
     def time(self) -> pd.Timestamp:
@@ -99,9 +117,11 @@ class Snapshot:
             all_episodes=with_following(self.episodes, state if state.announced == self.time else State()),
             trained_until=pd.Timestamp(self.facts["trained_until"]),
             feeds=[replace(feed, age=None) if pd.isna(feed.age) else feed for feed in feeds],
-            troubles=[*self.facts["notes"], *troubles],
+            troubles=[*self.facts["notes"], *self.facts.get("overruled", ()), *troubles],
             uses_weather=self.facts["uses_weather"],
             stale_after=stale_after(config),
             choices=[],
             reserve=self.reserve,
+            outages=self.outages if target == TOTAL else self.outages[self.outages["farm"].isin(own)],
+            incidents=self.facts.get("incidents", ()),
         )

@@ -74,6 +74,8 @@ def model_settings(config: Config) -> dict[str, Any]:
         "groups": str(config.groups),
         "weather_sources": str(sources),
         "weather_delays": str(delays),
+        "power_delays": str({farm.name: str(farm.power_delay) for farm in config.farms}),
+        "cut_out_speeds": str({farm.name: farm.cut_out_speed for farm in config.farms}),
         config.method: own,
     }
 

@@ -11,6 +11,7 @@ from ramp_pipeline.history.deferred import Deferred
 from ramp_pipeline.history.past import History, no_runs
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, read_clean_power
+from ramp_pipeline.pipeline.ingestion.outage_tables import read_stored_outages
 from ramp_pipeline.pipeline.ingestion.preflight import training_span
 from ramp_pipeline.pipeline.ingestion.validation import require_sound
 from ramp_pipeline.storage.files import fingerprint_of
@@ -24,8 +25,10 @@ class StoredHistory:
     @cached_property
     def fingerprint(self) -> str:
         history = self.history
-        frames = [history.measured.reset_index(), history.power, history.capacity_mw]
-        return fingerprint_of(chain(frames, (feed.runs for feed in history.weather)))
+        frames = [history.measured.reset_index(), history.power, history.capacity_mw, history.metered]
+        messages = {farm: rows for farm, rows in history.messages.items() if len(rows)}
+        as_run = chain(*history.signals.items(), *messages.items())
+        return fingerprint_of(chain(frames, as_run, (feed.runs for feed in history.weather)))
 
 
 def _runs_of(tables: Tables, files: list[str], source: str, end: pd.Timestamp) -> pd.DataFrame:
@@ -54,9 +57,8 @@ def stored_history(build: Build) -> StoredHistory:
         start, end = training_span(build)
         require_sound(build, "power", build.months("power"))
         require_sound(build, "weather", build.months("weather"))
-        history = build_history(
-            build.config, read_clean_power(build, build.months("power")), _weather(build, end), start, end
-        )
+        power = read_clean_power(build, build.months("power"))
+        history = build_history(build.config, power, _weather(build, end), start, end, read_stored_outages(build))
         measured_at = history.measured.dropna(how="all").index
         if len(measured_at):
             history = history.spanning(measured_at[0], measured_at[-1]).until(measured_at[-1])

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ramp_pipeline.availability.messages import COLUMNS, no_messages
 from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.config.period_settings import CapacityChange
-from ramp_pipeline.errors import EmptyList
+from ramp_pipeline.errors import EmptyList, InputError
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.numbers import is_missing
@@ -22,11 +22,12 @@ from ramp_pipeline.readers.outage_times import read_outage_times
 from ramp_pipeline.readers.series_labels import matching_rows
 from ramp_pipeline.readers.table import Table, name_key
 from ramp_pipeline.readers.times import as_column
-from ramp_pipeline.readers.units import split_unit
+from ramp_pipeline.readers.units import split_unit, stated_unit
 
 log = logging.getLogger(__name__)
 TIMES = ("start", "end", "published")
 FILE_COLUMNS = (*TIMES, "event", "status", "part", *AMOUNTS)
+_PART_HEADING = re.compile(r"turbine|wtg|^(wea|wt|unit|asset|anlage)(id|name|no|nr|number)?$")
 _WITHDRAWN = ("dismissed", "cancelled", "canceled", "withdrawn")
 
 
@@ -97,7 +98,26 @@ def _find_columns(table: Table, source: OutageSource) -> dict[str, int]:
     for key in (key for key in FILE_COLUMNS if key not in named):
         if name := free.get(name_key(key)) or bare.get(_without_unit(key)) or getattr(source, key):
             places[key] = table.find(name.strip(), key)
+    if places.keys().isdisjoint(["part", *AMOUNTS]):
+        _refuse_unnamed_parts(table, source, places.values())
     return places
+
+
+def _refuse_unnamed_parts(table: Table, source: OutageSource, taken: Collection[int]) -> None:
+    """With no part and no amount, each row takes out the whole farm. A column may show that this is not meant."""
+    for place, name in enumerate(table.names):
+        if place in taken or name_key(name) in map(name_key, source.where):
+            continue
+        if _PART_HEADING.search(name_key(name)):
+            remedy = f'Set part = "{name.strip()}" and `part_mw` in ramp.toml'
+        elif stated_unit(table.heading(place)) in ("kW", "MW"):
+            remedy = "Name it in ramp.toml as `unavailable_mw`, `available_mw` or `limit_mw`"
+        else:
+            continue
+        raise InputError(
+            f"{table.path}: its column '{name.strip()}' is not used, so each row would take out the whole farm. "
+            f"{remedy}. If the whole farm is meant, add an empty column called part."
+        )
 
 
 def _without_unit(name: str) -> str:
