@@ -1,3 +1,3 @@
 """Wind power ramp alerts for grid operators."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

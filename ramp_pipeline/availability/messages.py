@@ -73,8 +73,11 @@ class Restriction:
     def none(cls, shape: tuple[int, ...]) -> "Restriction":
         return cls(np.broadcast_to(1.0, shape), np.broadcast_to(np.inf, shape))
 
-    def lifted(self, where: np.ndarray) -> "Restriction":
-        return Restriction(np.where(where, 1, self.share), np.where(where, np.inf, self.limit)) if where.any() else self
+    def raised_to(self, ceiling: np.ndarray) -> "Restriction":
+        """With a share and a limit of at least this."""
+        if not ceiling.any():
+            return self
+        return Restriction(np.maximum(self.share, ceiling), np.maximum(self.limit, ceiling))
 
     @property
     def ceiling(self) -> np.ndarray:

@@ -29,19 +29,28 @@ class Overruling:
     chance_of_ceiling: np.ndarray
     """That the farm is held to that, and not free."""
 
+    @property
+    def ceiling(self) -> np.ndarray:
+        """The mean of those two outcomes, where it holds. Else 0."""
+        return np.where(self.holds, 1 - self.chance_of_ceiling * (1 - self.highest), 0)
+
 
 def find_overruling(readings: np.ndarray, ceiling: np.ndarray, step: timedelta) -> Overruling:
     """Where readings keep above the declared `ceiling`. It reads nothing ahead."""
-    is_above = readings > ceiling + _TOLERANCE
+    is_above, memory = readings > ceiling + _TOLERANCE, MEMORY // step
     is_new = (ceiling >= 1) | (ceiling < before(ceiling) - _TOLERANCE)
-    is_borne_out = ~is_above & ((before(readings) - readings > _FALL) | (np.maximum(ceiling, readings) <= _TOLERANCE))
-    restarts = is_new | is_borne_out
-    count = trailing_count(is_above, np.minimum(steps_since(restarts) + 1, MEMORY // step))
+    restarts = is_new | (np.maximum(ceiling, readings) <= _TOLERANCE)
+    has_fallen = ~is_above & (before(readings) - readings > _FALL)
+    count, since_fall = (
+        trailing_count(is_above, np.minimum(steps_since(marks) + 1, memory))
+        for marks in (restarts, restarts | has_fallen)
+    )
+    count = np.where(count < _HALF_SURE // step, since_fall, count)  # after that long, a fall is no late start
     holds = (count >= max(_KEEPS_ABOVE // step, 2)) & (steps_since(is_above) <= _PATIENCE * count)
     highest = readings
     if holds.any():
         spells = pd.Series(readings).groupby(np.cumsum(restarts))
-        highest = spells.rolling(MEMORY // step, min_periods=1).max().to_numpy()
+        highest = spells.rolling(memory, min_periods=1).max().to_numpy()
     return Overruling(holds, highest, count / (count + _HALF_SURE / step))
 
 

@@ -29,7 +29,7 @@ _REASONS = {  # for a down ramp, and for an up ramp
     TRIPPED: ("Output has fallen to nothing, which the wind does not explain: a trip.", "A tripped farm may return."),
     FLAT: ("Output is held at one value, as by a limit.", "Output that is held at one value may be released."),
 }
-_INCIDENTS = {"outage": TRIPPED, "limit": FLAT}
+_CAUSE_OF = {TRIPPED: "outage", FLAT: "limit"}
 
 
 def _key_series(feed: Weather, history: History) -> Runs:
@@ -48,19 +48,14 @@ def _key_series(feed: Weather, history: History) -> Runs:
 
 
 def explain(
-    history: History,
-    farms: Sequence[str],
-    issue_time: pd.Timestamp,
-    episode: Episode,
-    cause: str = WIND,
-    status: str = "",
+    history: History, farms: Sequence[str], issue_time: pd.Timestamp, episode: Episode, incident: str | None = None
 ) -> str:
-    """`farms` are those that make the ramp."""
-    if cause == WIND:
+    """`farms` are those that make the ramp, and `incident` is the kind that is under way at the first of them."""
+    if episode.cause == WIND:
         return _explain_by_wind(history, farms, issue_time, episode)
-    down, up = _REASONS[cause]
-    if _INCIDENTS.get(cause, "none") in status and (episode.direction == "up" or episode.start <= issue_time):
-        down, up = _REASONS[_INCIDENTS[cause]]
+    down, up = _REASONS[episode.cause]
+    if incident and _CAUSE_OF[incident] == episode.cause and (episode.direction == "up" or episode.start <= issue_time):
+        down, up = _REASONS[incident]
     return down if episode.direction == "down" else up
 
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.chain.as_run.causes import loss_changes, main_cause
 from ramp_pipeline.chain.episode_reasons import explain
 from ramp_pipeline.chain.episodes import Outlook, find_episodes
 from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.delays import recent
 from ramp_pipeline.history.past import History
-from ramp_pipeline.ramps.rules import DIRECTIONS, threshold
+from ramp_pipeline.ramps.rules import DIRECTIONS
 
 _EXPLAINED_FARMS = 10
 _TIME = "datetime64[us, UTC]"
@@ -79,31 +78,23 @@ def make_outlooks(
 
 
 def episode_rows(
-    config: Config, history: History, outlook: Outlook, issued: pd.DataFrame, losses: np.ndarray
+    config: Config, history: History, outlook: Outlook, issued: pd.DataFrame, incidents: Mapping[str, str]
 ) -> Iterator[dict[str, Any]]:
     """The episodes in `issued`, which is one target's forecast table at one issue time.
 
-    `losses` are (causes, steps + leads): the shares of its capacity that are lost, from a window before that time.
+    `incidents` has the kind of each that is under way then, by farm.
     """
     shared = {name: issued[name].iloc[0] for name in ("target", "issue_time", "model_version")}
     own = history.farms_of(shared["target"])[:_EXPLAINED_FARMS]
-    outlook = replace(outlook, capacity_ahead_mw=issued["capacity_mw"].to_numpy())
     for name, rule in config.rules.items():
         for side in DIRECTIONS:
             probability, alert = (issued[ramp_column(name, side, what)].to_numpy() for what in ("probability", "alert"))
             for episode in find_episodes(outlook, rule, side, probability, alert):
-                first, last = (
-                    (time - outlook.issue_time) // config.step - 1
-                    for time in (episode.first_valid_time, episode.last_valid_time)
-                )
-                changes = loss_changes(losses, side, rule.window // config.step)[:, -config.n_leads :]
-                # The losses are means over all scenarios, so the ramp counts by its probability too.
-                size = probability[first : last + 1].max() * threshold(rule, side, outlook.capacity_at(first))
-                cause = str(main_cause(changes[:, first : last + 1].max(axis=1), size))
+                # Faults only accumulate with the lead, so the last one names them all.
+                status = issued["status"].iloc[(episode.last_valid_time - outlook.issue_time) // config.step - 1]
                 farms = episode.drivers.split(",") if episode.drivers else own
-                status = issued["status"].iloc[last]  # faults only accumulate with the lead, so the last names them all
-                why = explain(history, farms, outlook.issue_time, episode, cause, status)
-                yield shared | vars(episode) | {"rule": name, "status": status, "why": why, "cause": cause}
+                why = explain(history, farms, outlook.issue_time, episode, incidents.get(farms[0]))
+                yield shared | vars(episode) | {"rule": name, "status": status, "why": why}
 
 
 def episode_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.chain.as_run.causes import CAUSES, WIND, change_begins, loss_changes, main_cause, sudden_changes
 from ramp_pipeline.chain.swings import Swings, join_past, trace_swings
 from ramp_pipeline.config import RampRule
 from ramp_pipeline.ramps.rules import Direction, margins, threshold
@@ -34,6 +35,8 @@ class Outlook:
     """What a total is made of. Member k is the same outcome in all of them."""
     capacity_ahead_mw: np.ndarray | None = None
     """At each lead, where it may differ from that at the issue time."""
+    losses: np.ndarray | None = None
+    """(causes, past + leads): the mean share of capacity that is lost to each of `CAUSES`. None where there is none."""
 
     def capacity_at(self, lead: int) -> float:
         """`lead` counts from 0."""
@@ -62,6 +65,7 @@ class Episode:
     drivers: str
     first_valid_time: pd.Timestamp
     last_valid_time: pd.Timestamp
+    cause: str = WIND
 
 
 def alert_spans(alert: np.ndarray, max_hole: int) -> list[tuple[int, int]]:
@@ -78,9 +82,36 @@ def alert_spans(alert: np.ndarray, max_hole: int) -> list[tuple[int, int]]:
 def find_episodes(
     outlook: Outlook, rule: RampRule, direction: Direction, probability: np.ndarray, alert: np.ndarray
 ) -> list[Episode]:
-    """The episodes in one direction, given each lead's probability and alert."""
-    spans = alert_spans(alert, max_hole(rule, outlook.step))
+    """The episodes in one direction, given each lead's probability and alert.
+
+    A stop or a return within a stretch of alerts begins an episode of its own, so that it is told with its own time.
+    """
+    is_cut = np.zeros(len(alert), bool)
+    if outlook.losses is not None:
+        is_cut = sudden_changes(outlook.losses, direction, float(threshold(rule, direction, outlook.capacity_mw)))
+    pieces = np.cumsum(is_cut[-len(alert) :])
+    spans = (
+        span
+        for piece in np.unique(pieces)
+        for span in alert_spans(np.logical_and(alert, pieces == piece), max_hole(rule, outlook.step))
+    )
     return [_describe(outlook, rule, direction, probability, first, last) for first, last in spans]
+
+
+def _cause(
+    outlook: Outlook, rule: RampRule, direction: Direction, probability: np.ndarray, first: int, last: int
+) -> tuple[str, int]:
+    """The episode's cause, and the first point of its paths at which a ramp with that cause can start."""
+    if outlook.losses is None:
+        return WIND, 0
+    width = rule.window // outlook.step
+    losses = outlook.losses[:, -(width + len(probability)) :]
+    changes = loss_changes(losses, direction, width)[:, first : last + 1].max(axis=1)
+    # The losses are means over all scenarios, so the ramp counts by its probability too.
+    size = probability[first : last + 1].max() * threshold(rule, direction, outlook.capacity_at(first))
+    if (cause := str(main_cause(changes, size))) == WIND:
+        return WIND, 0
+    return cause, first + change_begins(losses[CAUSES.index(cause), first : first + width + 1], direction)
 
 
 def _describe(
@@ -96,7 +127,8 @@ def _describe(
     if not (ranged := bool(ramping.sum() >= _MIN_MEMBERS)):
         paths, ramping = outlook.paths(width, scenarios=False), np.array([True])
         margin = margins(paths, rule, step, capacity_mw)[direction]
-    swings = trace_swings(sign * paths[ramping], margin[ramping], first, last, width)
+    cause, earliest_point = _cause(outlook, rule, direction, probability, first, last)
+    swings = trace_swings(sign * paths[ramping], margin[ramping], first, last, width, earliest_point)
     if swings.size[0] <= 0:
         # The expected path does not move this way at all, which leaves only the alert to say when.
         likeliest = np.array([first + probability[first : last + 1].argmax()])
@@ -127,6 +159,7 @@ def _describe(
         drivers=",".join(_drivers(moves_mw)),
         first_valid_time=outlook.issue_time + (first + 1) * step,
         last_valid_time=outlook.issue_time + (last + 1) * step,
+        cause=cause,
     )
 
 

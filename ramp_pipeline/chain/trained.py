@@ -1,7 +1,7 @@
 """A trained chain: the one path from measurements and weather runs to a forecast."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cache, cached_property, partial
 from typing import Any
@@ -221,10 +221,13 @@ class Chain:
             seen, expected = batch.fleet.delivered, self._expected(history, batch.times, targets, table, positions)
             losses = cache(batch.losses)
             for place, outlooks in enumerate(make_outlooks(self.config, seen, batch.times, expected, members)):
+                incidents = batch.incidents(place)
                 for target, outlook in outlooks.items():
                     if (key := (target, outlook.issue_time)) in wanted:
                         issued = table.iloc[positions[key]]
-                        found += episode_rows(self.config, seen, outlook, issued, losses(target)[place])
+                        capacity_mw = issued["capacity_mw"].to_numpy()
+                        outlook = replace(outlook, capacity_ahead_mw=capacity_mw, losses=losses(target)[place])
+                        found += episode_rows(self.config, seen, outlook, issued, incidents)
         return episode_table(found)
 
     def _expected(

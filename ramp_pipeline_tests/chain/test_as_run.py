@@ -90,7 +90,18 @@ def test_a_planned_stop_is_a_down_ramp_at_its_time_and_the_return_an_up_ramp():
     for target in ("farm1", "coast", "total"):
         found = episodes[(episodes["target"] == target) & (episodes["cause"] == "outage")].set_index("direction")
         assert found["first_valid_time"].to_dict() == {"down": windy() + 3 * HOUR, "up": windy() + 6 * HOUR}
+        assert found["start"].to_dict() == {"down": windy() + 2 * HOUR, "up": windy() + 5 * HOUR}
     assert episodes.loc[episodes["target"] == "farm1", "probability"].min() > 0.9
+
+
+def test_a_stop_during_a_ramp_of_the_wind_is_told_with_its_own_time():
+    times = pd.date_range(SPLIT, END - DAY, freq="3h")
+    table = trained().forecast(trained().clean(raw_data(), times), times, ["total"])
+    falling = table[(table["valid_time"] - table["issue_time"] == 4 * HOUR) & (table["down_probability"] > 0.9)]
+    hours = (falling.loc[falling["power"].idxmax(), "issue_time"] - windy()) // HOUR
+    _, episodes = issue(raw_with(stop(hours + 5, None, hours, available_mw=0)), hours, targets=["total"])
+    assert episodes["cause"].tolist() == ["wind", "outage"]
+    assert episodes["start"].iloc[1] == windy() + (hours + 5) * HOUR
 
 
 def test_a_loss_scales_and_a_limit_caps():
@@ -153,7 +164,7 @@ def test_the_farms_own_signals_are_learnt_from_and_carried_forward():
 
 def test_readings_overrule_a_wrong_message():
     own, free = issue(raw_with(stop(-3, 5, available_mw=0)))[0].loc["farm1"], issue(raw_data())[0].loc["farm1"]
-    assert (own["power"] > 0.9 * free["power"]).all() and set(own["available_mw"]) == {MW["farm1"]}
+    assert (own["power"] > 0.9 * free["power"]).all() and own["available_mw"].min() > 0.55 * MW["farm1"]
 
 
 def test_a_trip_is_named_at_once_holds_both_outcomes_and_leans_to_a_real_one():

@@ -35,7 +35,7 @@ def source(name, *runs):
     ],
 )
 def test_an_episode_says_why(direction, sources, words):
-    episode = SimpleNamespace(direction=direction, start=SPLIT + HOUR, duration_h=4)
+    episode = SimpleNamespace(cause="wind", direction=direction, start=SPLIT + HOUR, duration_h=4)
     assert words in explain(History(HOUR, None, None, None, tuple(sources)), ["a"], SPLIT, episode)
 
 

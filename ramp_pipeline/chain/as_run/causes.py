@@ -11,6 +11,7 @@ CAUSES = ("storm", "outage", "limit")
 """The other causes, in the order of the first axis of losses."""
 STORM, OUTAGE, LIMIT = range(len(CAUSES))
 _SHARE_OF_RAMP = 0.5
+_BEGUN = 0.1  # of a change
 
 
 def capacity_losses(
@@ -34,3 +35,16 @@ def loss_changes(losses: np.ndarray, direction: Direction, width: int) -> np.nda
 def main_cause(changes: np.ndarray, size: np.ndarray | float) -> np.ndarray:
     """The cause with the largest of the (causes, ...) `changes`, if that is half the ramp's `size`; else the wind."""
     return np.where(changes.max(axis=0) >= _SHARE_OF_RAMP * size, np.array(CAUSES)[changes.argmax(axis=0)], WIND)
+
+
+def sudden_changes(losses: np.ndarray, direction: Direction, size: float) -> np.ndarray:
+    """(times,): where a loss comes or goes by half a ramp's `size` in one step, and did not in the step before."""
+    is_sudden = np.r_[False, main_cause(loss_changes(losses, direction, 1), size) != WIND]
+    return is_sudden & ~np.r_[False, is_sudden[:-1]]
+
+
+def change_begins(loss: np.ndarray, direction: Direction) -> int:
+    """The last place in `loss` before most of its coming, for a down ramp, or of its going."""
+    signed = loss if direction == "down" else -loss
+    lowest = signed[:-1].min()
+    return int(np.flatnonzero(signed[:-1] <= lowest + _BEGUN * max(signed[-1] - lowest, 0))[-1])

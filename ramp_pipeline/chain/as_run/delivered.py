@@ -96,6 +96,15 @@ class Delivered:
             found[places[affected]] = cut.losses.swapaxes(0, 1)[affected]
         return found
 
+    def incidents(self, place: int) -> dict[str, str]:
+        """By farm, the kind of each that is under way at one of the issue times."""
+        return {
+            farm: kind
+            for farm, ahead in self.farms.items()
+            for kind, incidents in ahead.state.incidents.items()
+            if incidents.holds[ahead.newest[place]]
+        }
+
     def declared_mw(self, target: str) -> dict[str, np.ndarray]:
         """`capacity_mw`, `available_mw` and `limit_mw`, each (issues, leads).
 

@@ -131,8 +131,9 @@ class FarmAhead:
 
     @cached_property
     def declared(self) -> list[Restriction]:
-        """`as_stated`, less what is overruled."""
-        return [each.lifted(self._is_overruled) for each in self.as_stated]
+        """`as_stated`, raised to the highest reading where that overrules it."""
+        highest = np.where(self._is_overruled, self.state.overruling.highest[self.newest, None], 0)
+        return [each.raised_to(highest) for each in self.as_stated]
 
     @cached_property
     def _storm_speed(self) -> np.ndarray | None:
@@ -179,10 +180,9 @@ class FarmAhead:
         share, limit = drawn.share, drawn.limit
 
         if self._is_overruled.any():
-            overruling = state.overruling
-            is_held = ranks[CEILING] < overruling.chance_of_ceiling[newest, None]
-            is_held = is_held[..., None] & self._is_overruled[:, None, 1:]
-            limit = np.where(is_held, np.minimum(limit, overruling.highest[newest, None, None]), limit)
+            is_void = ranks[CEILING] >= state.overruling.chance_of_ceiling[newest, None]
+            is_free = is_void[..., None] & self._is_overruled[:, None, 1:]
+            share, limit = np.where(is_free, 1, share), np.where(is_free, np.inf, limit)
 
         is_meter_fault = np.zeros((len(newest), n_members), bool)
         if state.incidents[TRIPPED].holds[newest].any():

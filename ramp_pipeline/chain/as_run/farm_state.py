@@ -34,7 +34,7 @@ class FarmState:
     wind: FarmWind
     readings: np.ndarray
     expected: np.ndarray
-    """What the forecast wind usually gives, within the restriction."""
+    """What the forecast wind usually gives, within what is declared."""
     is_curtailed: np.ndarray
     declared: Restriction
     """By messages and by the farm's own signals."""
@@ -47,8 +47,8 @@ class FarmState:
 
     @property
     def restriction(self) -> Restriction:
-        """What is declared, and not overruled."""
-        return self.declared.lifted(self.overruling.holds)
+        """What is declared, as far as the readings do not overrule it."""
+        return self.declared.raised_to(self.overruling.ceiling)
 
     @property
     def has_incident(self) -> np.ndarray:
@@ -68,17 +68,16 @@ def farm_state(
     is_curtailed = signal(history, name, "curtailed", 0) > 0
     declared = restriction_of(history, name)
     overruling = find_overruling(readings, declared.ceiling, step)
-    restriction = declared.lifted(overruling.holds)
+    restriction = declared.raised_to(overruling.ceiling)
 
     curves = [curve.at(wind.now[source]) for source, curve in record.curves.items() if source in wind.now]
-    expected = mean_of_known(np.reshape(curves, (-1, 3, len(readings))))
-    expected = restriction.applied_to(expected)
+    expected = declared.applied_to(mean_of_known(np.reshape(curves, (-1, 3, len(readings)))))
     speed = wind.speed_now
     cut_out = _cut_out(farm, record, speed, step)
 
     is_blanked = np.isnan(measured) & ~np.isnan(readings)
     is_stop_explained = is_curtailed | (declared.ceiling <= _OUT) | (speed >= storms.EXPLAINS_A_STOP * cut_out)
-    is_rest_explained = is_curtailed | is_at_ceiling(readings, restriction)
+    is_rest_explained = is_curtailed | is_at_ceiling(readings, declared)
     incidents = {
         TRIPPED: find_trips(readings, expected, is_stop_explained, is_blanked, config.cleaning.jump(step), step),
         FLAT: find_flat_output(readings, expected, is_rest_explained, is_blanked, step),

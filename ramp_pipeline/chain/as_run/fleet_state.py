@@ -33,9 +33,14 @@ class FleetState:
         }
 
     @cached_property
+    def metered(self) -> History:
+        """What the grid got."""
+        return with_incidents_metered(self.config, self.history, self.states)
+
+    @cached_property
     def delivered(self) -> History:
-        """What the grid got, as it was known at each time."""
-        return as_known(self.config, with_incidents_metered(self.config, self.history, self.states))
+        """That, as it was known at each time."""
+        return as_known(self.config, self.metered)
 
     @cached_property
     def possible(self) -> History:

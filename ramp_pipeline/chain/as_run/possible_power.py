@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.availability.incidents import LOST_FEED
 from ramp_pipeline.availability.messages import Restriction
 from ramp_pipeline.availability.possible import is_unknown, scaled
 from ramp_pipeline.availability.reliability import find_overruling
@@ -67,7 +68,7 @@ def final_restriction(history: History, state: FarmState) -> Restriction:
         return state.restriction
     farm = state.farm.name
     final = restriction_of(history, farm, declared_by(state.statements.in_hindsight(), history, farm))
-    return final.lifted(find_overruling(state.readings, final.ceiling, history.step).holds)
+    return final.raised_to(find_overruling(state.readings, final.ceiling, history.step).ceiling)
 
 
 def _possible(power: pd.Series, restriction: Restriction, unknown: np.ndarray, own: np.ndarray) -> np.ndarray:
@@ -81,9 +82,8 @@ def with_incidents_metered(config: Config, history: History, states: Mapping[str
     power: Columns = {}
     for farm, state in states.items():
         if (blanked := state.has_incident & np.isnan(history.measured[farm].to_numpy())).any():
-            blanked &= ~np.isnan(state.readings)
             measured[farm] = np.where(blanked, state.readings, history.measured[farm])
-            power[farm] = np.where(blanked, state.readings, history.power[farm])
+            power[farm] = np.where(blanked, hold(state.readings, LOST_FEED // config.step), history.power[farm])
     return with_columns(config, history, measured, power)
 
 

@@ -74,8 +74,9 @@ class Snapshot:
             log.warning("%s", sentence)
         standing_rows = [standing(rows, time).assign(farm=farm) for farm, rows in history.messages.items()]
         outages = pd.concat([no_outages(), *standing_rows], ignore_index=True)
+        past = as_run.fleet.metered
         measured, power, capacity_mw = (
-            each[time - PAST : time] for each in (history.measured, history.power, history.capacity_mw)
+            each[time - PAST : time] for each in (past.measured, past.power, past.capacity_mw)
         )
         reserve = reserve_table(chain, history, issuer.issue_times, held, config.reserve)
         feed_states = pd.DataFrame(map(vars, feeds))

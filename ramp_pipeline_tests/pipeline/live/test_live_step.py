@@ -204,3 +204,22 @@ def test_the_job_forecasts_alerts_and_verifies_without_the_build(project, monkey
         edit_settings(project.root, "horizon", "horizont")
         assert not job.execute_in_process(instance=instance, tags=tags, raise_on_error=False).success
     assert actions(project.root, "failure") == ["raised"]
+
+
+def test_a_trip_and_its_return_are_told_once_with_the_farm_and_the_mw_where_only_the_total_is_followed(project):
+    path = project.root / "raw/farm1_power.csv"
+    power_mw = pd.read_csv(path, parse_dates=["time"]).drop_duplicates("time").set_index("time")["power_mw"]
+    fall = power_mw.rolling(7).min().shift(-4)[SPLIT + 2 * HOUR :].idxmax()
+    is_off = lambda table: pd.to_datetime(table["time"]).between(fall, fall + HOUR)  # noqa: E731
+    edit_csv(path, lambda table: table.assign(power_mw=table["power_mw"].mask(is_off(table), 0)))
+
+    told = []
+    for hours in range(-1, 4):
+        issue_live(project, fall + hours * HOUR)
+        told.append([notice for notice in delivered(project.root, "degraded") if "farm" in notice["details"]])
+    assert list(map(len, told)) == [0, 1, 1, 2, 2]
+    raised, recovered = told[-1]
+    assert (raised["target"], raised["details"]["lost_mw"]) == ("total", pytest.approx(power_mw[fall - HOUR]))
+    assert "farm1 has tripped" in raised["text"] and f"about {power_mw[fall - HOUR]:.0f} MW" in raised["text"]
+    assert recovered["action"] == "recovered" and "farm1 is back" in recovered["text"]
+    assert actions(project.root, "degraded") == ["raised", "recovered"]
