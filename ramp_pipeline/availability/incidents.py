@@ -7,20 +7,21 @@ from datetime import timedelta
 import numpy as np
 
 from ramp_pipeline.availability.power_curve import NOTHING
-from ramp_pipeline.quality.series import before, hold, steps_since, trailing
+from ramp_pipeline.quality.series import before, hold, steps_since, trailing, trailing_count
 
 TRIPPED, FLAT = "tripped", "power_flat"
 MEMORY = timedelta(days=6)
 """How far back a sign counts. It outlasts `cleaning.still_after`, from which on every reading is such a sign."""
 LOST_FEED = timedelta(hours=12)
 """What the readings last showed stands through a gap of up to this."""
-_RESOLUTION_SEEN = timedelta(days=1)
-LOOKBACK = MEMORY + _RESOLUTION_SEEN + LOST_FEED
+_LONG_RUN = timedelta(days=2)  # over which missed output is added up, and a meter's resolution is judged
+LOOKBACK = MEMORY + _LONG_RUN + LOST_FEED
 
 _HOUR = timedelta(hours=1)
 # Fractions of capacity. They were chosen on the training periods of the benchmark cases, for few false notices.
 _MUCH = 0.4  # what the wind usually gives, for nothing to be a surprise
-_SOME = 0.25  # what it gives nine times in ten, or what the farm gave within the last hour
+_SOME = 0.25  # what the farm gave within the last hour
+_MISSED_H = 0.5  # hours of full output that the wind gives nine times in ten, for a farm to have failed to start
 _CALM, _FULL = 0.05, 0.85  # a true reading can stand still below the first and above the second
 _FLAT_BAND, _MOVE = 0.004, 0.15
 _COARSE = 0.002  # a meter that reads in larger steps repeats itself by chance
@@ -47,7 +48,7 @@ class Incidents:
     age: np.ndarray
     """The steps since output came to rest."""
     in_hindsight: np.ndarray
-    """`holds`, and the readings at rest before it was recognised. It reads ahead."""
+    """`holds`, and the flat readings before it was recognised. It reads ahead."""
 
 
 def find_trips(
@@ -64,8 +65,12 @@ def find_trips(
     lately = before(trailing(np.nan_to_num(readings), _HOUR // step, np.maximum))
     fell = (before(readings) > jump) | ((lately > jump) & ~(median < _SOME)) | ((lately > _SOME) & (median > _MUCH))
     stays_off = before(explained, False) & ~(median < _MUCH)
-    fails_to_start = trailing(is_nothing & (low > _SOME), _LONG_ENOUGH // step, np.minimum)
-    return _lasting(is_nothing, (begins & (fell | stays_off)) | fails_to_start | frozen, step)
+    surely_missed = np.nan_to_num(low - _CALM).clip(0, _SOME) * (step / _HOUR)
+    fails_to_start = (
+        trailing_count(surely_missed, np.minimum(steps_since(~is_nothing), _LONG_RUN // step)) >= _MISSED_H - 1e-9
+    )
+    holds, age = _lasting(is_nothing, (begins & (fell | stays_off)) | fails_to_start | frozen, step)
+    return Incidents(holds, age, holds)  # the readings before a late sign may have been a true calm
 
 
 def find_flat_output(
@@ -81,23 +86,22 @@ def find_flat_output(
     is_far_off = (readings < low - _MOVE) | (readings > high + _MOVE)
 
     changes = np.abs(readings - before(readings))
-    resolution = trailing(np.where(changes > 0, changes, np.inf), _RESOLUTION_SEEN // step, np.minimum, np.inf)
+    resolution = trailing(np.where(changes > 0, changes, np.inf), _LONG_RUN // step, np.minimum, np.inf)
     is_stuck = (spread == 0) & (resolution < _COARSE)
     is_no_chance = trailing(is_still, max(_LEAST_READINGS - width, 0) + 1, np.minimum)
     should_move = is_midway & is_no_chance & (wind_moved | is_far_off)
     signs = should_move | (is_stuck & (readings > _CALM) & (is_midway | is_far_off)) | frozen
-    return _lasting(is_still, signs, step, known_after=width - 1)
-
-
-def _lasting(at_rest: np.ndarray, signs: np.ndarray, step: timedelta, known_after: int = 0) -> Incidents:
-    """An incident holds from a sign for as long as output stays at rest, which shows `known_after` steps late."""
-    signs, age = signs & at_rest, steps_since(~before(at_rest, False))
-    holds = at_rest & np.logical_or.accumulate(signs) & (steps_since(signs) <= np.minimum(age, MEMORY // step))
-    age = np.minimum(age + known_after, MEMORY // step)
-    in_hindsight = holds.copy()
+    holds, age = _lasting(is_still, signs, step)
+    age, in_hindsight = np.minimum(age + width - 1, MEMORY // step), holds.copy()
     for first in np.flatnonzero(holds & ~before(holds, False)):
         in_hindsight[max(first - age[first], 0) : first] = True
     return Incidents(holds, age, in_hindsight)
+
+
+def _lasting(at_rest: np.ndarray, signs: np.ndarray, step: timedelta) -> tuple[np.ndarray, np.ndarray]:
+    """Where an incident holds, which is from a sign for as long as output stays at rest; and the steps at rest."""
+    signs, age = signs & at_rest, np.minimum(steps_since(~before(at_rest, False)), MEMORY // step)
+    return at_rest & np.logical_or.accumulate(signs) & (steps_since(signs) <= age), age
 
 
 def fit_ending_chances(kind: str, seen: Iterable[tuple[Incidents, np.ndarray]], step: timedelta) -> tuple[float, ...]:

@@ -283,6 +283,4 @@ class Chain:
         seen = history.spanning(times.min() - self._context, times.max()).in_memory()
         seen = denoised(self.config, seen, self.meter_noise)
         fleet = FleetState(self.config, seen, self.record, times.min() - self._method_context)
-        modelled = models_of(self.config, self.method.targets)
-        models_for = {target: name for target, name in modelled.items() if name in self.models}
-        return Delivered(fleet, self.method, self.models, models_for, times)
+        return Delivered(fleet, self.method, self.models, models_of(self.config, self.config.targets), times)

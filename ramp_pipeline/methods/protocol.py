@@ -172,5 +172,5 @@ class Method(ABC, Generic[Settings]):
     def expected_power(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Mapping[str, np.ndarray]:
-        """The `power` of `predict`, where a method can give that for less than the whole. Else empty."""
+        """The `power` of `predict`, without the rest. A method that has scenarios gives it."""
         return {}

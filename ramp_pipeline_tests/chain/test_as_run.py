@@ -124,6 +124,15 @@ def test_a_method_with_no_scenarios_or_no_farms_is_cut_down_too(method):
     assert table["down_alert"].iloc[2] and episodes["cause"].iloc[0] == "outage"
 
 
+@pytest.mark.parametrize("method", ["scenarios", "fujimoto"])
+def test_a_backtest_of_the_total_alone_cuts_it_down_as_the_whole_chain_does(method):
+    config, raw = trained(method).config, raw_with(stop(2, 5, available_mw=0))
+    alone = fit_chain(config, make_history(config).until(SPLIT), ["total"])
+    times = pd.DatetimeIndex([windy()])
+    tables = (chain.forecast(chain.clean(raw, times), times, ["total"]) for chain in (alone, trained(method)))
+    pd.testing.assert_frame_equal(*tables)
+
+
 def test_training_learns_possible_power():
     config, first = make_config(), START + 20 * DAY
     spans = [(first + day * DAY, first + (day + 1) * DAY) for day in range(3)]

@@ -52,7 +52,7 @@ def cut_scenarios(fleet: FleetState, scenarios: PossibleScenarios, rows: np.ndar
         sums[name] = sums[name] + term if name in sums else term
 
     for farm in fleet.history.farms_of(target):
-        ahead, possible, expected = fleet.ahead(farm, rows), scenarios.members(farm), scenarios.expected(farm)
+        ahead, (expected, possible) = fleet.ahead(farm, rows), scenarios.paths(farm, target)
         now_mw, valid_mw = ahead.capacity_mw[:, :1], ahead.capacity_mw[:, 1:]
         members, ceiling, kept = possible, np.ones((1, 1, 1), np.float32), np.ones(1)
         if ahead.is_affected(width).any():
@@ -72,7 +72,7 @@ def cut_scenarios(fleet: FleetState, scenarios: PossibleScenarios, rows: np.ndar
 
     capacity_mw = np.maximum(sums["capacity"], _TINY)
     now_mw, valid_mw = capacity_mw[:, :1], capacity_mw[:, 1:]
-    possible, expected, growth = scenarios.members(target), scenarios.expected(target), valid_mw / now_mw
+    (expected, possible), growth = scenarios.paths(target, target), valid_mw / now_mw
     ceiling = (sums["ceiling"] / valid_mw[:, None]).astype(np.float32)
     members = possible * _ratio(sums["members"], sums["possible"] * growth[:, None].astype(np.float32))
     expected_possible, expected = (

@@ -22,7 +22,7 @@ _CUT_AT_ONCE = 10_000  # issue times by leads, which bounds the memory for their
 class Delivered:
     """Where nothing holds any of a target's farms back, its forecast is the method's own, number for number.
 
-    `models_for` has the models that serve each target which the method forecasts.
+    `models_for` names the models that serve each target.
     """
 
     fleet: FleetState
@@ -79,7 +79,7 @@ class Delivered:
         for places, affected, scenarios, cut in self._cuts(target):
             history = self.fleet.possible
             past = recent_power(history, target, history.positions(scenarios.times), self._width)
-            part = delivered_forecast(self.fleet.config, scenarios.forecast(target), cut, past)
+            part = delivered_forecast(self.fleet.config, scenarios.forecasts[target], cut, past)
             found = _with_rows(found, replace(part, possible=cut.expected_possible), places[affected], affected)
         return found
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.config import TOTAL
 from ramp_pipeline.history.past import History
+from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.protocol import Forecast, Method, Stages
 
 _STAND_INS = 100
@@ -17,7 +17,7 @@ _STAND_INS = 100
 
 @dataclass(frozen=True)
 class PossibleScenarios:
-    """`models_for` has the models that serve each target. A farm that has none goes as the total does."""
+    """`models_for` names the models that serve each target."""
 
     method: Method[Any]
     models: Mapping[str, Stages]
@@ -25,35 +25,30 @@ class PossibleScenarios:
     history: History
     times: pd.DatetimeIndex
 
-    def _model(self, target: str) -> str:
-        return self.models_for.get(target) or self.models_for[TOTAL]
-
-    @property
-    def _arguments(self) -> tuple[Mapping[str, Stages], History, pd.DatetimeIndex, list[str]]:
-        return self.models, self.history, self.times, sorted(set(self.models_for.values()))
-
     @cached_property
-    def _forecasts(self) -> Mapping[str, Forecast]:
-        return self.method.predict(*self._arguments)
+    def forecasts(self) -> Mapping[str, Forecast]:
+        """By target."""
+
+        def predict(target: str) -> Forecast:
+            name = self.models_for[target]
+            return self.method.predict(self.models, self.history, self.times, [name])[name]
+
+        return Lazy(self.models_for, predict)
 
     @cached_property
     def _scenarios(self) -> Mapping[str, np.ndarray]:
-        return self.method.scenarios(*self._arguments)
+        return self.method.scenarios(self.models, self.history, self.times, list(self.models))
 
     @cached_property
     def _expected(self) -> Mapping[str, np.ndarray]:
-        return self.method.expected_power(*self._arguments)
+        return self.method.expected_power(self.models, self.history, self.times, list(self.models))
 
-    def forecast(self, target: str) -> Forecast:
-        return self._forecasts[self._model(target)]
+    def paths(self, part: str, target: str) -> tuple[np.ndarray, np.ndarray]:
+        """The expected path, (issues, leads), and the scenarios, (issues, members, leads), of `target` or one farm of it.
 
-    def expected(self, target: str) -> np.ndarray:
-        """(issues, leads)."""
-        return self._expected[self._model(target)] if self._expected else self.forecast(target).power
-
-    def members(self, target: str) -> np.ndarray:
-        """(issues, members, leads). For a method with no scenarios, each is its expected path."""
+        A method with no scenarios may not forecast the farms at all. Its target's expected path stands for them all.
+        """
         if self._scenarios:
-            return self._scenarios[self._model(target)]
-        path = self.expected(target).astype(np.float32)
-        return np.broadcast_to(path[:, None], (len(path), _STAND_INS, path.shape[1]))
+            return self._expected[self.models_for[part]], self._scenarios[self.models_for[part]]
+        path = self.forecasts[target].power
+        return path, np.broadcast_to(path.astype(np.float32)[:, None], (len(path), _STAND_INS, path.shape[1]))

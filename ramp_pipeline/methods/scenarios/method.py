@@ -100,7 +100,8 @@ class Scenarios(Method[ScenarioSettings]):
         return MEMORY + FILL_REACH + MARGIN + REACH + MAX_GAP
 
     def needs(self, stage: str, target: str) -> list[str]:
-        return [TOTAL] if (stage, target) == ("step", TOTAL) else self.config.targets
+        """The farms are shifted to add up to the total, and its scenarios are cut down by theirs."""
+        return self.config.targets
 
     def reads(self, history: History, target: str) -> Sequence[str]:
         return [target, *peers_of(history, target, self.settings.neighbours)]
