@@ -35,7 +35,7 @@ _PRIOR_ENDINGS_PER_H = {
     FLAT: (0.3, 0.3, 0.3, 0.3, 0.2, 0.12, 0.06, 0.03),
 }
 """By class of age. Of sudden falls to zero, a quarter lasted at a large offshore farm, and five in six at single
-onshore farms, often for days. The prior lies between: 55% last beyond half an hour, and 17% beyond eight hours."""
+onshore farms, often for days. The prior lies between: 55% last beyond half an hour, and 18% beyond eight hours."""
 _PRIOR_ENDINGS = 2  # The prior weighs as much as this many endings in each class.
 _FIRST_CHANCES = (0.1, 0.9)  # At a trip's first reading both outcomes stay open, whatever the history.
 
