@@ -49,8 +49,10 @@ def standing(messages: pd.DataFrame, time: pd.Timestamp) -> pd.DataFrame:
 def _replaced_at(messages: pd.DataFrame) -> np.ndarray:
     """For each row, when the next message of its event was published."""
     keys = ["source", "event", "published"]
-    revisions = messages.loc[(messages["event"] != "") & messages["published"].notna(), keys].drop_duplicates()
-    revisions = revisions.sort_values("published")
+    is_revisable = (messages["event"] != "") & messages["published"].notna()
+    if not is_revisable.any():
+        return np.full(len(messages), _NEVER)
+    revisions = messages.loc[is_revisable, keys].drop_duplicates().sort_values("published")
     revisions["next"] = revisions.groupby(["source", "event"])["published"].shift(-1)
     return _or_never(messages[keys].merge(revisions, how="left", on=keys)["next"])
 

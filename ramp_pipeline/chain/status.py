@@ -55,9 +55,10 @@ def usual_run_gaps(history: History) -> dict[str, float]:
 
 def run_age_and_reach(feed: Weather, issue_times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
     """At each issue time: the seconds since a run last arrived, and the seconds ahead that the runs reach."""
-    now = epoch_seconds(issue_times)
-    arrived = np.r_[-np.inf, epoch_seconds(feed.runs["issue_time"]) + feed.delay.total_seconds()]
-    reach = np.maximum.accumulate(np.r_[-np.inf, epoch_seconds(feed.runs["valid_time"])])
+    if __name__ not in feed.derived:
+        arrived = np.r_[-np.inf, epoch_seconds(feed.runs["issue_time"]) + feed.delay.total_seconds()]
+        feed.derived[__name__] = arrived, np.maximum.accumulate(np.r_[-np.inf, epoch_seconds(feed.runs["valid_time"])])
+    now, (arrived, reach) = epoch_seconds(issue_times), feed.derived[__name__]
     newest = np.searchsorted(arrived, now, side="right") - 1
     return now - arrived[newest], reach[newest] - now
 

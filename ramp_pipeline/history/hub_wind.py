@@ -31,5 +31,7 @@ def hub_speed(feed: Weather) -> np.ndarray | None:
 
 def mean_of_known(values: np.ndarray) -> np.ndarray:
     """Along the first axis. NaN where none is known."""
+    if len(values) == 1:
+        return values[0]
     count = np.count_nonzero(~np.isnan(values), axis=0)
     return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)

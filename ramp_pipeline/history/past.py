@@ -210,9 +210,11 @@ def make_grid(start: pd.Timestamp, end: pd.Timestamp, step: timedelta) -> pd.Dat
 
 
 def runs_between(runs: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-    """The runs issued by `end`, from the first one that reaches `start`."""
+    """The runs issued by `end`, from the first one that reaches `start`. They are in order of issue."""
     issued, reaches = instants(runs["issue_time"]), instants(runs["valid_time"]) >= start.to_datetime64()
-    return runs[(issued >= issued[reaches].min()) & (issued <= end.to_datetime64()) if reaches.any() else reaches]
+    if not reaches.any():
+        return runs[reaches]
+    return runs.iloc[issued.searchsorted(issued[reaches.argmax()]) : issued.searchsorted(end.to_datetime64(), "right")]
 
 
 Labels = Mapping[str, Mapping[str, pd.DataFrame]]

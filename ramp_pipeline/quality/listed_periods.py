@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import Farm
+from ramp_pipeline.months import instants
 
 
 def capacity_at(farm: Farm, times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
@@ -20,21 +21,24 @@ def capacity_in_force(farm: Farm, reported: pd.Series, grid: pd.DatetimeIndex) -
     `reported` is indexed by time, and may begin before `grid`. Readings come first because a saved model's
     `farm` lacks the changes that were listed after its training.
     """
-    last = reported.dropna()
-    last = pd.DataFrame({"capacity_mw": last, "time": last.index}).reindex(grid, method="ffill")
-    is_outdated = last["capacity_mw"].isna()
+    is_known = reported.notna().to_numpy()
+    read_at, times = instants(reported.index)[is_known], instants(grid)
+    n_before = read_at.searchsorted(times, side="right")
+    last_mw = np.r_[np.nan, reported.to_numpy(float)[is_known]][n_before]
+    is_outdated = n_before == 0
     for change in farm.capacity_changes:
-        is_outdated |= (last["time"] <= change.start) & (grid > change.start)
-    capacity_mw = last["capacity_mw"].mask(is_outdated, capacity_at(farm, grid))
-    return capacity_mw.mask(grid > farm.retired, 0) if farm.retired else capacity_mw
+        start = np.datetime64(change.start.replace(tzinfo=None))
+        is_outdated |= (n_before <= read_at.searchsorted(start, side="right")) & (times > start)
+    capacity_mw = np.where(is_outdated, capacity_at(farm, grid), last_mw)
+    return pd.Series(np.where(grid > farm.retired, 0, capacity_mw) if farm.retired else capacity_mw, grid)
 
 
 def apply_periods(rows: pd.DataFrame, farm: Farm, are_fractions: bool) -> pd.DataFrame:
     """Raw rows with the capacity in force, and with `curtailed` wherever a column or a listed period says so."""
     ends = rows["time"]
     curtailed = rows["curtailed"].to_numpy(bool, na_value=False) if "curtailed" in rows else False
-    starts = ends - pd.to_timedelta(rows["interval_s"], unit="s")
     for period in farm.curtailed:
+        starts = ends - pd.to_timedelta(rows["interval_s"], unit="s")
         curtailed = curtailed | ((ends > period.start) & (starts < period.end if period.end else True))
     if farm.capacity_changes:
         capacity_mw = capacity_at(farm, ends)

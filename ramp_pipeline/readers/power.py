@@ -92,7 +92,7 @@ def power_columns(table: Table, source: PowerSource) -> list[int]:
 def _blanks_first(rows: pd.DataFrame) -> pd.DataFrame:
     """So that a blank does not replace a reading of the same file."""
     is_blank = rows["power_mw"].isna()
-    if not rows["time"][~is_blank].isin(rows["time"][is_blank]).any():
+    if not is_blank.any() or not rows["time"][~is_blank].isin(rows["time"][is_blank]).any():
         return rows
     return rows.iloc[np.argsort(~is_blank.to_numpy(), kind="stable")].reset_index(drop=True)
 

@@ -85,7 +85,7 @@ class Outlook:
         """A table that was stored without the columns in MW gets them from the capacity at the issue time."""
         rows = self.table[self.table["target"] == self.target]
         capacity_mw = float(self.history.capacity_mw[self.target][rows["issue_time"].iloc[0]])
-        plain = {"capacity_mw": capacity_mw, "available_mw": capacity_mw, "limit_mw": float("nan")}
+        plain = dict.fromkeys(("capacity_mw", "available_mw", "limit_mw"), capacity_mw)
         plain["possible_mw"] = rows["power_mw"]
         for name in rows.columns.intersection([quantile_column(level) for level in self.config.quantiles]):
             plain[f"{name}_mw"] = capacity_mw * rows[name]

@@ -9,6 +9,7 @@ import types
 import zipfile
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
@@ -19,6 +20,7 @@ from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.tables import FORMAT_VERSION, DamagedFile
 
 _ARRAY = "$array"
+_type_hints = cache(get_type_hints)
 
 
 def save_archive(path: Path, value: Any) -> None:
@@ -72,7 +74,7 @@ def restore(value: Any, kind: Any) -> Any:
     if origin in (Union, types.UnionType):
         return restore(value, next(option for option in arguments if option is not type(None)))
     if isinstance(kind, type) and is_dataclass(kind):
-        hints = get_type_hints(kind)
+        hints = _type_hints(kind)
         return kind(**{name: restore(item, hints[name]) for name, item in value.items()})
     if isinstance(value, dict) and arguments:
         return {key: restore(item, arguments[1]) for key, item in value.items()}

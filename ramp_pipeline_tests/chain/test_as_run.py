@@ -111,7 +111,7 @@ def test_a_loss_scales_and_a_limit_caps():
         table.loc["farm1"].loc[:4, ["power", "q10"]], 0.9 * free.loc[:4, ["power", "q10"]], atol=1e-4
     )
     assert table.loc["farm1"].loc[5:, ["power_mw", "q95_mw", "limit_mw"]].to_numpy() == pytest.approx(10, abs=0.1)
-    assert table.loc["total", "limit_mw"].fillna(0).tolist() == [0] * 4 + [10 + MW["farm2"]] * 4
+    assert table.loc["total", "limit_mw"].tolist() == [sum(MW.values())] * 4 + [10 + MW["farm2"]] * 4
     assert episodes.query("target == 'farm1' and direction == 'down'")["cause"].tolist() == ["limit"]
 
 

@@ -88,9 +88,9 @@ def test_no_readings_give_a_table_of_the_same_shape(span, rows):
     table = clean_power(readings([]), HOUR, Cleaning(emd=True, moving_average="2h"), **span)
     assert len(table) == table["missing"].sum() == rows
     assert str(table.index.dtype) == "datetime64[us, UTC]"
-    assert table.dtypes.to_dict() == dict.fromkeys(["measured", "power", "capacity_mw"], float) | dict.fromkeys(
-        FLAGS, bool
-    )
+    assert table.dtypes.to_dict() == dict.fromkeys(
+        ["measured", "power", "capacity_mw", "metered"], float
+    ) | dict.fromkeys(FLAGS, bool)
 
 
 @st.composite

@@ -108,20 +108,20 @@ class Delivered:
     def declared_mw(self, target: str) -> dict[str, np.ndarray]:
         """`capacity_mw`, `available_mw` and `limit_mw`, each (issues, leads).
 
-        A sum has a limit where any of its farms has: the most that they can then deliver together.
+        With no limit, `limit_mw` is the capacity. Where any of a sum's farms has one, it is the most that they can
+        deliver together.
         """
-        farms = [self.farms[farm] for farm in self.fleet.history.farms_of(target)]
-        capacity_mw = sum(farm.capacity_mw for farm in farms)
-        available_mw = sum(farm.capacity_mw * farm.declared[-1].share for farm in farms)
-        if len(farms) == 1:
-            limit_mw = np.maximum(capacity_mw, 1e-9) * farms[0].declared[-1].limit
-        else:
-            limit_mw = sum(farm.capacity_mw * farm.declared[-1].ceiling for farm in farms)
-        has_limit = np.any([np.isfinite(farm.declared[-1].limit) for farm in farms], axis=0)
+        farms = [
+            (self.farms[name].capacity_mw, self.farms[name].declared[-1])
+            for name in self.fleet.history.farms_of(target)
+        ]
+        capacity_mw = sum(own_mw for own_mw, _ in farms)
+        has_limit = np.any([own.limit < 1 for _, own in farms], axis=0)
+        limit_mw = sum(own_mw * (own.ceiling if farms[1:] else np.minimum(own.limit, 1)) for own_mw, own in farms)
         columns = {
             "capacity_mw": capacity_mw,
-            "available_mw": available_mw,
-            "limit_mw": np.where(has_limit, limit_mw, np.nan),
+            "available_mw": sum(own_mw * own.share for own_mw, own in farms),
+            "limit_mw": np.where(has_limit, limit_mw, capacity_mw),
         }
         return {name: np.asarray(values)[:, 1:].round(6) for name, values in columns.items()}
 

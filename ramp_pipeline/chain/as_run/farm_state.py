@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class FarmState:
     stopped: np.ndarray
     """The share that a storm has stopped. NaN where the reading cannot show that."""
 
-    @property
+    @cached_property
     def restriction(self) -> Restriction:
         """What is declared, as far as the readings do not overrule it."""
         return self.declared.raised_to(self.overruling.ceiling)

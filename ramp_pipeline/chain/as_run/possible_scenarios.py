@@ -44,7 +44,7 @@ class PossibleScenarios:
         return self.method.expected_power(self.models, self.history, self.times, list(self.models))
 
     def paths(self, part: str, target: str) -> tuple[np.ndarray, np.ndarray]:
-        """The expected path, (issues, leads), and the scenarios, (issues, members, leads), of `target` or one farm of it.
+        """The expected path, (issues, leads), and the scenarios, (issues, members, leads), of `target` or a `part`.
 
         A method with no scenarios may not forecast the farms at all. Its target's expected path stands for them all.
         """

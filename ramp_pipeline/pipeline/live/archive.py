@@ -129,15 +129,9 @@ def _at(parts: Iterable[pa.Table | None], time: pd.Timestamp) -> pd.DataFrame:
 
 def _revision(rows: pd.DataFrame, revision: int) -> pd.DataFrame:
     """One revision as it was issued, without the columns that only other models fill."""
-    rows = _without_empty_columns(rows[rows["revision"] == revision].drop(columns="revision"))
+    rows = rows[rows["revision"] == revision].drop(columns="revision").dropna(axis=1, how="all")
     rows = rows.astype({column: bool for column in rows if column.endswith("_alert")})
     return rows.reset_index(drop=True)
-
-
-def _without_empty_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    """`limit_mw` is empty where there is no limit, and stays with `capacity_mw`."""
-    is_filled = rows.notna().any()
-    return rows.loc[:, is_filled | ((rows.columns == "limit_mw") & is_filled.get("capacity_mw", False))]
 
 
 def _add(tables: Tables, table: str, target: str, time: pd.Timestamp, day: _Day, rows: pa.Table, revision: int) -> None:
@@ -179,4 +173,4 @@ def _all_columns(root: Path, tables: Tables, wanted: list[str]) -> list[str]:
 
 
 def _same(stored: pd.DataFrame, rows: pd.DataFrame) -> bool:
-    return stored.sort_index(axis=1).equals(_without_empty_columns(rows).sort_index(axis=1).reset_index(drop=True))
+    return stored.sort_index(axis=1).equals(rows.dropna(axis=1, how="all").sort_index(axis=1).reset_index(drop=True))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ramp_pipeline.chain.as_run.fleet_state import FleetState
 from ramp_pipeline.chain.fitting import fit_chain, make_training_set
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import RawData, label_history
@@ -157,10 +158,13 @@ def test_a_noisy_meter_alone_is_denoised_and_live_still_equals_replay(history, c
 def test_training_sees_a_spike_as_a_live_forecast_would(history):
     spiked = replace(history, measured=history.measured.copy())
     spiked.measured.iloc[100:107, 0] = [0.1, 0.1, 0.1, 0.9, 0.1, 0.1, 0.1]
-    training, unknown = make_training_set(CONFIG, spiked).history, np.full(len(history.times), np.nan)
+    data = make_training_set(CONFIG, spiked)
+    training, unknown = data.history, np.full(len(history.times), np.nan)
     assert np.isnan(training.measured.iloc[103, 0])
+    seen = FleetState(CONFIG, spiked, data.record, history.times[0]).possible
+    assert seen.measured.iloc[103, 0] == 0.9
     for ours, live in zip(
-        *(vars(recent_power(each, "farm1", unknown, 0.3)).values() for each in (training, spiked)), strict=True
+        *(vars(recent_power(each, "farm1", unknown, 0.3)).values() for each in (training, seen)), strict=True
     ):
         np.testing.assert_array_equal(ours, live)
 
