@@ -21,7 +21,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.cases import Case, load_case
-from ramp_pipeline.alerts.desk import read_alerts
+from ramp_pipeline.alerts.announcer import read_alerts
 from ramp_pipeline.defs.instance import open_instance
 from ramp_pipeline.defs.keeper import tidy
 from ramp_pipeline.defs.launching import DagsterRunner

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import read_alerts
+from ramp_pipeline.alerts.announcer import read_alerts
 from ramp_pipeline.arguments import Time, parse_issue_times, parse_month, parse_time
 from ramp_pipeline.chain.trained import modelled_as
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config, parse_section

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import Desk, Trouble
+from ramp_pipeline.alerts.announcer import Alarm, Announcer
 from ramp_pipeline.alerts.following import Change, Sighting, follow, open_match
 from ramp_pipeline.alerts.incident_notices import announce_incidents
 from ramp_pipeline.availability.incidents import FLAT, TRIPPED
@@ -26,24 +26,28 @@ _BLIND = {_ROUTINE, "weather_missing"}
 
 
 def announce(
-    desk: Desk, config: Config, table: pd.DataFrame, episodes: pd.DataFrame, facts: Mapping[str, Any] | None = None
+    announcer: Announcer,
+    config: Config,
+    table: pd.DataFrame,
+    episodes: pd.DataFrame,
+    facts: Mapping[str, Any] | None = None,
 ) -> None:
     """Tell what the newest forecast changes. `config` has the rules that it was made under.
 
     `facts` are those of its snapshot, where that is at hand.
     """
-    state, time, facts = desk.state, table["issue_time"].iloc[0], facts or {}
+    state, time, facts = announcer.state, table["issue_time"].iloc[0], facts or {}
     notes = facts.get("notes", ())
     repeat = time == state.announced
     if state.fresh_from is None or time >= state.fresh_from:
         state.fresh_from = None
-        desk.recover("stale", time, f"Forecasts are up to date again, as of {desk.local(time)}.")
-    desk.recover("failure", time, f"Forecasting works again, as of {desk.local(time)}.")
+        announcer.recover("stale", time, f"Forecasts are up to date again, as of {announcer.local(time)}.")
+    announcer.recover("failure", time, f"Forecasting works again, as of {announcer.local(time)}.")
 
     if "incidents" in facts:
         farms = config.groups | {TOTAL: [farm.name for farm in config.farms]}
         inside = {target: farms.get(target, [target]) for target in state.delivery.followed}
-        announce_incidents(desk, inside, time, facts["incidents"], facts["readings_mw"], repeat)
+        announce_incidents(announcer, inside, time, facts["incidents"], facts["readings_mw"], repeat)
 
     state.episodes = {
         name: known
@@ -53,7 +57,7 @@ def announce(
     remembered = {old.id for known in state.episodes.values() for old in known}
     state.told = {name: channels for name, channels in state.told.items() if name in remembered}
     for target, rows in table[table["target"].isin(state.delivery.followed)].groupby("target"):
-        _announce_status(desk, str(target), time, _causes(rows["status"].unique()) - {_ROUTINE}, repeat, notes)
+        _announce_status(announcer, str(target), time, _causes(rows["status"].unique()) - {_ROUTINE}, repeat, notes)
         sound = [not _causes([status]) for status in rows["status"]]
         for name, rule in config.rules.items():
             for side in DIRECTIONS:
@@ -68,7 +72,7 @@ def announce(
                     max(rule.window / 2, config.step),
                     state.delivery.cancel_after,
                 )
-                _announce_changes(desk, key, time, changes, found, rows.set_index("valid_time")["status"])
+                _announce_changes(announcer, key, time, changes, found, rows.set_index("valid_time")["status"])
     state.announced, state.is_announced = time, True
 
 
@@ -77,49 +81,54 @@ def _causes(statuses: Iterable[str]) -> set[str]:
 
 
 def _announce_status(
-    desk: Desk, target: str, time: datetime, causes: set[str], repeat: bool, notes: Sequence[str]
+    announcer: Announcer, target: str, time: datetime, causes: set[str], repeat: bool, notes: Sequence[str]
 ) -> None:
     """Each kind of cause is told once. Recovery waits for several sound forecasts, so a flickering feed is quiet."""
     name, kinds = f"degraded/{target}", {cause.partition(":")[0] for cause in causes}
-    text = f"The forecast for {target} is degraded as of {desk.local(time)}: {'; '.join(sorted(causes))}. "
+    text = f"The forecast for {target} is degraded as of {announcer.local(time)}: {'; '.join(sorted(causes))}. "
     text += " ".join(["Ramps may be missed, and open alerts stand.", *notes])
     facts = {"causes": sorted(causes)}
-    if not (trouble := desk.state.troubles.get(name)):
+    if not (alarm := announcer.state.alarms.get(name)):
         if causes:
-            desk.raise_once(name, time, Trouble(text=text, causes=sorted(kinds)), target=target, details=facts)
+            announcer.raise_once(name, time, Alarm(text=text, causes=sorted(kinds)), target=target, details=facts)
         return
-    if not kinds <= set(trouble.causes):
-        trouble.text, trouble.causes = text, sorted(kinds.union(trouble.causes))
-        desk.tell("degraded", "updated", time, text, target=target, details=facts)
-    trouble.sound_forecasts = 0 if causes else trouble.sound_forecasts + (not repeat)
-    if trouble.sound_forecasts >= desk.state.delivery.cancel_after:
-        desk.recover(name, time, f"The forecast for {target} is sound again, as of {desk.local(time)}.", target=target)
+    if not kinds <= set(alarm.causes):
+        alarm.text, alarm.causes = text, sorted(kinds.union(alarm.causes))
+        announcer.tell("degraded", "updated", time, text, target=target, details=facts)
+    alarm.sound_forecasts = 0 if causes else alarm.sound_forecasts + (not repeat)
+    if alarm.sound_forecasts >= announcer.state.delivery.cancel_after:
+        announcer.recover(
+            name, time, f"The forecast for {target} is sound again, as of {announcer.local(time)}.", target=target
+        )
 
 
 def _announce_changes(
-    desk: Desk, key: str, time: datetime, changes: list[Change], found: pd.DataFrame, status: pd.Series
+    announcer: Announcer, key: str, time: datetime, changes: list[Change], found: pd.DataFrame, status: pd.Series
 ) -> None:
     """`status` is by valid time. An episode that has quietly met a channel's limits is raised for that alone."""
-    (target, rule, side), zone = key.split("/"), desk.state.timezone
+    (target, rule, side), zone = key.split("/"), announcer.state.timezone
     rows = found.drop(columns=["target", "issue_time"])
     for cancelled in (change.followed for change in changes if change.action == "cancelled"):
         named = "" if rule == MAIN_RULE else f" under the rule '{rule}'"
-        text = f"the {side} ramp from {desk.local(cancelled.start)}{named} is no longer expected"
+        text = f"the {side} ramp from {announcer.local(cancelled.start)}{named} is no longer expected"
         facts = {"rule": rule, "direction": side, "start": cancelled.start.isoformat()}
-        text = f"Ramp alert cancelled for {target} at {desk.local(time)}: {text}."
-        desk.tell("ramp", "cancelled", time, text, target=target, episode_id=cancelled.id, details=facts)
-        desk.state.told.pop(cancelled.id)
+        text = f"Ramp alert cancelled for {target} at {announcer.local(time)}: {text}."
+        announcer.tell("ramp", "cancelled", time, text, target=target, episode_id=cancelled.id, details=facts)
+        announcer.state.told.pop(cancelled.id)
     records = json.loads(rows.to_json(orient="records", date_format="iso", date_unit="s"))
     for episode, facts in zip(found.itertuples(), records, strict=True):
         changed = (
             each for each in changes if each.episode and each.episode.first_valid_time == episode.first_valid_time
         )
         change = next(changed, None)
-        followed = change.followed if change else open_match(desk.state.episodes[key], episode)
+        followed = change.followed if change else open_match(announcer.state.episodes[key], episode)
         if not followed or followed.acknowledged_by:
             continue
         action = change.action if change else "raised"
         facts["is_guess"] = bool(_BLIND & _causes([status[episode.first_valid_time]])) and episode.start > time
-        text = f"Ramp alert {action} for {target} at {desk.local(time)}: {' '.join(headline(episode, zone).split())}; "
+        summary = " ".join(headline(episode, zone).split())
+        text = f"Ramp alert {action} for {target} at {announcer.local(time)}: {summary}; "
         text += f"{details(episode, zone)}. {episode.why if pd.notna(episode.why) else ''}"
-        desk.tell("ramp", action, time, text.strip(), not change, target=target, episode_id=followed.id, details=facts)
+        announcer.tell(
+            "ramp", action, time, text.strip(), not change, target=target, episode_id=followed.id, details=facts
+        )

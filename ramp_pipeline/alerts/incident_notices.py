@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from ramp_pipeline.alerts.desk import Desk, Trouble
+from ramp_pipeline.alerts.announcer import Alarm, Announcer
 from ramp_pipeline.availability.incidents import FLAT, TRIPPED
 from ramp_pipeline.chain.episode_text import format_mw
 
@@ -13,7 +13,7 @@ Incident = Mapping[str, Any]
 
 
 def announce_incidents(
-    desk: Desk,
+    announcer: Announcer,
     farms_by_target: Mapping[str, Collection[str]],
     time: datetime,
     incidents: Sequence[Incident],
@@ -26,20 +26,20 @@ def announce_incidents(
         for target in (target for target, farms in farms_by_target.items() if incident["farm"] in farms):
             under_way.add(name := f"degraded/{target}/{incident['status']}/{incident['farm']}")
             facts = {"causes": [f"{incident['status']}:{incident['farm']}"], **incident}
-            desk.raise_once(name, time, Trouble(text=_raised(desk, incident)), target=target, details=facts)
-            desk.state.troubles[name].sound_forecasts = 0
-    for name, trouble in list(desk.state.troubles.items()):
+            announcer.raise_once(name, time, Alarm(text=_raised(announcer, incident)), target=target, details=facts)
+            announcer.state.alarms[name].sound_forecasts = 0
+    for name, alarm in list(announcer.state.alarms.items()):
         if name.startswith("degraded/") and name.count("/") == 3 and name not in under_way:
             _, target, status, farm = name.split("/")
-            trouble.sound_forecasts += not repeat
+            alarm.sound_forecasts += not repeat
             # Under a limit, output dips below it and comes back. That is one incident.
-            if status == TRIPPED or trouble.sound_forecasts >= desk.state.delivery.cancel_after:
-                text = _recovered(status, farm, readings_mw.get(farm), desk.local(time))
-                desk.recover(name, time, text, target=target, details={"farm": farm, "status": status})
+            if status == TRIPPED or alarm.sound_forecasts >= announcer.state.delivery.cancel_after:
+                text = _recovered(status, farm, readings_mw.get(farm), announcer.local(time))
+                announcer.recover(name, time, text, target=target, details={"farm": farm, "status": status})
 
 
-def _raised(desk: Desk, incident: Incident) -> str:
-    farm, since = incident["farm"], desk.local(datetime.fromisoformat(incident["since"]))
+def _raised(announcer: Announcer, incident: Incident) -> str:
+    farm, since = incident["farm"], announcer.local(datetime.fromisoformat(incident["since"]))
     if incident["status"] == FLAT:
         return (
             f"The output of {farm} has stood at {format_mw(incident['power_mw'])} MW since {since}, where the wind "

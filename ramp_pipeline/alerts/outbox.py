@@ -14,7 +14,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from ramp_pipeline.alerts.spare import Damaged, moved_if_damaged, refill, write_spare
+from ramp_pipeline.alerts.outbox_copy import Damaged, moved_if_damaged, refill, write_copy
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.storage.failures import explain
 from ramp_pipeline.storage.files import fingerprint
@@ -122,7 +122,7 @@ def alerts_folder(root: Path) -> Path:
 def open_outbox(root: Path) -> Iterator[Outbox]:
     """A transaction, which keeps other writers out. It needs only the project's folder, and none of its settings.
 
-    A damaged file is moved aside, and rebuilt from its spare.
+    A damaged file is moved aside, and rebuilt from its copy.
     """
     path = alerts_folder(root) / "alerts.db"
     try:
@@ -141,7 +141,7 @@ def open_outbox(root: Path) -> Iterator[Outbox]:
                     refill(db, root, path)
                 yield Outbox(db)
                 if db.total_changes:
-                    write_spare(db, path)
+                    write_copy(db, path)
                 db.execute("COMMIT")
     except (sqlite3.Error, OSError, Damaged) as error:
         raise explain(error) or StorageError(

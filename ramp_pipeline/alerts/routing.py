@@ -12,7 +12,7 @@ _NEWS = ("raised", "updated")
 
 
 def subject_of(notice: Notice) -> str:
-    """The same for all notices of one episode or trouble."""
+    """The same for all notices of one episode or alarm."""
     return notice["episode_id"] or f"{notice['kind']}/{notice['target']}/{notice['details'].get('subject')}"
 
 

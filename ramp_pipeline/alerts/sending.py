@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from ramp_pipeline.alerts.announcer import Alarm, open_announcer
 from ramp_pipeline.alerts.channels import send
-from ramp_pipeline.alerts.desk import Trouble, open_desk
 from ramp_pipeline.alerts.outbox import Outbox, Waiting, alerts_folder, aside, open_outbox
 from ramp_pipeline.alerts.routing import escalates_at
 from ramp_pipeline.config.delivery_settings import Delivery
@@ -47,7 +47,7 @@ def retry(root: Path, channel: str) -> int:
 
 
 def _drain(root: Path, settings: Delivery, channel: str, now: datetime) -> None:
-    deadline, trouble = time.monotonic() + settings.timeout.total_seconds(), f"failure/delivering to {channel}"
+    deadline, alarm = time.monotonic() + settings.timeout.total_seconds(), f"failure/delivering to {channel}"
     while channel == "file" or time.monotonic() < deadline:
         with open_outbox(root) as outbox:
             notice = _next_due(outbox, settings, channel, now)
@@ -67,12 +67,12 @@ def _drain(root: Path, settings: Delivery, channel: str, now: datetime) -> None:
                     outbox.remember(f"pause/{channel}", (now + pause).isoformat())
             log.warning("Alerts are waiting for the %s, and will be sent again: %s", channel, fault)
             if notice.failures + 1 >= _TOLD_AFTER:
-                with open_desk(root) as desk:
-                    desk.raise_once(trouble, now, Trouble(text=f"Notices do not reach '{channel}': {fault}."))
+                with open_announcer(root) as announcer:
+                    announcer.raise_once(alarm, now, Alarm(text=f"Notices do not reach '{channel}': {fault}."))
             return
-        with open_desk(root) as desk:
-            desk.outbox.mark_sent(channel, notice.sequence)
-            desk.recover(trouble, now, f"Notices reach '{channel}' again.")
+        with open_announcer(root) as announcer:
+            announcer.outbox.mark_sent(channel, notice.sequence)
+            announcer.recover(alarm, now, f"Notices reach '{channel}' again.")
 
 
 def _next_due(outbox: Outbox, settings: Delivery, channel: str, now: datetime) -> Waiting | None:

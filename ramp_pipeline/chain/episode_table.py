@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.chain.episode_reasons import explain
-from ramp_pipeline.chain.episodes import Outlook, find_episodes
+from ramp_pipeline.chain.episodes import TargetPaths, find_episodes
 from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.delays import recent
@@ -46,22 +46,22 @@ def has_alert(config: Config, table: pd.DataFrame) -> pd.Series:
     return table[[ramp_column(rule, side, "alert") for rule in config.rules for side in DIRECTIONS]].any(axis=1)
 
 
-def make_outlooks(
+def make_target_paths(
     config: Config,
     history: History,
     issue_times: pd.DatetimeIndex,
     expected: Mapping[str, np.ndarray],
     members: Mapping[str, np.ndarray],
-) -> Iterator[dict[str, Outlook]]:
-    """For each issue time, the outlook of every target in `expected`."""
+) -> Iterator[dict[str, TargetPaths]]:
+    """For each issue time, the paths of every target in `expected`."""
     width = config.longest_window // config.step
     known = history.measured.fillna(history.power)
     power = {target: known[target].to_numpy() for target in expected}
     capacity_mw = {target: history.capacity_mw[target].to_numpy() for target in expected}
     members = dict(members)
     for number, (time, row) in enumerate(zip(issue_times, history.positions(issue_times), strict=True)):
-        outlooks = {
-            target: Outlook(
+        by_target = {
+            target: TargetPaths(
                 time,
                 config.step,
                 capacity_mw[target][row],
@@ -71,14 +71,14 @@ def make_outlooks(
             )
             for target, paths in expected.items()
         }
-        for name in filter(history.is_sum, outlooks):
-            farms = {farm: outlooks[farm] for farm in history.farms_of(name) if farm in outlooks}
-            outlooks[name] = replace(outlooks[name], farms=farms)
-        yield outlooks
+        for name in filter(history.is_sum, by_target):
+            farms = {farm: by_target[farm] for farm in history.farms_of(name) if farm in by_target}
+            by_target[name] = replace(by_target[name], farms=farms)
+        yield by_target
 
 
 def episode_rows(
-    config: Config, history: History, outlook: Outlook, issued: pd.DataFrame, incidents: Mapping[str, str]
+    config: Config, history: History, target_paths: TargetPaths, issued: pd.DataFrame, incidents: Mapping[str, str]
 ) -> Iterator[dict[str, Any]]:
     """The episodes in `issued`, which is one target's forecast table at one issue time.
 
@@ -89,11 +89,11 @@ def episode_rows(
     for name, rule in config.rules.items():
         for side in DIRECTIONS:
             probability, alert = (issued[ramp_column(name, side, what)].to_numpy() for what in ("probability", "alert"))
-            for episode in find_episodes(outlook, rule, side, probability, alert):
+            for episode in find_episodes(target_paths, rule, side, probability, alert):
                 # Faults only accumulate with the lead, so the last one names them all.
-                status = issued["status"].iloc[(episode.last_valid_time - outlook.issue_time) // config.step - 1]
+                status = issued["status"].iloc[(episode.last_valid_time - target_paths.issue_time) // config.step - 1]
                 farms = episode.drivers.split(",") if episode.drivers else own
-                why = explain(history, farms, outlook.issue_time, episode, incidents.get(farms[0]))
+                why = explain(history, farms, target_paths.issue_time, episode, incidents.get(farms[0]))
                 yield shared | vars(episode) | {"rule": name, "status": status, "why": why}
 
 

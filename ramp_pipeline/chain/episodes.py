@@ -20,7 +20,7 @@ _MAX_DRIVERS, _DRIVEN_SHARE = 3, 2 / 3
 
 
 @dataclass(frozen=True)
-class Outlook:
+class TargetPaths:
     """One target's power around one issue time, in fractions of capacity."""
 
     issue_time: pd.Timestamp
@@ -31,7 +31,7 @@ class Outlook:
     expected: np.ndarray
     members: np.ndarray | None = None
     """Scenarios by leads."""
-    farms: Mapping[str, "Outlook"] = field(default_factory=dict)
+    farms: Mapping[str, "TargetPaths"] = field(default_factory=dict)
     """What a total is made of. Member k is the same outcome in all of them."""
     capacity_ahead_mw: np.ndarray | None = None
     """At each lead, where it may differ from that at the issue time."""
@@ -80,54 +80,56 @@ def alert_spans(alert: np.ndarray, max_hole: int) -> list[tuple[int, int]]:
 
 
 def find_episodes(
-    outlook: Outlook, rule: RampRule, direction: Direction, probability: np.ndarray, alert: np.ndarray
+    target_paths: TargetPaths, rule: RampRule, direction: Direction, probability: np.ndarray, alert: np.ndarray
 ) -> list[Episode]:
     """The episodes in one direction, given each lead's probability and alert.
 
     A stop or a return within a stretch of alerts begins an episode of its own, so that it is told with its own time.
     """
     is_cut = np.zeros(len(alert), bool)
-    if outlook.losses is not None:
-        is_cut = sudden_changes(outlook.losses, direction, float(threshold(rule, direction, outlook.capacity_mw)))
+    if target_paths.losses is not None:
+        is_cut = sudden_changes(
+            target_paths.losses, direction, float(threshold(rule, direction, target_paths.capacity_mw))
+        )
     pieces = np.cumsum(is_cut[-len(alert) :])
     spans = (
         span
         for piece in np.unique(pieces)
-        for span in alert_spans(np.logical_and(alert, pieces == piece), max_hole(rule, outlook.step))
+        for span in alert_spans(np.logical_and(alert, pieces == piece), max_hole(rule, target_paths.step))
     )
-    return [_describe(outlook, rule, direction, probability, first, last) for first, last in spans]
+    return [_describe(target_paths, rule, direction, probability, first, last) for first, last in spans]
 
 
 def _cause(
-    outlook: Outlook, rule: RampRule, direction: Direction, probability: np.ndarray, first: int, last: int
+    target_paths: TargetPaths, rule: RampRule, direction: Direction, probability: np.ndarray, first: int, last: int
 ) -> tuple[str, int]:
     """The episode's cause, and the first point of its paths at which a ramp with that cause can start."""
-    if outlook.losses is None:
+    if target_paths.losses is None:
         return WIND, 0
-    width = rule.window // outlook.step
-    losses = outlook.losses[:, -(width + len(probability)) :]
+    width = rule.window // target_paths.step
+    losses = target_paths.losses[:, -(width + len(probability)) :]
     changes = loss_changes(losses, direction, width)[:, first : last + 1].max(axis=1)
     # The losses are means over all scenarios, so the ramp counts by its probability too.
-    size = probability[first : last + 1].max() * threshold(rule, direction, outlook.capacity_at(first))
+    size = probability[first : last + 1].max() * threshold(rule, direction, target_paths.capacity_at(first))
     if (cause := str(main_cause(changes, size))) == WIND:
         return WIND, 0
     return cause, first + change_begins(losses[CAUSES.index(cause), first : first + width + 1], direction)
 
 
 def _describe(
-    outlook: Outlook, rule: RampRule, direction: Direction, probability: np.ndarray, first: int, last: int
+    target_paths: TargetPaths, rule: RampRule, direction: Direction, probability: np.ndarray, first: int, last: int
 ) -> Episode:
-    step, capacity_mw = outlook.step, outlook.capacity_at(first)
+    step, capacity_mw = target_paths.step, target_paths.capacity_at(first)
     width, sign, step_h = rule.window // step, 1 if direction == "up" else -1, step / timedelta(hours=1)
 
-    paths = outlook.paths(width, scenarios=True)
+    paths = target_paths.paths(width, scenarios=True)
     margin = margins(paths, rule, step, capacity_mw)[direction]
     ramping = (margin[:, first : last + 1] > 0).any(axis=1)
-    share = 0.0 if outlook.members is None else ramping.mean()
+    share = 0.0 if target_paths.members is None else ramping.mean()
     if not (ranged := bool(ramping.sum() >= _MIN_MEMBERS)):
-        paths, ramping = outlook.paths(width, scenarios=False), np.array([True])
+        paths, ramping = target_paths.paths(width, scenarios=False), np.array([True])
         margin = margins(paths, rule, step, capacity_mw)[direction]
-    cause, earliest_point = _cause(outlook, rule, direction, probability, first, last)
+    cause, earliest_point = _cause(target_paths, rule, direction, probability, first, last)
     swings = trace_swings(sign * paths[ramping], margin[ramping], first, last, width, earliest_point)
     if swings.size[0] <= 0:
         # The expected path does not move this way at all, which leaves only the alert to say when.
@@ -139,11 +141,11 @@ def _describe(
     duration_h = step_h * (swings.end - swings.start)
     rate_mw_per_h = np.maximum(capacity_mw * swings.steepest / step_h, size_mw / duration_h)
     starts = np.quantile(swings.start, [0.5, *_RANGE], method="inverted_cdf")
-    start, earliest, latest = (outlook.issue_time + int(point + 1 - width) * step for point in starts)
+    start, earliest, latest = (target_paths.issue_time + int(point + 1 - width) * step for point in starts)
     low_mw, high_mw = np.quantile(size_mw, _RANGE)
     moves_mw = {
         name: sign * farm.capacity_mw * _mean_change(farm.paths(width, scenarios=ranged)[ramping], swings)
-        for name, farm in outlook.farms.items()
+        for name, farm in target_paths.farms.items()
     }
     return Episode(
         direction=direction,
@@ -157,8 +159,8 @@ def _describe(
         size_high_mw=float(high_mw) if ranged else None,
         rate_mw_per_h=float(np.median(rate_mw_per_h)),
         drivers=",".join(_drivers(moves_mw)),
-        first_valid_time=outlook.issue_time + (first + 1) * step,
-        last_valid_time=outlook.issue_time + (last + 1) * step,
+        first_valid_time=target_paths.issue_time + (first + 1) * step,
+        last_valid_time=target_paths.issue_time + (last + 1) * step,
         cause=cause,
     )
 

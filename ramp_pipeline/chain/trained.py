@@ -14,7 +14,7 @@ from ramp_pipeline.availability.incidents import LOOKBACK as STATE_LOOKBACK
 from ramp_pipeline.chain.as_run.delivered import Delivered
 from ramp_pipeline.chain.as_run.fleet_state import FleetState
 from ramp_pipeline.chain.as_run.record import Record
-from ramp_pipeline.chain.episode_table import episode_rows, episode_table, has_alert, make_outlooks
+from ramp_pipeline.chain.episode_table import episode_rows, episode_table, has_alert, make_target_paths
 from ramp_pipeline.chain.forecast_table import forecast_table, scenario_table
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BORROWED, LEFT_OUT, assumed_sources, faults_of, find_status
 from ramp_pipeline.config import TOTAL, Config
@@ -220,14 +220,16 @@ class Chain:
         for batch, members in self._draw(history, issue_times, targets):
             seen, expected = batch.fleet.delivered, self._expected(history, batch.times, targets, table, positions)
             losses = cache(batch.losses)
-            for place, outlooks in enumerate(make_outlooks(self.config, seen, batch.times, expected, members)):
+            for place, by_target in enumerate(make_target_paths(self.config, seen, batch.times, expected, members)):
                 incidents = batch.incidents(place)
-                for target, outlook in outlooks.items():
-                    if (key := (target, outlook.issue_time)) in wanted:
+                for target, target_paths in by_target.items():
+                    if (key := (target, target_paths.issue_time)) in wanted:
                         issued = table.iloc[positions[key]]
                         capacity_mw = issued["capacity_mw"].to_numpy()
-                        outlook = replace(outlook, capacity_ahead_mw=capacity_mw, losses=losses(target)[place])
-                        found += episode_rows(self.config, seen, outlook, issued, incidents)
+                        target_paths = replace(
+                            target_paths, capacity_ahead_mw=capacity_mw, losses=losses(target)[place]
+                        )
+                        found += episode_rows(self.config, seen, target_paths, issued, incidents)
         return episode_table(found)
 
     def _expected(

@@ -38,20 +38,20 @@ def list_notices(
     context.obj = project
     if context.invoked_subcommand:
         return
-    from ramp_pipeline.alerts.desk import open_desk
+    from ramp_pipeline.alerts.announcer import open_announcer
     from ramp_pipeline.alerts.outbox import aside
 
     opened, labels = _open(context, project, None)
-    with open_desk(opened.root, opened.config) as desk:
-        lines = [f"{notice['sequence']:5}  {notice['text']}" for notice in desk.outbox.latest(last)]
-        for old in (old for known in desk.state.episodes.values() for old in known if not old.cancelled):
-            if desk.state.issued and old.last_valid_time > desk.state.issued:
+    with open_announcer(opened.root, opened.config) as announcer:
+        lines = [f"{notice['sequence']:5}  {notice['text']}" for notice in announcer.outbox.latest(last)]
+        for old in (old for known in announcer.state.episodes.values() for old in known if not old.cancelled):
+            if announcer.state.issued and old.last_valid_time > announcer.state.issued:
                 lines.append(
                     f"Open: {old.id}" + (f", acknowledged by {old.acknowledged_by}" if old.acknowledged_by else "")
                 )
         for queue in (queue for label in labels for queue in (label, aside(label))):
-            if first := desk.outbox.next_for(queue):
-                count = desk.outbox.count_waiting(queue)
+            if first := announcer.outbox.next_for(queue):
+                count = announcer.outbox.count_waiting(queue)
                 lines.append(f"{queue}: {count} waiting, from notice {first.sequence}: {first.error or 'not yet due'}")
             elif queue in labels:
                 lines.append(f"{queue}: nothing waiting")
@@ -116,11 +116,11 @@ def acknowledge(
     project: ProjectOption = None,
 ) -> None:
     """Say that an episode is in hand. It then speaks again only if it worsens or is cancelled."""
-    from ramp_pipeline.alerts.desk import open_desk
+    from ramp_pipeline.alerts.announcer import open_announcer
     from ramp_pipeline.alerts.sending import deliver
 
     opened, _ = _open(context, project, None)
-    with open_desk(opened.root, opened.config) as desk:
-        desk.acknowledge(episode, by or getpass.getuser(), _now())
+    with open_announcer(opened.root, opened.config) as announcer:
+        announcer.acknowledge(episode, by or getpass.getuser(), _now())
     deliver(opened.root, opened.config.delivery, _now())
     print("Acknowledged.")

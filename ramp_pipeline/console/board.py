@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import State, read_state
+from ramp_pipeline.alerts.announcer import State, read_state
 from ramp_pipeline.alerts.outbox import alerts_folder
 from ramp_pipeline.alerts.sending import undelivered
 from ramp_pipeline.config.outage_source import OPERATOR, OPERATOR_FOLDER
@@ -53,7 +53,7 @@ class View:
 
     def causes(self, now: pd.Timestamp) -> list[str]:
         """Why it is not healthy."""
-        found = [each.text for name, each in self.state.troubles.items() if name.startswith("failure")]
+        found = [each.text for name, each in self.state.alarms.items() if name.startswith("failure")]
         if not self.latest:
             found.append("No forecast has been issued yet.")
         elif now - self.latest.time > stale_after(self.project.config):
@@ -109,17 +109,17 @@ class Board:
             config, outages = view.project.config, view.outages(target, pd.Timestamp.now("UTC"))
             if not view.latest:
                 return render_live_part(None, "", "", view.failing, outages, config.timezone)
-            outlook = view.latest.outlook(config, target, view.state)
+            forecast = view.latest.view(config, target, view.state)
 
             def record() -> str:
                 earlier, scores = pd.DataFrame(), pd.DataFrame()
                 with suppress(RampError):  # the bucket's failure is told by the live step
-                    earlier = read_recent(view.project.tables, target, outlook.time - PAST, outlook.time)
-                    scores = read_live_scores(view.project.tables, [target], outlook.time - _RECORD)
-                return render_record(outlook, earlier, scores)
+                    earlier = read_recent(view.project.tables, target, forecast.time - PAST, forecast.time)
+                    scores = read_live_scores(view.project.tables, [target], forecast.time - _RECORD)
+                return render_record(forecast, earlier, scores)
 
-            chart = self.once(view.drawn, ("chart", target), lambda: render_chart(outlook))
+            chart = self.once(view.drawn, ("chart", target), lambda: render_chart(forecast))
             earlier = self.once(view.drawn, ("record", target), record)
-            return render_live_part(outlook, chart, earlier, view.failing, outages)
+            return render_live_part(forecast, chart, earlier, view.failing, outages)
 
         return self.once(view.kept, ("part", target), make)

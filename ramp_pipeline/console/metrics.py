@@ -15,7 +15,7 @@ def metrics_text(view: View, now: pd.Timestamp) -> bytes:
         return Gauge(f"ramp_{name}", meaning, labels, registry=registry)
 
     gauge("healthy", "1 where /healthz answers 200").set(not view.causes(now))
-    gauge("troubles", "Troubles that have not recovered").set(len(view.state.troubles))
+    gauge("troubles", "Alarms that have not recovered").set(len(view.state.alarms))
     gauge("failing_channels", "Channels that fail, or have refused a notice").set(len(view.failing))
     if latest := view.latest:
         gauge("forecast_age_seconds", "Since the last issue time").set((now - latest.time).total_seconds())

@@ -15,7 +15,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel, ConfigDict
 
 from ramp_pipeline import __version__
-from ramp_pipeline.alerts.desk import open_desk, with_following
+from ramp_pipeline.alerts.announcer import open_announcer, with_following
 from ramp_pipeline.alerts.sending import deliver
 from ramp_pipeline.arguments import parse_time
 from ramp_pipeline.config import TOTAL
@@ -149,8 +149,8 @@ def make_app(project: Project, token: str = "") -> FastAPI:
     @app.post("/api/v1/acknowledge", status_code=204, summary="Say that an episode is in hand")
     def acknowledge(episode_id: Annotated[str, Body()], by: Annotated[str, Body()], later: BackgroundTasks) -> None:
         root, config = project.root, board.view().project.config
-        with open_desk(root, config) as desk:
-            desk.acknowledge(episode_id, by, _now())
+        with open_announcer(root, config) as announcer:
+            announcer.acknowledge(episode_id, by, _now())
         later.add_task(deliver, root, config.delivery, _now())
 
     @app.get("/api/v1/outages", summary="The outages and limits in force or ahead", response_model=list[dict])

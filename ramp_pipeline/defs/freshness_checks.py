@@ -3,7 +3,7 @@
 import dagster as dg
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import read_state
+from ramp_pipeline.alerts.announcer import read_state
 from ramp_pipeline.defs.live_assets import Live, forecast, warning
 from ramp_pipeline.pipeline.ingestion.freshness import stale_feeds
 from ramp_pipeline.pipeline.ingestion.parsed_files import Kind

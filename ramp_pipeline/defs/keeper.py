@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.alerts.troubles import tell_of, watched
+from ramp_pipeline.alerts.monitoring import tell_of, watched
 from ramp_pipeline.allocator import keep_freed_memory
 from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.defs.instance import fail_killed_runs, open_instance, prune_runs

@@ -7,13 +7,13 @@ from pathlib import Path
 import dagster as dg
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import read_state
+from ramp_pipeline.alerts.announcer import read_state
 from ramp_pipeline.alerts.sending import undelivered
 from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.defs.resources import UNTIL_TAG
 from ramp_pipeline.pipeline.live.live_scores import verify
 from ramp_pipeline.pipeline.live.live_step import Issued, issue, open_live, send_alerts
-from ramp_pipeline.pipeline.live.skill_watch import skill_troubles
+from ramp_pipeline.pipeline.live.skill_watch import skill_alarms
 from ramp_pipeline.pipeline.reporting import report_at, write_report
 from ramp_pipeline.storage.project import Project
 
@@ -65,7 +65,7 @@ def alerts(live: dg.ResourceParam[Live]) -> dg.MaterializeResult:
         metadata={
             "issue_time": time.isoformat(),
             "dagster/row_count": sum(not old.cancelled for old in ahead),
-            "troubles": ", ".join(state.troubles) or "none",
+            "troubles": ", ".join(state.alarms) or "none",
         }
     )
 
@@ -99,7 +99,7 @@ def alerts_are_delivered(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
 @dg.asset_check(asset=live_scores)
 def live_skill_holds(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
     """The last week's errors are not clearly above those of the weeks before."""
-    return warning(skill_troubles(live.project.root))
+    return warning(skill_alarms(live.project.root))
 
 
 ASSETS = [forecast, alerts, report, live_scores]

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from typing import Protocol
 
-from ramp_pipeline.alerts.troubles import watched
+from ramp_pipeline.alerts.monitoring import watched
 from ramp_pipeline.chain.fitting import STAGES
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY

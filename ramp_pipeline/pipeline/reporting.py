@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline import __version__
-from ramp_pipeline.alerts.desk import read_state
+from ramp_pipeline.alerts.announcer import read_state
 from ramp_pipeline.chain.trained import modelled_as
 from ramp_pipeline.config import MAIN_RULE, TOTAL
 from ramp_pipeline.errors import ConfigError, StorageError
@@ -54,17 +54,22 @@ def write_report(
     project: Project, issued: Issued, target: str = TOTAL, out: Path | None = None, chosen: pd.Timestamp | None = None
 ) -> Written:
     """`chosen` is the issue time, if the user named one."""
-    usual, outlook = (
+    usual, forecast = (
         report_path(project.data, target, chosen),
         replace(
-            issued.snapshot.outlook(project.config, target, read_state(project.root)),
+            issued.snapshot.view(project.config, target, read_state(project.root)),
             choices=issued.issuer.chain.choices(target),
         ),
     )
-    drawn = outlook.rows, outlook.past_mw.reset_index(), outlook.episodes.drop(columns="followed"), outlook.capacity_mw
+    drawn = (
+        forecast.rows,
+        forecast.past_mw.reset_index(),
+        forecast.episodes.drop(columns="followed"),
+        forecast.capacity_mw,
+    )
     page = render_page(
-        outlook,
-        _cached(project, f"chart-{target}", drawn, lambda: render_chart(outlook)),
+        forecast,
+        _cached(project, f"chart-{target}", drawn, lambda: render_chart(forecast)),
         _trust(project, target),
         flag_counts(project.config, project.ledger("clean_power").read()),
         stored_warnings(project.data),

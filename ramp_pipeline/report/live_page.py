@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.report.forecast_view import ForecastView
 from ramp_pipeline.report.outage_text import no_outages, with_state
-from ramp_pipeline.report.outlook import Outlook
 from ramp_pipeline.report.page import render
 from ramp_pipeline.verification.tallies import summarise
 
@@ -20,33 +20,33 @@ def farms_of(config: Config, target: str) -> list[str]:
 
 
 def render_live_part(
-    outlook: Outlook | None,
+    forecast: ForecastView | None,
     chart: str,
     record: str,
     failing: Mapping[str, str],
     outages: pd.DataFrame | None = None,
     timezone: str = "UTC",
 ) -> str:
-    """`outages` are the forecast's, with the operators' marks as they stand now. An outlook has its own zone."""
+    """`outages` are the forecast's, with the operators' marks as they stand now. A forecast has its own zone."""
     if outages is None:
-        outages = with_state(outlook.outages, outlook.time) if outlook else no_outages()
-    content = {"outlook": outlook, "chart": chart, "record": record, "failing": failing, "outages": outages}
-    settings = {"config": outlook.config, "zone": outlook.config.timezone} if outlook else {"zone": timezone}
+        outages = with_state(forecast.outages, forecast.time) if forecast else no_outages()
+    content = {"forecast": forecast, "chart": chart, "record": record, "failing": failing, "outages": outages}
+    settings = {"config": forecast.config, "zone": forecast.config.timezone} if forecast else {"zone": timezone}
     return render("live_part.html", **content, **settings, is_live=True)
 
 
-def render_record(outlook: Outlook, earlier: pd.DataFrame, scores: pd.DataFrame) -> str:
+def render_record(forecast: ForecastView, earlier: pd.DataFrame, scores: pd.DataFrame) -> str:
     """`earlier` are the target's archived forecasts, and `scores` its live tallies."""
     from ramp_pipeline.report.power_charts import earlier_chart
 
     periods = {}
     if len(scores):
-        scores, version = scores[scores["rule"] == MAIN_RULE], outlook.rows["model_version"].iloc[0]
+        scores, version = scores[scores["rule"] == MAIN_RULE], forecast.rows["model_version"].iloc[0]
         periods = {f"Version {version}": scores[scores["model_version"] == version], "All versions": scores}
     summaries = {
         name: (rows["day"].nunique(), summarise(rows))
         for name, rows in periods.items()
         if len(rows) and rows["n"].any()
     }
-    charts = [earlier_chart(outlook, earlier, narrow) for narrow in (False, True)] if len(earlier) else None
+    charts = [earlier_chart(forecast, earlier, narrow) for narrow in (False, True)] if len(earlier) else None
     return render("live_record.html", charts=charts, summaries=summaries)

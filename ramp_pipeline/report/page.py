@@ -14,7 +14,7 @@ from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
 from ramp_pipeline.config.outage_source import OPERATOR
 from ramp_pipeline.quality.power_cleaning import FLAGS
 from ramp_pipeline.report import outage_text
-from ramp_pipeline.report.outlook import Outlook
+from ramp_pipeline.report.forecast_view import ForecastView
 from ramp_pipeline.verification.score_text import caveats, figure, verdict
 from ramp_pipeline.verification.scorecard import Scorecard
 
@@ -60,23 +60,23 @@ def render(template: str, **content: Any) -> str:
     return _templates().get_template(template).render(content)
 
 
-def render_chart(outlook: Outlook) -> str:
+def render_chart(forecast: ForecastView) -> str:
     # Matplotlib is slow to import, and a run with nothing new draws nothing.
-    from ramp_pipeline.report.power_charts import outlook_chart
+    from ramp_pipeline.report.power_charts import forecast_chart
 
-    wide, narrow = (outlook_chart(outlook, narrow) for narrow in (False, True))
-    return render("chart.html", wide=wide, narrow=narrow, tips=_tips(outlook))
+    wide, narrow = (forecast_chart(forecast, narrow) for narrow in (False, True))
+    return render("chart.html", wide=wide, narrow=narrow, tips=_tips(forecast))
 
 
-def _tips(outlook: Outlook) -> list[str]:
+def _tips(forecast: ForecastView) -> list[str]:
     """What the pointer shows at each step of the chart."""
-    zone, mw = outlook.config.timezone, episode_text.format_mw
+    zone, mw = forecast.config.timezone, episode_text.format_mw
     steps = [
         (time, "no reading" if pd.isna(each) else f"measured {mw(each)} MW")
-        for time, each in outlook.past_mw["measured"].items()
+        for time, each in forecast.past_mw["measured"].items()
     ]
     for row, restrictions in zip(
-        outlook.rows.to_dict("records"), outlook.restrictions_mw.to_dict("records"), strict=True
+        forecast.rows.to_dict("records"), forecast.restrictions_mw.to_dict("records"), strict=True
     ):
         ends = [mw(row[name]) for name in ("q05_mw", "q95_mw") if name in row]
         text = f"expected {mw(row['power_mw'])} MW" + (f" ({' to '.join(ends)})" if ends[1:] else "")
@@ -95,7 +95,7 @@ def render_trust(config: Config, card: Scorecard | None) -> str:
 
 
 def render_page(
-    outlook: Outlook,
+    forecast: ForecastView,
     chart: str,
     trust: str,
     flags: pd.DataFrame,
@@ -107,12 +107,12 @@ def render_page(
     shares = flags.assign(share=flags["measured"] / flags["steps"])
     marked = [flag for flag in FLAGS if flags[flag].any()]
     content = {
-        "outlook": outlook,
-        "config": outlook.config,
-        "zone": outlook.config.timezone,
+        "forecast": forecast,
+        "config": forecast.config,
+        "zone": forecast.config.timezone,
         "shares": shares.set_index(["farm", "year", "number"])["share"].unstack().reindex(columns=range(1, 13)),
         "flags": flags[flags[marked].any(axis=1)].set_index(["farm", "month"])[marked],
-        "outages": outage_text.with_state(outlook.outages, outlook.time),
+        "outages": outage_text.with_state(forecast.outages, forecast.time),
         "warnings": warnings,
         "decisions": decisions[::-1],
     }

@@ -22,37 +22,37 @@ from ramp_pipeline.report.drawing import (
     new_figure,
     time_axis,
 )
-from ramp_pipeline.report.outlook import Outlook
+from ramp_pipeline.report.forecast_view import ForecastView
 
 
-def outlook_chart(outlook: Outlook, narrow: bool) -> tuple[str, list[float]]:
+def forecast_chart(forecast: ForecastView, narrow: bool) -> tuple[str, list[float]]:
     """Measured power and the fan, above each rule's probabilities; and its time axis' ends, as shares of the width."""
-    config, rows = outlook.config, outlook.rows
+    config, rows = forecast.config, forecast.rows
     heights = [2.3 if narrow else 3.1, *[1.5 if narrow else 1.9] * len(config.rules)]
     with new_figure((3.7 if narrow else 8.6, sum(heights) + 0.3)) as figure:
         power, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-        _draw_fan(power, outlook)
+        _draw_fan(power, forecast)
         for axes, rule in zip(panels, config.rules, strict=True):
             _draw_probabilities(axes, rows, rule, config.step)
         for axes in (power, *panels):
-            axes.axvline(outlook.time, color=GREY, linewidth=1)
-            if outlook.weather_end:
-                ends = outlook.weather_end - config.step, rows["valid_time"].iloc[-1]
+            axes.axvline(forecast.time, color=GREY, linewidth=1)
+            if forecast.weather_end:
+                ends = forecast.weather_end - config.step, rows["valid_time"].iloc[-1]
                 label = "no weather" if axes is power else None
                 axes.axvspan(*ends, facecolor="#f4f5f7", edgecolor="#c9cfd8", hatch="..", lw=0, zorder=0, label=label)
-        first, last = outlook.past_mw.index[0], rows["valid_time"].iloc[-1]
+        first, last = forecast.past_mw.index[0], rows["valid_time"].iloc[-1]
         power.set_xlim(first, last)
         time_axis(panels[-1], config.timezone, last - first, 5 if narrow else 12)
-        _label_leads(power, outlook.time, config.horizon, 3 if narrow else 8)
+        _label_leads(power, forecast.time, config.horizon, 3 if narrow else 8)
         entries = sum(len(axes.get_legend_handles_labels()[1]) for axes in (power, *panels))
         legend_above(figure, 3 if narrow else 7 if entries <= 7 else 6)
         return as_image(figure), power.get_position().intervalx.round(4).tolist()
 
 
-def earlier_chart(outlook: Outlook, earlier: pd.DataFrame, narrow: bool) -> str:
+def earlier_chart(forecast: ForecastView, earlier: pd.DataFrame, narrow: bool) -> str:
     """What was expected at a few fixed leads, against what was then measured."""
-    config, history = outlook.config, outlook.history
-    measured = history.measured[outlook.target] * history.capacity_mw[outlook.target]
+    config, history = forecast.config, forecast.history
+    measured = history.measured[forecast.target] * history.capacity_mw[forecast.target]
     leads = [lead for lead in (timedelta(hours=hours) for hours in (1, 6, 24)) if lead <= config.horizon]
     with new_figure((3.7, 2.7) if narrow else (8.6, 2.5)) as figure:
         axes = figure.subplots()
@@ -64,45 +64,45 @@ def earlier_chart(outlook: Outlook, earlier: pd.DataFrame, narrow: bool) -> str:
                 rows["power_mw"].reindex(measured.index), dashes, color=colour, marker=".", markersize=2, label=label
             )
         axes.set(
-            xlim=(measured.index[0], outlook.time), ylim=(0, history.capacity_mw[outlook.target].max()), ylabel="MW"
+            xlim=(measured.index[0], forecast.time), ylim=(0, history.capacity_mw[forecast.target].max()), ylabel="MW"
         )
-        time_axis(axes, config.timezone, outlook.time - measured.index[0], 4 if narrow else 9)
+        time_axis(axes, config.timezone, forecast.time - measured.index[0], 4 if narrow else 9)
         legend_above(figure, 2 if narrow else 4)
         return as_image(figure)
 
 
-def _draw_fan(axes: Axes, outlook: Outlook) -> None:
-    rows, past_capacity_mw = outlook.rows, outlook.history.capacity_mw[outlook.target][outlook.past_mw.index]
+def _draw_fan(axes: Axes, forecast: ForecastView) -> None:
+    rows, past_capacity_mw = forecast.rows, forecast.history.capacity_mw[forecast.target][forecast.past_mw.index]
     capacities_mw = pd.concat([past_capacity_mw, rows.set_index("valid_time")["capacity_mw"]])
     capacity_mw = capacities_mw.max()
-    axes.plot(outlook.past_mw["measured"], color=INK, linewidth=2.2, marker="o", markersize=1.5, label="measured")
-    if outlook.past_mw["estimated"].count():
-        axes.plot(outlook.past_mw["estimated"], "x", color=GREY, markersize=3.5, label="estimated")
+    axes.plot(forecast.past_mw["measured"], color=INK, linewidth=2.2, marker="o", markersize=1.5, label="measured")
+    if forecast.past_mw["estimated"].count():
+        axes.plot(forecast.past_mw["estimated"], "x", color=GREY, markersize=3.5, label="estimated")
     axes.plot(rows["valid_time"], rows["power_mw"], color=BLUE, linestyle=(0, (4, 1.5)), label="expected")
-    pairs = [(low, round(1 - low, 2)) for low in outlook.config.quantiles if low < 0.5]
+    pairs = [(low, round(1 - low, 2)) for low in forecast.config.quantiles if low < 0.5]
     pairs = [pair for pair in pairs if all(quantile_column(level) in rows for level in pair)]
     for (low, high), opacity in zip(pairs[:1] + pairs[1:][-1:], (0.15, 0.3), strict=False):
         bounds = (rows[f"{quantile_column(level)}_mw"] for level in (low, high))
         axes.fill_between(rows["valid_time"], *bounds, color=BLUE, alpha=opacity, lw=0, label=f"{high - low:.0%} range")
     if not np.allclose(capacities_mw, capacity_mw):
         axes.plot(capacities_mw, drawstyle="steps-pre", color=GREY, linewidth=1, clip_on=False, label="capacity")
-    _draw_restrictions(axes, outlook)
-    for number, episode in enumerate(outlook.episodes.itertuples(), 1):
-        start = max(episode.start, outlook.past_mw.index[0])
+    _draw_restrictions(axes, forecast)
+    for number, episode in enumerate(forecast.episodes.itertuples(), 1):
+        start = max(episode.start, forecast.past_mw.index[0])
         end = min(episode.start + pd.Timedelta(hours=episode.duration_h), rows["valid_time"].iloc[-1])
         _, colour = SIDES[episode.direction]
         level = capacity_mw * 1.04
         axes.plot([start, end], [level, level], color=colour, marker="|", markersize=7, linewidth=1.3)
         text = f"{number}{'▲' if episode.direction == 'up' else '▼'}"
         axes.text(start + (end - start) / 2, level * 1.015, text, color=colour, ha="center", va="bottom", weight="bold")
-    axes.set(ylim=(0, capacity_mw * (1.17 if len(outlook.episodes) else 1)), ylabel="MW")
+    axes.set(ylim=(0, capacity_mw * (1.17 if len(forecast.episodes) else 1)), ylabel="MW")
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= capacity_mw])
 
 
-def _draw_restrictions(axes: Axes, outlook: Outlook) -> None:
+def _draw_restrictions(axes: Axes, forecast: ForecastView) -> None:
     """Each only where it differs from capacity or from expected power, so that a plain farm's chart stays plain."""
-    rows, shown = outlook.rows.set_index("valid_time"), outlook.restrictions_mw
-    edges = [outlook.time, *rows.index]
+    rows, shown = forecast.rows.set_index("valid_time"), forecast.restrictions_mw
+    edges = [forecast.time, *rows.index]
     if shown["available"].count():
         lost = shown["available"].notna().to_numpy()
         axes.stairs(

@@ -7,8 +7,8 @@ import json
 import pytest
 from aiosmtpd.controller import Controller
 
+from ramp_pipeline.alerts.announcer import Alarm, open_announcer
 from ramp_pipeline.alerts.channels.standard_webhooks import sign
-from ramp_pipeline.alerts.desk import Trouble, open_desk
 from ramp_pipeline.alerts.sending import deliver, undelivered
 from ramp_pipeline.config import parse_section
 from ramp_pipeline.config.delivery_settings import Delivery
@@ -23,12 +23,12 @@ NAME, KEY = "_R&D_ <!channel> Ørsted", "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"
 
 
 def send(root, **channel):
-    """A trouble with a text far too long, and its recovery."""
+    """A alarm with a text far too long, and its recovery."""
     settings = Delivery(channels=[channel], targets=[NAME])
-    with open_desk(root) as desk:
-        desk.state.delivery = settings
-        desk.raise_once(f"degraded/{NAME}", SPLIT, Trouble(text=NAME + " é&" * 20_000), target=NAME)
-        desk.recover(f"degraded/{NAME}", SPLIT, f"{NAME} is sound.", target=NAME)
+    with open_announcer(root) as announcer:
+        announcer.state.delivery = settings
+        announcer.raise_once(f"degraded/{NAME}", SPLIT, Alarm(text=NAME + " é&" * 20_000), target=NAME)
+        announcer.recover(f"degraded/{NAME}", SPLIT, f"{NAME} is sound.", target=NAME)
     deliver(root, settings, SPLIT + HOUR)
     return undelivered(root, settings)
 

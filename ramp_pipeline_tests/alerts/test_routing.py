@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from ramp_pipeline.alerts.desk import open_desk, read_alerts
+from ramp_pipeline.alerts.announcer import open_announcer, read_alerts
 from ramp_pipeline.alerts.forecast_notices import announce
 from ramp_pipeline.alerts.sending import deliver
 from ramp_pipeline.chain.episode_table import episode_table
@@ -35,9 +35,9 @@ class Room:
             "drivers": "",
         }
         episode |= {"first_valid_time": START, "last_valid_time": START, "duration_h": 4, "rate_mw_per_h": 9}
-        with open_desk(self.root, self.config) as desk:
+        with open_announcer(self.root, self.config) as announcer:
             announce(
-                desk,
+                announcer,
                 self.config,
                 pd.DataFrame([shared | leads | {"valid_time": START}]),
                 episode_table([shared | episode]),
@@ -46,8 +46,8 @@ class Room:
 
     def acknowledge(self, after=0 * HOUR):
         episode_id = read_alerts(self.root)["episode_id"][0]
-        with open_desk(self.root, self.config) as desk:
-            desk.acknowledge(episode_id, "the night shift", self.time + after)
+        with open_announcer(self.root, self.config) as announcer:
+            announcer.acknowledge(episode_id, "the night shift", self.time + after)
 
     def heard(self, after=0 * HOUR):
         self.server.requests.clear()

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.alerts import outbox
-from ramp_pipeline.alerts.desk import open_desk, read_alerts, read_state
+from ramp_pipeline.alerts.announcer import open_announcer, read_alerts, read_state
 from ramp_pipeline.alerts.sending import deliver, undelivered
 from ramp_pipeline.config import parse_section
 from ramp_pipeline.config.delivery_settings import Delivery
@@ -48,11 +48,11 @@ def receiver(monkeypatch):
 
 
 def queue(root, texts, **settings):
-    with open_desk(root) as desk:
-        desk.state.delivery = Delivery(**settings)
+    with open_announcer(root) as announcer:
+        announcer.state.delivery = Delivery(**settings)
         for text in texts:
-            desk.tell("ramp", "raised", SPLIT, text)
-    return desk.state.delivery
+            announcer.tell("ramp", "raised", SPLIT, text)
+    return announcer.state.delivery
 
 
 def lines(root):
@@ -111,8 +111,8 @@ def test_a_kill_during_or_after_a_write_leaves_each_line_once(tmp_path, monkeypa
 
 
 def test_a_notice_and_its_state_are_kept_together_or_not_at_all(tmp_path):
-    with pytest.raises(KeyboardInterrupt), open_desk(tmp_path) as desk:
-        desk.tell("ramp", "raised", SPLIT, "a")
+    with pytest.raises(KeyboardInterrupt), open_announcer(tmp_path) as announcer:
+        announcer.tell("ramp", "raised", SPLIT, "a")
         raise KeyboardInterrupt
     assert read_alerts(tmp_path).empty
 

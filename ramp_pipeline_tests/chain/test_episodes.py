@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ramp_pipeline.chain.episodes import Outlook, alert_spans, find_episodes
+from ramp_pipeline.chain.episodes import TargetPaths, alert_spans, find_episodes
 from ramp_pipeline.config import RampRule
 from ramp_pipeline.ramps.rules import DIRECTIONS, RULES
 from ramp_pipeline_tests.fleets import HOUR, SPLIT
@@ -15,8 +15,8 @@ RISE = np.array([0.1, 0.1, 0.2, 0.5, 0.6, 0.6, 0.6, 0.6])
 CALM = np.full(8, 0.1)
 
 
-def outlook(expected, past=(0.1, 0.1, 0.1), members=None, capacity_mw=200):
-    return Outlook(SPLIT, HOUR, capacity_mw, np.array(past), np.array(expected), members)
+def target_paths(expected, past=(0.1, 0.1, 0.1), members=None, capacity_mw=200):
+    return TargetPaths(SPLIT, HOUR, capacity_mw, np.array(past), np.array(expected), members)
 
 
 def only(found, leads, direction="up"):
@@ -31,35 +31,35 @@ def test_a_short_hole_does_not_split_an_alert():
 
 
 def test_a_ramp_starts_before_its_alert():
-    episode = only(outlook(RISE), [4, 5, 6])
+    episode = only(target_paths(RISE), [4, 5, 6])
     assert (episode.start, episode.first_valid_time) == (SPLIT + 2 * HOUR, SPLIT + 4 * HOUR)
     assert (episode.duration_h, episode.size_mw, episode.rate_mw_per_h) == pytest.approx((3, 100, 60))
     assert (episode.probability, episode.size_low_mw, episode.start_latest) == (0.4, None, None)
 
 
 def test_a_fall_under_way_is_traced_into_the_measurements():
-    episode = only(outlook([0.4] + [0.3] * 7, past=[np.nan, 0.9, 0.7]), [1, 2], "down")
+    episode = only(target_paths([0.4] + [0.3] * 7, past=[np.nan, 0.9, 0.7]), [1, 2], "down")
     assert (episode.start, episode.duration_h) == (SPLIT - HOUR, 3)
     assert episode.size_mw == pytest.approx(120)
 
 
 def test_figures_come_from_the_members_that_ramp():
     members = np.array([RISE] * 4 + [np.r_[0.1, RISE[:-1]] * 1.2] * 2 + [CALM] * 4)
-    episode = only(outlook(members.mean(axis=0), past=[0.2] * 3, members=members), [4, 5, 6])
+    episode = only(target_paths(members.mean(axis=0), past=[0.2] * 3, members=members), [4, 5, 6])
     assert (episode.probability, episode.size_mw) == pytest.approx((0.6, 100))
     assert (episode.size_low_mw, episode.size_high_mw) == pytest.approx((100, 120))
     assert (episode.start_earliest, episode.start_latest) == (SPLIT + 2 * HOUR, SPLIT + 3 * HOUR)
 
 
 def test_an_alert_on_a_flat_path_is_as_large_as_the_threshold():
-    episode = only(outlook(CALM, members=np.array([CALM] * 9)), [5])
+    episode = only(target_paths(CALM, members=np.array([CALM] * 9)), [5])
     assert (episode.size_mw, episode.duration_h, episode.start) == (60, 3, SPLIT + 2 * HOUR)
 
 
 def test_drivers_are_ranked_in_megawatts():
-    farms = {name: outlook(RISE, capacity_mw=size) for name, size in {"small": 20, "mid": 80, "big": 100}.items()}
-    farms["calm"] = outlook(CALM, capacity_mw=900)
-    assert only(replace(outlook(RISE), farms=farms), [4]).drivers == "big,mid"
+    farms = {name: target_paths(RISE, capacity_mw=size) for name, size in {"small": 20, "mid": 80, "big": 100}.items()}
+    farms["calm"] = target_paths(CALM, capacity_mw=900)
+    assert only(replace(target_paths(RISE), farms=farms), [4]).drivers == "big,mid"
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -70,7 +70,7 @@ def test_every_alert_lies_in_one_coherent_episode(seed, name, direction, count):
     past = np.where(random.random(3) < 0.3, np.nan, random.random(3))
     probability = random.random(16)
     alert, rule = probability > 0.7, RampRule(rule=name, window="3h")
-    episodes = find_episodes(outlook(members.mean(axis=0), past, members), rule, direction, probability, alert)
+    episodes = find_episodes(target_paths(members.mean(axis=0), past, members), rule, direction, probability, alert)
     for lead in np.flatnonzero(alert):
         time = SPLIT + (lead + 1) * HOUR
         (episode,) = (each for each in episodes if each.first_valid_time <= time <= each.last_valid_time)

@@ -6,7 +6,7 @@ import pytest
 import requests
 from playwright.sync_api import expect
 
-from ramp_pipeline.alerts.desk import read_alerts
+from ramp_pipeline.alerts.announcer import read_alerts
 from ramp_pipeline.pipeline.live.live_step import issue_live
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline_tests.browser import open_page

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from mlflow.entities import ViewType
 
-from ramp_pipeline.alerts.desk import read_alerts
+from ramp_pipeline.alerts.announcer import read_alerts
 from ramp_pipeline.definitions import defs
 from ramp_pipeline.defs.instance import open_instance
 from ramp_pipeline.defs.keeper import Keeper, tidy

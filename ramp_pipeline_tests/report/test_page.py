@@ -6,7 +6,7 @@ import re
 import pandas as pd
 import pytest
 
-from ramp_pipeline.alerts.desk import read_alerts
+from ramp_pipeline.alerts.announcer import read_alerts
 from ramp_pipeline.api import Project
 from ramp_pipeline.pipeline.registry.decisions import Decision, DecisionLog
 from ramp_pipeline.storage.files import write_json

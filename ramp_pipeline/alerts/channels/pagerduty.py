@@ -1,4 +1,4 @@
-"""PagerDuty's Events API. An episode or a trouble is one incident, which its later notices update and resolve."""
+"""PagerDuty's Events API. An episode or an alarm is one incident, which its later notices update and resolve."""
 
 from ramp_pipeline.alerts.channels.posting import address, cut, post, secret
 from ramp_pipeline.alerts.outbox import Waiting

@@ -26,7 +26,7 @@ def _level_of(power: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class PathForecast:
     """One target's forecast before scenarios are drawn."""
 
     paths: np.ndarray
@@ -88,32 +88,32 @@ class ErrorBank:
         """About this many of the members."""
         return ErrorBank(self.ranks[..., :: max(self.ranks.shape[-1] // members, 1)], self.sizes)
 
-    def draw(self, outlook: Outlook, power: np.ndarray) -> np.ndarray:
+    def draw(self, path_forecast: PathForecast, power: np.ndarray) -> np.ndarray:
         """(leads, issues, members), around the expected path `power`."""
         members = np.empty((*power.shape, self.ranks.shape[-1]), np.float32)
         ranks, levels = (
             np.ascontiguousarray(self.ranks, np.uint16),
-            _level_of(outlook.paths).astype(np.uint8, order="C"),
+            _level_of(path_forecast.paths).astype(np.uint8, order="C"),
         )
         centre, sizes, weights = (
-            np.ascontiguousarray(each, np.float32) for each in (power, self.sizes, outlook.error_weights)
+            np.ascontiguousarray(each, np.float32) for each in (power, self.sizes, path_forecast.error_weights)
         )
         _add_errors(members, centre, ranks, sizes, levels, weights)
-        if len(outlook.members):
-            deviations = np.moveaxis(outlook.members * outlook.weather_trust**2, 0, -1)
+        if len(path_forecast.members):
+            deviations = np.moveaxis(path_forecast.members * path_forecast.weather_trust**2, 0, -1)
             members += deviations.take(np.arange(members.shape[-1]), axis=-1, mode="wrap")
         return members.clip(0, 1, out=members)
 
     def quantiles(
-        self, outlook: Outlook, power: np.ndarray, members: np.ndarray, levels: Sequence[float]
+        self, path_forecast: PathForecast, power: np.ndarray, members: np.ndarray, levels: Sequence[float]
     ) -> np.ndarray:
         """(levels, leads, issues) of the `members` that were drawn around `power`."""
         count = members.shape[-1]
         places = (np.array(levels) * count - 0.5).clip(0, count - 1)
         wanted = np.minimum(places.astype(int) + np.arange(2)[:, None], count - 1).ravel()
         # Where one state gives all the error, as it mostly does, a member's rank in the bank is its rank here too.
-        ordered = ErrorBank(np.tile(wanted, (*self.ranks.shape[:2], 1)), self.sizes).draw(outlook, power)
-        is_mixed = (np.count_nonzero(outlook.error_weights, axis=0) > 1) | bool(len(outlook.members))
+        ordered = ErrorBank(np.tile(wanted, (*self.ranks.shape[:2], 1)), self.sizes).draw(path_forecast, power)
+        is_mixed = (np.count_nonzero(path_forecast.error_weights, axis=0) > 1) | bool(len(path_forecast.members))
         ordered[is_mixed] = np.sort(members[is_mixed])[:, wanted]
         low, high = np.split(np.moveaxis(ordered, -1, 0).astype(float, order="C"), 2)
         return np.minimum(low + places[:, None, None] % 1 * (high - low), high)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ramp_pipeline.config import RampRule
 from ramp_pipeline.history.steps import daily_wave
-from ramp_pipeline.methods.scenarios.error_bank import Outlook
+from ramp_pipeline.methods.scenarios.error_bank import PathForecast
 from ramp_pipeline.methods.scenarios.feed_states import WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.swing_scan import swing_sums
 from ramp_pipeline.ramps.rules import DIRECTIONS, limit, margins
@@ -43,7 +43,7 @@ def _margin_sums(
 
 
 def ramp_evidence(
-    outlook: Outlook,
+    path_forecast: PathForecast,
     power: np.ndarray,
     members: np.ndarray,
     issue_steps: np.ndarray,
@@ -52,11 +52,19 @@ def ramp_evidence(
     capacity_mw: np.ndarray,
 ) -> np.ndarray:
     """(directions, leads, issues, features), from `members` and the expected path `power` that they lie around."""
-    sums = _margin_sums(outlook.past, members, rule, step, capacity_mw)
+    sums = _margin_sums(path_forecast.past, members, rule, step, capacity_mw)
     (share, mean, square), excess = sums[:3].astype(float) / members.shape[-1], sums[3] / np.maximum(sums[0], 1)
     deviation = np.sqrt(np.maximum(square - mean**2, 1e-6))
     expected, by_weather = np.moveaxis(
-        np.stack(scan(outlook.past, np.stack([power, outlook.paths[WEATHER_ALONE]], axis=-1), rule, step, capacity_mw)),
+        np.stack(
+            scan(
+                path_forecast.past,
+                np.stack([power, path_forecast.paths[WEATHER_ALONE]], axis=-1),
+                rule,
+                step,
+                capacity_mw,
+            )
+        ),
         -1,
         0,
     )
@@ -64,7 +72,7 @@ def ramp_evidence(
     odds = np.log((share + _LEAST_SHARE) / (1 - share + _LEAST_SHARE))
     nearby = _NEARBY_H * hour
     earlier, later = (odds[:, (leads + shift).clip(0, len(leads) - 1)] - odds for shift in (-nearby, nearby))
-    start = np.concatenate([outlook.past[-(rule.window // step) :], power])[: len(power)]
+    start = np.concatenate([path_forecast.past[-(rule.window // step) :], power])[: len(power)]
     sign = np.array([1, -1])[:, None, None]
     sine, cosine = daily_wave(issue_steps + leads[:, None] + 1, step)
     features = {  # stored classifiers follow this order
@@ -73,7 +81,7 @@ def ramp_evidence(
         "mean margin in deviations": (mean / deviation).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS),
         "margin's deviation": deviation,
         "expected path's margin": expected,
-        "weather's further margin": (by_weather - expected) * outlook.weather_trust,
+        "weather's further margin": (by_weather - expected) * path_forecast.weather_trust,
         "earlier odds": earlier,
         "later odds": later,
         "other direction's odds": odds[::-1],
@@ -85,8 +93,8 @@ def ramp_evidence(
         "cosine of the hour": cosine,
         "direction x sine": sign * sine,
         "direction x cosine": sign * cosine,
-        "weather's trust": outlook.weather_trust,
-        "power's trust": outlook.power_trust,
+        "weather's trust": path_forecast.weather_trust,
+        "power's trust": path_forecast.power_trust,
         "excess": excess,
     }
     table = np.empty((*share.shape, len(features)), np.float32)

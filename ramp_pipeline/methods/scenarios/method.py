@@ -20,7 +20,7 @@ from ramp_pipeline.learners.samplers import find_sampler
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.protocol import Fitted, Forecast, HourlyFitter, Method, RampForecast, Stage, Stages
 from ramp_pipeline.methods.scenarios.borrowing import borrow_stages
-from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook
+from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, PathForecast
 from ramp_pipeline.methods.scenarios.evidence import EXCESS, SHARE, ramp_evidence
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, HourlyKernel, WeatherPaths, fit_hourly_kernel
 from ramp_pipeline.methods.scenarios.learning import Learning, weather_farms
@@ -143,10 +143,12 @@ class Scenarios(Method[ScenarioSettings]):
         paths = Lazy(hourly, lambda name: WeatherPaths(**hourly[name].out_of_fold))
         means = Lazy(hourly, lambda name: hourly[name].model.mean_power)
         rows = self._sample(history)
-        model, outlook = fit_step_model(
+        model, path_forecast = fit_step_model(
             history, target, paths, means, rows, self._past_steps, self.settings.members, self._learning
         )
-        return Fitted(model, vars(outlook), _errors(outlook.power - self._ahead(history.measured[target], rows)))
+        return Fitted(
+            model, vars(path_forecast), _errors(path_forecast.power - self._ahead(history.measured[target], rows))
+        )
 
     def fit_classifier(
         self, history: History, target: str, step: Mapping[str, Fitted[Any]], labels: Mapping[str, pd.DataFrame]
@@ -156,13 +158,15 @@ class Scenarios(Method[ScenarioSettings]):
         chosen = np.sort(
             random.permutation(len(rows))[: max(_CLASSIFIER_CELLS // config.n_leads, _MIN_CLASSIFIER_ISSUES)]
         )
-        outlook, rows = Outlook(**step[target].out_of_fold)[chosen], rows[chosen]
+        path_forecast, rows = PathForecast(**step[target].out_of_fold)[chosen], rows[chosen]
         has_weather, has_power = random.random((2, len(rows))) >= _OUTAGE_SHARE
-        outlook = replace(
-            outlook, weather_trust=outlook.weather_trust * has_weather, power_trust=outlook.power_trust * has_power
+        path_forecast = replace(
+            path_forecast,
+            weather_trust=path_forecast.weather_trust * has_weather,
+            power_trust=path_forecast.power_trust * has_power,
         )
         bank = step[target].model.bank.thinned(_CLASSIFIER_MEMBERS)
-        by_rule, _ = self._scan(history, target, rows, bank, outlook, outlook.power)
+        by_rule, _ = self._scan(history, target, rows, bank, path_forecast, path_forecast.power)
         models = {}
         metrics: dict[str, float] = {}
         for name, evidence in by_rule.items():
@@ -186,11 +190,11 @@ class Scenarios(Method[ScenarioSettings]):
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Mapping[str, Forecast]:
         rows = history.positions(issue_times)
-        found = self._outlooks(models, history, rows, targets)
+        found = self._path_forecasts(models, history, rows, targets)
 
         def forecast(target: str) -> Forecast:
-            (outlook, power), bank = found[target], models[target].step.bank
-            by_rule, quantiles = self._scan(history, target, rows, bank, outlook, power, self.config.quantiles)
+            (path_forecast, power), bank = found[target], models[target].step.bank
+            by_rule, quantiles = self._scan(history, target, rows, bank, path_forecast, power, self.config.quantiles)
             ramps = {name: rule.forecast(by_rule[name]) for name, rule in models[target].classifier.rules.items()}
             return Forecast(power.T, ramps, {level: path.T for level, path in quantiles.items()})
 
@@ -199,18 +203,18 @@ class Scenarios(Method[ScenarioSettings]):
     def scenarios(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Mapping[str, np.ndarray]:
-        found = self._outlooks(models, history, history.positions(issue_times), targets)
+        found = self._path_forecasts(models, history, history.positions(issue_times), targets)
 
         def draw(target: str) -> np.ndarray:
-            outlook, power = found[target]
-            return models[target].step.bank.draw(outlook, power.astype(np.float32)).transpose(1, 2, 0)
+            path_forecast, power = found[target]
+            return models[target].step.bank.draw(path_forecast, power.astype(np.float32)).transpose(1, 2, 0)
 
         return Lazy(targets, draw, keeps_last=False)
 
     def expected_power(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Mapping[str, np.ndarray]:
-        found = self._outlooks(models, history, history.positions(issue_times), targets)
+        found = self._path_forecasts(models, history, history.positions(issue_times), targets)
         return {target: found[target][1].T for target in targets}
 
     def choices(self, stages: Stages) -> list[str]:
@@ -226,10 +230,10 @@ class Scenarios(Method[ScenarioSettings]):
         rules = stages.classifier.rules if self.settings.classifiers else {}
         return [tell(name, rule) for name, rule in rules.items() if not rule.stack]
 
-    def _outlooks(
+    def _path_forecasts(
         self, models: Mapping[str, Stages], history: History, rows: np.ndarray, targets: Sequence[str]
-    ) -> dict[str, tuple[Outlook, np.ndarray]]:
-        """Each target's outlook and expected path. The farms' paths are shifted to add up to the total's."""
+    ) -> dict[str, tuple[PathForecast, np.ndarray]]:
+        """Each target's path forecast and expected path. The farms' paths are shifted to add up to the total's."""
         # The chain asks for the forecasts, scenarios and expected power of the same issue times.
         known: dict[str, Any] = history.once((id(models), rows.tobytes()), dict)
         if set(targets) <= known.keys():
@@ -237,12 +241,12 @@ class Scenarios(Method[ScenarioSettings]):
         farms = history.farms
         paths = {name: models[name].hourly.paths(history, rows, self.config.n_leads) for name in models}
         recent = {farm: recent_power(history, farm, paths[farm].now, models[farm].hourly.mean_power) for farm in farms}
-        outlooks = {
+        path_forecasts = {
             name: models[name].step.predict(history, name, paths, recent, rows, self._past_steps)
             for name in ([TOTAL] if list(targets) == [TOTAL] else models)
         }
-        power = {name: outlook.power for name, outlook in outlooks.items()}
-        if len(outlooks) > 1:
+        power = {name: path_forecast.power for name, path_forecast in path_forecasts.items()}
+        if len(path_forecasts) > 1:
             capacity_mw = history.capacity_mw[farms].to_numpy()[rows].T[:, None, :]
             shifted = reconcile(
                 np.stack([power[farm] for farm in farms]), capacity_mw / capacity_mw.sum(axis=0), power[TOTAL]
@@ -251,7 +255,7 @@ class Scenarios(Method[ScenarioSettings]):
             for group, own in history.groups.items():
                 weights = capacity_mw[places := np.isin(farms, own)] + 1e-9
                 power[group] = (shifted[places] * weights).sum(axis=0) / weights.sum(axis=0)
-        known |= {target: (outlooks[target], power[target]) for target in outlooks}
+        known |= {target: (path_forecasts[target], power[target]) for target in path_forecasts}
         return known
 
     def _scan(
@@ -260,7 +264,7 @@ class Scenarios(Method[ScenarioSettings]):
         target: str,
         rows: np.ndarray,
         bank: ErrorBank,
-        outlook: Outlook,
+        path_forecast: PathForecast,
         power: np.ndarray,
         levels: tuple[float, ...] = (),
     ) -> tuple[dict[str, np.ndarray], dict[float, np.ndarray]]:
@@ -269,7 +273,7 @@ class Scenarios(Method[ScenarioSettings]):
         steps, capacity_mw = step_numbers(history.times[rows], step), history.capacity_mw[target].to_numpy()[rows]
 
         def scan(batch: slice) -> tuple[dict[str, np.ndarray], dict[float, np.ndarray]]:
-            part, centre = outlook[batch], power[:, batch].astype(np.float32)
+            part, centre = path_forecast[batch], power[:, batch].astype(np.float32)
             members = bank.draw(part, centre)
             evidence = {
                 name: ramp_evidence(part, centre, members, steps[batch], rule, step, capacity_mw[batch])

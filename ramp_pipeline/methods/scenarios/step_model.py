@@ -10,7 +10,7 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import windows
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.scenarios.ensemble import fit_gain, share_spread
-from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, Outlook, fit_error_bank
+from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, PathForecast, fit_error_bank
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE, WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.first_steps import FirstSteps, fit_first_steps
 from ramp_pipeline.methods.scenarios.hourly_kernel import WeatherPaths
@@ -48,7 +48,7 @@ class StepModel:
         recent: Mapping[str, Recent],
         rows: np.ndarray,
         past_steps: int,
-    ) -> Outlook:
+    ) -> PathForecast:
         now = assess(history, target, self.peers, paths, recent, rows, self.n_peers)
         if not len(self.member_gain):  # only a borrowed model meets an ensemble that it was not trained on
             now = replace(now, members=now.members[:0])
@@ -59,12 +59,14 @@ class StepModel:
         if self.inertia:
             fading = np.exp(-np.arange(1, now.n_leads + 1) * (now.step / _INERTIA_LASTS))[:, None]
             ahead[BOTH] = (ahead[BOTH] + self.inertia * fading * now.own.error[rows]).clip(0, 1)
-        return self.outlook(now, ahead, self.spread.predict(now, ahead), past_steps)
+        return self.path_forecast(now, ahead, self.spread.predict(now, ahead), past_steps)
 
-    def outlook(self, now: Situation, ahead: np.ndarray, spreads: np.ndarray, past_steps: int) -> Outlook:
+    def path_forecast(self, now: Situation, ahead: np.ndarray, spreads: np.ndarray, past_steps: int) -> PathForecast:
         weather_trust = now.weather_trust * self.ridge.has_weather[:, None]
         members, spreads = share_spread(now.members, self.member_gain, spreads)
-        return Outlook(ahead, spreads, weather_trust, now.power_trust, now.past(now.own.power, past_steps), members)
+        return PathForecast(
+            ahead, spreads, weather_trust, now.power_trust, now.past(now.own.power, past_steps), members
+        )
 
 
 def sample_issue_times(history: History, count: int, learning: Learning) -> np.ndarray:
@@ -98,8 +100,8 @@ def fit_step_model(
     past_steps: int,
     members: int,
     learning: Learning,
-) -> tuple[StepModel, Outlook]:
-    """The model and its out-of-fold outlook at `rows`, from the hourly predictors' out-of-fold `paths`."""
+) -> tuple[StepModel, PathForecast]:
+    """The model and its out-of-fold path forecast at `rows`, from the hourly predictors' out-of-fold `paths`."""
     peers, seed = peers_of(history, target, learning.neighbours), derive_seed(learning.seed, target, "step")
     farms = {*peers, *history.farms_of(target)}
     recent = {farm: recent_power(history, farm, paths[farm].now, mean_power[farm]) for farm in farms}
@@ -116,4 +118,4 @@ def fit_step_model(
     bank = fit_error_bank(ahead, errors / spreads, _lenders(history, rows, now.n_leads, members), seed)
     gain = fit_gain(now.members, errors[BOTH], history.step) if len(now.members) else np.zeros(0)
     model = StepModel(peers, ridge, spread, bank, gain, first_steps)
-    return model, model.outlook(now, ahead, spreads, past_steps)
+    return model, model.path_forecast(now, ahead, spreads, past_steps)

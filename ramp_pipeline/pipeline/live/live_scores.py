@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import read_state
+from ramp_pipeline.alerts.announcer import read_state
 from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.config.project_settings import MAX_HORIZON, MAX_WINDOW

@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
+from ramp_pipeline.alerts.announcer import Alarm, open_announcer, read_state
 from ramp_pipeline.alerts.channels.posting import post, secret
-from ramp_pipeline.alerts.desk import Trouble, open_desk, read_state
 from ramp_pipeline.alerts.forecast_notices import announce
+from ramp_pipeline.alerts.monitoring import reason, watched
 from ramp_pipeline.alerts.sending import deliver
-from ramp_pipeline.alerts.troubles import reason, watched
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError, RampError, StorageError, suggest
 from ramp_pipeline.pipeline.ingestion.downloads import FETCH_FAILED, Downloads
@@ -108,11 +108,14 @@ def _is_newest(project: Project, time: pd.Timestamp) -> bool:
         # Following it would make every real forecast until then look out of order.
         log.warning("This issue time is in the future, so the forecast is archived and raises no alert")
         return False
-    with watched(project.root, project.config, "alerting", time), open_desk(project.root, project.config) as desk:
-        if desk.state.issued and time < desk.state.issued:
+    with (
+        watched(project.root, project.config, "alerting", time),
+        open_announcer(project.root, project.config) as announcer,
+    ):
+        if announcer.state.issued and time < announcer.state.issued:
             log.info("A later forecast has already gone out, so this one is archived and raises no alert")
             return False
-        desk.state.issued, desk.state.is_announced = time, False
+        announcer.state.issued, announcer.state.is_announced = time, False
     return True
 
 
@@ -143,9 +146,9 @@ def send_alerts(project: Project, issued: Issued | None = None, now: pd.Timestam
         if state.issued and not state.is_announced:
             time = pd.Timestamp(state.issued).tz_convert("UTC")
             found = _as_issued(project, time, issued)
-            with open_desk(project.root, project.config) as desk:
-                if desk.state.issued == time and not desk.state.is_announced:
-                    announce(desk, *found)
+            with open_announcer(project.root, project.config) as announcer:
+                if announcer.state.issued == time and not announcer.state.is_announced:
+                    announce(announcer, *found)
         deliver(project.root, project.config.delivery, now or _now())
 
 
@@ -172,14 +175,14 @@ def watch(project: Project | Path, now: pd.Timestamp) -> None:
         project = open_live(project, now)
     config = project.config
     limit = stale_after(config)
-    with open_desk(project.root, config) as desk:
-        state = desk.state
+    with open_announcer(project.root, config) as announcer:
+        state = announcer.state
         state.first_watched = state.first_watched or now
         if now - (state.issued or state.first_watched) > limit:
             state.fresh_from = now - limit
-            since = f"since {desk.local(state.issued)}" if state.issued else "yet"
+            since = f"since {announcer.local(state.issued)}" if state.issued else "yet"
             text = f"No forecast has been issued {since}. Until one is, no alert does not mean no ramp."
-            desk.raise_once("stale", now, Trouble(text=text))
+            announcer.raise_once("stale", now, Alarm(text=text))
     send_alerts(project, now=now)
 
 
@@ -202,8 +205,8 @@ def _failure_is_alert(root: Path, config: Config | None, time: pd.Timestamp | No
 
 def _report_failure(root: Path, config: Config | None, time: pd.Timestamp | None, error: Exception) -> None:
     time = time or _now()
-    with open_desk(root, config) as desk:
-        if not desk.state.issued or time >= desk.state.issued:
-            text = f"The forecast failed at {desk.local(time)}, so no alert does not mean no ramp. "
-            desk.raise_once("failure", time, Trouble(text=text + reason(error)))
-    deliver(root, desk.state.delivery, _now())
+    with open_announcer(root, config) as announcer:
+        if not announcer.state.issued or time >= announcer.state.issued:
+            text = f"The forecast failed at {announcer.local(time)}, so no alert does not mean no ramp. "
+            announcer.raise_once("failure", time, Alarm(text=text + reason(error)))
+    deliver(root, announcer.state.delivery, _now())

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import checked_name
+from ramp_pipeline.alerts.announcer import checked_name
 from ramp_pipeline.availability.messages import COLUMNS, standing
 from ramp_pipeline.chain.episode_text import full_time
 from ramp_pipeline.config import Config, Farm

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import Trouble, open_desk, read_state
+from ramp_pipeline.alerts.announcer import Alarm, open_announcer, read_state
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
 from ramp_pipeline.pipeline.live.drift import RECENT_DAYS, find_drift
 
@@ -15,20 +15,20 @@ def judge_skill(root: Path, config: Config, tallies: pd.DataFrame, last_day: pd.
     """`tallies` are the total's, and `last_day` is the last that is fully verified."""
     margin = config.delivery.skill_drop
     drifts = find_drift(tallies[tallies["rule"] == MAIN_RULE], last_day) if len(tallies) else {}
-    with open_desk(root, config) as desk:
-        desk.state.verified = now
+    with open_announcer(root, config) as announcer:
+        announcer.state.verified = now
         for measure, drift in drifts.items():
             name, facts = f"skill/{measure}", {"measure": measure, **vars(drift)}
             level = f"over the last {RECENT_DAYS} verified days the {_MEASURES[measure]} is {drift.recent:.2f}"
             # Recovery is judged by the level from before the drop, since the usual days come to include it.
-            if (trouble := desk.state.troubles.get(name)) and trouble.usual_ratio is not None:
-                if drift.recent <= (1 + margin / 2) * trouble.usual_ratio:
-                    desk.recover(name, now, f"Live skill is back: {level}.", target=TOTAL, details=facts)
+            if (alarm := announcer.state.alarms.get(name)) and alarm.usual_ratio is not None:
+                if drift.recent <= (1 + margin / 2) * alarm.usual_ratio:
+                    announcer.recover(name, now, f"Live skill is back: {level}.", target=TOTAL, details=facts)
             elif drift.is_drop(margin):
                 text = f"Live skill has dropped: {level}, against a usual {drift.usual:.2f}. Check the feeds and model."
-                desk.raise_once(name, now, Trouble(text=text, usual_ratio=drift.usual), target=TOTAL, details=facts)
+                announcer.raise_once(name, now, Alarm(text=text, usual_ratio=drift.usual), target=TOTAL, details=facts)
 
 
-def skill_troubles(root: Path) -> list[str]:
+def skill_alarms(root: Path) -> list[str]:
     """The drops that have not yet recovered, in words."""
-    return [trouble.text for name, trouble in read_state(root).troubles.items() if name.startswith("skill/")]
+    return [alarm.text for name, alarm in read_state(root).alarms.items() if name.startswith("skill/")]

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import State, with_following
+from ramp_pipeline.alerts.announcer import State, with_following
 from ramp_pipeline.availability.messages import standing
 from ramp_pipeline.chain.as_run.incident_facts import incidents_under_way, newest_readings_mw, overruled_now
 from ramp_pipeline.chain.reserve import reserve_table
@@ -19,8 +19,8 @@ from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.past import History
 from ramp_pipeline.pipeline.live.archive import terms_of
 from ramp_pipeline.pipeline.live.issuer import Issuer
+from ramp_pipeline.report.forecast_view import FeedState, ForecastView, read_feeds
 from ramp_pipeline.report.outage_text import no_outages
-from ramp_pipeline.report.outlook import FeedState, Outlook, read_feeds
 from ramp_pipeline.storage.files import atomic
 
 log = logging.getLogger(__name__)
@@ -105,12 +105,12 @@ class Snapshot:
         except (OSError, zipfile.BadZipFile):
             return None
 
-    def outlook(self, config: Config, target: str, state: State) -> Outlook:
+    def view(self, config: Config, target: str, state: State) -> ForecastView:
         config = config.with_stored(self.facts["terms"])
         own = config.groups.get(target, [target])
         feeds = (FeedState(**feed) for feed in self.feeds.to_dict("records") if target == TOTAL or feed["farm"] in own)
-        troubles = [each.text for name, each in state.troubles.items() if name.startswith(("skill/", "failure/"))]
-        return Outlook(
+        alarms = [each.text for name, each in state.alarms.items() if name.startswith(("skill/", "failure/"))]
+        return ForecastView(
             config=config,
             target=target,
             history=History(config.step, self.measured, self.power, self.capacity_mw, ()),
@@ -118,7 +118,7 @@ class Snapshot:
             all_episodes=with_following(self.episodes, state if state.announced == self.time else State()),
             trained_until=pd.Timestamp(self.facts["trained_until"]),
             feeds=[replace(feed, age=None) if pd.isna(feed.age) else feed for feed in feeds],
-            troubles=[*self.facts["notes"], *self.facts.get("overruled", ()), *troubles],
+            alarms=[*self.facts["notes"], *self.facts.get("overruled", ()), *alarms],
             uses_weather=self.facts["uses_weather"],
             stale_after=stale_after(config),
             choices=[],

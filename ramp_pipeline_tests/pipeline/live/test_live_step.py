@@ -5,7 +5,7 @@ import dagster as dg
 import pandas as pd
 import pytest
 
-from ramp_pipeline.alerts.desk import read_alerts, read_state
+from ramp_pipeline.alerts.announcer import read_alerts, read_state
 from ramp_pipeline.defs.graph import asset_graph
 from ramp_pipeline.errors import RampError
 from ramp_pipeline.pipeline.live import live_step as live

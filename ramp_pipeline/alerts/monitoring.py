@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.alerts.desk import Trouble, open_desk
+from ramp_pipeline.alerts.announcer import Alarm, open_announcer
 from ramp_pipeline.alerts.sending import deliver
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import RampError
@@ -38,14 +38,14 @@ def watched(
 
 def tell_of(root: Path, config: Config | None, subject: str, time: pd.Timestamp, fault: str | None) -> None:
     try:
-        with open_desk(root, config) as desk:
+        with open_announcer(root, config) as announcer:
             name, start = f"failure/{subject}", subject[0].upper() + subject[1:]
-            is_news = (name in desk.state.troubles) != bool(fault)
+            is_news = (name in announcer.state.alarms) != bool(fault)
             if fault:
-                desk.raise_once(name, time, Trouble(text=f"{start} failed at {desk.local(time)}. {fault}"))
+                announcer.raise_once(name, time, Alarm(text=f"{start} failed at {announcer.local(time)}. {fault}"))
             else:
-                desk.recover(name, time, f"{start} works again, as of {desk.local(time)}.")
+                announcer.recover(name, time, f"{start} works again, as of {announcer.local(time)}.")
         if is_news:
-            deliver(root, desk.state.delivery, pd.Timestamp.now("UTC"))
+            deliver(root, announcer.state.delivery, pd.Timestamp.now("UTC"))
     except (RampError, OSError) as error:
         log.warning("That could not be sent as a notice. %s", error)

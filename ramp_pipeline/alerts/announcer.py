@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import AliasChoices, BaseModel, Field
 
 from ramp_pipeline.alerts.following import Followed, open_match
 from ramp_pipeline.alerts.outbox import Outbox, open_outbox
+from ramp_pipeline.alerts.outbox_copy import DAMAGE
 from ramp_pipeline.alerts.routing import recipients
-from ramp_pipeline.alerts.spare import DAMAGE
 from ramp_pipeline.chain.episode_text import full_time
 from ramp_pipeline.config import Config
 from ramp_pipeline.config.delivery_settings import Delivery
@@ -30,7 +30,7 @@ def checked_name(by: str, action: str) -> str:
     return by
 
 
-class Trouble(BaseModel):
+class Alarm(BaseModel):
     """Something that was announced once, and has not yet recovered."""
 
     text: str
@@ -55,14 +55,14 @@ class State(BaseModel):
     """While forecasts are stale, the earliest issue time that would end it."""
     episodes: dict[str, list[Followed]] = {}
     """By `target/rule/direction`."""
-    troubles: dict[str, Trouble] = {}
-    """By `kind`, or `kind/subject`."""
+    alarms: dict[str, Alarm] = Field(default={}, validation_alias=AliasChoices("alarms", "troubles"))
+    """By `kind`, or `kind/subject`. Release 0.2 stored them as `troubles`."""
     told: dict[str, list[str]] = {}
     """By episode: the channels that have heard of it."""
 
 
 @dataclass(frozen=True)
-class Desk:
+class Announcer:
     """The state and the outbox, within one transaction."""
 
     state: State
@@ -104,13 +104,13 @@ class Desk:
                     return
         raise ConfigError(f"No open episode is called '{episode_id}'. `ramp alerts` lists them.")
 
-    def raise_once(self, name: str, time: datetime, trouble: Trouble, **more: Any) -> None:
-        if name not in self.state.troubles:
-            self.state.troubles[name] = trouble
-            self._tell_of(name, "raised", time, trouble.text, more)
+    def raise_once(self, name: str, time: datetime, alarm: Alarm, **more: Any) -> None:
+        if name not in self.state.alarms:
+            self.state.alarms[name] = alarm
+            self._tell_of(name, "raised", time, alarm.text, more)
 
     def recover(self, name: str, time: datetime, text: str, **more: Any) -> None:
-        if self.state.troubles.pop(name, None):
+        if self.state.alarms.pop(name, None):
             self._tell_of(name, "recovered", time, text, more)
 
     def _tell_of(self, name: str, action: str, time: datetime, text: str, more: dict[str, Any]) -> None:
@@ -120,28 +120,28 @@ class Desk:
 
 
 @contextmanager
-def open_desk(root: Path, config: Config | None = None) -> Iterator[Desk]:
+def open_announcer(root: Path, config: Config | None = None) -> Iterator[Announcer]:
     """The state is saved, with whatever was told, if the block ends well."""
     with open_outbox(root) as outbox:
         state = State.model_validate_json(outbox.recall("alerts") or "{}")
         state.name = state.name or root.resolve().name
         if config:
             state.name, state.timezone, state.delivery = config.name, config.timezone, config.delivery
-        desk = Desk(state, outbox)
+        announcer = Announcer(state, outbox)
         if kept := outbox.recall(DAMAGE):
             now = datetime.now(UTC).replace(microsecond=0)
-            desk.raise_once(
-                "failure/outbox", now, Trouble(text=f"The alerts' store was damaged. It is kept as {kept}.")
+            announcer.raise_once(
+                "failure/outbox", now, Alarm(text=f"The alerts' store was damaged. It is kept as {kept}.")
             )
-            desk.recover("failure/outbox", now, "The alerts' store has been rebuilt from its spare copy.")
+            announcer.recover("failure/outbox", now, "The alerts' store has been rebuilt from its copy.")
             outbox.remember(DAMAGE, "")
-        yield desk
+        yield announcer
         outbox.remember("alerts", state.model_dump_json())
 
 
 def read_state(root: Path) -> State:
-    with open_desk(root) as desk:
-        return desk.state
+    with open_announcer(root) as announcer:
+        return announcer.state
 
 
 def read_alerts(root: Path) -> pd.DataFrame:

@@ -59,7 +59,7 @@ class FeedState:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ForecastView:
     """One target's forecast at one issue time."""
 
     config: Config
@@ -70,7 +70,7 @@ class Outlook:
     """Like `table`, these may hold other targets too."""
     trained_until: pd.Timestamp
     feeds: list[FeedState]
-    troubles: list[str]
+    alarms: list[str]
     uses_weather: bool
     stale_after: timedelta
     choices: list[str]
@@ -177,7 +177,7 @@ class Outlook:
             found.append(
                 f"{_CAUSES.get(name, name)}{where}.".replace("{time}", weekday_time(first, self.config.timezone))
             )
-        return list(dict.fromkeys([*found, *self.troubles]))
+        return list(dict.fromkeys([*found, *self.alarms]))
 
     def _told_incidents(self, status: str) -> list[str]:
         """A sentence for each of the target's farms that has this status, the largest loss first."""

@@ -23,12 +23,12 @@ class Damaged(Exception):
     """The file has been moved aside, and the next transaction rebuilds it."""
 
 
-def spare_of(path: Path) -> Path:
+def copy_of(path: Path) -> Path:
     return path.with_name("spare.json")
 
 
-def write_spare(db: sqlite3.Connection, path: Path) -> None:
-    write_json(spare_of(path), {table: db.execute(query).fetchall() for table, query in _COPIED.items()})
+def write_copy(db: sqlite3.Connection, path: Path) -> None:
+    write_json(copy_of(path), {table: db.execute(query).fetchall() for table, query in _COPIED.items()})
 
 
 @contextmanager
@@ -38,17 +38,17 @@ def moved_if_damaged(path: Path) -> Iterator[None]:
     except sqlite3.DatabaseError as error:
         if not getattr(error, "sqlite_errorname", "").startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
             raise
-        kept, spare = path.with_name(f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}.db"), read_json(spare_of(path))
-        write_json(spare_of(path), spare | {"state": [*spare.get("state", []), [DAMAGE, kept.name]]})
+        kept, copy = path.with_name(f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}.db"), read_json(copy_of(path))
+        write_json(copy_of(path), copy | {"state": [*copy.get("state", []), [DAMAGE, kept.name]]})
         path.rename(kept)
         raise Damaged(error) from None
 
 
 def refill(db: sqlite3.Connection, root: Path, path: Path) -> None:
-    """Fill a new file from the spare, and with the earlier notices in the delivered file."""
-    if not (spare := read_json(spare_of(path))):
+    """Fill a new file from the copy, and with the earlier notices in the delivered file."""
+    if not (copy := read_json(copy_of(path))):
         return
-    state = json.loads(dict(spare.get("state", [])).get("alerts", "{}"))
+    state = json.loads(dict(copy.get("state", [])).get("alerts", "{}"))
     with suppress(OSError):
         for line in (
             (root / state.get("delivery", {}).get("file", "data/alerts/alerts.jsonl")).read_bytes().splitlines()
@@ -57,5 +57,5 @@ def refill(db: sqlite3.Connection, root: Path, path: Path) -> None:
                 notice = json.loads(line)
                 db.execute("REPLACE INTO notices VALUES (?, ?, ?)", [notice["sequence"], notice["id"], line.decode()])
     for table in _COPIED:
-        for row in spare.get(table, []):
+        for row in copy.get(table, []):
             db.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
