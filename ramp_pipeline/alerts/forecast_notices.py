@@ -15,6 +15,7 @@ from ramp_pipeline.chain.episode_text import details, headline
 from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BORROWED, CURTAILED, OK
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config
+from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
 # These say how the project is set up, and not that something has gone wrong.
@@ -31,6 +32,7 @@ def announce(
     table: pd.DataFrame,
     episodes: pd.DataFrame,
     facts: Mapping[str, Any] | None = None,
+    past: History | None = None,
 ) -> None:
     """Tell what the newest forecast changes. `config` has the rules that it was made under.
 
@@ -114,7 +116,7 @@ def _announce_changes(
         facts = {"rule": rule, "direction": side, "start": cancelled.start.isoformat()}
         text = f"Ramp alert cancelled for {target} at {announcer.local(time)}: {text}."
         announcer.tell("ramp", "cancelled", time, text, target=target, episode_id=cancelled.id, details=facts)
-        announcer.state.told.pop(cancelled.id)
+        announcer.state.told.pop(cancelled.id, None)
     records = json.loads(rows.to_json(orient="records", date_format="iso", date_unit="s"))
     for episode, facts in zip(found.itertuples(), records, strict=True):
         changed = (

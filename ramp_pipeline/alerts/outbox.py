@@ -8,7 +8,7 @@ import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from ramp_pipeline.storage.files import fingerprint
 FORMAT_VERSION = 1
 _BUSY_TIMEOUT_S = 60
 _NEARBY = 1000
+_MAX_LOGGED = 10_000
 _SCHEMA = (
     "CREATE TABLE state (name TEXT PRIMARY KEY, content TEXT NOT NULL)",
     "CREATE TABLE notices (sequence INTEGER PRIMARY KEY, id TEXT NOT NULL, body TEXT NOT NULL)",
@@ -77,13 +78,16 @@ class Outbox:
     def notices(self) -> list[dict[str, Any]]:
         return [json.loads(body) for (body,) in self._db.execute("SELECT body FROM notices ORDER BY sequence")]
 
-    def next_for(self, channel: str) -> Waiting | None:
-        row = self._db.execute(
+    def waiting_for(self, channel: str, limit: int = -1) -> list[Waiting]:
+        rows = self._db.execute(
             "SELECT sequence, id, body, failures, failed_at, error FROM waiting JOIN notices USING (sequence)"
-            " WHERE channel = ? ORDER BY sequence LIMIT 1",
-            [channel],
-        ).fetchone()
-        return Waiting(*row) if row else None
+            " WHERE channel = ? ORDER BY sequence LIMIT ?",
+            [channel, limit],
+        )
+        return [Waiting(*row) for row in rows]
+
+    def next_for(self, channel: str) -> Waiting | None:
+        return next(iter(self.waiting_for(channel, 1)), None)
 
     def count_waiting(self, channel: str) -> int:
         return self._db.execute("SELECT count(*) FROM waiting WHERE channel = ?", [channel]).fetchone()[0]
@@ -105,6 +109,15 @@ class Outbox:
     def latest(self, count: int) -> list[dict[str, Any]]:
         rows = self._db.execute("SELECT body FROM notices ORDER BY sequence DESC LIMIT ?", [count]).fetchall()
         return [json.loads(body) for (body,) in reversed(rows)]
+
+    def since(self, time: datetime) -> list[dict[str, Any]]:
+        """The notices from `time` on, oldest first. Those of release 0.2 have no `priority`."""
+        rows = self._db.execute(
+            "SELECT body FROM notices WHERE sequence > (SELECT max(sequence) FROM notices) - ?"
+            " AND json_extract(body, '$.time') >= ? ORDER BY sequence",
+            [_MAX_LOGGED, time.astimezone(UTC).isoformat()],
+        )
+        return [json.loads(body) for (body,) in rows]
 
     def move(self, source: str, destination: str, sequence: int | None = None) -> int:
         """One notice or all to another queue, where they are due at once. Returns how many."""

@@ -4,11 +4,16 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
+from ramp_pipeline.alerts.priority import rank
 from ramp_pipeline.config.channel_settings import Channel
 from ramp_pipeline.config.delivery_settings import Delivery
 
 Notice = Mapping[str, Any]
-_NEWS = ("raised", "updated")
+NEWS = ("raised", "updated")
+ENDINGS = ("ended", "cancelled", "recovered")
+CLOSINGS = (*ENDINGS, "shelved", "closed")
+"""The actions that resolve an incident."""
+_RELEASED = (*NEWS, "cancelled", "recovered", "acknowledged")
 
 
 def subject_of(notice: Notice) -> str:
@@ -16,10 +21,26 @@ def subject_of(notice: Notice) -> str:
     return notice["episode_id"] or f"{notice['kind']}/{notice['target']}/{notice['details'].get('subject')}"
 
 
-def recipients(notice: Notice, settings: Delivery, told: Collection[str] = ()) -> list[str]:
-    """Those that were `told` of an episode hear the rest of it, whatever their limits."""
-    plain = settings.plain if notice["target"] in (None, *settings.targets) or notice["kind"] == "skill" else []
-    return plain + [each.label for each in settings.channels if each.label in told or _wants(each, notice, settings)]
+def recipients(notice: Notice, settings: Delivery, told: Collection[str] | None, only_told: bool = False) -> list[str]:
+    """Those that were `told` of an episode or an alarm hear the rest of it, whatever their limits.
+
+    `told` is None where there is no record of who was.
+    """
+    labels = set(told or ())
+    is_news = notice["action"] in NEWS
+    if not only_told and (notice["target"] in (None, *settings.targets) or notice["kind"] == "skill"):
+        labels.update(settings.plain)
+    # To a channel that has not heard of an episode, it is `raised` and not `updated`.
+    if (is_news and (notice["kind"], notice["action"]) != ("ramp", "updated")) or told is None:
+        labels.update(each.label for each in settings.channels if _wants(each, notice, settings))
+    if told is None and notice["action"] in CLOSINGS:
+        labels.update(each.label for each in settings.pagers)  # PagerDuty drops a resolve with nothing open
+    return [label for label in settings.labels if label in labels]
+
+
+def takes_action(label: str, action: str, settings: Delivery) -> bool:
+    """A receiver behind the file or the webhook may know only the actions of release 0.2."""
+    return label not in settings.plain or action in (*_RELEASED, *settings.extra_actions)
 
 
 def _wants(channel: Channel, notice: Notice, settings: Delivery) -> bool:
@@ -27,9 +48,11 @@ def _wants(channel: Channel, notice: Notice, settings: Delivery) -> bool:
         return False
     if channel.kinds and notice["kind"] not in channel.kinds:
         return False
+    if rank(notice["priority"]) < rank(channel.min_priority):
+        return False
     facts = notice["details"]
     return notice["kind"] != "ramp" or (
-        notice["action"] in _NEWS
+        notice["action"] in NEWS
         and facts["probability"] >= channel.min_probability
         and facts["size_mw"] >= channel.min_size_mw
         and (channel.guesses or not facts["is_guess"])
@@ -39,9 +62,9 @@ def _wants(channel: Channel, notice: Notice, settings: Delivery) -> bool:
 def escalates_at(notice: Notice, around: Sequence[Notice], patience: timedelta) -> datetime | None:
     """When a channel that waits for an acknowledgement may have this notice. None if the matter was settled in time."""
     related = [each for each in around if subject_of(each) == subject_of(notice)]
-    news = [each for each in related if each["action"] in _NEWS and each["sequence"] <= notice["sequence"]]
+    news = [each for each in related if each["action"] in NEWS and each["sequence"] <= notice["sequence"]]
     if not news:
         return datetime.fromisoformat(notice["time"])
     due = datetime.fromisoformat(news[-1]["time"]) + patience
-    answers = (each for each in related if each["action"] not in _NEWS and each["sequence"] > news[-1]["sequence"])
+    answers = (each for each in related if each["action"] not in NEWS and each["sequence"] > news[-1]["sequence"])
     return None if any(datetime.fromisoformat(each["time"]) <= due for each in answers) else due

@@ -9,6 +9,7 @@ from ramp_pipeline.config.base import Duration, Section
 from ramp_pipeline.config.fetch_settings import EnvironmentVariable, refuse_secrets
 
 Kind = Literal["ramp", "degraded", "failure", "stale", "skill"]
+Priority = Literal["low", "medium", "high"]
 Mailbox = Annotated[str, Field(pattern=r"^[^\s@<>,]+@[^\s@<>,]+$")]
 # What each service needs. The addresses of Slack and Teams are their secrets.
 _NEEDS = {
@@ -33,6 +34,7 @@ class Channel(Section):
 
     targets: tuple[str, ...] = ()
     kinds: tuple[Kind, ...] = ()
+    min_priority: Priority = "low"
     min_probability: float = Field(default=0, ge=0, le=1)
     min_size_mw: float = Field(default=0, ge=0)
     guesses: bool = False

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ramp_pipeline.config.base import Duration, Section
 
@@ -14,6 +14,8 @@ class Console(Section):
     port: int = Field(default=8050, ge=1, le=65535)
     hosts: tuple[str, ...] = ()
     """The names under which it is reached, beside loopback's."""
+    url: str | None = Field(default=None, pattern=r"^https?://[^\s/?#@<>|]+(/[^\s?#<>|]*)?$", max_length=300)
+    """The page's address as an operator's browser reaches it. With it, notices link to the page."""
 
 
 class Reserve(Section):
@@ -21,3 +23,12 @@ class Reserve(Section):
 
     confidence: float = Field(default=0.95, ge=0.5, le=0.99)
     window: Duration = Field(default=timedelta(hours=4), ge=timedelta(hours=1))
+    block: Duration = timedelta(hours=4)
+    """The length of the blocks in which it is bought."""
+
+    @field_validator("block")
+    @classmethod
+    def _check_block(cls, block: timedelta) -> timedelta:
+        if block < timedelta(hours=1) or block % timedelta(hours=1) or timedelta(days=1) % block:
+            raise ValueError('blocks are whole hours that divide a day. Use "1h", "2h", "4h", "6h" or the like')
+        return block

@@ -2,12 +2,12 @@
 
 from ramp_pipeline.alerts.channels.posting import address, cut, post, secret
 from ramp_pipeline.alerts.outbox import Waiting
-from ramp_pipeline.alerts.routing import subject_of
+from ramp_pipeline.alerts.routing import CLOSINGS, subject_of
 from ramp_pipeline.config.channel_settings import Channel
 from ramp_pipeline.storage.files import fingerprint
 
 ADDRESS = "https://events.pagerduty.com/v2/enqueue"
-_ACTIONS = {"acknowledged": "acknowledge", "cancelled": "resolve", "recovered": "resolve"}
+_ACTIONS = {"acknowledged": "acknowledge"} | dict.fromkeys(CLOSINGS, "resolve")
 _SEVERITIES = {"ramp": "critical", "failure": "error", "stale": "error"}
 _BUSY_S = 30
 
