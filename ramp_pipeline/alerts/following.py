@@ -38,7 +38,8 @@ class Followed:
     differences: int = 0
     """Consecutive forecasts that differed materially from what was told."""
     probabilities: tuple[float, ...] = ()
-    """In its last forecasts, the oldest first."""
+    starts: tuple[datetime, ...] = ()
+    """These two are those of its last forecasts, the oldest first."""
     acknowledged_by: str | None = None
     acknowledged_at: datetime | None = None
 
@@ -80,7 +81,9 @@ def follow(
         if number in pairs:
             kept, change = _seen_again(old, new := sighting.episodes[pairs[number]], sighting)
             earlier = old.probabilities[-_TREND : -1 if sighting.repeat else None]
-            outcomes.append((replace(kept, probabilities=(*earlier, new.probability)), change))
+            starts = () if old.cancelled else old.starts[-_TREND : -1 if sighting.repeat else None]
+            kept = replace(kept, probabilities=(*earlier, new.probability), starts=(*starts, new.start))
+            outcomes.append((kept, change and replace(change, followed=kept)))
         elif any(_overlap(old, new) >= -tolerance for new in sighting.episodes):
             outcomes.append((replace(old, absences=0), None))  # it has merged with a neighbour
         else:
@@ -124,7 +127,7 @@ def _tell(
 ) -> tuple[Followed, Change | None]:
     span, release = (new.first_valid_time, new.last_valid_time), _release_probability(sighting.during(new))
     told = Followed(name, new.start, new.size_mw, new.probability, *span, release, cancellations=cancellations)
-    told = replace(told, probabilities=(new.probability,))
+    told = replace(told, probabilities=(new.probability,), starts=(new.start,))
     return told, Change(action, told, new)
 
 

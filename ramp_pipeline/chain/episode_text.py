@@ -42,7 +42,8 @@ def details(episode: Any, timezone: str) -> str:
     if episode.start_earliest < episode.start_latest:
         earliest, latest = (weekday_time(time, timezone) for time in (episode.start_earliest, episode.start_latest))
         parts.append(f"start {earliest} to {latest}")
-    parts.append(f"steepest {format_mw(episode.rate_mw_per_h)} MW/h")
+    if episode.duration_h > 1:
+        parts.append(f"{format_mw(episode.rate_mw_per_h)} MW in its steepest hour")
     if episode.drivers:
         parts.append(f"led by {episode.drivers.replace(',', ', ')}")
     if (cause := getattr(episode, "cause", None)) in CAUSES:

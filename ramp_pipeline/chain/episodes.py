@@ -130,7 +130,7 @@ def _describe(
         paths, ramping = target_paths.paths(width, scenarios=False), np.array([True])
         margin = margins(paths, rule, step, capacity_mw)[direction]
     cause, earliest_point = _cause(target_paths, rule, direction, probability, first, last)
-    swings = trace_swings(sign * paths[ramping], margin[ramping], first, last, width, earliest_point)
+    swings = trace_swings(sign * paths[ramping], margin[ramping], first, last, width, round(1 / step_h), earliest_point)
     if swings.size[0] <= 0:
         # The expected path does not move this way at all, which leaves only the alert to say when.
         likeliest = np.array([first + probability[first : last + 1].argmax()])
@@ -139,7 +139,7 @@ def _describe(
     # An expected path is smoother than any outcome, but a ramp that comes is at least the threshold.
     size_mw = capacity_mw * np.maximum(swings.size, threshold(rule, direction, capacity_mw))
     duration_h = step_h * (swings.end - swings.start)
-    rate_mw_per_h = np.maximum(capacity_mw * swings.steepest / step_h, size_mw / duration_h)
+    rate_mw_per_h = np.maximum(capacity_mw * swings.steepest, size_mw / duration_h)
     starts = np.quantile(swings.start, [0.5, *_RANGE], method="inverted_cdf")
     start, earliest, latest = (target_paths.issue_time + int(point + 1 - width) * step for point in starts)
     low_mw, high_mw = np.quantile(size_mw, _RANGE)

@@ -13,7 +13,7 @@ class Swings:
     end: np.ndarray
     size: np.ndarray
     steepest: np.ndarray
-    """The largest change in one step."""
+    """The largest change within an hour."""
 
 
 def join_past(past: np.ndarray, members: np.ndarray) -> np.ndarray:
@@ -24,12 +24,14 @@ def join_past(past: np.ndarray, members: np.ndarray) -> np.ndarray:
     return paths
 
 
-def trace_swings(paths: np.ndarray, margin: np.ndarray, first: int, last: int, width: int, earliest: int = 0) -> Swings:
+def trace_swings(
+    paths: np.ndarray, margin: np.ndarray, first: int, last: int, width: int, hour: int, earliest: int = 0
+) -> Swings:
     """The rise on each path behind its largest margin among the leads `first` to `last`. Negate paths for falls.
 
     `paths` have `width` points up to the issue time and then the leads, which `margin` has alone. A rule holds at
     the end of a swing, so the rise starts at the lowest point of the window before the rule begins to hold, and
-    ends at the highest point before it ceases to. It starts no sooner than the point `earliest`.
+    ends at the highest point before it ceases to. It starts no sooner than the point `earliest`. An `hour` is so many steps.
     """
     leads, points = np.arange(margin.shape[1]), np.arange(paths.shape[1])
     peak = first + margin[:, first : last + 1].argmax(axis=1, keepdims=True)
@@ -42,5 +44,6 @@ def trace_swings(paths: np.ndarray, margin: np.ndarray, first: int, last: int, w
     start = points[-1] - window[:, ::-1].argmin(axis=1, keepdims=True)
     end = np.where((points > start) & (points <= close + width), paths, -np.inf).argmax(axis=1, keepdims=True)
     size = np.take_along_axis(paths, end, 1) - np.take_along_axis(paths, start, 1)
-    steepest = np.where((points[1:] > start) & (points[1:] <= end), np.diff(paths), -np.inf).max(axis=1)
+    an_hour_before = np.take_along_axis(paths, np.maximum(points - hour, start), 1)
+    steepest = np.where((points > start) & (points <= end), paths - an_hour_before, -np.inf).max(axis=1)
     return Swings(start[:, 0], end[:, 0], size[:, 0], steepest)

@@ -191,7 +191,7 @@ class Chain:
         """The scenario table. Scenario k of one issue time is the same outcome on every target."""
         targets = list(dict.fromkeys(targets or self.method.targets))
         tables: dict[str, list[pd.DataFrame]] = {target: [] for target in targets}
-        for batch, drawn in self._draw(history, issue_times, targets):
+        for batch, drawn in self.draw_batches(history, issue_times, targets):
             if not drawn:
                 raise ConfigError(
                     f"The model's method, '{self.config.method}', has no scenarios. "
@@ -217,7 +217,7 @@ class Chain:
         positions = table.groupby(["target", "issue_time"]).indices
         wanted = set(zip(alerted["target"], alerted["issue_time"], strict=True))
         found: list[dict[str, Any]] = []
-        for batch, members in self._draw(history, issue_times, targets):
+        for batch, members in self.draw_batches(history, issue_times, targets):
             seen, expected = batch.fleet.delivered, self._expected(history, batch.times, targets, table, positions)
             losses = cache(batch.losses)
             for place, by_target in enumerate(make_target_paths(self.config, seen, batch.times, expected, members)):
@@ -252,16 +252,10 @@ class Chain:
             paths |= {target: np.vstack([batch[target].power for batch in batches]) for target in absent}
         return {target: paths[target] for target in targets}
 
-    def draw(
-        self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
-    ) -> Iterator[tuple[History, pd.DatetimeIndex, Mapping[str, np.ndarray]]]:
-        """Scenarios as arrays, batch by batch like `predict`. Empty for a method with none."""
-        for batch, drawn in self._draw(history, issue_times, targets):
-            yield batch.fleet.delivered, batch.times, drawn
-
-    def _draw(
+    def draw_batches(
         self, history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]
     ) -> Iterator[tuple[Delivered, Mapping[str, np.ndarray]]]:
+        """Scenarios as arrays, batch by batch like `predict`. Empty for a method with none."""
         models_for = models_of(self.config, targets)
         # A method may draw every farm in order to give one target.
         size = max(1, _SCENARIO_POINTS // (self.config.n_leads * len(self.config.targets)))

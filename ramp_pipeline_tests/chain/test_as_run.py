@@ -319,6 +319,6 @@ def test_no_later_message_changes_a_forecast_and_no_more_is_delivered_than_is_po
 
     assert (replayed["power_mw"] <= replayed["possible_mw"] + 1e-4).all()
     assert (replayed[["possible_mw", "q95_mw", "available_mw"]].max(axis=1) <= replayed["capacity_mw"] + 1e-4).all()
-    for batch, drawn in chain._draw(history, times, chain.config.targets):
+    for batch, drawn in chain.draw_batches(history, times, chain.config.targets):
         possible = chain.method.scenarios(chain.models, batch.fleet.possible, batch.times, chain.config.targets)
         assert all((drawn[target] <= possible[target] + 1e-5).all() for target in drawn)

@@ -80,3 +80,10 @@ def test_every_alert_lies_in_one_coherent_episode(seed, name, direction, count):
         if episode.size_low_mw is not None:
             assert episode.size_low_mw <= episode.size_mw <= episode.size_high_mw
             assert episode.start_earliest <= episode.start <= episode.start_latest
+
+
+def test_the_rate_is_that_of_the_steepest_hour_and_not_of_one_noisy_step():
+    jagged = [0.1, 0.1, 0.3, 0.25, 0.3, 0.35, 0.45, 0.45, 0.5, 0.55, 0.6, 0.6]
+    paths = TargetPaths(SPLIT, HOUR / 4, 200, np.full(12, 0.1), np.array(jagged))
+    (episode,) = find_episodes(paths, RULE, "up", np.full(12, 0.5), np.arange(12) >= 6)
+    assert episode.rate_mw_per_h == pytest.approx(200 * (0.35 - 0.1))

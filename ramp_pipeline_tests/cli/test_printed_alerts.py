@@ -13,7 +13,7 @@ def test_printed_alerts_are_the_exported_episodes(trained, ramp):
     episodes, said = pd.read_parquet(trained / "e.parquet"), ramp(trained, "forecast", *RANGE).out
     assert len(episodes) == len(pd.read_csv(trained / "e.csv")) == len(pd.read_json(trained / "e.json"))
     total = episodes[episodes["target"] == "total"]
-    assert said.count("MW/h") == len(total) > 0
+    assert said.count("MW in its steepest hour") == (total["duration_h"] > 1).sum() > 0
     assert all(f"about {size_mw:.0f} MW" in said for size_mw in total["size_mw"])
     assert said.splitlines()[2].startswith("  total")
 

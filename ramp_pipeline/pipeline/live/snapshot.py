@@ -6,15 +6,17 @@ import logging
 import zipfile
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ramp_pipeline.alerts.announcer import State, with_following
+from ramp_pipeline.alerts.steady_start import with_steady_starts
 from ramp_pipeline.availability.messages import standing
 from ramp_pipeline.chain.as_run.incident_facts import incidents_under_way, newest_readings_mw, overruled_now
-from ramp_pipeline.chain.reserve import reserve_table
+from ramp_pipeline.chain.reserve import block_reserve_table, block_table, reserve_table
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.history.past import History
 from ramp_pipeline.pipeline.live.archive import terms_of
@@ -53,6 +55,7 @@ class Snapshot:
     """
     outages: pd.DataFrame = field(default_factory=no_outages)
     """The messages that are in force or ahead, with their `farm`."""
+    reserve_blocks: pd.DataFrame = field(default_factory=block_table)
 
     @classmethod
     def of(cls, config: Config, issuer: Issuer, forecast: pd.DataFrame, episodes: pd.DataFrame) -> "Snapshot":
@@ -79,8 +82,9 @@ class Snapshot:
             each[time - PAST : time] for each in (past.measured, past.power, past.capacity_mw)
         )
         reserve = reserve_table(chain, history, issuer.issue_times, held, config.reserve)
+        blocks = block_reserve_table(chain, history, issuer.issue_times, held, config.reserve, config.timezone)
         feed_states = pd.DataFrame(map(vars, feeds))
-        return cls(forecast, episodes, reserve, feed_states, measured, power, capacity_mw, facts, outages)
+        return cls(forecast, episodes, reserve, feed_states, measured, power, capacity_mw, facts, outages, blocks)
 
     @property
     def time(self) -> pd.Timestamp:
@@ -110,12 +114,13 @@ class Snapshot:
         own = config.groups.get(target, [target])
         feeds = (FeedState(**feed) for feed in self.feeds.to_dict("records") if target == TOTAL or feed["farm"] in own)
         alarms = [each.text for name, each in state.alarms.items() if name.startswith(("skill/", "failure/"))]
+        told = state if state.announced == self.time else State()
         return ForecastView(
             config=config,
             target=target,
             history=History(config.step, self.measured, self.power, self.capacity_mw, ()),
             table=self.forecast,
-            all_episodes=with_following(self.episodes, state if state.announced == self.time else State()),
+            all_episodes=with_steady_starts(with_following(self.episodes, told, config, self.capacity_mw)),
             trained_until=pd.Timestamp(self.facts["trained_until"]),
             feeds=[replace(feed, age=None) if pd.isna(feed.age) else feed for feed in feeds],
             alarms=[*self.facts["notes"], *self.facts.get("overruled", ()), *alarms],
@@ -123,6 +128,25 @@ class Snapshot:
             stale_after=stale_after(config),
             choices=[],
             reserve=self.reserve,
+            reserve_blocks=self.reserve_blocks,
             outages=self.outages if target == TOTAL else self.outages[self.outages["farm"].isin(own)],
             incidents=self.facts.get("incidents", ()),
         )
+
+
+@dataclass(frozen=True)
+class Issued:
+    """A forecast that has just been made, from which its snapshot is taken when that is first needed."""
+
+    issuer: Issuer
+    forecast: pd.DataFrame
+    episodes: pd.DataFrame
+    config: Config
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return Snapshot.of(self.config, self.issuer, self.forecast, self.episodes)
+
+    @property
+    def time(self) -> pd.Timestamp:
+        return self.issuer.issue_times[0]
