@@ -140,7 +140,8 @@ class Announcer:
     def shelve(self, name: str, duration: timedelta, by: str, now: datetime) -> None:
         """Silence an alarm, or the ramps of a `target/rule/direction`, for a time. Their incidents are resolved."""
         state, by = self.state, checked_name(by, "shelves")
-        if not timedelta(0) < duration <= (limit := state.delivery.max_shelve):
+        limit = state.delivery.max_shelve
+        if not timedelta(0) < duration <= limit:
             raise ConfigError(
                 f"An alarm is shelved for more than no time, and for at most {format_duration(limit)}. "
                 "Choose such a time, or raise delivery.max_shelve in ramp.toml."

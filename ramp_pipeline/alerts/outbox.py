@@ -89,6 +89,9 @@ class Outbox:
     def next_for(self, channel: str) -> Waiting | None:
         return next(iter(self.waiting_for(channel, 1)), None)
 
+    def first_failed(self, channel: str) -> Waiting | None:
+        return next((each for each in self.waiting_for(channel, _NEARBY) if each.error), None)
+
     def count_waiting(self, channel: str) -> int:
         return self._db.execute("SELECT count(*) FROM waiting WHERE channel = ?", [channel]).fetchone()[0]
 
@@ -111,10 +114,13 @@ class Outbox:
         return [json.loads(body) for (body,) in reversed(rows)]
 
     def since(self, time: datetime) -> list[dict[str, Any]]:
-        """The notices from `time` on, oldest first. Those of release 0.2 have no `priority`."""
+        """The notices from `time` on, oldest first, but for those that repeat one for some channels alone.
+
+        Those of release 0.2 have no `priority`.
+        """
         rows = self._db.execute(
             "SELECT body FROM notices WHERE sequence > (SELECT max(sequence) FROM notices) - ?"
-            " AND json_extract(body, '$.time') >= ? ORDER BY sequence",
+            " AND json_extract(body, '$.time') >= ? AND json_extract(body, '$.only_for') IS NULL ORDER BY sequence",
             [_MAX_LOGGED, time.astimezone(UTC).isoformat()],
         )
         return [json.loads(body) for (body,) in rows]

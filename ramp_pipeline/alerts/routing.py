@@ -1,7 +1,6 @@
-"""Which channels hear of a notice, and when."""
+"""Which channels hear of a notice."""
 
-from collections.abc import Collection, Mapping, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ramp_pipeline.alerts.priority import rank
@@ -57,14 +56,3 @@ def _wants(channel: Channel, notice: Notice, settings: Delivery) -> bool:
         and facts["size_mw"] >= channel.min_size_mw
         and (channel.guesses or not facts["is_guess"])
     )
-
-
-def escalates_at(notice: Notice, around: Sequence[Notice], patience: timedelta) -> datetime | None:
-    """When a channel that waits for an acknowledgement may have this notice. None if the matter was settled in time."""
-    related = [each for each in around if subject_of(each) == subject_of(notice)]
-    news = [each for each in related if each["action"] in NEWS and each["sequence"] <= notice["sequence"]]
-    if not news:
-        return datetime.fromisoformat(notice["time"])
-    due = datetime.fromisoformat(news[-1]["time"]) + patience
-    answers = (each for each in related if each["action"] not in NEWS and each["sequence"] > news[-1]["sequence"])
-    return None if any(datetime.fromisoformat(each["time"]) <= due for each in answers) else due

@@ -8,10 +8,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ramp_pipeline.alerts.announcer import Alarm, open_announcer
+from ramp_pipeline.alerts.announcer import Alarm, Announcer, open_announcer
 from ramp_pipeline.alerts.channels import send
+from ramp_pipeline.alerts.endings import DELIVERING
+from ramp_pipeline.alerts.escalation import next_escalated
 from ramp_pipeline.alerts.outbox import Outbox, Waiting, alerts_folder, aside, open_outbox
-from ramp_pipeline.alerts.routing import escalates_at
+from ramp_pipeline.alerts.routing import CLOSINGS, subject_of
 from ramp_pipeline.config.delivery_settings import Delivery
 from ramp_pipeline.errors import NotDelivered, Refused
 
@@ -23,6 +25,11 @@ _LONGEST_PAUSE_S = 86_400
 
 def deliver(root: Path, settings: Delivery, now: datetime) -> None:
     """Send what is due. A channel that another process is serving is left to it."""
+    with open_announcer(root) as announcer:
+        announcer.unshelve_expired(now)
+        removed = [each for label, each in announcer.state.pagers.items() if label not in settings.labels]
+    # A PagerDuty channel that was removed still has its incidents resolved.
+    settings = settings.model_copy(update={"channels": (*settings.channels, *removed)})
     for channel in settings.labels:
         with suppress(Timeout), FileLock(alerts_folder(root) / f"{channel}.lock", blocking=False):
             _drain(root, settings, channel, now)
@@ -35,7 +42,7 @@ def undelivered(root: Path, settings: Delivery) -> dict[str, str]:
             queue: f"{outbox.count_waiting(queue)} waiting: {first.error}"
             for channel in settings.labels
             for queue in (channel, aside(channel))
-            if (first := outbox.next_for(queue)) and first.error
+            if (first := outbox.first_failed(queue))
         }
 
 
@@ -47,7 +54,7 @@ def retry(root: Path, channel: str) -> int:
 
 
 def _drain(root: Path, settings: Delivery, channel: str, now: datetime) -> None:
-    deadline, alarm = time.monotonic() + settings.timeout.total_seconds(), f"failure/delivering to {channel}"
+    deadline, alarm = time.monotonic() + settings.timeout.total_seconds(), DELIVERING + channel
     while channel == "file" or time.monotonic() < deadline:
         with open_outbox(root) as outbox:
             notice = _next_due(outbox, settings, channel, now)
@@ -68,23 +75,42 @@ def _drain(root: Path, settings: Delivery, channel: str, now: datetime) -> None:
             log.warning("Alerts are waiting for the %s, and will be sent again: %s", channel, fault)
             if notice.failures + 1 >= _TOLD_AFTER:
                 with open_announcer(root) as announcer:
-                    announcer.raise_once(alarm, now, Alarm(text=f"Notices do not reach '{channel}': {fault}."))
+                    _report_failing(announcer, channel, str(fault), now)
             return
         with open_announcer(root) as announcer:
             announcer.outbox.mark_sent(channel, notice.sequence)
+            _drop_refused(announcer.outbox, settings, channel, notice)
             announcer.recover(alarm, now, f"Notices reach '{channel}' again.")
+
+
+def _report_failing(announcer: Announcer, channel: str, fault: str, now: datetime) -> None:
+    state = announcer.state
+    if channel in state.pagers and channel not in state.delivery.labels:
+        log.warning("The removed channel '%s' cannot be reached. Resolve its incidents in PagerDuty.", channel)
+        for waiting in announcer.outbox.waiting_for(channel):
+            announcer.outbox.mark_sent(channel, waiting.sequence)
+        return
+    text = f"Notices do not reach '{channel}': {fault}. They wait, and forecasts go on. "
+    text += f"Check the channel, and then run `ramp alerts retry {channel}`."
+    announcer.raise_once(DELIVERING + channel, now, Alarm(text=text))
+
+
+def _drop_refused(outbox: Outbox, settings: Delivery, channel: str, sent: Waiting) -> None:
+    """A retry of a trigger that was set aside would open its incident again, after its only resolve."""
+    if sent.content["action"] in CLOSINGS and settings.channel(channel) in settings.pagers:
+        for refused in outbox.waiting_for(aside(channel)):
+            if refused.sequence < sent.sequence and subject_of(refused.content) == subject_of(sent.content):
+                outbox.mark_sent(aside(channel), refused.sequence)
 
 
 def _next_due(outbox: Outbox, settings: Delivery, channel: str, now: datetime) -> Waiting | None:
     if (pause := outbox.recall(f"pause/{channel}")) and now < datetime.fromisoformat(pause):
         return None
     patience = (own := settings.channel(channel)) and own.unacknowledged_after
-    while (notice := outbox.next_for(channel)) and _is_due(notice, settings, now):
-        due = escalates_at(notice.content, outbox.around(notice.sequence), patience) if patience else now
-        if due:
-            return notice if due <= now else None
-        outbox.mark_sent(channel, notice.sequence)
-    return None
+    if patience and not all(_is_due(each, settings, now) for each in outbox.waiting_for(channel)):
+        return None
+    notice = next_escalated(outbox, channel, patience, now) if patience else outbox.next_for(channel)
+    return notice if notice and _is_due(notice, settings, now) else None
 
 
 def _is_due(notice: Waiting, settings: Delivery, now: datetime) -> bool:

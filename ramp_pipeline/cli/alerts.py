@@ -2,19 +2,24 @@
 
 import getpass
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ramp_pipeline.cli.options import ProjectOption, open_project
+from ramp_pipeline.cli.options import ProjectOption, open_or_last_good
 from ramp_pipeline.errors import ConfigError, NotDelivered, RampError, suggest
 
 if TYPE_CHECKING:
+    from ramp_pipeline.alerts.announcer import Announcer
     from ramp_pipeline.storage.project import Project
 
 alerts = typer.Typer(rich_markup_mode=None)
 ChannelArgument = Annotated[str | None, typer.Argument(help="A channel's name. [default: all]")]
+ByOption = Annotated[str | None, typer.Option(metavar="NAME", help="[default: your login]")]
+NameArgument = Annotated[str, typer.Argument(help="An alarm's name, or TARGET/RULE/DIRECTION for ramps.")]
 
 
 def _now() -> datetime:
@@ -22,10 +27,36 @@ def _now() -> datetime:
 
 
 def _open(context: typer.Context, project: ProjectOption, channel: str | None) -> tuple["Project", list[str]]:
-    labels = (opened := open_project(project or context.obj)).config.delivery.labels
+    labels = (opened := open_or_last_good(project or context.obj)).config.delivery.labels
     if channel and channel not in labels:
         raise ConfigError(f"There is no channel '{channel}'. {suggest(channel, labels)}")
     return opened, [channel] if channel else labels
+
+
+@contextmanager
+def _announcing(context: typer.Context, project: ProjectOption) -> Iterator["Announcer"]:
+    """What is told within it is then delivered."""
+    from ramp_pipeline.alerts.announcer import open_announcer
+    from ramp_pipeline.alerts.sending import deliver
+
+    opened, _ = _open(context, project, None)
+    with open_announcer(opened.root, opened.config) as announcer:
+        yield announcer
+    deliver(opened.root, opened.config.delivery, _now())
+
+
+def _standing(announcer: "Announcer") -> list[str]:
+    """The open episodes, the alarms and what is shelved, with the names that the other commands take."""
+    state, lines = announcer.state, []
+    for key, old in state.open_episodes():
+        if state.issued and old.last_valid_time > state.issued:
+            priority = f", priority {state.priorities[old.id]}" if old.id in state.priorities else ""
+            by = f", acknowledged by {old.acknowledged_by}" if old.acknowledged_by else ""
+            lines.append(f"Open: {old.id}{by}{priority} (shelve as '{key}')")
+    lines += [f"Alarm '{name}': {alarm.text}" for name, alarm in state.alarms.items()]
+    for name, shelved in state.shelved.items():
+        lines.append(f"Shelved: '{name}', by {shelved.by}, until {announcer.local(shelved.until)}")
+    return lines
 
 
 @alerts.callback(invoke_without_command=True)
@@ -34,7 +65,7 @@ def list_notices(
     last: Annotated[int, typer.Option(min=0, help="How many notices to list.")] = 20,
     project: ProjectOption = None,
 ) -> None:
-    """List notices, open episodes and what each channel has yet to send; test, retry, skip or acknowledge."""
+    """List notices, open episodes, alarms and what waits; test, retry, skip, acknowledge or shelve."""
     context.obj = project
     if context.invoked_subcommand:
         return
@@ -43,14 +74,11 @@ def list_notices(
 
     opened, labels = _open(context, project, None)
     with open_announcer(opened.root, opened.config) as announcer:
+        announcer.unshelve_expired(_now())
         lines = [f"{notice['sequence']:5}  {notice['text']}" for notice in announcer.outbox.latest(last)]
-        for old in (old for known in announcer.state.episodes.values() for old in known if not old.cancelled):
-            if announcer.state.issued and old.last_valid_time > announcer.state.issued:
-                lines.append(
-                    f"Open: {old.id}" + (f", acknowledged by {old.acknowledged_by}" if old.acknowledged_by else "")
-                )
+        lines += _standing(announcer)
         for queue in (queue for label in labels for queue in (label, aside(label))):
-            if first := announcer.outbox.next_for(queue):
+            if first := announcer.outbox.first_failed(queue) or announcer.outbox.next_for(queue):
                 count = announcer.outbox.count_waiting(queue)
                 lines.append(f"{queue}: {count} waiting, from notice {first.sequence}: {first.error or 'not yet due'}")
             elif queue in labels:
@@ -60,7 +88,7 @@ def list_notices(
 
 @alerts.command()
 def test(context: typer.Context, channel: ChannelArgument = None, project: ProjectOption = None) -> None:
-    """Send a test notice, past the queue and the channel's limits."""
+    """Send a test notice, past the queue and the channel's limits. PagerDuty's incident is resolved at once."""
     from ramp_pipeline.alerts.channels import send
     from ramp_pipeline.alerts.outbox import FORMAT_VERSION, Waiting
 
@@ -68,14 +96,16 @@ def test(context: typer.Context, channel: ChannelArgument = None, project: Proje
     notice = {"format": FORMAT_VERSION, "id": f"test{now:%Y%m%d%H%M%S}", "sequence": 0, "project": opened.config.name}
     notice |= {"time": now.isoformat(), "kind": "test", "action": "raised", "target": None, "episode_id": None}
     notice |= {"text": "This is a test of the ramp alerts. No ramp is meant.", "details": {}}
+    notice |= {"alarm": None, "priority": "medium"}
+    if url := opened.config.console.url:
+        notice["url"] = url
+    settings = opened.config.delivery
     for label in labels:
+        # An incident stays open until it is resolved.
+        is_pager = settings.channel(label) in settings.pagers
         try:
-            send(
-                label,
-                Waiting(0, str(notice["id"]), json.dumps(notice), 0, None, None),
-                opened.config.delivery,
-                opened.root,
-            )
+            for each in [notice, notice | {"action": "recovered"}] if is_pager else [notice]:
+                send(label, Waiting(0, str(each["id"]), json.dumps(each), 0, None, None), settings, opened.root)
             print(f"{label}: taken.")
         except NotDelivered as fault:
             failed.append(f"{label}: {fault}")
@@ -112,15 +142,38 @@ def skip(context: typer.Context, sequence: int, channel: ChannelArgument = None,
 def acknowledge(
     context: typer.Context,
     episode: str,
-    by: Annotated[str | None, typer.Option(metavar="NAME", help="[default: your login]")] = None,
+    by: ByOption = None,
     project: ProjectOption = None,
 ) -> None:
-    """Say that an episode is in hand. It then speaks again only if it worsens or is cancelled."""
-    from ramp_pipeline.alerts.announcer import open_announcer
-    from ramp_pipeline.alerts.sending import deliver
-
-    opened, _ = _open(context, project, None)
-    with open_announcer(opened.root, opened.config) as announcer:
+    """Say that an episode is in hand. It then speaks again only if it worsens, or to say how it ended."""
+    with _announcing(context, project) as announcer:
         announcer.acknowledge(episode, by or getpass.getuser(), _now())
-    deliver(opened.root, opened.config.delivery, _now())
     print("Acknowledged.")
+
+
+@alerts.command()
+def shelve(
+    context: typer.Context,
+    name: NameArgument,
+    duration: Annotated[str, typer.Option("--for", metavar="DURATION", help="Such as 30min or 8h.")],
+    by: ByOption = None,
+    project: ProjectOption = None,
+) -> None:
+    """Silence a noisy alarm for a time. It then comes back by itself."""
+    from ramp_pipeline.config.base import parse_duration
+
+    try:
+        length = parse_duration(duration)
+    except ValueError as error:
+        raise ConfigError(f"--for: {error}.") from None
+    with _announcing(context, project) as announcer:
+        announcer.shelve(name, length, by or getpass.getuser(), _now())
+    print(f"Shelved until {announcer.local(announcer.state.shelved[name].until)}.")
+
+
+@alerts.command()
+def unshelve(context: typer.Context, name: NameArgument, by: ByOption = None, project: ProjectOption = None) -> None:
+    """Bring a shelved alarm back now."""
+    with _announcing(context, project) as announcer:
+        announcer.unshelve(name, by or getpass.getuser(), _now())
+    print("Unshelved.")

@@ -6,7 +6,7 @@ from email.message import EmailMessage
 from email.utils import formatdate
 from urllib.parse import unquote, urlsplit
 
-from ramp_pipeline.alerts.channels.posting import address, secret, title
+from ramp_pipeline.alerts.channels.posting import address, secret, title, with_link
 from ramp_pipeline.alerts.outbox import Waiting
 from ramp_pipeline.config.channel_settings import Channel
 from ramp_pipeline.deadlines import within
@@ -20,7 +20,7 @@ def send(notice: Waiting, channel: Channel, timeout_s: float) -> None:
         formatdate(usegmt=True),
         f"<{notice.id}@{str(channel.sender).partition('@')[2]}>",
     )
-    message.set_content(notice.content["text"], cte="quoted-printable")
+    message.set_content(with_link(notice.content["text"], notice.content), cte="quoted-printable")
     try:
         within(timeout_s, lambda: _hand_over(message, address(channel), secret(channel.secret_env), timeout_s))
     except smtplib.SMTPResponseException as error:

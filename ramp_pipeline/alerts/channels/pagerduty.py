@@ -1,6 +1,6 @@
 """PagerDuty's Events API. An episode or an alarm is one incident, which its later notices update and resolve."""
 
-from ramp_pipeline.alerts.channels.posting import address, cut, post, secret
+from ramp_pipeline.alerts.channels.posting import LINK_TEXT, address, cut, post, priority_of, secret
 from ramp_pipeline.alerts.outbox import Waiting
 from ramp_pipeline.alerts.routing import CLOSINGS, subject_of
 from ramp_pipeline.config.channel_settings import Channel
@@ -8,17 +8,19 @@ from ramp_pipeline.storage.files import fingerprint
 
 ADDRESS = "https://events.pagerduty.com/v2/enqueue"
 _ACTIONS = {"acknowledged": "acknowledge"} | dict.fromkeys(CLOSINGS, "resolve")
-_SEVERITIES = {"ramp": "critical", "failure": "error", "stale": "error"}
+_SEVERITIES = {"high": "critical", "medium": "warning", "low": "info"}
 _BUSY_S = 30
 
 
 def send(notice: Waiting, channel: Channel, timeout_s: float) -> None:
     content = notice.content
     payload = {"summary": cut(content["text"], 1024), "source": content["project"]}
-    event = {
+    event: dict[str, object] = {
         "routing_key": secret(channel.secret_env),
         "event_action": _ACTIONS.get(content["action"], "trigger"),
         "dedup_key": fingerprint(content["project"], subject_of(content)),
-        "payload": payload | {"severity": _SEVERITIES.get(content["kind"], "warning")},
+        "payload": payload | {"severity": _SEVERITIES[priority_of(content)]},
     }
+    if url := content.get("url"):
+        event["links"] = [{"href": url, "text": LINK_TEXT}]
     post(address(channel) or ADDRESS, event, timeout_s, busy_s=_BUSY_S)

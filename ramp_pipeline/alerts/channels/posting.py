@@ -8,6 +8,7 @@ from ramp_pipeline.config.channel_settings import Channel
 from ramp_pipeline.errors import FetchError, NotDelivered, Refused
 from ramp_pipeline.fetching.client import Client, Limits, read_secret
 
+LINK_TEXT = "Open the ramp page"
 _ITS_OWN_FAULT = (400, 413, 422)
 
 
@@ -26,6 +27,16 @@ def title(notice: Mapping[str, Any]) -> str:
     about = f" for {notice['target']}" if notice["target"] else ""
     subject = f"{notice['details'].get('direction', '')} ramp" if notice["kind"] == "ramp" else notice["kind"]
     return " ".join(f"{notice['project']}: {subject} {notice['action']}{about}".split())
+
+
+def priority_of(notice: Mapping[str, Any]) -> str:
+    """A notice that release 0.2 queued has none."""
+    return notice.get("priority") or ("high" if notice["kind"] == "ramp" else "medium")
+
+
+def with_link(text: str, notice: Mapping[str, Any]) -> str:
+    """For a channel of plain text, whose readers make a link of a bare address."""
+    return f"{text}\n{notice['url']}" if notice.get("url") else text
 
 
 def cut(text: str, max_bytes: int) -> str:

@@ -25,7 +25,8 @@ def judge_skill(root: Path, config: Config, tallies: pd.DataFrame, last_day: pd.
                 if drift.recent <= (1 + margin / 2) * alarm.usual_ratio:
                     announcer.recover(name, now, f"Live skill is back: {level}.", target=TOTAL, details=facts)
             elif drift.is_drop(margin):
-                text = f"Live skill has dropped: {level}, against a usual {drift.usual:.2f}. Check the feeds and model."
+                text = f"Live skill has dropped: {level}, against a usual {drift.usual:.2f}. "
+                text += "Forecasts are less sure than their ranges say. Check the feeds, and retrain with `ramp run`."
                 announcer.raise_once(name, now, Alarm(text=text, usual_ratio=drift.usual), target=TOTAL, details=facts)
 
 
