@@ -36,7 +36,7 @@ def send(root, **channel):
 LIMITS = {
     "slack": lambda body, raw: len(body["text"]) <= 40_000,
     "teams": lambda body, raw: len(raw) < 20_000 and body["attachments"][0]["content"]["type"] == "AdaptiveCard",
-    "ntfy": lambda body, raw: len(body["message"].encode()) <= 4096 and 1 <= body["priority"] <= 5,
+    "ntfy": lambda body, raw: len(body["message"].encode()) <= 4095 and len(raw) < 8192 and 1 <= body["priority"] <= 5,
     "pagerduty": lambda body, raw: len(body["payload"]["summary"]) <= 1024 and len(body["dedup_key"]) <= 255,
     "standard-webhooks": lambda body, raw: set(body) == {"type", "timestamp", "data"},
 }
