@@ -1,22 +1,26 @@
-"""What the server knows, read again only when a forecast is issued, a notice is queued or an outage is marked."""
+"""What the server knows, read again only on a new forecast, notice or mark, or when one of its lists expires."""
 
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.alerts.announcer import State, read_state
+from ramp_pipeline.alerts.announcer import State, open_announcer
 from ramp_pipeline.alerts.outbox import alerts_folder
 from ramp_pipeline.alerts.sending import undelivered
 from ramp_pipeline.config.outage_source import OPERATOR, OPERATOR_FOLDER
+from ramp_pipeline.console.alarm_lists import LOG_LENGTH, list_alarms, next_expiry
 from ramp_pipeline.errors import RampError, StorageError
 from ramp_pipeline.pipeline.live.archive import read_recent
 from ramp_pipeline.pipeline.live.live_scores import read_live_scores
 from ramp_pipeline.pipeline.live.marked_outages import current_marks, read_marks
 from ramp_pipeline.pipeline.live.snapshot import PAST, Snapshot, latest_path, stale_after
+from ramp_pipeline.report.alarm_view import AlarmView
 from ramp_pipeline.report.live_page import farms_of, render_live_part, render_record
 from ramp_pipeline.report.outage_text import no_outages, with_state
 from ramp_pipeline.report.page import render_chart
@@ -40,7 +44,12 @@ class View:
     """The charts, which last as long as the forecast."""
     marks: pd.DataFrame | None = None
     """Every message that operators have written. None where they cannot be read."""
+    alarms: AlarmView = field(default_factory=AlarmView)
     kept: dict[Any, str] = field(default_factory=dict)
+
+    @cached_property
+    def expires(self) -> datetime | None:
+        return next_expiry(self.alarms)
 
     def outages(self, target: str, now: pd.Timestamp) -> pd.DataFrame:
         """The operators' marks as they stand now, and then the other messages that the last forecast knew of."""
@@ -65,11 +74,15 @@ class Board:
     def __init__(self, project: Project) -> None:
         self._view = View(project, "", None, State(), {}, {})
         self._lock = threading.RLock()  # Matplotlib draws one chart at a time
+        self._last_expiry_s = 0.0
 
     def stamp(self) -> str:
         root, data = self._view.project.root, self._view.project.data
         watched = latest_path(data), root / CONFIG_FILE, alerts_folder(root) / "spare.json", root / OPERATOR_FOLDER
-        return "-".join(f"{path.stat().st_mtime_ns:x}" if path.exists() else "0" for path in watched)
+        if (expires := self._view.expires) and expires <= datetime.now(UTC):
+            self._last_expiry_s = expires.timestamp()
+        changes = [f"{path.stat().st_mtime_ns:x}" if path.exists() else "0" for path in watched]
+        return "-".join([*changes, str(self._last_expiry_s)])
 
     def view(self) -> View:
         if self.stamp() != self._view.stamp:
@@ -80,19 +93,24 @@ class Board:
 
     def _read(self, stamp: str) -> View:
         old, state, failing = self._view, State(), {}
+        now, notices = datetime.now(UTC), []
         project = old.project
         try:
-            project = Project.open(project.root)
-            state, failing = read_state(project.root), undelivered(project.root, project.config.delivery)
+            project = Project.open_or_last_good(project.root)
+            with open_announcer(project.root) as announcer:
+                state, notices = announcer.state, announcer.outbox.since(now - LOG_LENGTH)
+            failing = undelivered(project.root, project.config.delivery)
+            failing |= {"The settings": project.settings_fault} if project.settings_fault else {}
         except RampError as error:
             failing["The project"] = str(error)
         try:
             marks = read_marks(project.root, project.config)
         except StorageError as error:
             marks, failing["Marked outages"] = None, str(error)
+        alarms = list_alarms(state, notices, now)
         if stamp.split("-")[:2] == old.stamp.split("-")[:2]:
-            return View(project, stamp, old.latest, state, failing, old.drawn, marks)
-        return View(project, stamp, Snapshot.read(latest_path(project.data)), state, failing, {}, marks)
+            return View(project, stamp, old.latest, state, failing, old.drawn, marks, alarms)
+        return View(project, stamp, Snapshot.read(latest_path(project.data)), state, failing, {}, marks, alarms)
 
     def once(self, store: dict[Any, str], key: Any, make: Callable[[], str]) -> str:
         if (found := store.get(key)) is None:
@@ -108,8 +126,10 @@ class Board:
         def make() -> str:
             config, outages = view.project.config, view.outages(target, pd.Timestamp.now("UTC"))
             if not view.latest:
-                return render_live_part(None, "", "", view.failing, outages, config.timezone)
-            forecast = view.latest.view(config, target, view.state)
+                return render_live_part(None, "", "", view.failing, outages, config.timezone, view.alarms)
+            # A shelved alarm leaves the cautions too.
+            standing = {each.name: view.state.alarms[each.name] for each in view.alarms.standing}
+            forecast = view.latest.view(config, target, view.state.model_copy(update={"alarms": standing}))
 
             def record() -> str:
                 earlier, scores = pd.DataFrame(), pd.DataFrame()
@@ -120,6 +140,6 @@ class Board:
 
             chart = self.once(view.drawn, ("chart", target), lambda: render_chart(forecast))
             earlier = self.once(view.drawn, ("record", target), record)
-            return render_live_part(forecast, chart, earlier, view.failing, outages)
+            return render_live_part(forecast, chart, earlier, view.failing, outages, alarms=view.alarms)
 
         return self.once(view.kept, ("part", target), make)

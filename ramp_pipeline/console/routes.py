@@ -2,7 +2,8 @@
 
 import os
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from typing import Annotated
 
@@ -15,10 +16,11 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel, ConfigDict
 
 from ramp_pipeline import __version__
-from ramp_pipeline.alerts.announcer import open_announcer, with_following
+from ramp_pipeline.alerts.announcer import Announcer, open_announcer, with_following
 from ramp_pipeline.alerts.sending import deliver
 from ramp_pipeline.arguments import parse_time
 from ramp_pipeline.config import TOTAL
+from ramp_pipeline.config.base import parse_duration
 from ramp_pipeline.console.access import TOKEN_VARIABLE, is_loopback, refusal
 from ramp_pipeline.console.board import Board, View
 from ramp_pipeline.console.metrics import metrics_text
@@ -75,7 +77,7 @@ def _table(view: View, name: str, target: str | None, issue_time: datetime | Non
     if view.latest and (not issue_time or time == view.latest.time):
         rows = getattr(view.latest, name)
         if name == EPISODES:
-            rows = with_following(rows, view.state)
+            rows = with_following(rows, view.state, view.project.config, view.latest.capacity_mw)
             followed = rows.pop("followed")
             keys = {"episode_id": "id", "acknowledged_by": "acknowledged_by"}
             rows = rows.assign(
@@ -145,13 +147,39 @@ def make_app(project: Project, token: str = "") -> FastAPI:
     add_table(FORECAST, "The forecast table: a row for each target and lead")
     add_table(EPISODES, "The episode table: a row for each stretch of alerts")
     add_table("reserve", "The reserve to hold, for the last issue time")
+    add_table("reserve_blocks", "The reserve for each block up to the end of tomorrow, for the last issue time")
+
+    @contextmanager
+    def announcing(later: BackgroundTasks) -> Iterator[Announcer]:
+        """What an operator's write announces is sent after the reply."""
+        root, config = project.root, board.view().project.config
+        with open_announcer(root, config) as announcer:
+            yield announcer
+        later.add_task(deliver, root, config.delivery, _now())
 
     @app.post("/api/v1/acknowledge", status_code=204, summary="Say that an episode is in hand")
     def acknowledge(episode_id: Annotated[str, Body()], by: Annotated[str, Body()], later: BackgroundTasks) -> None:
-        root, config = project.root, board.view().project.config
-        with open_announcer(root, config) as announcer:
+        with announcing(later) as announcer:
             announcer.acknowledge(episode_id, by, _now())
-        later.add_task(deliver, root, config.delivery, _now())
+
+    @app.post("/api/v1/shelve", status_code=204, summary="Silence an alarm for a time, such as 2h")
+    def shelve(
+        name: Annotated[str, Body()],
+        duration: Annotated[str, Body()],
+        by: Annotated[str, Body()],
+        later: BackgroundTasks,
+    ) -> None:
+        try:
+            length = parse_duration(duration)
+        except ValueError as error:
+            raise ConfigError(f"duration: {error}.") from None
+        with announcing(later) as announcer:
+            announcer.shelve(name, length, by, _now())
+
+    @app.post("/api/v1/unshelve", status_code=204, summary="Bring a shelved alarm back before its time")
+    def unshelve(name: Annotated[str, Body()], by: Annotated[str, Body()], later: BackgroundTasks) -> None:
+        with announcing(later) as announcer:
+            announcer.unshelve(name, by, _now())
 
     @app.get("/api/v1/outages", summary="The outages and limits in force or ahead", response_model=list[dict])
     def outages(target: str = TOTAL) -> Response:

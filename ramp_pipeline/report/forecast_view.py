@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 
 from ramp_pipeline.chain.episode_text import format_mw, outline, weekday_time
-from ramp_pipeline.chain.forecast_table import quantile_column
+from ramp_pipeline.chain.forecast_table import quantile_column, ramp_column
+from ramp_pipeline.chain.reserve import block_table
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BLIND, OK, is_late, run_age_and_reach
+from ramp_pipeline.chain.status_text import FAULTS
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.config.weather_providers import PROVIDERS, Provider
@@ -18,32 +20,14 @@ from ramp_pipeline.history.delays import delay_steps
 from ramp_pipeline.history.past import History
 from ramp_pipeline.report.outage_text import cause_clause, no_outages
 
-_CAUSES = {
-    "power_late": "The newest power reading has not arrived",
-    "power_missing": "There is no recent power reading",
-    "power_unreadable": "Power files cannot be read",
-    "tripped": "Output has fallen to nothing, and neither the wind nor a message explains it",
-    "power_flat": "Output holds one value where the wind should move it: an unannounced limit, or a frozen meter",
-    "curtailed": "From {time} there is a curtailment of no stated amount, so the figures then are possible power",
-    "outages_unreadable": "Outage messages cannot be read, so a stop or a limit may be lacking",
-    "weather_late": "A weather run is late",
-    "weather_short": "No weather run reaches {time} or later, so alerts and silence from then on are guesses",
-    "weather_missing": "No weather run reaches this period",
-    "weather_unreadable": "Weather files cannot be read",
-    "fetch_failed": "A service did not answer in time, so the newest power or weather may be lacking",
-    "borrowed_model": "Other farms' models stand in for one with little history",
-    "left_out": "Until the next run, the forecast leaves out what is new",
-    "no_weather": "There is no weather source",
-    "registry_unreachable": "The registry cannot be reached, so the last known champion forecasts",
-    "champion_damaged": "The registry's champion is damaged or deleted, so a local copy forecasts",
-    "in_sample": "The model was trained on this time, so this replay flatters it",
-}
 _INCIDENTS = {
     "tripped": "{farm} seems to have tripped at {since}, and lost {lost} MW. A meter's dropout can look the same.",
     "power_flat": "The output of {farm} has held one value since {since}: an unannounced limit, or a frozen meter.",
 }
 _MAX_TOLD_INCIDENTS = 5
 _SHOWN_PAST = timedelta(hours=24)
+_NOTABLE_GAP = 0.1
+"""Between the headline's probability and the chart's peak. A smaller one is hard to see on the chart."""
 _VISIBLE_SHARE = 0.002
 """Of capacity: about the width of a line on the chart."""
 
@@ -79,6 +63,8 @@ class ForecastView:
     """The messages of the target's farms that are in force or ahead, with their `farm`."""
     incidents: Sequence[Mapping[str, Any]] = ()
     """The fleet's farms that are tripped or flat: each one's `farm`, `status`, `since` and `lost_mw`."""
+    reserve_blocks: pd.DataFrame = field(default_factory=block_table)
+    """Like `table`, it may hold other targets too."""
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -175,7 +161,7 @@ class ForecastView:
                 continue
             where = f" ({farms.replace(',', ', ')})" if farms else ""
             found.append(
-                f"{_CAUSES.get(name, name)}{where}.".replace("{time}", weekday_time(first, self.config.timezone))
+                f"{FAULTS.get(name, name)}{where}.".replace("{time}", weekday_time(first, self.config.timezone))
             )
         return list(dict.fromkeys([*found, *self.alarms]))
 
@@ -197,22 +183,49 @@ class ForecastView:
             for each in incidents[:_MAX_TOLD_INCIDENTS]
         ]
         if more := len(incidents) - len(told):
-            told.append(f"{_CAUSES[status]} ({more} more of the farms).")
+            told.append(f"{FAULTS[status]} ({more} more of the farms).")
         return told
+
+    @property
+    def last_reading(self) -> tuple[pd.Timestamp, float] | None:
+        """The time and the MW of the newest measurement, if the recent history has one."""
+        measured_mw = (self.history.measured[self.target] * self.history.capacity_mw[self.target])[: self.time].dropna()
+        return (measured_mw.index[-1], float(measured_mw.iloc[-1])) if len(measured_mw) else None
+
+    def _is_likely(self, episode: Any) -> bool:
+        return episode.probability >= 0.5 and not self.is_guess(episode)
+
+    @cached_property
+    def headline_episode(self) -> Any:
+        """The first likely episode, or else the first. None where there is none."""
+        episodes = list(self.episodes.itertuples())
+        return next(filter(self._is_likely, episodes), episodes[0] if episodes else None)
+
+    @property
+    def timing_note(self) -> str:
+        """Why the chart peaks well below the headline's probability. Empty where it does not."""
+        if not (told := self.headline_episode):
+            return ""
+        during = self.rows["valid_time"].between(told.first_valid_time, told.last_valid_time)
+        peak = self.rows.loc[during, ramp_column(told.rule, told.direction, "probability")].max()
+        if not told.probability - peak >= _NOTABLE_GAP:
+            return ""
+        return (
+            f"{told.probability:.0%} is the chance that it comes at some time in the episode; its timing is unsure, "
+            f"so the chart's chance at each single time peaks at {peak:.0%}."
+        )
 
     @property
     def answer(self) -> tuple[str, str]:
         """A word, and the rest of the sentence. Silence for want of data is never a plain no."""
         horizon = format_duration(self.config.horizon).replace("h", " h").replace("d", " days")
-        if episodes := list(self.episodes.itertuples()):
-            likely = [each for each in episodes if each.probability >= 0.5 and not self.is_guess(each)]
-            told = (likely or episodes)[0]
+        if told := self.headline_episode:
             kind = "an up" if told.direction == "up" else "a down"
             sentence = f"{kind} ramp of {outline(told, self.config.timezone)}{cause_clause(told)}"
             sentence += f" ({told.probability:.0%} likely)"
-            if others := len(episodes) - 1:
+            if others := len(self.episodes) - 1:
                 sentence += f". There {'is 1 other alert' if others == 1 else f'are {others} other alerts'}"
-            return "Yes" if likely else "Possibly", sentence
+            return "Yes" if self._is_likely(told) else "Possibly", sentence
         if self.causes.keys() & BLIND or not self.uses_weather:
             return "Cannot tell", "there is no alert, but without weather a ramp may come unannounced"
         if self.causes.keys() - {"in_sample", "weather_short"}:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from functools import cache
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 import pandas as pd
@@ -40,6 +41,9 @@ def _templates() -> jinja2.Environment:
         "effect": outage_text.effect,
         "period": outage_text.period,
         "age": _age,
+        "epoch_ms": lambda time: int(time.timestamp() * 1000),
+        "local": lambda time, zone, pattern: pd.Timestamp(time).tz_convert(zone).strftime(pattern),
+        "element_id": lambda episode_id: f"episode-{quote(episode_id, safe='')}",
         "percent": "{:.0%}".format,
         "count": "{:,.0f}".format,
         "number": "{:g}".format,

@@ -10,12 +10,15 @@ from ramp_pipeline.chain.forecast_table import quantile_column, ramp_column
 from ramp_pipeline.config import MAIN_RULE, Config
 from ramp_pipeline.report.drawing import (
     BLUE,
+    FAINT,
     GREEN,
     GREY,
     INK,
     ORANGE,
+    PAPER,
     PURPLE,
     RED,
+    SHADE,
     SIDES,
     as_image,
     legend_above,
@@ -24,14 +27,18 @@ from ramp_pipeline.report.drawing import (
 )
 from ramp_pipeline.report.forecast_view import ForecastView
 
+_MAX_BAR_ROWS = 3
+_BAR_ROW_HEIGHT = 0.19
+"""Of capacity: an episode's bar and its label."""
+
 
 def forecast_chart(forecast: ForecastView, narrow: bool) -> tuple[str, list[float]]:
     """Measured power and the fan, above each rule's probabilities; and its time axis' ends, as shares of the width."""
     config, rows = forecast.config, forecast.rows
-    heights = [2.3 if narrow else 3.1, *[1.5 if narrow else 1.9] * len(config.rules)]
-    with new_figure((3.7 if narrow else 8.6, sum(heights) + 0.3)) as figure:
+    heights = [2.3 if narrow else 2.25, *[1.5 if narrow else 1.35] * len(config.rules)]
+    with new_figure((3.7 if narrow else 8.0, sum(heights) + 0.3)) as figure:
         power, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-        _draw_fan(power, forecast)
+        _draw_fan(power, forecast, narrow)
         for axes, rule in zip(panels, config.rules, strict=True):
             _draw_probabilities(axes, rows, rule, config.step)
         for axes in (power, *panels):
@@ -39,10 +46,10 @@ def forecast_chart(forecast: ForecastView, narrow: bool) -> tuple[str, list[floa
             if forecast.weather_end:
                 ends = forecast.weather_end - config.step, rows["valid_time"].iloc[-1]
                 label = "no weather" if axes is power else None
-                axes.axvspan(*ends, facecolor="#f4f5f7", edgecolor="#c9cfd8", hatch="..", lw=0, zorder=0, label=label)
+                axes.axvspan(*ends, facecolor=SHADE, edgecolor=FAINT, hatch="..", lw=0, zorder=0, label=label)
         first, last = forecast.past_mw.index[0], rows["valid_time"].iloc[-1]
         power.set_xlim(first, last)
-        time_axis(panels[-1], config.timezone, last - first, 5 if narrow else 12)
+        time_axis(panels[-1], config.timezone, last - first, 5 if narrow else 10)
         _label_leads(power, forecast.time, config.horizon, 3 if narrow else 8)
         entries = sum(len(axes.get_legend_handles_labels()[1]) for axes in (power, *panels))
         legend_above(figure, 3 if narrow else 7 if entries <= 7 else 6)
@@ -71,7 +78,7 @@ def earlier_chart(forecast: ForecastView, earlier: pd.DataFrame, narrow: bool) -
         return as_image(figure)
 
 
-def _draw_fan(axes: Axes, forecast: ForecastView) -> None:
+def _draw_fan(axes: Axes, forecast: ForecastView, narrow: bool) -> None:
     rows, past_capacity_mw = forecast.rows, forecast.history.capacity_mw[forecast.target][forecast.past_mw.index]
     capacities_mw = pd.concat([past_capacity_mw, rows.set_index("valid_time")["capacity_mw"]])
     capacity_mw = capacities_mw.max()
@@ -87,16 +94,34 @@ def _draw_fan(axes: Axes, forecast: ForecastView) -> None:
     if not np.allclose(capacities_mw, capacity_mw):
         axes.plot(capacities_mw, drawstyle="steps-pre", color=GREY, linewidth=1, clip_on=False, label="capacity")
     _draw_restrictions(axes, forecast)
-    for number, episode in enumerate(forecast.episodes.itertuples(), 1):
-        start = max(episode.start, forecast.past_mw.index[0])
-        end = min(episode.start + pd.Timedelta(hours=episode.duration_h), rows["valid_time"].iloc[-1])
+    _draw_episodes(axes, forecast, capacity_mw, narrow)
+    axes.set_ylabel("MW")
+
+
+def _draw_episodes(axes: Axes, forecast: ForecastView, capacity_mw: float, narrow: bool) -> None:
+    """A bar above the power for each, with its number and probability. One that would touch another goes above it."""
+    first, last = forecast.past_mw.index[0], forecast.rows["valid_time"].iloc[-1]
+    half_label = (last - first) * (0.125 if narrow else 0.048)
+    taken_until: dict[int, pd.Timestamp] = {}
+    for number, episode in sorted(enumerate(forecast.episodes.itertuples(), 1), key=lambda each: each[1].start):
+        start, end = max(episode.start, first), min(episode.start + pd.Timedelta(hours=episode.duration_h), last)
+        middle = min(max(start + (end - start) / 2, first + half_label), last - half_label)
+        left = min(start, middle - half_label)
+        free = (row for row in range(_MAX_BAR_ROWS) if taken_until.get(row, left) <= left)
+        row = next(free, number % _MAX_BAR_ROWS)
+        taken_until[row] = max(end, middle + half_label)
         _, colour = SIDES[episode.direction]
-        level = capacity_mw * 1.04
-        axes.plot([start, end], [level, level], color=colour, marker="|", markersize=7, linewidth=1.3)
-        text = f"{number}{'▲' if episode.direction == 'up' else '▼'}"
-        axes.text(start + (end - start) / 2, level * 1.015, text, color=colour, ha="center", va="bottom", weight="bold")
-    axes.set(ylim=(0, capacity_mw * (1.17 if len(forecast.episodes) else 1)), ylabel="MW")
+        level = capacity_mw * (1.04 + _BAR_ROW_HEIGHT * row)
+        axes.plot([start, end], [level, level], color=colour, marker="|", markersize=5, linewidth=1.5)
+        text = f"{number}{'▲' if episode.direction == 'up' else '▼'} {episode.probability:.0%}"
+        label = axes.text(
+            middle, level + 0.03 * capacity_mw, text, color=colour, ha="center", va="bottom", weight="bold"
+        )
+        label.set_bbox({"facecolor": PAPER, "linewidth": 0, "pad": 0})  # or the issue time's line would cross it
+    axes.set_ylim(0, capacity_mw)
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= capacity_mw])
+    if taken_until:
+        axes.set_ylim(0, capacity_mw * (1.04 + _BAR_ROW_HEIGHT * len(taken_until)))
 
 
 def _draw_restrictions(axes: Axes, forecast: ForecastView) -> None:
@@ -127,15 +152,15 @@ def _draw_probabilities(axes: Axes, rows: pd.DataFrame, rule: str, step: timedel
         _, colour = SIDES[side]
         axes.stairs(sign * probability, edges, fill=True, color=colour, alpha=0.25)
         axes.stairs(sign * probability, edges, color=colour, linewidth=0.9)
-        axes.stairs(sign * probability * alert, edges, fill=True, facecolor=colour, edgecolor="white", hatch="////")
+        axes.stairs(sign * probability * alert, edges, fill=True, facecolor=colour, edgecolor=PAPER, hatch="////")
         text = f"{'▲' if sign > 0 else '▼'} {side}" + ("" if rule == MAIN_RULE else f" ({rule})")
         axes.text(0.01, 0.5 + 0.38 * sign, text, transform=axes.transAxes, color=colour, va="center", weight="bold")
     if rule == MAIN_RULE:
-        axes.fill_between(edges[:1], 0, facecolor=GREY, edgecolor="white", hatch="////", label="alert")
+        axes.fill_between(edges[:1], 0, facecolor=GREY, edgecolor=PAPER, hatch="////", label="alert")
     axes.axhline(0, color=GREY, linewidth=0.6)
     ticks = np.linspace(-1, 1, 5)
     axes.set_yticks(ticks, [f"{abs(tick):.0%}" for tick in ticks])
-    axes.set(ylim=(-1.02, 1.02), ylabel="probability")
+    axes.set(ylim=(-1.02, 1.02), ylabel="chance at\neach time")
 
 
 def _label_leads(axes: Axes, issue_time: pd.Timestamp, horizon: timedelta, max_ticks: int) -> None:

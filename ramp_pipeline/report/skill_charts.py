@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ramp_pipeline.report.drawing import BLUE, GREY, INK, ORANGE, as_image, legend_above, new_figure
+from ramp_pipeline.report.drawing import BLUE, FAINT, GREY, INK, ORANGE, as_image, legend_above, new_figure
 from ramp_pipeline.verification.findings import Findings
 from ramp_pipeline.verification.references import DIRECT_SCAN, PERSISTENCE
 from ramp_pipeline.verification.score_text import NO_EVENTS
@@ -80,7 +80,7 @@ def performance_chart(found: Findings) -> str:
         axes = figure.subplots()
         for csi in (0.1, 0.2, 0.3, 0.4, 0.6, 0.8):
             recall = csi + (1 - csi) * np.r_[0, shares] ** 2
-            axes.plot(recall, 1 / (1 / csi + 1 - 1 / recall), color="#b6bdc9", linewidth=0.8)
+            axes.plot(recall, 1 / (1 / csi + 1 - 1 / recall), color=FAINT, linewidth=0.8)
             axes.text(1.015, csi, f"{csi:g}", color=GREY, va="center", fontsize=8.5)
         axes.text(1.015, 0.95, "CSI", color=GREY, va="center", fontsize=8.5)
         curve = found.thresholds.loc[first]

@@ -52,7 +52,7 @@ def test_the_page_marks_a_farm_and_its_return_and_polling_spares_the_form(traine
         page.get_by_role("combobox").select_option("farm1")
         page.get_by_label("Limit, MW").fill("9000")
         page.get_by_label("To", exact=True).fill("2090-01-01T09:00")
-        page.get_by_label("Your name").fill("<b>desk 2</b>")
+        page.get_by_role("textbox", name="Your name").fill("<b>desk 2</b>")
 
         issue_live(project, SPLIT + HOUR)
         expect(listed).not_to_contain_text("Waiting")
@@ -67,6 +67,7 @@ def test_the_page_marks_a_farm_and_its_return_and_polling_spares_the_form(traine
         assert read_marks(trained, project.config)["end"].max() == pd.Timestamp("2090-01-01T00:00Z")
 
         listed.last.get_by_role("button", name="Mark back").click()
+        page.get_by_role("dialog").get_by_role("button", name="Mark back").click()
         expect(listed.filter(has_text="farm2")).to_contain_text("ended by <b>desk 2</b>")
         page.set_viewport_size({"width": 375, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") <= 375

@@ -41,6 +41,8 @@ def test_the_api_gives_what_was_issued_to_those_who_may_have_it(trained, ramp):
             "/api/v1/episodes?issue_time=2020-01-01T00:00Z": 404,
             "/api/v1/episodes?issue_time=soon": 422,
             "/api/v1/reserve": 200,
+            "/api/v1/reserve_blocks?target=total": 200,
+            "/api/v1/reserve_blocks?target=farm9": 404,
             "/openapi.json": 200,
             "/healthz": 200,
         }.items():
@@ -88,8 +90,9 @@ def test_the_page_follows_the_forecasts_keeps_an_acknowledgement_and_says_when_i
 
         page.hover("#outlook")
         expect(page.locator("#tip")).to_contain_text("expected")
-        page.fill("#who", "<b>desk 2</b>")
         page.get_by_role("button", name="Acknowledge").first.click()
+        page.get_by_role("textbox", name="Your name").fill("<b>desk 2</b>")
+        page.keyboard.press("Enter")
         expect(page.locator("#episodes")).to_contain_text("Acknowledged by <b>desk 2</b>")
         page.reload()
         expect(page.locator("#episodes")).to_contain_text("Acknowledged by <b>desk 2</b>")

@@ -1,10 +1,15 @@
+function ageText(minutes) {
+  const [size, unit] = minutes < 120 ? [1, "minute"] : minutes < 2880 ? [60, "hour"] : [1440, "day"];
+  const count = Math.max(0, Math.round(minutes / size));
+  return `${count.toLocaleString("en")} ${unit}${count === 1 ? "" : "s"}`;
+}
+
 // A page may outlive its forecast, so it says when that has grown old.
 function showAge() {
   const notice = document.getElementById("old");
   if (!notice) return;
   const minutes = (Date.now() - Number(notice.dataset.issuedMs)) / 60000;
-  const [size, unit] = minutes < 120 ? [1, "minutes"] : minutes < 2880 ? [60, "hours"] : [1440, "days"];
-  notice.querySelector("span").textContent = `${Math.round(minutes / size).toLocaleString("en")} ${unit}`;
+  notice.querySelector("span").textContent = ageText(minutes);
   notice.hidden = minutes <= Number(notice.dataset.staleMinutes);
 }
 showAge();
