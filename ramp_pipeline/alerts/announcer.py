@@ -218,7 +218,7 @@ def read_state(root: Path) -> State:
 def read_alerts(root: Path) -> pd.DataFrame:
     """Every notice so far, oldest first, whether or not it has been delivered."""
     with open_outbox(root) as outbox:
-        notices = pd.DataFrame(outbox.notices(), columns=COLUMNS)
+        notices = pd.DataFrame(outbox.notices(), columns=COLUMNS).astype({"priority": "str", "url": "str"})
     return notices.assign(time=pd.to_datetime(notices["time"], utc=True, format="ISO8601"))
 
 

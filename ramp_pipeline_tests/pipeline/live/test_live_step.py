@@ -153,7 +153,7 @@ def test_a_flickering_feed_is_announced_once(project):
         issue_live(project, SPLIT + hour * HOUR)
     notices = delivered(project.root, "degraded")
     assert [(notice["action"], notice["time"][11:13]) for notice in notices] == [("raised", "02"), ("recovered", "07")]
-    assert "weather_unreadable" in notices[0]["text"]
+    assert "Weather files cannot be read" in notices[0]["text"] and "weather_unreadable" not in notices[0]["text"]
 
 
 def test_stale_forecasts_alert_once_and_only_a_fresh_one_ends_it(project):
