@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ramp_pipeline.config import Config
 
 PROJECT_VARIABLE = "RAMP_PROJECT"
+UNATTENDED_VARIABLE = "RAMP_UNATTENDED"
+"""Set by `ramp ui`. Schedules and sensors then start switched on, and runs may use the last good settings."""
 MAX_ROWS = 30_000_000
 Time = str | datetime | None
 

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import logging
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 ProjectOption = Annotated[
     Path | None, typer.Option("--project", metavar="DIR", help="The project's folder. [default: the current one]")
 ]
+PortOption = Annotated[int | None, typer.Option(metavar="PORT", min=1, max=65535, help="[default: from ramp.toml]")]
 TargetOption = Annotated[
     list[str] | None, typer.Option("--target", metavar="NAME", help="A farm, or total. May be repeated.")
 ]
@@ -48,6 +50,16 @@ def open_project(folder: Path | None) -> "Project":
     from ramp_pipeline.storage.project import Project
 
     return Project.open(project_folder(folder))
+
+
+def open_or_last_good(folder: Path | None) -> "Project":
+    """For what a control room needs even while ramp.toml is broken."""
+    from ramp_pipeline.storage.project import Project
+
+    project = Project.open_or_last_good(project_folder(folder))
+    if project.settings_fault:
+        logging.getLogger(__name__).warning("%s", project.settings_fault)
+    return project
 
 
 def parse_pairs(pairs: Texts, option: str = "--where") -> dict[str, str | list[str]]:

@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ramp_pipeline.cli.options import ProjectOption, open_project
-from ramp_pipeline.cli.ui import PortOption
+from ramp_pipeline.cli.options import PortOption, ProjectOption, open_or_last_good
 
 
 def serve(
@@ -14,7 +13,7 @@ def serve(
     project: ProjectOption = None,
 ) -> None:
     """Serve the control room's page and its API. It shows the forecasts that are issued, and issues none."""
-    opened = open_project(project)
+    opened = open_or_last_good(project)
 
     from ramp_pipeline.console.routes import run_console
 

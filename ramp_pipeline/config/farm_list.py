@@ -21,9 +21,12 @@ class Fleet(Section):
     """Any keys of a farm. In their texts, `{COLUMN}` stands for that farm's cell."""
 
 
-def listed_farms(root: Path, table: Any) -> list[dict[str, Any]]:
-    fleet = parse_section(Fleet, table, "fleet")
-    text = _read(root / fleet.file).lstrip()
+def read_farm_list(root: Path, table: Any) -> str:
+    return _read(root / parse_section(Fleet, table, "fleet").file)
+
+
+def listed_farms(text: str, table: Any) -> list[dict[str, Any]]:
+    fleet, text = parse_section(Fleet, table, "fleet"), text.lstrip()
     text = text.partition("\n")[2] if text.lower().startswith("sep=") else text
     rows = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.partition("\n")[0].count))
     names, farms = ["_".join(name.lower().split()) for name in next(rows, [])], []

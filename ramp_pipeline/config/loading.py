@@ -2,18 +2,32 @@
 
 import codecs
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ramp_pipeline.config.base import parse_section
-from ramp_pipeline.config.farm_list import listed_farms
+from ramp_pipeline.config.farm_list import listed_farms, read_farm_list
 from ramp_pipeline.config.project_settings import Config
 from ramp_pipeline.errors import ConfigError
 
 MAX_BYTES = 1_000_000
 
 
+@dataclass(frozen=True)
+class SettingsText:
+    """All that the settings are parsed from."""
+
+    toml: str
+    farm_list: str = ""
+
+
 def load_config(path: Path) -> Config:
     """Read and validate a `ramp.toml`, saved as UTF-8 or, with a byte-order mark, UTF-16."""
+    return parse_settings(read_settings(path), path.name)
+
+
+def read_settings(path: Path) -> SettingsText:
     if not path.is_file():
         raise ConfigError(
             f"There is no {path.name} in {path.parent}. "
@@ -24,14 +38,26 @@ def load_config(path: Path) -> Config:
     content = path.read_bytes()
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        table = tomllib.loads("\n".join(content.decode(encoding).splitlines()))
+        toml = "\n".join(content.decode(encoding).splitlines())
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise ConfigError(f"{path.name}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    fleet = _parse_toml(toml, path.name).get("fleet")
+    return SettingsText(toml, "" if fleet is None else read_farm_list(path.parent, fleet))
+
+
+def parse_settings(text: SettingsText, file: str) -> Config:
+    """`file` is the name that errors give."""
+    table = _parse_toml(text.toml, file)
+    if "fleet" in table and isinstance(farms := table.get("farms", []), list):
+        table["farms"] = [*farms, *listed_farms(text.farm_list, table.pop("fleet"))]
+    return parse_section(Config, table, file=file)
+
+
+def _parse_toml(toml: str, file: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(toml)
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(
-            f'{path.name} is not valid TOML: {error}. Put text in straight quotes ("), and write paths with /.'
+            f'{file} is not valid TOML: {error}. Put text in straight quotes ("), and write paths with /.'
         ) from None
-    if "fleet" in table and isinstance(farms := table.get("farms", []), list):
-        table["farms"] = [*farms, *listed_farms(path.parent, table.pop("fleet"))]
-    return parse_section(Config, table, file=path.name)

@@ -1,7 +1,6 @@
 """The project's own Dagster instance."""
 
 import json
-import os
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -9,18 +8,19 @@ from typing import Any
 import dagster as dg
 
 from ramp_pipeline.config.service_settings import Services
-from ramp_pipeline.storage.files import atomic, fingerprint, remove
+from ramp_pipeline.storage.dagster_folder import dagster_folder
+from ramp_pipeline.storage.files import atomic, remove
 from ramp_pipeline.storage.locks import lock, try_lock
 from ramp_pipeline.storage.postgres import driver_url, reached
 
-_PRUNED_AT_ONCE = 200  # so that a backlog holds up no forecast
+_PRUNED_AT_ONCE = 200  # so that a backlog holds up no sensor
 _BUILD_JOBS = ("prepare", "train", "release", "backtests")
 
 
 def dagster_home(data: Path, services: Services) -> Path:
     """The instance's folder, with its `dagster.yaml` up to date and its stores created."""
     with lock(data, "dagster"):
-        home = _plainly_named(data / "dagster")
+        home = dagster_folder(data)
         if services.dagster:
             with reached("dagster", services.dagster, services.timeout_s):
                 _write_settings(services, home)
@@ -37,19 +37,6 @@ def dagster_home(data: Path, services: Services) -> Path:
             _create_stores(home)
             creating.unlink()
     return home
-
-
-def _plainly_named(folder: Path) -> Path:
-    """Dagster puts its folder into URLs unquoted, so one with `%` or `?` in its path is reached through a link."""
-    folder.mkdir(exist_ok=True)
-    if not {"%", "?"} & set(str(folder)):
-        return folder
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    link = cache / "ramp-pipeline" / f"dagster-{fingerprint(folder)}"
-    if not link.is_symlink():
-        link.parent.mkdir(parents=True, exist_ok=True)
-        link.symlink_to(folder, target_is_directory=True)
-    return link
 
 
 def _write_settings(services: Services, home: Path) -> None:

@@ -1,11 +1,12 @@
 """The project that a run works on."""
 
+import os
 from collections.abc import Iterator
 
 import dagster as dg
 import pandas as pd
 
-from ramp_pipeline.arguments import project_folder
+from ramp_pipeline.arguments import UNATTENDED_VARIABLE, project_folder
 from ramp_pipeline.pipeline.ingestion.build import Build, open_build
 from ramp_pipeline.storage.project import Project
 
@@ -15,6 +16,8 @@ BACKTEST_TAG = "ramp/backtest"
 
 def current_project() -> Project:
     """The project in `RAMP_PROJECT`, or in the current folder. Its settings are read afresh."""
+    if UNATTENDED_VARIABLE in os.environ:
+        return Project.open_or_last_good(project_folder())
     return Project.open(project_folder())
 
 

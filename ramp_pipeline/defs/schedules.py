@@ -12,8 +12,10 @@ from ramp_pipeline.defs.live_assets import forecast_now
 from ramp_pipeline.defs.resources import UNTIL_TAG
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.main_job import run_nightly
+from ramp_pipeline.pipeline.missed_nights import MISSED_AFTER
 
 MINUTE = timedelta(minutes=1)
+NIGHTLY = "nightly_retraining"
 
 
 @dg.op
@@ -26,6 +28,11 @@ def launch_main_job(context: dg.OpExecutionContext, build: dg.ResourceParam[Buil
 def retrain() -> None:
     """What `ramp run` does: prepare, train and release."""
     launch_main_job()
+
+
+def _is_on_time(context: dg.ScheduleEvaluationContext) -> bool:
+    """Dagster catches up on a late tick in silence. That night is left to the sensor `missed_night`, which says so."""
+    return pd.Timestamp.now("UTC") - context.scheduled_execution_time < MISSED_AFTER / 2
 
 
 def make_schedules(config: Config, running: bool) -> list[dg.ScheduleDefinition]:
@@ -41,10 +48,11 @@ def make_schedules(config: Config, running: bool) -> list[dg.ScheduleDefinition]
 
     return [
         dg.ScheduleDefinition(
-            "nightly_retraining",
+            NIGHTLY,
             job=retrain,
             cron_schedule=f"{minute} {hour} * * *",
             execution_timezone=config.timezone,
+            should_execute=_is_on_time if running else None,
             default_status=status,
         ),
         dg.ScheduleDefinition(

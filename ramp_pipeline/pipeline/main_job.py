@@ -4,7 +4,9 @@ import logging
 from dataclasses import dataclass
 from typing import Protocol
 
-from ramp_pipeline.alerts.monitoring import watched
+import pandas as pd
+
+from ramp_pipeline.alerts.monitoring import tell_of, watched
 from ramp_pipeline.chain.fitting import STAGES
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
@@ -12,6 +14,7 @@ from ramp_pipeline.pipeline.ingestion.data_warnings import review
 from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 from ramp_pipeline.pipeline.ingestion.preflight import check_input, stale_months
 from ramp_pipeline.pipeline.live.live_step import Issued, issue, send_alerts
+from ramp_pipeline.pipeline.missed_nights import RETRAINING, record_night, record_path
 from ramp_pipeline.pipeline.registry.promotion import choose_champion
 from ramp_pipeline.pipeline.reporting import write_report
 from ramp_pipeline.pipeline.training.backtests import BacktestPlan, backtest_asset, read_backtest, schedule_plan
@@ -21,7 +24,6 @@ from ramp_pipeline.pipeline.training.stored_history import stored_history
 from ramp_pipeline.verification.scorecard import Scorecard
 
 log = logging.getLogger(__name__)
-RETRAINING = "the nightly retraining"
 
 
 class Runner(Protocol):
@@ -43,19 +45,31 @@ class Runner(Protocol):
 def run_main_job(runner: Runner) -> Issued:
     """Do whatever is out of date, from fetching to the report."""
     build, targets = runner.build, runner.build.config.targets
+    build.project.save_settings()
     Downloads.until(build.project.root, build.config, build.until).all()
     _prepare(runner)
     if any(stale_targets(build, stage, targets) for stage in STAGES) or EVALUATION.stale(build, targets):
         log.info("Training with the method '%s'", build.config.method)
         runner.train(targets)
-    return runner.release()
+    issued = runner.release()
+    if build.until is None and record_path(build.project.data).exists():  # a run by hand makes up for a night
+        record_night(build.project.data, now := pd.Timestamp.now("UTC").floor("s"), has_ended=True)
+        tell_of(build.project.root, build.config, RETRAINING, now, None)
+    return issued
 
 
 def run_nightly(runner: Runner) -> None:
-    """Nobody is watching, so a failure is a notice."""
-    build = runner.build
+    """Nobody is watching, so a failure is a notice. A night that is interrupted stays on record as not ended."""
+    build, data = runner.build, runner.build.project.data
+    began = build.until or pd.Timestamp.now("UTC").floor("s")
     with watched(build.project.root, build.config, RETRAINING, build.clock, is_vital=True):
-        run_main_job(runner)
+        record_night(data, began, has_ended=False)
+        try:
+            run_main_job(runner)
+        except Exception:
+            record_night(data, began, has_ended=True)
+            raise
+        record_night(data, began, has_ended=True)
 
 
 def run_backtest(runner: Runner, plan: BacktestPlan, first: str | None, last: str | None) -> Scorecard:

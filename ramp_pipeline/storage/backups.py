@@ -10,6 +10,7 @@ from pathlib import Path
 from ramp_pipeline.config.outage_source import OPERATOR_FOLDER
 from ramp_pipeline.errors import ConfigError, StorageError
 from ramp_pipeline.storage.files import atomic
+from ramp_pipeline.storage.last_good_settings import LAST_GOOD_FILE
 from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.places import open_place
 from ramp_pipeline.storage.project import CONFIG_FILE, Project
@@ -23,7 +24,7 @@ _KEPT_TABLES = ("forecast", "episodes", "live_scores")
 
 def back_up(project: Project, out: Path) -> None:
     """It waits for a build, and holds up no forecast."""
-    places = [project.data / name for name in (*_KEPT, *["intake"] * project.config.keep_rotated)]
+    places = [project.data / name for name in (*_KEPT, LAST_GOOD_FILE, *["intake"] * project.config.keep_rotated)]
     tables = open_place(project.data / "tables", project.config.services)
     with lock(project.data, "build"), atomic(out) as scratch, tarfile.open(scratch, "w:gz", compresslevel=1) as archive:
         for path in (

@@ -37,7 +37,7 @@ def test_the_daemon_takes_in_a_file_a_browser_backfills_and_everything_stops(tra
             return runs if runs and all(run.is_finished for run in runs) else None
 
         dagster, mlflow = (ui.stdout.readline().split()[-1] for _ in range(2))
-        assert "already running" in ramp(trained, "ui", code=2).err
+        assert all("already running" in ramp(trained, command, code=2).err for command in ("ui", "live"))
         wait_until(lambda: finished("dagster/sensor_name"), 300)
         assert [(run_months(run), run.is_success) for run in finished("dagster/sensor_name")] == [(["2021-03"], True)]
         assert pd.read_parquet(trained / "data/tables/raw_power/farm=farm1")["power_mw"].iloc[-1] == 7

@@ -15,9 +15,11 @@ from mlflow.entities import ViewType
 from ramp_pipeline.alerts.announcer import read_alerts
 from ramp_pipeline.definitions import defs
 from ramp_pipeline.defs.instance import open_instance
-from ramp_pipeline.defs.keeper import Keeper, tidy
+from ramp_pipeline.defs.tidying import tidy_runs
 from ramp_pipeline.pipeline.live.live_scores import read_live_scores, verify
 from ramp_pipeline.pipeline.live.live_step import issue_live
+from ramp_pipeline.service.forecaster import Forecaster
+from ramp_pipeline.service.pruning import prune
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, deliver, edit_csv, edit_settings, fleet, tracker_of
 from ramp_pipeline_tests.servers import dead_address
@@ -92,7 +94,8 @@ def test_a_failed_night_is_told_and_old_runs_are_pruned(trained, monkeypatch):
         tracker = tracker_of(trained)
         runs = partial(tracker.client.search_runs, [tracker.experiment_id], "tags.asset = 'raw_power'", ViewType.ALL)
         tracker.log_partition("raw_power", "2021-03", "an earlier state", {}, {})
-        tidy(project, pd.Timestamp.now("UTC") + 15 * DAY)
+        tidy_runs(project, later := pd.Timestamp.now("UTC") + 15 * DAY)
+        prune(project, later)
         assert len(runs()) == 3 and told(trained, "pruning") == []
         assert sorted(run.job_name for run in instance.get_runs()) == ["prepare", "release", "retrain", "train"]
     assert not list(project.data.glob("mlflow/artifacts/*/artifacts/report.html"))
@@ -100,12 +103,12 @@ def test_a_failed_night_is_told_and_old_runs_are_pruned(trained, monkeypatch):
 
 
 def test_forecasts_go_on_while_dagsters_database_is_down_and_that_is_told(trained):
-    keeper = Keeper(trained)
+    forecaster = Forecaster(Project.open(trained), has_dagster=True)
     with dead_address() as address:
         edit_settings(trained, "", database := f'[services]\ndagster = "postgresql://ramp@{address}/a"\n')
-        assert keeper.tick(SPLIT + 1.1 * HOUR) == SPLIT + 2 * HOUR + pd.Timedelta("2min")
+        assert forecaster.tick(SPLIT + 1.1 * HOUR) == SPLIT + 2 * HOUR + pd.Timedelta("2min")
     edit_settings(trained, database, "")
-    keeper.tick(SPLIT + 2.1 * HOUR)
+    forecaster.tick(SPLIT + 2.1 * HOUR)
     assert pd.read_parquet(trained / "data/tables/forecast")["issue_time"].nunique() == 3
     assert told(trained, "Dagster") == ["raised", "recovered"]
 
@@ -155,7 +158,7 @@ def test_a_spike_of_telemetry_is_no_missed_ramp(trained):
 
 def test_neither_broken_settings_nor_an_unknown_target_stop_the_forecaster(trained):
     edit_settings(trained, "", '[delivery]\ntargets = ["totl"]\n')
-    (keeper := Keeper(trained, tidied=SPLIT + DAY)).tick(SPLIT + 1.1 * HOUR)
+    (forecaster := Forecaster(Project.open(trained), pruned=SPLIT + DAY)).tick(SPLIT + 1.1 * HOUR)
     edit_settings(trained, "horizon", "horizont")
-    keeper.tick(SPLIT + 2.1 * HOUR)
-    assert keeper.issued == SPLIT + 2 * HOUR and told(trained, "settings") == told(trained, "targets") == ["raised"]
+    forecaster.tick(SPLIT + 2.1 * HOUR)
+    assert forecaster.issued == SPLIT + 2 * HOUR and told(trained, "settings") == told(trained, "targets") == ["raised"]

@@ -13,7 +13,7 @@ import urllib.request
 import psutil
 import pytest
 
-from ramp_pipeline.defs.reaper import _is_alive
+from ramp_pipeline.service.cleanup import is_alive
 from ramp_pipeline_tests.fleets import tool
 from ramp_pipeline_tests.manual import ROOT, commands
 from ramp_pipeline_tests.servers import free_port, process, wait_until
@@ -67,7 +67,7 @@ def test_a_git_url_and_a_wheel_install_the_whole_package_which_runs_elsewhere(tm
             assert urllib.request.urlopen(servers.stdout.readline().split()[-1], timeout=120).status == 200
         children = psutil.Process(servers.pid).children(recursive=True)
         servers.kill()
-        wait_until(lambda: not any(map(_is_alive, children)))
+        wait_until(lambda: not any(map(is_alive, children)))
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")

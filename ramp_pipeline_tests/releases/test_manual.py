@@ -37,8 +37,8 @@ RUN_BY = {
 
 
 def run_all(ramp, folder, lines):
-    """`ramp ui` never ends, and is left to test_install."""
-    return "".join(ramp(folder, *shlex.split(line)[1:]).out for line in lines if line != "ramp ui")
+    """`ramp live` and `ramp ui` never end, and are left to test_service and test_install."""
+    return "".join(ramp(folder, *shlex.split(line)[1:]).out for line in lines if line not in ("ramp live", "ramp ui"))
 
 
 def test_no_page_has_code_that_is_not_run():

@@ -1,0 +1,19 @@
+"""Announce the failures and recoveries that the supervisor hands over, and end."""
+
+import json
+import sys
+
+import pandas as pd
+
+from ramp_pipeline.alerts.monitoring import tell_of
+from ramp_pipeline.arguments import project_folder
+
+
+def main(notices_json: str) -> None:
+    # With no settings given, the alerts' own last good ones are used. So a broken ramp.toml holds up no notice.
+    for subject, fault in json.loads(notices_json):
+        tell_of(project_folder(), None, subject, pd.Timestamp.now("UTC").floor("s"), fault)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,12 @@
+"""Announce that the last good settings are in force, and that `ramp.toml` has been mended."""
+
+import pandas as pd
+
+from ramp_pipeline.alerts.monitoring import tell_of
+from ramp_pipeline.storage.project import Project
+
+READING_SETTINGS = "reading the settings"
+
+
+def announce_settings(project: Project, now: pd.Timestamp) -> None:
+    tell_of(project.root, project.config, READING_SETTINGS, now, project.settings_fault)
