@@ -16,6 +16,7 @@ from ramp_pipeline.alerts.outbox import Outbox, open_outbox
 from ramp_pipeline.alerts.outbox_copy import DAMAGE
 from ramp_pipeline.alerts.priority import alarm_priority, episode_priority
 from ramp_pipeline.alerts.routing import ENDINGS, NEWS, recipients, takes_action
+from ramp_pipeline.alerts.steady_start import with_steady_starts
 from ramp_pipeline.chain.episode_text import full_time
 from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.errors import ConfigError, suggest
@@ -223,7 +224,7 @@ def read_alerts(root: Path) -> pd.DataFrame:
 
 
 def with_following(episodes: pd.DataFrame, state: State, config: Config, capacity_mw: pd.DataFrame) -> pd.DataFrame:
-    """The episode table with each one's `followed` episode, or None, and its `priority`, as its notices have it.
+    """The episode table with each one's `followed` episode, or None, and its start and `priority` as in its notices.
 
     `capacity_mw` has a column for each target, and its last row is the issue time.
     """
@@ -234,7 +235,5 @@ def with_following(episodes: pd.DataFrame, state: State, config: Config, capacit
         followed.append(old := open_match(state.episodes.get(f"{row.target}/{row.rule}/{row.direction}", []), row))
         announced = state.priorities.get(old.id) if old else None
         priorities.append(announced or episode_priority(row, config, float(capacity_mw[row.target].iloc[-1])))
-    return episodes.assign(
-        followed=pd.Series(followed, episodes.index, dtype=object),
-        priority=pd.Series(priorities, episodes.index, dtype="str"),
-    )
+    episodes = with_steady_starts(episodes.assign(followed=pd.Series(followed, episodes.index, dtype=object)))
+    return episodes.assign(priority=pd.Series(priorities, episodes.index, dtype="str"))

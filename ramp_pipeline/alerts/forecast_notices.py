@@ -13,6 +13,7 @@ from ramp_pipeline.alerts.following import Change, Followed, Sighting, follow, o
 from ramp_pipeline.alerts.incident_notices import announce_incidents
 from ramp_pipeline.alerts.priority import Priority, episode_priority, rank
 from ramp_pipeline.alerts.status_notices import announce_status, degrading_causes
+from ramp_pipeline.alerts.steady_start import with_steady_starts
 from ramp_pipeline.chain.episode_text import details, headline
 from ramp_pipeline.chain.forecast_table import ramp_column
 from ramp_pipeline.config import TOTAL, Config
@@ -91,6 +92,8 @@ def _announce_changes(
         text = f"Ramp alert cancelled for {target} at {announcer.local(time)}: "
         text += f"{name_ramp(announcer, key, old)} is no longer expected."
         announcer.tell_of_episode(key, old.id, "cancelled", time, text, details={"start": old.start.isoformat()})
+    matches = [open_match(announcer.state.episodes[key], episode) for episode in found.itertuples()]
+    found = with_steady_starts(found.assign(followed=matches)).drop(columns="followed") if matches else found
     records = found.drop(columns=["target", "issue_time"]).to_json(orient="records", date_format="iso", date_unit="s")
     for episode, facts in zip(found.itertuples(), json.loads(records), strict=True):
         changed = (

@@ -31,7 +31,8 @@ def trace_swings(
 
     `paths` have `width` points up to the issue time and then the leads, which `margin` has alone. A rule holds at
     the end of a swing, so the rise starts at the lowest point of the window before the rule begins to hold, and
-    ends at the highest point before it ceases to. It starts no sooner than the point `earliest`. An `hour` is so many steps.
+    ends at the highest point before it ceases to. It starts no sooner than the point `earliest`.
+    An `hour` is so many steps.
     """
     leads, points = np.arange(margin.shape[1]), np.arange(paths.shape[1])
     peak = first + margin[:, first : last + 1].argmax(axis=1, keepdims=True)

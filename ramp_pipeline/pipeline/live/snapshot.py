@@ -13,7 +13,6 @@ from typing import Any
 import pandas as pd
 
 from ramp_pipeline.alerts.announcer import State, with_following
-from ramp_pipeline.alerts.steady_start import with_steady_starts
 from ramp_pipeline.availability.messages import standing
 from ramp_pipeline.chain.as_run.incident_facts import incidents_under_way, newest_readings_mw, overruled_now
 from ramp_pipeline.chain.reserve import block_reserve_table, block_table, reserve_table
@@ -120,7 +119,7 @@ class Snapshot:
             target=target,
             history=History(config.step, self.measured, self.power, self.capacity_mw, ()),
             table=self.forecast,
-            all_episodes=with_steady_starts(with_following(self.episodes, told, config, self.capacity_mw)),
+            all_episodes=with_following(self.episodes, told, config, self.capacity_mw),
             trained_until=pd.Timestamp(self.facts["trained_until"]),
             feeds=[replace(feed, age=None) if pd.isna(feed.age) else feed for feed in feeds],
             alarms=[*self.facts["notes"], *self.facts.get("overruled", ()), *alarms],
