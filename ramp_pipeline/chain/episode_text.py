@@ -37,7 +37,7 @@ def headline(episode: Any, timezone: str) -> str:
 
 def details(episode: Any, timezone: str) -> str:
     parts = []
-    if pd.notna(episode.size_low_mw):
+    if pd.notna(episode.size_low_mw) and format_mw(episode.size_low_mw) != format_mw(episode.size_high_mw):
         parts.append(f"{format_mw(episode.size_low_mw)} to {format_mw(episode.size_high_mw)} MW")
     if episode.start_earliest < episode.start_latest:
         earliest, latest = (weekday_time(time, timezone) for time in (episode.start_earliest, episode.start_latest))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -97,7 +98,10 @@ def find_episodes(
         for piece in np.unique(pieces)
         for span in alert_spans(np.logical_and(alert, pieces == piece), max_hole(rule, target_paths.step))
     )
-    return [_describe(target_paths, rule, direction, probability, first, last) for first, last in spans]
+    return [
+        _describe(target_paths, rule, direction, probability, first, last, bool(first and alert[first - 1]))
+        for first, last in spans
+    ]
 
 
 def _cause(
@@ -117,7 +121,13 @@ def _cause(
 
 
 def _describe(
-    target_paths: TargetPaths, rule: RampRule, direction: Direction, probability: np.ndarray, first: int, last: int
+    target_paths: TargetPaths,
+    rule: RampRule,
+    direction: Direction,
+    probability: np.ndarray,
+    first: int,
+    last: int,
+    follows_alert: bool,
 ) -> Episode:
     step, capacity_mw = target_paths.step, target_paths.capacity_at(first)
     width, sign, step_h = rule.window // step, 1 if direction == "up" else -1, step / timedelta(hours=1)
@@ -130,14 +140,18 @@ def _describe(
         paths, ramping = target_paths.paths(width, scenarios=False), np.array([True])
         margin = margins(paths, rule, step, capacity_mw)[direction]
     cause, earliest_point = _cause(target_paths, rule, direction, probability, first, last)
-    swings = trace_swings(sign * paths[ramping], margin[ramping], first, last, width, round(1 / step_h), earliest_point)
+    trace = partial(trace_swings, sign * paths[ramping], margin[ramping], first, last, width, round(1 / step_h))
+    swings, least = trace(earliest_point), threshold(rule, direction, capacity_mw)
+    if earliest_point and 0 < np.median(swings.size) < least:
+        # It is a ramp only together with what the wind did before. If that has its own episode, this tells the rest.
+        swings, least = (swings, 0.0) if follows_alert else (trace(), least)
     if swings.size[0] <= 0:
         # The expected path does not move this way at all, which leaves only the alert to say when.
         likeliest = np.array([first + probability[first : last + 1].argmax()])
         swings = Swings(likeliest, likeliest + width, np.zeros(1), np.zeros(1))
 
     # An expected path is smoother than any outcome, but a ramp that comes is at least the threshold.
-    size_mw = capacity_mw * np.maximum(swings.size, threshold(rule, direction, capacity_mw))
+    size_mw = capacity_mw * np.maximum(swings.size, least)
     duration_h = step_h * (swings.end - swings.start)
     rate_mw_per_h = np.maximum(capacity_mw * swings.steepest, size_mw / duration_h)
     starts = np.quantile(swings.start, [0.5, *_RANGE], method="inverted_cdf")

@@ -87,3 +87,13 @@ def test_the_rate_is_that_of_the_steepest_hour_and_not_of_one_noisy_step():
     paths = TargetPaths(SPLIT, HOUR / 4, 200, np.full(12, 0.1), np.array(jagged))
     (episode,) = find_episodes(paths, RULE, "up", np.full(12, 0.5), np.arange(12) >= 6)
     assert episode.rate_mw_per_h == pytest.approx(200 * (0.35 - 0.1))
+
+
+@pytest.mark.parametrize(("lost", "start_h", "size_mw"), [(0.4, 3, 80), (0.2, 1, 80)])
+def test_a_stop_that_is_a_ramp_only_with_the_wind_before_it_is_told_with_that(lost, start_h, size_mw):
+    losses = np.zeros((3, 11))
+    losses[1, 6:] = lost
+    paths = replace(target_paths([0.9, 0.8, 0.7, *[0.7 - lost] * 5], past=[0.9] * 3), losses=losses)
+    episode = only(paths, [4, 5], "down")
+    assert (episode.cause, episode.start) == ("outage", SPLIT + start_h * HOUR)
+    assert episode.size_mw == pytest.approx(size_mw)
