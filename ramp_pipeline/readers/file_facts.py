@@ -21,6 +21,8 @@ class Facts:
     """The series that were summed."""
     source: int = 0
     """Which of a farm's power sources it belongs to. Each has its own parts and labels."""
+    notes: list[str] = field(default_factory=list)
+    """What the user should be told about how the file was read."""
 
     def attach(self, rows: pd.DataFrame) -> pd.DataFrame:
         rows.attrs = asdict(self)

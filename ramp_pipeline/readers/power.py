@@ -11,7 +11,7 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.intervals import infer_intervals
 from ramp_pipeline.readers.numbers import parse_numbers, take_flags, take_numbers
-from ramp_pipeline.readers.opening import VALUE, open_table
+from ramp_pipeline.readers.opening import open_table
 from ramp_pipeline.readers.row_times import read_times
 from ramp_pipeline.readers.series_labels import (
     constant_labels,
@@ -24,6 +24,7 @@ from ramp_pipeline.readers.table import Table
 from ramp_pipeline.readers.time_columns import find_time_columns
 from ramp_pipeline.readers.times import as_column
 from ramp_pipeline.readers.units import mw_per_unit, stated_unit
+from ramp_pipeline.readers.wide_tables import VALUE
 
 SIGNALS = {"available_column": "available_mw", "limit_column": "limit_mw", "possible_column": "possible_mw"}
 """The farm's own signals: the key that names each, and the column that it becomes."""

@@ -40,6 +40,12 @@ class Table:
     """By column, where they stand apart from the names."""
     rows_per_line: int = 1
     """Where each line of the file became several rows, `lines` counts those."""
+    preamble: list[str] = field(default_factory=list)
+    """The lines of text outside the rows, such as titles and comments."""
+    envelope: dict[str, str] = field(default_factory=dict)
+    """The single values that stand around the rows of a JSON or XML file, by their dotted paths."""
+    notes: list[str] = field(default_factory=list)
+    """What the user should be told about how the file was read."""
     _faults: list[tuple[np.ndarray, str]] = field(default_factory=list, init=False)
 
     def find(self, name: str, key: str) -> int:
