@@ -39,7 +39,15 @@ EncodingOption = Annotated[Text, typer.Option(help="Such as cp1250.")]
 SheetOption = Annotated[Text, typer.Option(help="A workbook's sheet, or * for all.")]
 MissingOption = Annotated[Texts, typer.Option(help="One more mark of a missing value.")]
 TimeOption = Annotated[Texts, typer.Option(help="A time column; may be repeated. Found unless named.")]
-UnitOption = Annotated[Text, typer.Option(help="fraction, kW, MW, GW, kWh or MWh. [default: the heading's, or MW]")]
+UnitOption = Annotated[
+    Text, typer.Option(help="W, kW, MW, GW, Wh, kWh, MWh, GWh, fraction or percent. [default: the file's, or MW]")
+]
+SumOverOption = Annotated[
+    Text, typer.Option(metavar="NAME", help="Sum turbines, told apart by: files, columns, or a label column.")
+]
+CounterOption = Annotated[bool | None, typer.Option(help="The column is a running total of energy.")]
+ExportIsNegativeOption = Annotated[bool | None, typer.Option(help="The meter counts output as negative.")]
+LoggedOnChangeOption = Annotated[bool | None, typer.Option(help="Each value holds until the next stamp.")]
 IssueTimeOption = Annotated[Text, typer.Option(help="The column of issue times. Found unless named.")]
 LeadColumnOption = Annotated[Text, typer.Option(help="A column of leads, in place of valid times.")]
 LeadUnitOption = Annotated[Text, typer.Option(help="s, min, h or d. [default: h]")]
@@ -77,7 +85,10 @@ def given_keys(**keys: object) -> dict[str, object]:
 
 
 def name_options(message: str, options: Collection[str], otherwise: str = "`{}`") -> str:
-    """Readers mark a key of ramp.toml as `key` or key = "value". Write each as its option, or else as `otherwise`."""
+    """Readers mark a key of ramp.toml as `key`, `key = true` or key = "value".
+
+    Write each as its option, or else as `otherwise`.
+    """
 
     def option(found: re.Match[str]) -> str:
         key = found[1] or found[2]
@@ -85,5 +96,12 @@ def name_options(message: str, options: Collection[str], otherwise: str = "`{}`"
             return f"--{name.replace('_', '-')}"
         return otherwise.format(key)
 
+    def switch(found: re.Match[str]) -> str:
+        key, value = found.groups()
+        if key not in options:
+            return otherwise.format(f"{key} = {value}")
+        return ("--" if value == "true" else "--no-") + key.replace("_", "-")
+
     message = message.replace("`files`", "the path").replace(" in ramp.toml", "")
+    message = re.sub(r"`([a-z_]+) = (true|false)`", switch, message)
     return re.sub(r'`([a-z_]+)`|\b([a-z_]+) =(?= ")', option, message)

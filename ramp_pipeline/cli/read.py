@@ -21,15 +21,19 @@ Number = float | None
 
 
 def read(
-    files: Annotated[str, typer.Argument(metavar="FILE_OR_FOLDER", help="A file, a folder or a quoted glob.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE_OR_FOLDER...", help="Files, folders or patterns.")],
     column: Annotated[
         Texts, Option(help="A name, or a number from 1. Repeat it to sum. For outages, KEY=NAME.")
     ] = None,
     where: options.WhereOption = None,
+    sum_over: options.SumOverOption = None,
     unit: options.UnitOption = None,
+    counter: options.CounterOption = None,
+    export_is_negative: options.ExportIsNegativeOption = None,
+    logged_on_change: options.LoggedOnChangeOption = None,
     timezone: Annotated[str, Option(help="The zone of times that state none.")] = "UTC",
     stamp: Annotated[Text, Option(help="Whether a time marks the start or the end of its interval.")] = None,
-    capacity_mw: Annotated[Number, Option(help="Needed with --unit fraction. Outages are checked against it.")] = None,
+    capacity_mw: Annotated[Number, Option(help="For fraction or percent. Outages are checked against it.")] = None,
     capacity_column: Annotated[Text, Option(help="A column with the capacity.")] = None,
     time: options.TimeOption = None,
     interval: options.IntervalOption = None,
@@ -58,12 +62,14 @@ def read(
     shared = given_keys(files=files, where=parse_pairs(where), timezone=timezone, stamp=stamp, interval=interval)
     shared |= given_keys(date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, missing=missing)
     shared |= given_keys(revision_column=revision_column, capacity_column=capacity_column)
-    for_power = given_keys(column=column, unit=unit, capacity_mw=capacity_mw)
+    how_logged = given_keys(counter=counter, export_is_negative=export_is_negative, logged_on_change=logged_on_change)
+    power_keys = given_keys(unit=unit, sum_over=sum_over) | how_logged
+    for_power = given_keys(column=column, capacity_mw=capacity_mw) | power_keys
     for_weather = given_keys(variables=variable, issue_time=issue_time, lead=lead, lead_unit=lead_unit)
     for_weather |= given_keys(available=available, latitude=latitude, longitude=longitude, radius_km=radius_km)
     for_weather |= given_keys(max_distance_km=max_distance_km, speed_unit=speed_unit)
     for_outages = given_keys(part_mw=part_mw, notice=notice)
-    not_for_outages = given_keys(weather=weather or None, unit=unit, time=time, stamp=stamp, interval=interval)
+    not_for_outages = given_keys(weather=weather or None, time=time, stamp=stamp, interval=interval) | power_keys
     not_for_outages |= given_keys(capacity_column=capacity_column, revision_column=revision_column) | for_weather
     try:
         for key in not_for_outages if outages else for_outages:
@@ -77,7 +83,7 @@ def read(
         elif weather:
             rows, notes = _read_weather(shared | for_weather | given_keys(valid_time=time))
         else:
-            rows, notes = _read_power(shared | given_keys(time=time, column=column, unit=unit), capacity_mw)
+            rows, notes = _read_power(shared | power_keys | given_keys(time=time, column=column), capacity_mw)
     except RampError as error:
         raise InputError(name_options(str(error), inspect.signature(read).parameters)) from None
     for note in notes:
@@ -92,8 +98,8 @@ def _read_power(keys: dict[str, Any], capacity_mw: Number) -> "tuple[pd.DataFram
     from ramp_pipeline.readers.power import read_power
 
     source = parse_section(PowerSource, keys, file="ramp read")
-    if source.unit == "fraction" and not 0 < (capacity_mw or 0) < float("inf"):
-        raise InputError("--unit fraction needs the capacity. Pass --capacity-mw with a number above 0.")
+    if source.is_share_of_capacity and not 0 < (capacity_mw or 0) < float("inf"):
+        raise InputError(f"--unit {source.unit} needs the capacity. Pass --capacity-mw with a number above 0.")
     rows, notes = read_feed(
         find_files(Path(), source.files),
         lambda path: read_power(path, source, capacity_mw or 1, timedelta(0)),
@@ -138,6 +144,7 @@ def _read_outages(keys: dict[str, Any], columns: list[str], capacity_mw: Number)
         raise InputError(keys_as_options) from None
     messages = join_messages(frames, source.notice)
     notes = [f"Rows left out: {facts.set_aside:,}. {facts.reason}" for facts in map(Facts.of, frames) if facts.reason]
+    notes += [note for facts in map(Facts.of, frames) for note in facts.notes]
     notes.append(describe_rows_ahead(messages, pd.Timestamp.now("UTC")))
     return as_file_rows(messages), list(filter(None, notes))
 

@@ -9,7 +9,9 @@ from ramp_pipeline.config.base import Duration
 from ramp_pipeline.config.sources import Column, OneOrMore, as_tuple
 from ramp_pipeline.config.table_source import TableSource
 
-Unit = Literal["fraction", "kW", "MW", "GW", "kWh", "MWh"]
+Unit = Literal["fraction", "percent", "W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"]
+FILES, COLUMNS = "files", "columns"
+"""The values of `sum_over` that name no label column."""
 
 
 class PowerSource(TableSource):
@@ -30,6 +32,14 @@ class PowerSource(TableSource):
     unit: Unit | None = None
     """By default the one that the file states, or else MW."""
     stamp: Literal["start", "end"] = "end"
+    sum_over: Column | None = Field(default=None, min_length=1)
+    """What tells the farm's turbines apart: "files", "columns", or the name of a label column."""
+    counter: bool | None = None
+    """The column is a running total of energy. Left unset, a column that looks like one is refused."""
+    export_is_negative: bool | None = None
+    """The meter counts output as negative. Left unset, a column that looks so is refused."""
+    logged_on_change: bool | None = None
+    """Each value holds until the next stamp. Left unset, a file that looks so is refused."""
 
     @property
     def time_columns(self) -> tuple[str, ...]:
@@ -38,6 +48,15 @@ class PowerSource(TableSource):
     @property
     def columns(self) -> tuple[str, ...]:
         return as_tuple(self.column)
+
+    @property
+    def is_share_of_capacity(self) -> bool:
+        return self.unit in ("fraction", "percent")
+
+    @property
+    def turbine_column(self) -> str | None:
+        """The label column that `sum_over` names, if it names one."""
+        return None if self.sum_over in (FILES, COLUMNS) else self.sum_over
 
     @model_validator(mode="after")
     def _check(self) -> Self:

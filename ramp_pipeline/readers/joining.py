@@ -1,5 +1,6 @@
 """Several files as one feed. No row is lost without being counted."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -120,7 +121,18 @@ def describe_losses(files: Mapping[str, Facts], n_replaced: int) -> list[str]:
     if short := [name for name, facts in files.items() if shape.lacks_part(facts)]:
         absent = min(shape.parts[files[short[0]].source] - set(files[short[0]].parts))
         notes.append(f"Files that lack a part of the sum, and so are gaps: {len(short):,}. {short[0]} lacks {absent}.")
-    return notes
+    return notes + describe_notes(files)
+
+
+def describe_notes(files: Mapping[str, Facts]) -> list[str]:
+    """The readers' notes. Those that differ only in their file and their figures are given once, with a count."""
+    alike: dict[str, list[str]] = {}
+    for name, facts in files.items():
+        file_name = Path(name).name
+        for note in dict.fromkeys(facts.notes):
+            wording = re.sub(r"\d[\d,.]*", "", note.rpartition(file_name)[2])
+            alike.setdefault(wording, []).append(note if file_name in note else f"{file_name}: {note}")
+    return [first + (f" Notes like this one: {len(more):,} more." if more else "") for first, *more in alike.values()]
 
 
 def checked_facts(frames: Mapping[str, pd.DataFrame], keys: list[str]) -> dict[str, Facts]:

@@ -68,7 +68,9 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
     times = when.times + interval_s.astype("timedelta64[s]") if starts else when.times
 
     def in_mw(amounts: np.ndarray, unit: str) -> np.ndarray:
-        return amounts * (values["capacity_mw"] if unit == "fraction" else mw_per_unit(unit, interval_s))
+        if unit in ("fraction", "percent"):
+            return amounts * values["capacity_mw"] / (100 if unit == "percent" else 1)
+        return amounts * mw_per_unit(unit, interval_s)
 
     power_mw = sum(in_mw(readings[place].to_numpy(), unit) for place, unit in zip(columns, units, strict=True))
     for name, place in signal_places.items():
@@ -80,7 +82,8 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
         summed = ["power_mw", *(["capacity_mw"] if source.capacity_column else []), *signal_places]
         rows, n_replaced = sum_parts(rows, ["time"], part[good], summed)
         rows["capacity_mw"] = rows["capacity_mw"].ffill().fillna(capacity_mw)
-    facts = Facts(n_set_aside, reason, n_replaced, constant_labels(table, source, taken), sorted(filter(None, parts)))
+    labels = constant_labels(table, source, taken)
+    facts = Facts(n_set_aside, reason, n_replaced, labels, sorted(filter(None, parts)), notes=table.notes)
     return facts.attach(_blanks_first(rows))
 
 

@@ -142,7 +142,7 @@ def _power(root: Path, config: Config, farm: Farm) -> list[_Reading]:
         rows = read_power(path, source, farm.capacity_mw, config.step)
         require_finer(rows, config.step, path.name)
         facts = replace(Facts.of(rows), source=number)
-        return facts.attach(apply_periods(rows, farm, source.unit == "fraction"))
+        return facts.attach(apply_periods(rows, farm, source.is_share_of_capacity))
 
     readings, own = [], farm.model_dump(include={"capacity_mw", "capacity_changes", "curtailed"})
     for number, given in enumerate(farm.power_sources):
