@@ -57,6 +57,10 @@ class Source(Section):
     def is_fetched(self) -> bool:
         return not self.files
 
+    def is_set(self, key: str) -> bool:
+        """Whether the user gave the key. What a file says of itself goes before a default, but not before that."""
+        return key in self.model_fields_set and getattr(self, key) is not None
+
     def _refuse_idle(self, keys: Iterable[str], without: str) -> None:
         for key in keys:
             if getattr(self, key) != type(self).model_fields[key].default:

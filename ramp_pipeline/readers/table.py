@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,15 @@ def plain_name(name: str) -> str:
 def name_key(name: str) -> str:
     """What two spellings of one name share, such as `Issue Time`, `issueTime` and `issue_time`."""
     return plain_name(name).replace(" ", "").replace("_", "")
+
+
+@dataclass(frozen=True)
+class Part:
+    """What stands around the rows of one sheet, or of one member of an archive."""
+
+    first_line: int
+    preamble: list[str]
+    envelope: dict[str, str]
 
 
 @dataclass
@@ -46,7 +55,26 @@ class Table:
     """The single values that stand around the rows of a JSON or XML file, by their dotted paths."""
     notes: list[str] = field(default_factory=list)
     """What the user should be told about how the file was read."""
+    stacked: list[Part] = field(default_factory=list)
+    """The parts of a table that was joined from several."""
     _faults: list[tuple[np.ndarray, str]] = field(default_factory=list, init=False)
+
+    @property
+    def parts(self) -> list[Part]:
+        return self.stacked or [Part(0, self.preamble, self.envelope)]
+
+    def add_column(self, name: str, by_part: Sequence[str]) -> int:
+        """Add a column with one value for all the rows of each part, and return its position."""
+        first_lines = [part.first_line for part in self.parts]
+        which = np.searchsorted(first_lines, self.lines // self.rows_per_line, side="right") - 1
+        self.names = [*self.names, name]
+        self.columns = [*self.columns, pa.array(by_part, pa.string()).take(which)]
+        return len(self.names) - 1
+
+    def note(self, sentence: str) -> None:
+        """Tell the user something about this file, once."""
+        if (note := f"{self.path.name}: {sentence}") not in self.notes:
+            self.notes.append(note)
 
     def find(self, name: str, key: str) -> int:
         """The position of the column `name`, which the setting `key` asks for."""
@@ -87,7 +115,8 @@ class Table:
             raise InputError(f"{self.describe(column, 0)} is not text. Name another column in ramp.toml.") from None
 
     def sample(self, rows: np.ndarray) -> "Table":
-        return Table(self.path, self.names, [column.take(rows) for column in self.columns], self.lines[rows])
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows], units=dict(self.units))
 
     def keep(self, rows: np.ndarray) -> None:
         """Drop the rows outside the mask."""
@@ -157,10 +186,16 @@ def stack(path: Path, parts: Sequence[tuple[str, Table]]) -> Table:
                 f"{path}: '{name}' and '{first_name}' have different columns or units. Save them as two files."
             )
         lines.append(part.lines + before)
+        whole.stacked += [replace(each, first_line=before + max(each.first_line, 1)) for each in part.parts]
         for bad, message in part._faults:
             whole.set_aside_lines(bad + before, message.replace(str(part.path), f"{path}/{name}"))
         before += max(int(each.max(initial=0)) for each in (part.lines, *(bad for bad, _ in part._faults)))
     whole.lines = np.concatenate(lines)
+    whole.preamble = list(dict.fromkeys(line for _, part in parts for line in part.preamble))
+    whole.notes = list(dict.fromkeys(note for _, part in parts for note in part.notes))
+    whole.envelope = {
+        key: value for key, value in first.envelope.items() if all(part.envelope.get(key) == value for _, part in parts)
+    }
     for pieces in zip(*(part.columns for _, part in parts), strict=True):
         alike = len({piece.type for piece in pieces}) == 1
         whole.columns.append(pa.concat_arrays([piece if alike else piece.cast(pa.string()) for piece in pieces]))
