@@ -12,6 +12,7 @@ _STEP = re.compile(
     r"(?:time)?(?:step|interval|resolution|period|freq(?:uency)?|delta|dt)(?:in)?(s|sec|seconds|ms|min|minutes|h|hours)?"
 )
 _WRITTEN = re.compile(r"\d+ ?(s|sec|seconds?|m|min|minutes?|h|hours?)|PT?(\d+[DHMS])+", re.IGNORECASE)
+_NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 
 
 class Spelled(list[dict[str, Any]]):
@@ -25,13 +26,28 @@ def parse_step(text: str) -> pd.Timedelta | None:
     return pd.Timedelta(text.upper() if text[0] in "Pp" else text.lower()) or None
 
 
-def spell_out_times(node: dict[str, Any], timezone: str) -> object:
+def with_times(node: object, timezone: str) -> object:
+    """The document, with records in place of each object that has a start, a step and lists of numbers."""
+    if isinstance(node, list) and node and isinstance(node[0], dict | list):
+        return [with_times(each, timezone) for each in node]
+    if isinstance(node, dict) and any(isinstance(each, dict | list) for each in node.values()):
+        return _spell_out_times({key: with_times(each, timezone) for key, each in node.items()}, timezone)
+    return node
+
+
+def _is_reading(cell: object) -> bool:
+    return cell is None or isinstance(cell, int | float) or (isinstance(cell, str) and bool(_NUMBER.match(cell)))
+
+
+def _spell_out_times(node: dict[str, Any], timezone: str) -> object:
     """An object with a start, a step and lists of values, as records. Any other is returned as it is."""
     lists = {
         key: each for key, each in node.items() if type(each) is list and each and not isinstance(each[0], dict | list)
     }
     if not lists or any(re.search("time|date", key.lower()) for key in lists):
         return node
+    if not any(_is_reading(cell) for each in lists.values() for cell in each):
+        return node  # such as a request, which lists the names of what it asks for
     start = next((each for key, each in node.items() if _START.fullmatch(name_key(key))), None)
     steps = [(found[1], each) for key, each in node.items() if (found := _STEP.fullmatch(name_key(key)))]
     if not isinstance(start, str | int | float) or not steps:

@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,11 @@ import numpy as np
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import EmptyList, InputError, NoRows
 from ramp_pipeline.readers.formats import open_meteo
-from ramp_pipeline.readers.formats.cells import MAX_CELLS, as_array
+from ramp_pipeline.readers.formats.cells import as_array
 from ramp_pipeline.readers.formats.decoding import read_text
-from ramp_pipeline.readers.formats.implied_times import Spelled, spell_out_times
+from ramp_pipeline.readers.formats.envelope import Keys, find_envelope, without_asides
+from ramp_pipeline.readers.formats.implied_times import with_times
+from ramp_pipeline.readers.formats.records import Record, flat_records, is_flat, refuse_too_many
 from ramp_pipeline.readers.table import Table, name_key
 
 Columns = dict[str, list[Any]]
@@ -24,103 +25,101 @@ _WRAPPER = re.compile(r"(/\*\*/)?\s*((var|let|const) )?[\w$.]+\s*[(=]\s*(?=[\[{]
 
 def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
     try:
-        document = _parse(read_text(path, source.encoding, wanted), source.timezone)
-        return open_meteo.from_json(path, document, wanted) or best_table(path, document, wanted)
+        document = _parse(read_text(path, source.encoding, wanted))
+        return open_meteo.from_json(path, document, wanted) or best_table(path, document, source, wanted)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} cannot be read as JSON: {error}. Copy or export it again.") from None
 
 
-def best_table(path: Path, document: object, wanted: Sequence[str]) -> Table:
-    """The table in the document with the most wanted names and then the most rows."""
-    keys = set(map(name_key, wanted))
-    tables = [each for each in _tables(document) if each]
-    if not tables and isinstance(document, dict) and len(keys & set(map(name_key, document))) > 1:
-        tables = [_columns(_records(document))] if _is_flat(list(document.values())) else []  # JSON Lines of one line
+def best_table(path: Path, document: object, source: Source, wanted: Sequence[str]) -> Table:
+    """The table in the document with the most wanted names and then the most rows, and the values around it."""
+    keys, document = set(map(name_key, wanted)), without_asides(document)
+    timed = with_times(document, source.timezone)
+    tables = _tables_to_choose_from(timed, source, keys)
+    is_one_record = isinstance(timed, dict) and is_flat(list(timed.values())) and len(keys & _keys(timed)) > 1
+    if not tables and isinstance(timed, dict) and is_one_record:  # JSON Lines of one line
+        tables, document = [((), _columns([timed]))], None
     if not tables:
-        error = EmptyList if _has_empty_list(document) else NoRows
+        error = EmptyList if _has_empty_list(timed) else NoRows
         raise error(f"{path} holds no list of records or of values. Export it again, or remove it.")
-    ranks = [(len(keys & set(map(name_key, each))), len(each) > 1, len(next(iter(each.values())))) for each in tables]
-    best = tables[ranks.index(max(ranks))]
-    if any(each.keys() == best.keys() and each != best for each in tables):
+    ranks = [(len(keys & _keys(each)), len(each) > 1, len(next(iter(each.values())))) for _, each in tables]
+    rows_at, best = tables[ranks.index(max(ranks))]
+    if any(each.keys() == best.keys() and each != best for _, each in tables):
         raise InputError(f"{path} holds several tables with the same columns. Export one, or one list of records.")
-    return Table(path, list(best), list(map(as_array, best.values())), np.arange(max(ranks)[2]) + 1, "record", True)
+    table = Table(path, list(best), list(map(as_array, best.values())), np.arange(max(ranks)[2]) + 1, "record", True)
+    table.envelope = find_envelope(document, rows_at)
+    return table
+
+
+def _tables_to_choose_from(document: object, source: Source, wanted: set[str]) -> list[tuple[Keys, Columns]]:
+    """Where the source names its values, only the repeated elements that hold a wanted column make rows."""
+    named = getattr(source, "column", None) or getattr(source, "variables", None) or ()
+    if values := _keys([named] if isinstance(named, str) else named):
+        tables = [(at, each) for at, each in _tables(document, wanted | values) if each]
+        if any(values <= _keys(each) for _, each in tables):
+            return tables
+    return [(at, each) for at, each in _tables(document, ()) if each]
+
+
+def _keys(names: Collection[str]) -> set[str]:
+    return set(map(name_key, names))
 
 
 def _has_empty_list(node: object) -> bool:
     return node == [] or (isinstance(node, dict) and any(map(_has_empty_list, node.values())))
 
 
-def _parse(text: str, timezone: str) -> object:
+def _parse(text: str) -> object:
     """One document, or one on each line."""
-    text, decoder = text.strip(), json.JSONDecoder(object_hook=partial(spell_out_times, timezone=timezone))
+    text, decoder = text.strip(), json.JSONDecoder()
     if wrapper := _WRAPPER.match(text):
         text = text[wrapper.end() :].rstrip("); \n")
     document, end = decoder.raw_decode(text)
     return document if end == len(text) else [decoder.decode(line) for line in text.split("\n") if line.strip()]
 
 
-def _tables(node: object) -> Iterator[Columns]:
-    if isinstance(node, list) and node:
-        if all(isinstance(each, dict | list) for each in node):
-            yield _columns([record for each in node for record in _records(each)])
+def _tables(node: object, asked: Collection[str], at: Keys = ()) -> Iterator[tuple[Keys, Columns]]:
+    """Each table within the node, and where it stands."""
+    if isinstance(node, list):
+        filled = [each for each in node if each not in (None, "")]
+        if all(isinstance(each, dict | list) for each in filled):
+            yield at, _columns([record for each in filled for record in flat_records(each, asked)])
     elif isinstance(node, dict) and node:
-        lists = {key: each for key, each in node.items() if isinstance(each, list) and each and _is_flat(each)}
+        lists = {key: each for key, each in node.items() if isinstance(each, list) and each and is_flat(each)}
         for length in {len(each) for each in lists.values()}:
-            yield {key: each for key, each in lists.items() if len(each) == length}
+            yield at, {key: each for key, each in lists.items() if len(each) == length}
         if all(key[:4].isdecimal() for key in node):
-            yield _columns(list(_keyed_by_time(node)))
+            yield at, _columns(list(_keyed_by_time(node, asked)))
         elif all(map(_is_column_by_index, node.values())):
             index = list(dict.fromkeys(key for each in node.values() for key in each))
-            yield {"index": index} | {name: [each.get(key) for key in index] for name, each in node.items()}
+            yield at, {"index": index} | {name: [each.get(key) for key in index] for name, each in node.items()}
         elif "columns" in lists and isinstance(data := node.get("data"), list) and data and isinstance(data[0], list):
-            columns = zip(map(str, lists["columns"]), next(_tables(data), {}).values(), strict=True)
-            yield ({"index": lists["index"]} if len(lists.get("index", ())) == len(data) else {}) | dict(columns)
+            _, by_position = next(_tables(data, asked), (at, {}))
+            columns = dict(zip(map(str, lists["columns"]), by_position.values(), strict=True))
+            yield at, ({"index": lists["index"]} if len(lists.get("index", ())) == len(data) else {}) | columns
         else:
-            for each in node.values():
-                yield from _tables(each)
+            for key, each in node.items():
+                yield from _tables(each, asked, (*at, key))
 
 
-def _keyed_by_time(node: dict[str, Any], day: str = "") -> Iterator[dict[str, Any]]:
+def _keyed_by_time(node: Record, asked: Collection[str], day: str = "") -> Iterator[Record]:
     """Records from keys that are times, or days that hold times."""
     for key, each in node.items():
         time = f"{day} {key}" if day and not key[:4].isdecimal() else key
         if isinstance(each, dict) and each and all(re.match(r"\d{4}|\d\d?:\d\d", inner) for inner in each):
-            yield from _keyed_by_time(each, key)
-        elif isinstance(each, list) and not _is_flat(each):
-            yield from _records({"date": key, "": each})
+            yield from _keyed_by_time(each, asked, key)
+        elif isinstance(each, list) and not is_flat(each):
+            yield from flat_records({"date": key, "": each}, asked)
         else:
-            yield from ({"time": time} | row for row in _records(each if isinstance(each, dict) else {"value": each}))
+            fields = each if isinstance(each, dict) else {"value": each}
+            yield from ({"time": time} | row for row in flat_records(fields, asked))
 
 
 def _is_column_by_index(node: object) -> bool:
-    return isinstance(node, dict) and next(iter(node), "")[:1].isdecimal() and _is_flat(list(node.values()))
+    return isinstance(node, dict) and next(iter(node), "")[:1].isdecimal() and is_flat(list(node.values()))
 
 
-def _is_flat(values: list[Any]) -> bool:
-    return not any(isinstance(each, dict | list) for each in values)
-
-
-def _records(node: dict[str, Any] | list[Any]) -> list[dict[str, Any]]:
-    """Flat records. Those of an inner list inherit the fields around it."""
-    fields = node if isinstance(node, dict) else {str(place + 1): each for place, each in enumerate(node)}
-    flat: dict[str, Any] = {}
-    inner = []
-    for key, value in fields.items():
-        if isinstance(value, dict):
-            flat |= {f"{key}.{name}": each for name, each in next(iter(_records(value)), {}).items()}
-        elif isinstance(value, Spelled):
-            inner += [
-                {name if name == "time" else f"{key}.{name}": cell for name, cell in row.items()} for row in value
-            ]
-        elif isinstance(value, list):
-            inner += [record for each in value if isinstance(each, dict | list) for record in _records(each)]
-        else:
-            flat[key] = value
-    return [flat | record for record in inner] or [flat]
-
-
-def _columns(records: list[dict[str, Any]]) -> Columns:
+def _columns(records: list[Record]) -> Columns:
     names = dict.fromkeys(name for record in records for name in record)
-    if len(names) * len(records) > MAX_CELLS:
-        raise ValueError(f"it is over the limit of {MAX_CELLS:,} cells")
+    refuse_too_many(len(names) * len(records))
     return {name: [record.get(name) for record in records] for name in names}

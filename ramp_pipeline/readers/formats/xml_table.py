@@ -19,19 +19,23 @@ class _Nesting:
 
     def __init__(self) -> None:
         self.open: list[tuple[dict[str, Any], list[str]]] = [({}, [])]
+        self.repeated: set[tuple[str, str]] = set()
+        """The name of each element that stands twice in one parent, after the name of that parent."""
+        self.names = [""]
 
     def doctype(self, *_: object) -> NoReturn:
         # Entities can be declared nowhere else, so none is ever expanded or fetched.
         raise ValueError("it has a DOCTYPE, which is not read. Delete that")
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.names.append(_bare(tag))
         self.open.append(({_bare(name): value for name, value in attributes.items()}, []))
 
     def data(self, text: str) -> None:
         self.open[-1][1].append(text)
 
     def end(self, tag: str) -> None:
-        (children, text), name = self.open.pop(), _bare(tag)
+        (children, text), name = self.open.pop(), self.names.pop()
         written, parent = "".join(text).strip(), self.open[-1][0]
         children.pop("codingScheme", None)
         value = children | {"value": written} if children and written else children or written
@@ -41,6 +45,7 @@ class _Nesting:
             parent[name].append(value)
         else:
             parent[name] = [parent[name], value]
+            self.repeated.add((self.names[-1], name))
 
     def close(self) -> dict[str, Any]:
         return self.open[0][0]
@@ -50,13 +55,30 @@ def _bare(name: str) -> str:
     return name.rpartition("}")[2]
 
 
+def _list_lone_elements(node: object, name: str, repeated: set[tuple[str, str]]) -> None:
+    """An element that repeats elsewhere becomes a list where it stands alone too, so that its columns are the same."""
+    if isinstance(node, list):
+        for each in node:
+            _list_lone_elements(each, name, repeated)
+    elif isinstance(node, dict):
+        for key, child in node.items():
+            if isinstance(child, dict | list):
+                _list_lone_elements(child, key, repeated)
+            if isinstance(child, dict) and (name, key) in repeated:
+                node[key] = [child]
+
+
 def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
-    parser = XMLParser(target=_Nesting())
+    nesting = _Nesting()
+    parser = XMLParser(target=nesting)
     try:
         with path.open("rb") as file:
             while chunk := file.read(_CHUNK_BYTES):
                 parser.feed(chunk)
         ((root, document),) = parser.close().items()
-        return market_table(path, document) if root.endswith("MarketDocument") else best_table(path, document, wanted)
+        if root.endswith("MarketDocument"):
+            return market_table(path, document)
+        _list_lone_elements(document, root, nesting.repeated)
+        return best_table(path, document, source, wanted)
     except (ParseError, ValueError, LookupError, RecursionError) as error:
         raise InputError(f"{path} cannot be read as XML: {error}. Copy or export it again.") from None
