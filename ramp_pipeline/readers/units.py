@@ -40,13 +40,13 @@ _METRE = r"(?:met(?:er|re|ro)s?|mètres?|metri)"
 _INVERSE = r"(?:\*\*|\^)?-1"
 _WATT = r"(?:watts?|vatios?)"
 _TIMES_HOURS = r"[ _-]?(?:hours?|stunden?|heures?|horas?|ora|uur|timer|timmar)"
-_PREFIXES = (("", "", "", 1e-6), ("k", "kilo", "к", 1e-3), ("M", "m[eé]ga", "м", 1.0), ("G", "giga", "г", 1e3))
+_PREFIXES = (("", "", "", 1e-6), ("k", "kilo", "к", 1e-3), ("M", "m[eé]ga", "м", 1.0), ("G", "giga", "г", 1e3))  # noqa: RUF001
 
 
 def _power_spellings() -> dict[Unit, str]:
     spellings = {}
     for symbol, word, cyrillic, factor in _PREFIXES:
-        short, long, russian = f"{symbol}w", f"{word}{_WATT}", f"{cyrillic}вт"  # noqa: RUF001
+        short, long, russian = f"{symbol}w", f"{word}{_WATT}", f"{cyrillic}вт"
         energy = rf"{short}[·*]?h(?:rs?)?(?! ?/ ?h(?![a-z]))|{long}{_TIMES_HOURS}|{russian}[·* ]?ч"
         spellings[Unit(f"{symbol}Wh", "energy", factor)] = energy
         spellings[Unit(f"{symbol}W", "power", factor)] = rf"{short}h ?/ ?h|{short}|{long}|{russian}"

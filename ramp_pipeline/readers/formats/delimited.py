@@ -14,7 +14,16 @@ from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError, NoRows
 from ramp_pipeline.readers.formats import open_meteo
 from ramp_pipeline.readers.formats.decoding import read_text
-from ramp_pipeline.readers.formats.header import HEADER_LINES, MAX_COLUMNS, Header, find_header, require_header
+from ramp_pipeline.readers.formats.header import (
+    HEADER_LINES,
+    MAX_COLUMNS,
+    Header,
+    as_remark,
+    find_header,
+    preamble_of,
+    require_header,
+    without_comment_mark,
+)
 from ramp_pipeline.readers.table import Table
 
 _SEPARATORS = ",;\t|"
@@ -38,6 +47,7 @@ def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
         if names and len(names[0]) == 1 and names[0].isupper() and body[:1].isupper() and body[1:2] == separator:
             body = _data_records(body, pieces[start - 1], separator)
         table = Table(path, names, [], np.arange(0), "line", comma_separated=separator == ",")
+        table.preamble = preamble_of([_split(line, separator) for line in pieces[:start]], names)
         repeats_header = start > 0 and f"\n{pieces[start - 1]}\n" in body
         if repeats_header or not _fill_regular(table, body, separator, start + 1):
             _fill_ragged(table, body, separator, start + 1)
@@ -99,16 +109,22 @@ def _fill_regular(table: Table, body: str, separator: str, first_line: int) -> b
 def _fill_ragged(table: Table, body: str, separator: str, first_line: int) -> None:
     """Skip blank lines, comments and repeats of the header, and set aside lines of the wrong width."""
     width = len(table.names)
-    rows = {
-        first_line + place: [cell.strip() for cell in cells]
-        for place, cells in _records(body.split("\n"), separator).items()
-        if "".join(cells).strip() and not cells[0].startswith(("# ", "##", "```")) and cells != table.names
-    }
+    rows = {}
+    for place, cells in _records(body.split("\n"), separator).items():
+        if not "".join(cells).strip() or cells == table.names:
+            continue
+        if cells[0].startswith(("#", "/", "%")) and without_comment_mark(cells) == table.names:
+            continue
+        if cells[0].startswith(("# ", "##", "```")):
+            table.preamble.append(as_remark(cells))
+        else:
+            rows[first_line + place] = [cell.strip() for cell in cells]
     # Some writers leave off empty cells at the end of a line, so a short line is cut only if it is unusual.
     usual = Counter(map(len, rows.values())).most_common(1)
     least = min(width, usual[0][0]) if usual else width
     ragged = {line: rows.pop(line) for line in list(rows) if len(rows[line]) < least or any(rows[line][width:])}
     if ragged:
+        table.preamble += [cells[0] for cells in ragged.values() if len(cells) == 1 and cells[0][:1].isalpha()]
         line = min(ragged)
         table.set_aside_lines(
             np.array(list(ragged)),

@@ -13,7 +13,7 @@ from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.formats import delimited, open_meteo
 from ramp_pipeline.readers.formats.cells import MAX_CELLS, as_array, as_text
-from ramp_pipeline.readers.formats.header import HEADER_LINES, find_header, require_header
+from ramp_pipeline.readers.formats.header import HEADER_LINES, find_header, preamble_of, require_header
 from ramp_pipeline.readers.formats.zipped import open_zip
 from ramp_pipeline.readers.table import Table, name_key, stack
 
@@ -60,7 +60,8 @@ def _table(path: Path, rows: Sequence[Sequence[object]], body: int, names: list[
     places = [place for place in range(body, len(rows)) if any(cell != "" for cell in rows[place])]
     columns = [as_array([rows[place][column] for place in places]) for column in range(len(names))]
     has_numbers = any(isinstance(cell, float) for place in places[:HEADER_LINES] for cell in rows[place])
-    return Table(path, names, columns, np.array(places, dtype=int) + 1, comma_separated=has_numbers)
+    preamble = preamble_of([list(map(as_text, row)) for row in rows[:body]], names)
+    return Table(path, names, columns, np.array(places, dtype=int) + 1, comma_separated=has_numbers, preamble=preamble)
 
 
 def _check_extent(path: Path, archive: zipfile.ZipFile) -> None:

@@ -7,7 +7,9 @@ from pathlib import Path
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.opening import open_table
+from ramp_pipeline.readers.stated_times import add_named_values, stated_issue_times
 from ramp_pipeline.readers.stated_zones import zone_column
+from ramp_pipeline.readers.statements import note_clash
 from ramp_pipeline.readers.table import Table, name_key
 from ramp_pipeline.readers.time_columns import TimeColumns, find_time_columns, kind_of
 from ramp_pipeline.readers.units import split_unit
@@ -41,8 +43,7 @@ class Layout:
 def find_layout(path: Path, source: WeatherSource, wanted: Sequence[str] = ()) -> Layout:
     times = [source.issue_time, source.lead or "", *ISSUE_NAMES, *VALID_NAMES]
     table = open_table(path, source, [*filter(None, times), *(source.variables or ()), *wanted])
-    is_named = source.issue_time != "issue_time"
-    issue = table.find(source.issue_time, "issue_time") if is_named else _named(table, ISSUE_NAMES)
+    issue = _find_issue_column(table, source)
     places = table.first(LATITUDE_NAMES), table.first(LONGITUDE_NAMES)
     if source.lead:
         issue = table.find("issue_time", "issue_time") if issue is None else issue
@@ -60,6 +61,20 @@ def find_layout(path: Path, source: WeatherSource, wanted: Sequence[str] = ()) -
             raise
         valid = TimeColumns("stamp", (usual,))
     return Layout(table, issue, valid, None, *places)
+
+
+def _find_issue_column(table: Table, source: WeatherSource) -> int | None:
+    """An issue time that the file states outside its rows becomes a column, unless `available` is set."""
+    if source.issue_time != "issue_time":
+        add_named_values(table, [source.issue_time])
+        return table.find(source.issue_time, "issue_time")
+    issue = _named(table, ISSUE_NAMES)
+    if issue is not None or not (stated := stated_issue_times(table)):
+        return issue
+    if source.available:
+        note_clash(table, stated[0], "available", f'"{source.available}"')
+        return None
+    return table.add_column("issue_time", [each.value for each in stated])
 
 
 def _named(table: Table, names: Sequence[str]) -> int | None:

@@ -1,13 +1,35 @@
 """Wind speeds in m/s."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.nwp.rows import Rows
-from ramp_pipeline.readers.units import is_power_name, metres_per_second, split_unit
+from ramp_pipeline.readers.stated_units import SPEED, only_unit, take_unit
+from ramp_pipeline.readers.statements import note_clash
+from ramp_pipeline.readers.table import Table
+from ramp_pipeline.readers.units import (
+    BEAUFORT,
+    is_power_name,
+    metres_per_second,
+    parse_unit,
+    split_unit,
+    without_speed_unit,
+)
 from ramp_pipeline.wind_names import is_bearing, is_other_weather, is_wind
+
+_DIRECTION = re.compile(r"richtung|richting|direcci|direzione|direção|retning|riktning", re.IGNORECASE)
+
+
+def is_direction(name: str) -> bool:
+    return is_bearing(name) or bool(_DIRECTION.search(name))
+
+
+def holds_speeds(name: str) -> bool:
+    """Whether the name is that of a wind speed, a gust or a component."""
+    return is_wind(name) and not is_direction(name) and not is_power_name(name)
 
 
 def require_wind(path: Path, names: Iterable[str]) -> None:
@@ -20,17 +42,52 @@ def require_wind(path: Path, names: Iterable[str]) -> None:
         )
 
 
+def take_speed_unit(table: Table, column: int, source: WeatherSource) -> str:
+    """The column's unit of speed, or nothing if it has none. Call it before the numbers are parsed: see `take_unit`.
+
+    A unit that closes the heading, or stands under it, goes before `speed_unit`. One stated elsewhere gives way to it.
+    """
+    name, heading = table.names[column], table.heading(column)
+    stated = take_unit(table, column, SPEED, takes_general=holds_speeds(name))
+    is_binding = _ends_in_unit(table.heading(column))
+    if not is_binding and not holds_speeds(name):  # as in `power at 12 m/s`
+        stated = [each for each in stated if each.quote != heading]
+    if not stated:
+        return ""
+    if source.speed_unit is None:
+        return only_unit(table, column, stated, "speed_unit", "m/s") or ""
+    if source.speed_unit not in {each.value for each in stated}:
+        note_clash(table, stated[0], "speed_unit", source.speed_unit, is_setting_used=not is_binding)
+    return stated[0].value if is_binding else source.speed_unit
+
+
+def _ends_in_unit(heading: str) -> bool:
+    bare, suffix = split_unit(heading)
+    unit = parse_unit(suffix)
+    return bool(unit and unit.quantity == "speed") and not heading.strip().startswith(f"{bare}:")
+
+
 def convert_speeds(path: Path, rows: Rows, source: WeatherSource) -> None:
     """Put speeds in m/s. Unless the user chose it, a name loses a unit that is no longer true."""
+    units = {name: rows.units.get(name) or split_unit(name)[1] for name in rows.values}
+    _leave_out_beaufort(path, rows, [name for name, unit in units.items() if parse_unit(unit) is BEAUFORT], source)
     for name in list(rows.values):
-        bare, unit = split_unit(name)
-        unit = rows.units.get(name) or unit
-        factor = metres_per_second(unit)
-        if factor is None and is_wind(name) and not is_bearing(name) and not is_power_name(name):
-            if unit.lower() in ("bft", "beaufort"):
-                raise InputError(f"{path}: '{name}' is on the Beaufort scale, which is too coarse. Export it in m/s.")
+        factor = metres_per_second(units[name])
+        if factor is None and holds_speeds(name):
             factor = metres_per_second(source.speed_unit or "m/s")
         if factor not in (None, 1.0):
             rows.values[name] *= factor
-            if not source.variables and bare not in rows.values and metres_per_second(split_unit(name)[1]):
+            keeps_name = source.variables or (source.speed_unit and not _ends_in_unit(name))
+            if not keeps_name and (bare := without_speed_unit(name)) not in rows.values:
                 rows.values = rows.values.rename(columns={name: bare})
+
+
+def _leave_out_beaufort(path: Path, rows: Rows, names: list[str], source: WeatherSource) -> None:
+    """Refuse it, unless the file has finer speeds too and the user did not ask for these."""
+    has_others = any(holds_speeds(name) for name in rows.values if name not in names)
+    for name in names:
+        complaint = f"'{name}' is on the Beaufort scale, which is too coarse."
+        if source.variables or not has_others:
+            raise InputError(f"{path}: {complaint} Export it in m/s.")
+        rows.facts.notes.append(f"{path.name}: {complaint} It is left out.")
+        del rows.values[name]

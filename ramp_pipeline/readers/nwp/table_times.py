@@ -9,6 +9,7 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.numbers import parse_numbers
 from ramp_pipeline.readers.nwp.layout import Layout
 from ramp_pipeline.readers.row_times import read_times
+from ramp_pipeline.readers.stated_times import with_stated_stamp
 from ramp_pipeline.readers.table import Table
 from ramp_pipeline.readers.time_columns import TimeColumns
 from ramp_pipeline.readers.times import as_column
@@ -29,8 +30,12 @@ def read_run_times(layout: Layout, source: WeatherSource, series: np.ndarray) ->
         issued = read_times(table, own, instants, np.arange(len(series)), valid.places[0] if valid else None).times
         times["issue_time"], series = issued, pd.factorize(issued)[0] * (series.max() + 2) + series
     if valid:
-        when = read_times(table, valid, source, series, layout.issue)
-        times["valid_time"], widths = when.times if when.widths is None else when.times + when.widths, when.widths
+        stated = with_stated_stamp(table, valid.places, source)
+        when = read_times(table, valid, stated, series, layout.issue)
+        widths = when.widths
+        if widths is None and source.stamp is None and stated.stamp == "start":
+            widths = _usual_widths(table, when.times, source)
+        times["valid_time"] = when.times if widths is None else when.times + widths
         column = valid.places[0]
     elif layout.lead is not None:
         column = layout.lead
@@ -42,12 +47,23 @@ def read_run_times(layout: Layout, source: WeatherSource, series: np.ndarray) ->
         lead_days = (times["valid_time"] - issued) / np.timedelta64(1, "D")
         remedy = "Check `lead` and `lead_unit`" if source.lead else "Check `issue_time` and `valid_time`"
         if (lead_days < 0).any() and not (lead_days > 0).any():
-            raise InputError(f"{table.path}: no valid time is after its issue time. {remedy} in ramp.toml.")
+            raise InputError(
+                f"{table.path}: no valid time is after its issue time. {remedy} in ramp.toml. "
+                "If it holds past weather and has no column of issue times, set `available`."
+            )
         absurd = (lead_days < MIN_LEAD_DAYS) | (lead_days > MAX_LEAD_DAYS)
         table.set_aside(
             absurd, column, f"gives a lead outside {MIN_LEAD_DAYS} to {MAX_LEAD_DAYS} days. {remedy} in ramp.toml."
         )
     return pd.DataFrame({name: as_column(values) for name, values in times.items()}), widths
+
+
+def _usual_widths(table: Table, starts: np.ndarray, source: WeatherSource) -> np.ndarray:
+    """For valid times that the file says are starts: `interval`, or else their commonest step."""
+    steps = pd.Series(np.diff(np.unique(starts[~np.isnat(starts)])))
+    if source.interval is None and steps.empty:
+        raise InputError(f"{table.path} has one valid time, so its interval is unknown. Set `interval` in ramp.toml.")
+    return np.full(len(starts), pd.Timedelta(source.interval or steps.mode().iloc[0]).to_timedelta64())
 
 
 def _read_lead_seconds(table: Table, column: int, source: WeatherSource) -> np.ndarray:

@@ -66,7 +66,8 @@ def read_rows(path: Path, source: WeatherSource, measured: Sequence[PowerSource]
     if n_far > n_set_aside:
         reason = f"{path.name} has runs with no point near the farm. Check `max_distance_km` and `radius_km`."
     whole = {name: each[0] if len(each) == 1 else SEVERAL for name, each in values_of.items()}
-    facts = Facts(n_set_aside + n_far, reason, labels=constant_labels(table, source, taken | set(apart)) | whole)
+    constant = constant_labels(table, source, taken | set(apart)) | whole
+    facts = Facts(n_set_aside + n_far, reason, labels=constant, notes=table.notes)
     labels = (labels + places)[good]
     return Rows(times[good], values[good], labels if labels.any() else None, units, facts, widths is not None)
 
