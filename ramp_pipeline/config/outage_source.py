@@ -9,6 +9,8 @@ from ramp_pipeline.config.base import Duration
 from ramp_pipeline.config.sources import Column
 from ramp_pipeline.config.table_source import TableSource
 
+PART_BY_FILE = "files"
+"""The value of `part` where each file is the log of one turbine."""
 OPERATOR = "operator"
 """The name of the source that `ramp outages` and the page write."""
 OPERATOR_FOLDER = "data/marked_outages"
@@ -24,10 +26,13 @@ class OutageSource(TableSource):
 
     start: Column = "start"
     end: Column = "end"
+    duration: Column | None = None
+    """In place of `end`."""
     published: Column | None = None
     event: Column | None = None
     status: Column | None = None
     part: Column | None = None
+    """Or `PART_BY_FILE`."""
     unavailable_mw: Column | None = None
     available_mw: Column | None = None
     limit_mw: Column | None = None
@@ -47,6 +52,10 @@ class OutageSource(TableSource):
     def _check_origin(self) -> Self:
         if sum(map(bool, (self.files, self.url, self.sql))) != 1:
             raise ValueError("give a file, a folder or a pattern under files, or else one of url and sql")
+        if self.part == PART_BY_FILE and not self.files:
+            raise ValueError(f'part = "{PART_BY_FILE}" is for a file for each turbine. Name the turbine column instead')
+        if self.duration and self.end != "end":
+            raise ValueError("give end or duration, not both")
         if bool(self.sql) != bool(self.query):
             raise ValueError("sql and query go together")
         self._check_request_keys(bool(self.url))

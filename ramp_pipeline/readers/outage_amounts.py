@@ -9,8 +9,9 @@ from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.config.period_settings import CapacityChange
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.numbers import Numbers, parse_numbers, take_numbers
+from ramp_pipeline.readers.stated_units import take_power_unit
 from ramp_pipeline.readers.table import Table, name_key
-from ramp_pipeline.readers.units import mw_per_unit, stated_unit
+from ramp_pipeline.readers.units import is_energy, is_share, mw_per_unit, stated_unit
 
 AMOUNTS = ("unavailable_mw", "available_mw", "limit_mw")
 ROUNDING = 1.01
@@ -69,9 +70,10 @@ def read_amounts(
 
 def _megawatts(table: Table, place: int, source: OutageSource, is_withdrawn: np.ndarray) -> np.ndarray:
     heading = table.heading(place)
-    unit = stated_unit(heading) or stated_unit(name_key(heading)[-2:]) or "MW"
-    if unit.endswith("h"):
-        raise InputError(f"{table.path}: column '{heading}' holds energy. Name one that holds power, in MW or kW.")
+    unit = take_power_unit(table, place, None) or stated_unit(name_key(heading)[-2:]) or "MW"
+    if is_energy(unit) or is_share(unit):
+        held = "energy" if is_energy(unit) else "a share"
+        raise InputError(f"{table.path}: column '{heading}' holds {held}. Name one that holds power, in MW or kW.")
     numbers = parse_numbers(table, place, source)
     values = take_numbers(table, place, Numbers(numbers.values, numbers.unreadable & ~is_withdrawn))
     amount_mw = np.where(is_withdrawn, np.nan, values * mw_per_unit(unit, 1))

@@ -10,16 +10,23 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ramp_pipeline.availability.messages import COLUMNS, no_messages
-from ramp_pipeline.config.outage_source import OutageSource
+from ramp_pipeline.config.outage_source import PART_BY_FILE, OutageSource
 from ramp_pipeline.config.period_settings import CapacityChange
 from ramp_pipeline.errors import EmptyList, InputError
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.numbers import is_missing
-from ramp_pipeline.readers.opening import take_units
 from ramp_pipeline.readers.outage_amounts import AMOUNTS, largest_capacity_mw, read_amounts
+from ramp_pipeline.readers.outage_logs import (
+    TURBINE_HEADING,
+    add_turbine_column,
+    leave_out_warnings,
+    names_a_turbine,
+    shorter_alarms,
+)
 from ramp_pipeline.readers.outage_times import read_outage_times
 from ramp_pipeline.readers.series_labels import matching_rows
+from ramp_pipeline.readers.stated_units import take_units
 from ramp_pipeline.readers.table import Table, name_key
 from ramp_pipeline.readers.times import as_column
 from ramp_pipeline.readers.units import split_unit, stated_unit
@@ -27,7 +34,8 @@ from ramp_pipeline.readers.units import split_unit, stated_unit
 log = logging.getLogger(__name__)
 TIMES = ("start", "end", "published")
 FILE_COLUMNS = (*TIMES, "event", "status", "part", *AMOUNTS)
-_PART_HEADING = re.compile(r"turbine|wtg|^(wea|wt|unit|asset|anlage)(id|name|no|nr|number)?$")
+COLUMN_KEYS = (*FILE_COLUMNS, "duration")
+"""The keys that name a column."""
 _WITHDRAWN = ("dismissed", "cancelled", "canceled", "withdrawn")
 
 
@@ -48,7 +56,7 @@ def read_outages(
     Rows that cannot be right are left out, and the facts name them. `name` fills the column `source`.
     """
     try:
-        wanted = [getattr(source, key) or key for key in FILE_COLUMNS]
+        wanted = [getattr(source, key) or key for key in COLUMN_KEYS]
         table = load_table(path, source, [*wanted, *source.where], may_be_empty=True)
     except EmptyList:
         return Facts().attach(no_messages())
@@ -69,15 +77,22 @@ def messages_in(
     if len(is_wanted) and not is_wanted.any():
         log.warning("%s has no row that `where` keeps, so it gives no outage", table.path.name)
     table.keep(is_wanted)
+    if source.part == PART_BY_FILE:
+        places["part"] = add_turbine_column(table)
+    is_event_log = "part" in places and places.keys().isdisjoint(["published", *AMOUNTS])
+    if is_event_log:
+        leave_out_warnings(table, source.where)
     if not len(table.lines):
         return _facts(table).attach(no_messages())
 
     event, status, part = (_labels(table, places.get(key), source) for key in ("event", "status", "part"))
     is_withdrawn = np.isin([each.casefold() for each in status], _WITHDRAWN)
-    times = read_outage_times(table, {key: places[key] for key in TIMES if key in places}, source, is_withdrawn)
+    time_places = {key: places[key] for key in (*TIMES, "duration") if key in places}
+    times = read_outage_times(table, time_places, source, is_withdrawn)
     start, end = times["start"], times["end"]
     complaint = "is before the row's start. Correct one of them, or leave the end empty for until further notice."
-    table.set_aside((end < start) & ~is_withdrawn, places["end"], complaint)
+    if "end" in places:
+        table.set_aside((end < start) & ~is_withdrawn, places["end"], complaint)
     published = times.get("published", np.full(len(start), np.datetime64("NaT", "us")))
     if source.notice is not None:
         published = np.where(np.isnat(published), start - np.timedelta64(source.notice), published)
@@ -86,21 +101,35 @@ def messages_in(
 
     rows = pd.DataFrame({"source": name, "event": event, "part": part, "is_withdrawn": is_withdrawn, **amounts})
     rows = rows.assign(published=as_column(published), start=as_column(start), end=as_column(end))
-    return _facts(table).attach(rows.loc[table.good_rows(), list(COLUMNS)].astype(COLUMNS).reset_index(drop=True))
+    is_kept = table.good_rows()
+    if is_event_log and "event" not in places:
+        is_kept &= ~shorter_alarms(table, part, start, end)
+    return _facts(table).attach(rows.loc[is_kept, list(COLUMNS)].astype(COLUMNS).reset_index(drop=True))
 
 
 def _find_columns(table: Table, source: OutageSource) -> dict[str, int]:
     """A column that is not named is found under its own name, with any unit or zone: `Limit (kW)`, `limit_kw`."""
-    named = {key: name for key in FILE_COLUMNS if (name := getattr(source, key)) not in (None, key)}
+    keys = [key for key in FILE_COLUMNS if (key, source.part) != ("part", PART_BY_FILE)]
+    if duration := source.duration or _duration_in_place_of_end(table, source):
+        keys.remove("end")
+    named = {key: name for key in keys if (name := getattr(source, key)) not in (None, key)}
+    named |= {"duration": duration} if duration else {}
     places = {key: table.find(name, key) for key, name in named.items()}
     free = {name_key(name): name for place, name in enumerate(table.names) if place not in places.values()}
     bare = {_without_unit(name): name for name in reversed(free.values())}
-    for key in (key for key in FILE_COLUMNS if key not in named):
+    for key in (key for key in keys if key not in named):
         if name := free.get(name_key(key)) or bare.get(_without_unit(key)) or getattr(source, key):
             places[key] = table.find(name.strip(), key)
-    if places.keys().isdisjoint(["part", *AMOUNTS]):
+    if source.part != PART_BY_FILE and places.keys().isdisjoint(["part", *AMOUNTS]):
         _refuse_unnamed_parts(table, source, places.values())
     return places
+
+
+def _duration_in_place_of_end(table: Table, source: OutageSource) -> str | None:
+    """A column called `duration`, with any unit, where the file has no end and none is named."""
+    if source.end != "end" or any(_without_unit(name) == "end" for name in table.names):
+        return None
+    return next((name.strip() for name in table.names if name_key(name).startswith("duration")), None)
 
 
 def _refuse_unnamed_parts(table: Table, source: OutageSource, taken: Collection[int]) -> None:
@@ -108,7 +137,7 @@ def _refuse_unnamed_parts(table: Table, source: OutageSource, taken: Collection[
     for place, name in enumerate(table.names):
         if place in taken or name_key(name) in map(name_key, source.where):
             continue
-        if _PART_HEADING.search(name_key(name)):
+        if TURBINE_HEADING.search(name_key(name)) or re.search("turbine|wtg", name_key(name)):
             remedy = f'Set part = "{name.strip()}" and `part_mw` in ramp.toml'
         elif stated_unit(table.heading(place)) in ("kW", "MW"):
             remedy = "Name it in ramp.toml as `unavailable_mw`, `available_mw` or `limit_mw`"
@@ -117,6 +146,12 @@ def _refuse_unnamed_parts(table: Table, source: OutageSource, taken: Collection[
         raise InputError(
             f"{table.path}: its column '{name.strip()}' is not used, so each row would take out the whole farm. "
             f"{remedy}. If the whole farm is meant, add an empty column called part."
+        )
+    if source.files and names_a_turbine(table):
+        raise InputError(
+            f"{table.path} seems to be the log of one turbine, but each row would take out the whole farm. "
+            f'Set part = "{PART_BY_FILE}" and `part_mw` in ramp.toml. If the whole farm is meant, add an empty column '
+            "called part."
         )
 
 
@@ -133,4 +168,4 @@ def _labels(table: Table, place: int | None, source: OutageSource) -> np.ndarray
 
 
 def _facts(table: Table) -> Facts:
-    return Facts(*table.describe_faults())
+    return Facts(*table.describe_faults(), notes=table.notes)

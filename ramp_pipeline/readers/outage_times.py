@@ -6,17 +6,21 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ramp_pipeline.config.sources import DateOrder, Source
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.dates import parse_stamps
 from ramp_pipeline.readers.numbers import is_missing
+from ramp_pipeline.readers.outage_durations import DURATION_HEADING, read_durations
 from ramp_pipeline.readers.stated_zones import Clock, find_clock, without_zone_names
 from ramp_pipeline.readers.table import Table
 from ramp_pipeline.readers.times import FIRST_YEAR, LAST_YEAR, Stamps
 
 _NAT = np.datetime64("NaT", "us")
 _EARLIEST, _LATEST = np.datetime64(f"{FIRST_YEAR}-01-01"), np.datetime64(f"{LAST_YEAR + 1}-01-01")
+_CLOCK = r"(?i)^\s*\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?\s*$"
+_DATE = r"^\s*\d{1,4}[-/. ]+\w{1,9}[-/., ]+\d{2,4}\s*$"
 
 
 def read_outage_times(
@@ -26,10 +30,55 @@ def read_outage_times(
 
     A time that the clocks repeat is taken as the earlier for a start, and else as the later. So the outage is
     covered, and no message is known too soon. An end past the year 2099 is until further notice.
+    A `duration` among the `places` gives the end.
     """
+    instants = {name: place for name, place in places.items() if name != "duration"}
+    for place in instants.values():
+        if place + 1 not in places.values():
+            _add_time_of_day(table, place, source)
+    found = _read_instants(table, instants, source, is_withdrawn)
+    if "duration" in places:
+        found["end"] = found["start"] + read_durations(table, places["duration"], source)
+    return found
+
+
+def _add_time_of_day(table: Table, place: int, source: Source) -> None:
+    """Where a column holds only dates and the next one times of day, put both in the first."""
+    if place + 1 == len(table.names) or DURATION_HEADING.search(table.names[place + 1]):
+        return
+    if pa.types.is_nested(table.columns[place + 1].type) or pa.types.is_binary(table.columns[place + 1].type):
+        return
+    # A workbook gives a date as its midnight.
+    dates = pc.replace_substring_regex(table.text(place), r"[ T]00:00:00(\.0+)?$", "")
+    clocks = table.text(place + 1)
+    if _mostly(clocks, _CLOCK, source) and _mostly(dates, _DATE, source):
+        joined = pc.binary_join_element_wise(dates, clocks, " ")
+        table.columns[place] = pc.if_else(is_missing(dates, source.missing), "", joined)
+
+
+def holds_dates(table: Table, place: int, source: Source) -> bool:
+    """Whether the column's cells begin with a date, or are all empty."""
+    cells = table.columns[place]
+    if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
+        return False
+    text = table.text(place)[:1000]
+    return bool(is_missing(text, source.missing).all()) or _mostly(text, _DATE.removesuffix(r"\s*$"), source)
+
+
+def _mostly(text: pa.Array, pattern: str, source: Source) -> bool:
+    filled = text.filter(~is_missing(text, source.missing))
+    return 2 * pc.match_substring_regex(filled, pattern).true_count > len(filled)
+
+
+def _read_instants(
+    table: Table, places: Mapping[str, int], source: Source, is_withdrawn: np.ndarray
+) -> dict[str, np.ndarray]:
     clocks, texts, stamps = {}, {}, {}
     for place in places.values():
-        clocks[place], cells = find_clock(table, [place], source.timezone), table.columns[place]
+        clocks[place], cells = (
+            find_clock(table, [place], source.timezone, source.is_set("timezone")),
+            table.columns[place],
+        )
         if pa.types.is_timestamp(cells.type):
             times = cells.to_numpy(zero_copy_only=False).astype("datetime64[us]")
             stamps[place] = Stamps(place, times, np.full(len(cells), cells.type.tz is not None))
