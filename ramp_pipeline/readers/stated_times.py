@@ -118,22 +118,18 @@ def _value_named(part: Part, name: str) -> str:
 def add_stated_date(table: Table, name: str = "Date") -> None:
     """Where the rows give only an hour, a period or a time of day, add the date that stands around them."""
     dates = [_dates_in(part) for part in table.parts]
-    if not all(dates) or name_key(name) in map(name_key, table.names):
+    if any(len(each) != 1 for each in dates) or name_key(name) in map(name_key, table.names):
         return
     kinds = {kind_of(table, place) for place in range(len(table.names))}
     has_parts = table.first(("year", "day")) is not None
     if kinds & {"stamp", "date"} or has_parts or not ("clock" in kinds or any(map(is_counter, table.names))):
         return
-    if doubtful := next((each for each in dates if len(each) > 1), None):
-        quotes = " and ".join(f"'{quote}'" for quote in list(dict.fromkeys(doubtful.values()))[:3])
-        table.note(f"its rows have no date, and it gives several: {quotes}.")
-        return
-    table.add_column(name, [next(iter(each)) for each in dates])
+    table.add_column(name, [each.pop() for each in dates])
 
 
-def _dates_in(part: Part) -> dict[str, str]:
-    """The dates that may be the rows', each with its remark. One that is labelled as the day goes before a title's."""
-    labelled, others = {}, {}
+def _dates_in(part: Part) -> set[str]:
+    """The dates that may be the rows'. One that is labelled as the day goes before a title's."""
+    labelled, others = set(), set()
     for remark in remarks_in([part]):
         for found in _DATE.finditer(remark.text):
             lead_in = f"{remark.label} {remark.text[: found.start()].lower()}"
@@ -142,9 +138,9 @@ def _dates_in(part: Part) -> dict[str, str]:
             if has_clock or CREATION.search(lead_in) or _OTHER_DAY.search(lead_in):
                 continue
             if _DAY_LABEL.fullmatch(remark.key):
-                labelled[found[0]] = remark.quote
+                labelled.add(found[0])
             elif not remark.label or "title" in remark.key:
-                others[found[0]] = remark.quote
+                others.add(found[0])
     return labelled or others
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
@@ -163,12 +164,18 @@ def _may_hold_units(cells: pa.Array) -> bool:
 
 def unit_columns(table: Table) -> dict[int, str]:
     """The columns named like `unit` or `speed_unit`, each with the key of the name that it describes, if any."""
-    patterns = (rf"(?:(.*?)[ .-]+)?{_UNIT_WORD}", rf"{_UNIT_WORD}[ .-]+(.*)")
+    owners = _owners_by_name(tuple(table.names))
+    return {place: owner for place, owner in owners.items() if pa.types.is_string(table.columns[place].type)}
+
+
+@lru_cache(maxsize=4)  # it is asked once for each column, and an ensemble has thousands
+def _owners_by_name(names: tuple[str, ...]) -> dict[int, str]:
+    patterns = (rf"{_UNIT_WORD}[ .-]+(.*)", rf"(?:(.*?)[ .-]+)?{_UNIT_WORD}")
     return {
         place: name_key(found[1] or "")
-        for place, name in enumerate(table.names)
-        for pattern in reversed(patterns)
-        if (found := re.fullmatch(pattern, as_words(name))) and pa.types.is_string(table.columns[place].type)
+        for place, name in enumerate(names)
+        for pattern in patterns
+        if (found := re.fullmatch(pattern, as_words(name)))
     }
 
 

@@ -76,7 +76,8 @@ def stated_zone(table: Table) -> Statement | None:
 
 def _remarked_zones(table: Table) -> list[Statement]:
     """What is said of the times goes before a bare `Time zone:`, which may be only the site's."""
-    of_times, others = {}, {}
+    of_times: dict[str, Statement] = {}
+    others: dict[str, Statement] = {}
     for remark in remarks_in(table.parts):
         if name := _zone_in_remark(remark):
             is_of_times = _OF_TIMES.search(_ZONE_LABEL.sub("", remark.whole)) and "local" not in remark.label

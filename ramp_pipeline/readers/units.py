@@ -103,7 +103,8 @@ def parse_unit(text: str) -> Unit | None:
     return _unit_of(found) if found else None
 
 
-def find_units(text: str) -> list[Mention]:
+@lru_cache(maxsize=4096)
+def find_units(text: str) -> tuple[Mention, ...]:
     """The units that a heading or a phrase names, from left to right.
 
     >>> [each.unit.name for each in find_units("Hill W: wind (km/h) at 10 m, output (W), sun (W/m2)")]
@@ -115,7 +116,7 @@ def find_units(text: str) -> list[Mention]:
         is_expected = _BEFORE_UNIT.search(before) and _AFTER_UNIT.match(after)
         if is_expected or not _DOUBTFUL.fullmatch(found[0]):
             mentions.append(Mention(_unit_of(found), found.start(), found.end()))
-    return mentions
+    return tuple(mentions)
 
 
 def unit_in_heading(heading: str, quantities: tuple[Quantity, ...]) -> Unit | None:

@@ -7,7 +7,6 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from openpyxl import Workbook
 
 from ramp_pipeline.config import PowerSource, WeatherSource
 from ramp_pipeline.errors import InputError
@@ -15,6 +14,7 @@ from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.units import parse_unit, stated_unit
 from ramp_pipeline.readers.weather import read_weather
+from ramp_pipeline_tests.packed import workbook
 
 KNOT = 1852 / 3600
 
@@ -189,6 +189,7 @@ def test_beaufort_is_refused_unless_there_are_finer_speeds(tmp_path):
     ("points", "degrees"),
     [
         (["nne", "South-West", "calm"], [22.5, 225, np.nan]),
+        (["S", "broken", "W"], [180, np.nan, 270]),
         (["O", "SSO", "W"], [90, 157.5, 270]),
         (["O", "SSO", "E"], [270, 202.5, 90]),
         (["ZZW", "NO", "Z"], [202.5, 45, 180]),
@@ -245,15 +246,12 @@ def test_a_creation_time_is_the_issue_time_only_if_a_key_names_it(tmp_path):
     }
 
 
-def test_each_sheet_takes_its_date_unit_and_zone_from_its_titles(tmp_path):
-    book = Workbook()
-    for day in (20, 21):
-        sheet = book.create_sheet(str(day))
-        titles = [[f"Output in kW for {day} March 2023"], ["Printed", "2023-04-02"], ["Times are UTC+2"]]
-        for row in [*titles, ["Clock", "out"], ["10:00", 500], ["11:00", 700]]:
-            sheet.append(row)
-    book.save(path := tmp_path / "days.xlsx")
-    rows = power_of(path, sheet="*")
+def test_each_workbook_takes_its_date_unit_and_zone_from_its_titles(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "days.zip", "w") as archive:
+        for day in (20, 21):
+            titles = [[f"Output in kW for {day} March 2023"], ["Printed", "2023-04-02"], ["Times are UTC+2"]]
+            archive.writestr(f"{day}.xlsx", workbook([*titles, ["Clock", "out"], ["10:00", 500], ["11:00", 700]]))
+    rows = power_of(path)
     assert list(rows["time"]) == [pd.Timestamp(f"2023-03-{day} {hour}:00Z") for day in (20, 21) for hour in (8, 9)]
     assert list(rows["power_mw"]) == pytest.approx([0.5, 0.7] * 2)
 

@@ -16,26 +16,37 @@ _WORDS = {
     "W": "WEST(?:EN)?|OUEST|OESTE|OVEST|VEST|VÄST",
     "E": "EAST|OO?ST(?:EN)?|L?ESTE|EST|[ØÖ]ST",
 }
+_MIN_SHARE_OF_POINTS = 0.6
 _NO_DIRECTION = re.compile(r"CALME?|CLM|C|VAR(IABLE|IABEL)?|VRB|STILL|WINDSTILL")
 
 
 def compass_degrees(table: Table, column: int, missing: tuple[str, ...]) -> np.ndarray | None:
-    """Degrees from north, and NaN in a calm. None unless the cells are points of the compass, in one sure language."""
+    """Degrees from north, and NaN in a calm. None unless most cells are points of the compass, in one sure language."""
     cells = table.text(column).dictionary_encode()
-    is_blank = is_missing(cells.dictionary, missing)
+    rows = cells.indices.to_numpy()
     written = [_as_letters(cell) for cell in cells.dictionary.to_pylist()]
-    points = {
-        each for each, blank in zip(written, is_blank, strict=True) if not (blank or _NO_DIRECTION.fullmatch(each))
-    }
-    readings = []
-    for alphabet in _ALPHABETS:
-        letters = str.maketrans("NESW", alphabet)
-        degrees = {point.translate(letters): 22.5 * place for place, point in enumerate(_POINTS)}
-        if points and points <= degrees.keys():
-            readings.append({point: degrees[point] for point in points})
-    if not readings or any(each != readings[0] for each in readings):
+    is_calm = np.array([bool(_NO_DIRECTION.fullmatch(each)) for each in written], bool)
+    is_filled = ~(is_missing(cells.dictionary, missing) | is_calm)[rows]
+    readings = [_in_alphabet(written, alphabet)[rows] for alphabet in _ALPHABETS]
+    counts = [np.isfinite(each).sum() for each in readings]
+    best, *as_good = (each for each, count in zip(readings, counts, strict=True) if count == max(counts))
+    if max(counts) <= _MIN_SHARE_OF_POINTS * is_filled.sum():
         return None
-    return np.array([readings[0].get(each, np.nan) for each in written])[cells.indices.to_numpy()]
+    if not all(np.array_equal(each, best, equal_nan=True) for each in as_good):
+        return None
+    if (is_stray := is_filled & np.isnan(best)).any():
+        stray = table.text(column)[int(is_stray.argmax())].as_py()[:20]
+        table.note(
+            f"cells of '{table.names[column].strip()}' that are no point of the compass, such as {stray!r}, are gaps: "
+            f"{is_stray.sum():,}. Correct them, or list them under `missing`."
+        )
+    return np.where(is_filled, best, np.nan)
+
+
+def _in_alphabet(written: list[str], alphabet: str) -> np.ndarray:
+    letters = str.maketrans("NESW", alphabet)
+    degrees = {point.translate(letters): 22.5 * place for place, point in enumerate(_POINTS)}
+    return np.array([degrees.get(each, np.nan) for each in written])
 
 
 def _as_letters(cell: str) -> str:
