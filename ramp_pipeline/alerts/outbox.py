@@ -42,6 +42,8 @@ class Waiting:
     failures: int
     failed_at: str | None
     error: str | None
+    reached: tuple[str, ...] = ()
+    """The recipients who have it already, where a mail server refused the others."""
 
     @property
     def content(self) -> dict[str, Any]:
@@ -88,6 +90,13 @@ class Outbox:
 
     def next_for(self, channel: str) -> Waiting | None:
         return next(iter(self.waiting_for(channel, 1)), None)
+
+    def reached(self, channel: str, notice_id: str) -> tuple[str, ...]:
+        """The channel's recipients who have a notice that still waits for others."""
+        return tuple(json.loads(self.recall(f"reached/{channel}/{notice_id}") or "[]"))
+
+    def mark_reached(self, channel: str, notice_id: str, recipients: Sequence[str]) -> None:
+        self.remember(f"reached/{channel}/{notice_id}", json.dumps(list(recipients)))
 
     def first_failed(self, channel: str) -> Waiting | None:
         return next((each for each in self.waiting_for(channel, _NEARBY) if each.error), None)

@@ -3,6 +3,7 @@
 import logging
 import time
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from ramp_pipeline.alerts.announcer import Alarm, Announcer, open_announcer
 from ramp_pipeline.alerts.channels import send
+from ramp_pipeline.alerts.channels.mail import PartlyDelivered
 from ramp_pipeline.alerts.endings import DELIVERING
 from ramp_pipeline.alerts.escalation import next_escalated
 from ramp_pipeline.alerts.outbox import Outbox, Waiting, alerts_folder, aside, open_outbox
@@ -57,14 +59,16 @@ def _drain(root: Path, settings: Delivery, channel: str, now: datetime) -> None:
     deadline, alarm = time.monotonic() + settings.timeout.total_seconds(), DELIVERING + channel
     while channel == "file" or time.monotonic() < deadline:
         with open_outbox(root) as outbox:
-            notice = _next_due(outbox, settings, channel, now)
-        if not notice:
-            return
+            if not (notice := _next_due(outbox, settings, channel, now)):
+                return
+            notice = replace(notice, reached=outbox.reached(channel, notice.id))
         try:
             send(channel, notice, settings, root)
         except NotDelivered as fault:
             with open_outbox(root) as outbox:
                 outbox.mark_failed(channel, notice.sequence, now, str(fault))
+                if isinstance(fault, PartlyDelivered):
+                    outbox.mark_reached(channel, notice.id, fault.reached)
                 if isinstance(fault, Refused):
                     log.warning("Notice %d is set aside for `ramp alerts retry`: %s", notice.sequence, fault)
                     outbox.move(channel, aside(channel), notice.sequence)

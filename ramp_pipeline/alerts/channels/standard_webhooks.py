@@ -12,8 +12,9 @@ from ramp_pipeline.errors import NotDelivered
 
 
 def sign(key: str, notice_id: str, sent_at: int, body: str) -> str:
+    unpadded = key.removeprefix("whsec_").rstrip("=")
     try:
-        decoded = base64.b64decode(key.removeprefix("whsec_"), validate=True)
+        decoded = base64.b64decode(unpadded + "=" * (-len(unpadded) % 4), validate=True)
     except ValueError:
         raise NotDelivered("the secret is not whsec_ followed by base64") from None
     return "v1," + base64.b64encode(hmac.digest(decoded, f"{notice_id}.{sent_at}.{body}".encode(), "sha256")).decode()
