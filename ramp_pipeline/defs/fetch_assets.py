@@ -6,7 +6,8 @@ import dagster as dg
 
 from ramp_pipeline.defs import partitions
 from ramp_pipeline.defs.live_assets import Live
-from ramp_pipeline.pipeline.ingestion.downloads import Downloads, Outcome
+from ramp_pipeline.fetching.outcome import Outcome
+from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 
 fetching = partial(
     dg.asset, partitions_def=partitions.months, backfill_policy=dg.BackfillPolicy.single_run(), group_name="fetch"

@@ -20,7 +20,8 @@ from ramp_pipeline.errors import FetchError
 
 MAX_REPLY_BYTES = 200_000_000
 _ATTEMPTS, _FIRST_WAIT_S, _LONGEST_WAIT_S = 5, 0.25, 900
-_BUSY = (408, 429, 500, 502, 503, 504)
+# 520 to 524 are Cloudflare's, for a server behind it that is down or slow.
+_BUSY = (408, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524)
 _EXCERPT = 200
 
 
@@ -96,6 +97,8 @@ class Client:
     burst: int = 1
     secret: str = field(default="", repr=False)
     busy_wait_s: Callable[[Reply], float | None] = lambda reply: reply.retry_after_s
+    busy_words: tuple[bytes, ...] = ()
+    """Words in a reply by which the service says that it is busy, whatever the status."""
     _session: requests.Session = field(default_factory=new_session, init=False)
     _turn: float = field(default=-math.inf, init=False)
 
@@ -114,7 +117,7 @@ class Client:
             except (OSError, ValueError) as error:  # whose own text quotes the address, and so the key
                 fault = f"{urlsplit(url).hostname} did not answer ({type(error).__name__})"
             else:
-                if reply.status not in _BUSY:
+                if reply.status not in _BUSY and not any(words in reply.body for words in self.busy_words):
                     return reply
                 fault, wait_s = self.describe(reply), self.busy_wait_s(reply)
             if attempt + 1 < self.limits.attempts:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.errors import FetchError
-from ramp_pipeline.fetching.client import Client, Limits
+from ramp_pipeline.fetching.client import Client, Limits, Reply
 from ramp_pipeline.fetching.orders import Answer, Cell, Order, Wanted
 
 ADDRESS = "https://api.dynamical.org"
@@ -16,6 +16,9 @@ _MAX_QUERIES, _MAX_RUNS_A_QUERY, _MAX_VALUES = 10, 10, 100_000
 _GAP_S, _BURST = 1 / 3, 30
 # Its only way to tell runs that are not there from a bad request.
 _ABSENT = ("No forecast runs match", "is not present in this snapshot")
+_TOO_LARGE = ("read-value budget", "response-value budget")
+# The budget of stored values that a request may touch is undocumented, and a setting that the server may lower.
+_BUDGET_SHARE = 0.8
 Query = tuple[Cell, tuple[pd.Timestamp, ...]]
 
 
@@ -30,7 +33,7 @@ class _Product:
 
     def runs_a_request(self, order: Order) -> int:
         width, leads = len(order.variables), order.last_lead_h // self.lead_step_h + 1
-        by_fields = self.max_fields // (order.last_lead_h // self.chunk_h + 1) // width
+        by_fields = int(_BUDGET_SHARE * self.max_fields) // (order.last_lead_h // self.chunk_h + 1) // width
         return max(1, min(by_fields, _MAX_VALUES // (width * leads * self.members)))
 
 
@@ -42,9 +45,37 @@ _PRODUCTS = {
 
 
 def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]]:
+    """A request that is refused for its size is halved, and the later ones stay that small."""
     client, room = Client(limits, _GAP_S, _BURST), _PRODUCTS[order.provider_name].runs_a_request(order)
-    while queries := _next_queries(order, wanted, room):
-        yield from _ask(client, order, queries)
+    split: list[list[Query]] = []
+    while queries := (split.pop(0) if split else _next_queries(order, wanted, room)):
+        reply = _ask(client, order, queries)
+        if _is_refused(reply, _TOO_LARGE):
+            if (n_runs := sum(len(times) for _, times in queries)) == 1:
+                raise FetchError(
+                    f"even one run is too large a request, so list fewer `variables`: {client.describe(reply)}"
+                )
+            room = min(room, n_runs // 2)
+            for cell, times in queries:
+                wanted[cell][:] = sorted([*wanted[cell], *times], reverse=True)
+        elif not _is_refused(reply, _ABSENT):
+            yield _answers(client, order, queries, reply)
+        elif halves := _halve_ranges(queries):  # one empty range fails the whole request, until it stands alone
+            split[:0] = halves
+        else:
+            yield [Answer(*query) for query in queries]
+
+
+def _is_refused(reply: Reply, reasons: tuple[str, ...]) -> bool:
+    return reply.status == 422 and any(words.encode() in reply.body for words in reasons)
+
+
+def _halve_ranges(queries: list[Query]) -> list[list[Query]]:
+    """Two requests that share no range of runs. None, if all the queries are for one range."""
+    ranges = list(dict.fromkeys(times for _, times in queries))
+    if not (middle := len(ranges) // 2):
+        return []
+    return [[query for query in queries if query[1] in half] for half in (ranges[:middle], ranges[middle:])]
 
 
 def _next_queries(order: Order, wanted: Wanted, room: int) -> list[Query]:
@@ -61,7 +92,7 @@ def _next_queries(order: Order, wanted: Wanted, room: int) -> list[Query]:
     return queries
 
 
-def _ask(client: Client, order: Order, queries: list[Query]) -> Iterator[list[Answer]]:
+def _ask(client: Client, order: Order, queries: list[Query]) -> Reply:
     margin = order.provider.run_every / 2
     body = [
         {
@@ -74,25 +105,19 @@ def _ask(client: Client, order: Order, queries: list[Query]) -> Iterator[list[An
         }
         for cell, times in queries
     ]
-    reply = client.request(f"{(order.url or ADDRESS).rstrip('/')}/v1/forecasts", json={"queries": body})
-    if reply.status == 422 and any(words.encode() in reply.body for words in _ABSENT):
-        # One empty range fails the whole request, so the ranges are halved until it stands alone.
-        if len(ranges := list(dict.fromkeys(times for _, times in queries))) == 1:
-            yield [Answer(*query) for query in queries]
-        else:
-            for half in (ranges[: len(ranges) // 2], ranges[len(ranges) // 2 :]):
-                yield from _ask(client, order, [query for query in queries if query[1] in half])
-        return
+    return client.request(f"{(order.url or ADDRESS).rstrip('/')}/v1/forecasts", json={"queries": body})
+
+
+def _answers(client: Client, order: Order, queries: list[Query], reply: Reply) -> list[Answer]:
     try:
         if reply.status != 200:
             raise ValueError
-        answers = [
+        return [
             Answer(cell, times, dict(_run(order, each) for each in result["forecasts"]))
             for (cell, times), result in zip(queries, reply.json()["results"], strict=True)
         ]
     except (KeyError, TypeError, ValueError):
         raise FetchError(client.describe(reply)) from None
-    yield answers
 
 
 def _run(order: Order, forecast: dict[str, Any]) -> tuple[pd.Timestamp, pd.DataFrame]:

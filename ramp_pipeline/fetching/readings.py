@@ -12,7 +12,7 @@ import pandas as pd
 from ramp_pipeline.config import PowerSource
 from ramp_pipeline.errors import FetchError, NoRows
 from ramp_pipeline.fetching.client import Limits, without_secret
-from ramp_pipeline.fetching.entsoe import Entsoe
+from ramp_pipeline.fetching.entsoe import MAX_SPAN, Entsoe
 from ramp_pipeline.fetching.historian import Historian
 from ramp_pipeline.fetching.periods import (
     DEFAULT_HISTORY,
@@ -81,6 +81,11 @@ class PowerFetch:
     def shelf(self) -> Shelf:
         return power_shelf(self.data, self.source)
 
+    @property
+    def span(self) -> timedelta:
+        """The longest period in one request."""
+        return min(self.source.span, MAX_SPAN) if self.source.provider else self.source.span
+
     @cached_property
     def _service(self) -> TableService:
         return (Entsoe if self.source.provider else Historian if self.source.sql else WebFeed)(self.source, self.limits)
@@ -89,7 +94,7 @@ class PowerFetch:
         """What each request is to cover, newest first."""
         first = max(within[0], pd.Timestamp(self.source.since or self.clock - DEFAULT_HISTORY))
         settled = [] if again else settled_periods(self.shelf, self.shelf.notes())
-        return requests_for(gaps((first, min(within[1], self.clock)), settled), self.source.span)
+        return requests_for(gaps((first, min(within[1], self.clock)), settled), self.span)
 
     def run(self, periods: list[Period], progress: Callable[[int], object]) -> int:
         """Store the readings that are new or revised, and return how many those were."""
@@ -108,9 +113,13 @@ class PowerFetch:
         return count
 
     def read(self, period: Period) -> pd.DataFrame | None:
-        source = self._service.source if isinstance(self._service, Entsoe) else self.source
         nominal_mw = 1 if shelved_as(self.source).unit == "fraction" else self.capacity_mw
-        return read_period(self._service, period, lambda path: read_power(path, source, nominal_mw, self.step))
+
+        def read_reply(path: Path) -> pd.DataFrame:
+            source = self._service.reading_keys() if isinstance(self._service, Entsoe) else self.source
+            return read_power(path, source, nominal_mw, self.step)
+
+        return read_period(self._service, period, read_reply)
 
     def _shelve(self, read: pd.DataFrame | None, period: Period) -> int:
         with self.shelf.editing() as notes:
@@ -119,6 +128,13 @@ class PowerFetch:
                 facts, known = Facts.of(read), set(notes.get("parts", ()))
                 if facts.set_aside:
                     notes["set_aside"] = without_secret(facts.reason, self._service.secret)
+                if self.source.provider and "parts" in notes and len(facts.parts) > len(known):
+                    log.warning(
+                        "The zone has offshore wind by %s, but the readings stored so far are onshore only. "
+                        "If they should have had it too, delete %s and fetch again",
+                        f"{period[1]:%Y-%m-%d}",
+                        self.shelf.folder,
+                    )
                 if len(facts.parts) >= len(known):
                     count, notes["parts"] = self._add(join([read], POWER_KEYS)[0], period), facts.parts
                 else:

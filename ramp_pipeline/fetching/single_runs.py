@@ -16,12 +16,13 @@ PAID_ADDRESS = "https://customer-single-runs-api.open-meteo.com"
 _GAP_S = 0.11  # 600 calls a minute
 # Its replies have no codes, so only their words tell these cases.
 _ABSENT = (b"The requested model run is not available", b"modelRunUnavailable")
+_TRANSIENT = (b"timeoutReached",)  # with status 200, alone or after JSON that is cut short
 _WAITS_S = {b"Minutely": 60, b"Hourly": math.inf, b"Daily": math.inf}
 
 
 def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]]:
     key = read_secret(order.key_env) if order.key_env else ""
-    client = Client(limits, _GAP_S, secret=key, busy_wait_s=_busy_wait_s)
+    client = Client(limits, _GAP_S, secret=key, busy_wait_s=_busy_wait_s, busy_words=_TRANSIENT)
     # Newest first across the cells, so that a daily limit leaves no farm without today's runs.
     while cell := max((cell for cell in wanted if wanted[cell]), key=lambda cell: wanted[cell][0], default=None):
         issued = wanted[cell].pop(0)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ramp_pipeline.config.table_source import TableSource
 from ramp_pipeline.errors import FetchError, NoRows
-from ramp_pipeline.fetching.client import Client, Limits, Reply, read_secret
+from ramp_pipeline.fetching.client import Client, Limits, Reply, read_secret, without_secret
 from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.table import name_key
 
@@ -23,6 +23,8 @@ _EMPTY_LIST = re.compile(
     rb'|"(data|records|results|rows|items|values|outages|events|stops)"\s*:\s*\[\s*\]'
 )
 _BUNDLE = "pages.zip"
+_TEXT_SUFFIXES = (".json", ".xml", ".csv")
+_SHORTEST_MASKED_KEY = 12  # a shorter one might also be a part of the data
 
 
 def fill_in(template: str, zone: str, start: pd.Timestamp, end: pd.Timestamp, page: int = 1, size: int = 0) -> str:
@@ -60,7 +62,8 @@ class WebFeed:
                 raise FetchError(self.client.describe(reply))
             if reply.body == before:
                 return
-            (path := folder / f"page{page}{_suffix(reply.body)}").write_bytes(before := reply.body)
+            before, path = reply.body, folder / f"page{page}{_suffix(reply.body)}"
+            path.write_bytes(_mask_key(reply.body, secret) if path.suffix in _TEXT_SUFFIXES else reply.body)
             if not (n_rows := self._count_rows(path, reply)):
                 return
             yield path
@@ -81,6 +84,13 @@ class WebFeed:
             if not (is_header or is_empty):
                 raise FetchError(self.client.describe(reply)) from None
         return 0
+
+
+def _mask_key(body: bytes, key: str) -> bytes:
+    """A service may echo the request, and its key must not reach even a temporary file."""
+    if len(key) < _SHORTEST_MASKED_KEY:
+        return body
+    return without_secret(body.decode(errors="surrogateescape"), key).encode(errors="surrogateescape")
 
 
 def _suffix(body: bytes) -> str:

@@ -32,6 +32,9 @@ class Dynamical:
     """Replies that go out first, or None for a sound one."""
     wind: object = wind
     served: list = field(default_factory=list)
+    budget: tuple | None = None
+    """A lower limit than is known: its name, and the runs times variables that it allows."""
+    too_large: int = 0
 
     def __call__(self, request):
         if self.faults and (fault := self.faults.pop(0)):
@@ -46,6 +49,9 @@ class Dynamical:
             leads = np.arange(0, min(query["maxLeadTimeHours"], last) + 1, step)
             touched += len(runs) * len(query["variables"])
             count += len(runs) * len(query["variables"]) * len(leads) * max(members, 1)
+            if self.budget and touched > self.budget[1]:
+                self.too_large += 1
+                return 422, {"detail": f"The batch is over its {self.budget[0]} budget"}
             if set(query) - FIELDS or max(len(queries), len(runs)) > 10 or touched > most or count > 100_000:
                 return 422, {"detail": "a limit is exceeded"}
             if abs(query["location"]["longitude"]) > 180 or (

@@ -39,6 +39,7 @@ def test_two_commands_lead_to_a_forecast_and_a_replay_equals_it_though_a_run_was
         assert "Ramp alerts" in ramp(tmp_path, *run, "--until", END.isoformat()).out
         page = (tmp_path / "data/reports/report.html").read_text()
         assert "NOAA GFS, through dynamical.org" in page and "never appeared: 1" in page
+        assert "Left out by a failed fetch" in page and '<td class="">99%</td>' in page
         assert "4 series" in ramp(tmp_path, "fetch", "--check", "--until", END.isoformat()).out
 
         waiting = forecast(7, "--issue")

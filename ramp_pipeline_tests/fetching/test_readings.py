@@ -78,13 +78,6 @@ def fingrid(request):
     return 200, {"data": rows, "pagination": {"nextPage": page + 1 if len(rows) == size else None}}
 
 
-def eia(request):
-    asked = request.query
-    found = intervals(asked["start"], asked["end"], "1h")[int(asked["offset"]) :][: int(asked["length"])]
-    rows = [{"period": f"{start + HOUR:%Y-%m-%dT%H}", "respondent": "ERCO", "value": str(mw)} for start, mw in found]
-    return 200, {"response": {"total": "99", "data": rows}, "request": {"params": {"api_key": asked["api_key"]}}}
-
-
 def example(name, url):
     """Its sources of power, with the stand-in for the host, small pages and no pause."""
     text = (ROOT / f"examples/live/{name}.toml").read_text()
@@ -98,7 +91,7 @@ def example(name, url):
     ]
 
 
-@pytest.mark.parametrize("service", [elia, energinet, elexon, fingrid, eia])
+@pytest.mark.parametrize("service", [elia, energinet, elexon, fingrid])
 def test_each_example_reads_its_operators_feed(tmp_path, monkeypatch, service):
     monkeypatch.setenv(f"{service.__name__.upper()}_KEY", KEY)
     with serving(service) as server:

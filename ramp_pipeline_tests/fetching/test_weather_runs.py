@@ -22,11 +22,11 @@ def runs(folder):
 def test_a_year_of_gfs_takes_few_requests_and_then_only_new_runs_are_asked_for(tmp_path):
     with serving(service := Dynamical()) as server:
         fetch(tmp_path, server, since=NOW - 365 * DAY)
-        assert (len(server.requests), len(runs(tmp_path))) == (20, 1459)
+        assert (len(server.requests), len(runs(tmp_path))) == (26, 1459)
         assert not downloads(tmp_path, provider="gfs", url=server.url).live()[0].is_failure
-        assert len(server.requests) == 20
+        assert len(server.requests) == 26
         fetch(tmp_path, server, NOW + 6 * HOUR)
-    assert (len(server.requests), len(service.served)) == (21, 1460)
+    assert (len(server.requests), len(service.served)) == (27, 1460)
     assert sum(path.stat().st_size for path in tmp_path.rglob("data/fetched/**/*.parquet")) < 2e6
 
 
@@ -49,7 +49,7 @@ def test_the_archive_goes_back_to_the_first_measurement(tmp_path):
 def test_a_broken_download_resumes_where_it_stopped(tmp_path):
     with serving(service := Dynamical(faults=[None, (404, {"detail": "unknown product"})])) as server:
         assert "404" in fetch(tmp_path, server, since=NOW - 40 * DAY).text
-        assert len(runs(tmp_path)) == 73
+        assert len(runs(tmp_path)) == 58
         fetch(tmp_path, server, since=NOW - 40 * DAY)
     assert len(service.served) == len(runs(tmp_path)) == 159
 

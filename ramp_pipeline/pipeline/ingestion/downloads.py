@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -19,11 +19,13 @@ from ramp_pipeline.errors import FetchError, NoRows
 from ramp_pipeline.fetching.client import Limits
 from ramp_pipeline.fetching.orders import Cell, Order, Wanted
 from ramp_pipeline.fetching.outage_fetch import OutageFetch
+from ramp_pipeline.fetching.outcome import Outcome
 from ramp_pipeline.fetching.periods import DEFAULT_HISTORY, Period
 from ramp_pipeline.fetching.readings import PowerFetch
 from ramp_pipeline.fetching.weather_runs import RunFetch, check_order, given_up, missing_runs
 from ramp_pipeline.months import month_bounds, month_of, months_between
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed
+from ramp_pipeline.pipeline.ingestion.source_checks import SourceCheck, run_checks
 from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.outage_amounts import capacity_for_outages
@@ -33,17 +35,6 @@ FETCH_FAILED = "fetch_failed"
 _EVER = pd.Timestamp("1980", tz="UTC"), pd.Timestamp("2100", tz="UTC")
 # A live forecast leaves anything older to the night.
 _LIVE_REACH = timedelta(days=7)
-_CHECK_TIMEOUT_S = 15
-
-
-@dataclass(frozen=True)
-class Outcome:
-    source: str
-    text: str
-    is_failure: bool = False
-
-    def __str__(self) -> str:
-        return f"{self.source}: {'FAILED: ' if self.is_failure else ''}{self.text.rstrip('.')}."
 
 
 @dataclass(frozen=True)
@@ -125,14 +116,15 @@ class Downloads:
             lost = len({run for cell in since for run in given_up(order.shelf(data, cell))})
             return f"{count:,} runs were new, over {len(since)} cell(s); {lost:,} never appeared"
 
-        return self._each(_named({order: partial(fetch, order, farms) for order, farms in self._orders().items()}))
+        orders = self._orders()
+        return self._each({name: partial(fetch, order, orders[order]) for name, order in _named(orders).items()})
 
     def check(self) -> list[Outcome]:
         """One small request to each source. Nothing is stored."""
 
         def power(own: PowerFetch, limits: Limits) -> str:
             end = self.clock - own.source.delay
-            period = end - min(own.source.revisit or _LIVE_REACH, own.source.span / 2), end
+            period = end - min(own.source.revisit or _LIVE_REACH, own.span / 2), end
             rows = replace(own, limits=limits).read(period)
             if rows is None or (rows := rows.dropna(subset="power_mw")).empty:
                 raise FetchError(f"it answers, but has no reading since {period[0]:%Y-%m-%d %H:%M} UTC")
@@ -144,17 +136,14 @@ class Downloads:
             when = f" since {first:%Y-%m-%d %H:%M} UTC" if own.source.period_ends else ""
             return f"it answers, with {len(rows):,} rows{when}. {Facts.of(rows).reason}".strip()
 
-        checks: dict[str, Callable[[Limits], str]] = {
-            name: partial(power, own) for name, own in self._power_fetches().items()
-        }
-        checks |= {name: partial(outages, own) for name, own in self._outage_fetches({}).items()}
-        checks |= _named(
-            {
-                order: partial(check_order, order, order.cells(farms[0][1])[0], self.clock)
-                for order, farms in self._orders().items()
-            }
-        )
-        return replace(self, limits=Limits(min(self.limits.timeout_s, _CHECK_TIMEOUT_S), attempts=1))._each(checks)
+        checks = [SourceCheck(name, own.source, partial(power, own)) for name, own in self._power_fetches().items()]
+        for name, own in self._outage_fetches({}).items():
+            checks.append(SourceCheck(name, own.source, partial(outages, own)))
+        orders = self._orders()
+        for name, order in _named(orders).items():
+            _, source = orders[order][0]
+            checks.append(SourceCheck(name, source, partial(check_order, order, order.cells(source)[0], self.clock)))
+        return run_checks(checks, self.limits.timeout_s)
 
     def months(self) -> list[str]:
         """Those that the fetched sources can fill."""
@@ -228,11 +217,12 @@ class Downloads:
         return {farm: min(times).floor("D") for farm, times in starts.items() if times}
 
 
-def _named(works: Mapping[Order, Callable[[Limits], str]]) -> dict[str, Callable[[Limits], str]]:
-    names = [order.provider_name for order in works]
+def _named(orders: Collection[Order]) -> dict[str, Order]:
+    """Each by its provider, with a number where several have the same one."""
+    names = [order.provider_name for order in orders]
     return {
-        name + (f" ({names[:at].count(name) + 1})" if names.count(name) > 1 else ""): work
-        for at, (name, work) in enumerate(zip(names, works.values(), strict=True))
+        name + (f" ({names[:at].count(name) + 1})" if names.count(name) > 1 else ""): order
+        for at, (name, order) in enumerate(zip(names, orders, strict=True))
     }
 
 
