@@ -1,4 +1,4 @@
-"""Great Expectations suites as blocking asset checks, and a review that only warns."""
+"""Great Expectations suites as blocking asset checks, and reviews that only warn."""
 
 import dagster as dg
 
@@ -9,6 +9,7 @@ from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.data_warnings import review
 from ramp_pipeline.pipeline.ingestion.outage_tables import describe_outage_problems, outage_problems
 from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
+from ramp_pipeline.pipeline.ingestion.run_coverage import review_run_coverage
 from ramp_pipeline.pipeline.ingestion.validation import describe_problems, validate
 
 
@@ -32,6 +33,19 @@ def power_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourcePar
 def weather_is_sound(context: dg.AssetCheckExecutionContext, build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
     """No source's month is largely missing, or has impossible leads."""
     return _check(context, build, "weather")
+
+
+@dg.asset_check(asset=raw_nwp)
+def weather_is_complete(build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
+    """Every source has at least 90% of its expected runs."""
+    sources = review_run_coverage(build)
+    low = [str(each) for each in sources if each.is_low]
+    return dg.AssetCheckResult(
+        passed=not low,
+        severity=dg.AssetCheckSeverity.WARN,
+        description="\n".join(low) or None,
+        metadata={f"{each.farm}/{each.source}": each.share for each in sources},
+    )
 
 
 @dg.asset_check(asset=raw_outages, blocking=True)

@@ -27,6 +27,7 @@ def asset_graph() -> dg.Definitions:
         asset_checks=[
             data_checks.power_is_sound,
             data_checks.weather_is_sound,
+            data_checks.weather_is_complete,
             data_checks.outages_are_sound,
             data_checks.power_is_plausible,
             *live_assets.CHECKS,

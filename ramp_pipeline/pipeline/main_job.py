@@ -13,6 +13,7 @@ from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
 from ramp_pipeline.pipeline.ingestion.data_warnings import review
 from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 from ramp_pipeline.pipeline.ingestion.preflight import check_input, stale_months
+from ramp_pipeline.pipeline.ingestion.run_coverage import review_run_coverage
 from ramp_pipeline.pipeline.live.live_step import Issued, issue, send_alerts
 from ramp_pipeline.pipeline.missed_nights import RETRAINING, record_night, record_path
 from ramp_pipeline.pipeline.registry.promotion import choose_champion
@@ -87,6 +88,7 @@ def _prepare(runner: Runner) -> None:
         log.info("Ingesting, validating, cleaning and labelling %s", " to ".join(sorted({stale[0], stale[-1]})))
     else:
         log.info("No new data")
+    review_run_coverage(runner.build)
     runner.prepare(stale)
 
 

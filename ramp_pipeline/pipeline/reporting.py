@@ -13,6 +13,7 @@ from ramp_pipeline.chain.trained import modelled_as
 from ramp_pipeline.config import MAIN_RULE, TOTAL
 from ramp_pipeline.errors import ConfigError, StorageError
 from ramp_pipeline.pipeline.ingestion.data_warnings import flag_counts, stored_warnings
+from ramp_pipeline.pipeline.ingestion.run_coverage import stored_run_coverage
 from ramp_pipeline.pipeline.live.issuer import open_issuer
 from ramp_pipeline.pipeline.live.live_step import Issued
 from ramp_pipeline.pipeline.registry.decisions import DecisionLog
@@ -74,6 +75,7 @@ def write_report(
         flag_counts(project.config, project.ledger("clean_power").read()),
         stored_warnings(project.data),
         [asdict(decision) for decision in DecisionLog(project.data).read()],
+        stored_run_coverage(project.data),
     )
     try:
         with atomic(out or usual) as scratch:

@@ -105,8 +105,12 @@ def render_page(
     flags: pd.DataFrame,
     warnings: Mapping[str, Sequence[str]],
     decisions: Sequence[Mapping[str, Any]],
+    run_coverage: Sequence[Any] = (),
 ) -> str:
-    """`chart` and `trust` are what `render_chart` and `render_trust` gave. `flags` has counts by farm and month."""
+    """`chart` and `trust` are what `render_chart` and `render_trust` gave. `flags` has counts by farm and month.
+
+    `run_coverage` has a `RunCoverage` for each weather source.
+    """
     flags = flags.assign(year=flags["month"].str[:4], number=flags["month"].str[5:].astype(int))
     shares = flags.assign(share=flags["measured"] / flags["steps"])
     marked = [flag for flag in FLAGS if flags[flag].any()]
@@ -118,6 +122,7 @@ def render_page(
         "flags": flags[flags[marked].any(axis=1)].set_index(["farm", "month"])[marked],
         "outages": outage_text.with_state(forecast.outages, forecast.time),
         "warnings": warnings,
+        "run_coverage": run_coverage,
         "decisions": decisions[::-1],
     }
     return render("page.html", **content, is_live=False, chart=chart, trust=trust, release=__version__)

@@ -11,7 +11,7 @@ from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.tables import FORMAT_VERSION
 
-PROMOTED, ROLLED_BACK = "promoted", "rolled back"
+PROMOTED, ROLLED_BACK, HELD_BACK = "promoted", "rolled back", "held back"
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,10 @@ class Decision:
     version: int
     run_id: str
     decision: str
-    """`promoted` and `rolled back` make the version champion. Or `passed`, `refused`, `waiting` or `superseded`."""
+    """`promoted` and `rolled back` make the version champion.
+
+    The others are `passed`, `refused`, `waiting`, `held back` and `superseded`.
+    """
     reason: str
     figures: dict[str, Any] = field(default_factory=dict)
     format_version: int = FORMAT_VERSION

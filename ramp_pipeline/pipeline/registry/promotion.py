@@ -11,6 +11,7 @@ from ramp_pipeline.config import TOTAL, format_duration
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.history.past import label_history
 from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.run_coverage import describe_failed_fetches
 from ramp_pipeline.pipeline.registry.champion import (
     MisfitError,
     crown,
@@ -19,7 +20,8 @@ from ramp_pipeline.pipeline.registry.champion import (
     record,
     rollback_version,
 )
-from ramp_pipeline.pipeline.registry.registration import register
+from ramp_pipeline.pipeline.registry.decisions import HELD_BACK
+from ramp_pipeline.pipeline.registry.registration import FAILED_FETCH_TAG, register
 from ramp_pipeline.pipeline.registry.trials import block_losses, compare, judge
 from ramp_pipeline.pipeline.training.stored_history import stored_history
 from ramp_pipeline.storage.locks import lock
@@ -32,12 +34,20 @@ _MAX_ISSUE_TIMES = 200
 def choose_champion(build: Build) -> Version:
     """Hold the trials that are due, prune old versions, and return the champion."""
     registry, newest = Registry(build.tracker), register(build)
-    reason, champion = _vacancy(registry), registry.aliased(CHAMPION)
+    reason, can_serve = _vacancy(registry)
+    champion = registry.aliased(CHAMPION)
+    failed_fetch = _failed_fetch(build, registry, newest)
+    if can_serve:
+        _hold_back_incomplete(registry, build.clock)
     if champion and not reason:
         _hold_trials(build, registry, champion)
-    elif build.config.promotion.automatic or not champion:
-        crown(registry, newest, reason, build.clock)
+    elif not (failed_fetch and can_serve) and (build.config.promotion.automatic or not champion):
+        warning = f". It was trained on too few weather runs. {failed_fetch}" if failed_fetch else ""
+        crown(registry, newest, reason.rstrip(".") + warning if warning else reason, build.clock)
     champion = registry.aliased(CHAMPION) or newest
+    if failed_fetch:
+        state = "serves" if champion == newest else f"does not replace version {champion.number}"
+        log.warning("Version %d was trained on too few weather runs, and %s. %s", newest.number, state, failed_fetch)
     if champion.number != newest.number and _is_waiting(newest := find_version(registry, newest.number)):
         trial = format_duration(build.config.promotion.trial)
         log.info("Version %d serves. Version %d is on trial, for %s of new data", champion.number, newest.number, trial)
@@ -45,16 +55,41 @@ def choose_champion(build: Build) -> Version:
     return champion
 
 
-def _vacancy(registry: Registry) -> str:
-    """Why there is no champion to compare with, or nothing if there is one."""
+def _vacancy(registry: Registry) -> tuple[str, bool]:
+    """Why there is no champion to compare with, or nothing if there is one; and whether a champion can forecast."""
     try:
         if not (champion := current_champion(registry)):
-            return "there was no champion"
+            return "there was no champion", False
         trained, now = registry.load(champion).config, registry.config
     except (StorageError, MisfitError) as error:
-        return f"the champion cannot be used. {error}"
-    changes = misfits(trained, now) or chosen_otherwise(trained, now)
-    return f"version {champion.number} no longer fits ramp.toml: {'; '.join(changes)}" if changes else ""
+        return f"the champion cannot be used. {error}", False
+    conflicts = misfits(trained, now)
+    changes = conflicts or chosen_otherwise(trained, now)
+    reason = f"version {champion.number} no longer fits ramp.toml: {'; '.join(changes)}" if changes else ""
+    return reason, not conflicts
+
+
+def _failed_fetch(build: Build, registry: Registry, newest: Version) -> str:
+    """What a failed fetch kept from the newest version's training, or nothing.
+
+    If the fetch has since succeeded and this is still the newest version, there was nothing more to train on.
+    """
+    failed_fetch = newest.tags.get(FAILED_FETCH_TAG, "")
+    if not failed_fetch or describe_failed_fetches(build):
+        return failed_fetch
+    registry.tag(newest, {FAILED_FETCH_TAG: ""})
+    if newest.tags.get("decision") == HELD_BACK:
+        record(registry, newest, "waiting", "the fetch has succeeded, and brought no more to train on", build.clock)
+    return ""
+
+
+def _hold_back_incomplete(registry: Registry, clock: pd.Timestamp) -> None:
+    """A version that lacks weather runs gets no trial: a few days need not show what it has failed to learn."""
+    for version in filter(_is_waiting, registry.versions()):
+        if failed_fetch := version.tags.get(FAILED_FETCH_TAG):
+            remedy = f"To use it as it is, run `ramp models promote {version.number}`."
+            reason = f"it was trained on too few weather runs. {failed_fetch} {remedy}"
+            record(registry, version, HELD_BACK, reason, clock)
 
 
 def _is_waiting(version: Version) -> bool:

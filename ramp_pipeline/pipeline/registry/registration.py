@@ -5,11 +5,14 @@ import logging
 from ramp_pipeline.config import TOTAL
 from ramp_pipeline.errors import StorageError
 from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.run_coverage import describe_failed_fetches
 from ramp_pipeline.pipeline.training.holdout import EVALUATION
 from ramp_pipeline.pipeline.training.stages import model_settings, trained_chain, training_history, training_key
 from ramp_pipeline.storage.model_registry import Registry, Version
 
 log = logging.getLogger(__name__)
+FAILED_FETCH_TAG = "failed_fetch"
+"""On a version that was trained with too few weather runs because a fetch failed. It says which source lacked them."""
 
 
 def register(build: Build) -> Version:
@@ -22,6 +25,8 @@ def register(build: Build) -> Version:
     scores = EVALUATION.refresh(build, [TOTAL])[TOTAL].metrics
     run_id = build.tracker.log_partition("registered_model", TOTAL, data, model_settings(build.config), scores)
     tags = {"training_key": key, "method": chain.config.method, "trained_until": chain.trained_until.isoformat()}
+    if failed_fetches := describe_failed_fetches(build):
+        tags[FAILED_FETCH_TAG] = failed_fetches
     version = registry.register(chain, run_id, tags)
     log.info("Registered version %d of '%s'", version.number, registry.name)
     for choice in chain.choices():

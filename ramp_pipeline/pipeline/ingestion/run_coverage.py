@@ -1,0 +1,150 @@
+"""How many of its expected runs each weather source has, and whether a failed fetch is why some are missing."""
+
+import logging
+from dataclasses import asdict, dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from ramp_pipeline.config import WeatherSource
+from ramp_pipeline.fetching.orders import Order
+from ramp_pipeline.fetching.weather_runs import PATIENCE, given_up, missing_runs
+from ramp_pipeline.pipeline.ingestion.build import Build
+from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake
+from ramp_pipeline.storage.files import read_json, write_json
+
+log = logging.getLogger(__name__)
+LOW_SHARE = 0.9
+"""The share under which the report also marks a month of power."""
+_FILE = "run_coverage.json"
+_DAY = timedelta(days=1)
+_MAX_NAMED = 3
+
+
+@dataclass(frozen=True)
+class RunCoverage:
+    """One source's runs over the time in which its farm has measurements."""
+
+    farm: str
+    source: str
+    first_day: str
+    last_day: str
+    present: int
+    expected: int
+    unfetched: int = 0
+    """Missing runs for which the provider has given no answer. The other missing ones do not exist."""
+
+    @property
+    def share(self) -> float:
+        return self.present / self.expected
+
+    @property
+    def percent(self) -> int:
+        """Rounded down, so that 100 means all."""
+        return 100 * self.present // self.expected
+
+    @property
+    def is_low(self) -> bool:
+        return self.share < LOW_SHARE
+
+    @property
+    def is_low_from_failed_fetch(self) -> bool:
+        return self.present < LOW_SHARE * (self.present + self.unfetched)
+
+    def __str__(self) -> str:
+        text = (
+            f"The weather '{self.source}' of '{self.farm}' has {self.present:,} of {self.expected:,} expected runs "
+            f"({self.percent}%) from {self.first_day} to {self.last_day}."
+        )
+        if self.unfetched:
+            text += f" A failed or unfinished fetch left out {self.unfetched:,}. `ramp fetch` asks for them again."
+        return text
+
+
+def review_run_coverage(build: Build) -> list[RunCoverage]:
+    """Count each source's runs, log the shares, and keep them for the report. This is done once in a build."""
+    if "run_coverage" not in build.memo:
+        build.memo["run_coverage"] = found = _count_runs(build)
+        for each in found:
+            log.log(logging.WARNING if each.is_low else logging.INFO, "%s", each)
+        write_json(build.project.data / _FILE, {"sources": [asdict(each) for each in found]})
+    return build.memo["run_coverage"]
+
+
+def stored_run_coverage(data: Path) -> list[RunCoverage]:
+    """That of the last review, lowest share first."""
+    found = [RunCoverage(**each) for each in read_json(data / _FILE).get("sources", [])]
+    return sorted(found, key=lambda each: each.share)
+
+
+def describe_failed_fetches(build: Build) -> str:
+    """The sources that a failed fetch has left with a low share of their runs. Empty if there are none."""
+    low = [str(each) for each in review_run_coverage(build) if each.is_low_from_failed_fetch]
+    more = [f"So it is with {len(low) - _MAX_NAMED} more source(s)."] if len(low) > _MAX_NAMED else []
+    return " ".join(low[:_MAX_NAMED] + more)
+
+
+def _count_runs(build: Build) -> list[RunCoverage]:
+    found = []
+    for farm in build.config.farms:
+        power = [file for file in build.intake.files[Feed(farm.name)] if file.first]
+        if not power or (farm.retired and farm.retired < build.clock):  # a retired farm's weather is not fetched
+            continue
+        first = min(pd.Timestamp(file.first) for file in power).floor("D")
+        last = min(max(pd.Timestamp(file.last) for file in power), build.clock)
+        for name, source in farm.sources.items():
+            feed = Feed(farm.name, name)
+            if source.is_fetched:
+                coverage = _fetched_coverage(build, feed, source, first, last)
+            else:
+                coverage = _file_coverage(feed, _issue_times(build.intake, feed), first, last - source.delay)
+            if coverage:
+                found.append(coverage)
+    return found
+
+
+def _fetched_coverage(
+    build: Build, feed: Feed, source: WeatherSource, first: pd.Timestamp, last: pd.Timestamp
+) -> RunCoverage | None:
+    """Runs are expected on the provider's schedule, from where its archive begins. Each must be there at all points."""
+    order = Order.of(source, build.config.horizon)
+    due = order.due(max(first, pd.Timestamp(source.since or first)), last)
+    missing: set[pd.Timestamp] = set()
+    nonexistent: set[str] = set()
+    for cell in order.cells(source):
+        shelf = order.shelf(build.project.data, cell)
+        missing.update(missing_runs(shelf, due, again=True))
+        nonexistent.update(given_up(shelf))
+    # A recent run may only be late, so it is not expected yet.
+    overdue = [run for run in missing if build.clock - (run + order.delay) >= PATIENCE]
+    present = len(due) - len(missing)
+    if not (expected := present + len(overdue)):
+        return None
+    unfetched = sum(run.isoformat() not in nonexistent for run in overdue)
+    return RunCoverage(*feed, f"{due[0]:%Y-%m-%d}", f"{due[-1]:%Y-%m-%d}", present, expected, unfetched)
+
+
+def _file_coverage(feed: Feed, issued: pd.DatetimeIndex, first: pd.Timestamp, last: pd.Timestamp) -> RunCoverage | None:
+    """Files state no schedule. So from the first run on, as many runs are expected as the usual day has."""
+    issued = issued[(issued >= first) & (issued <= last)]
+    if issued.empty:
+        return None
+    runs_by_day = issued.floor("D").value_counts().sort_index()
+    usual_runs = int(runs_by_day.quantile(0.5, interpolation="lower"))
+    # The last day is not over, so it closes the last gap whether or not it has a run.
+    days = runs_by_day.index.union([last.floor("D")])
+    gaps_days = pd.Series((days[1:] - days[:-1]) // _DAY)
+    usual_gap_days = int(gaps_days.quantile(0.5, interpolation="lower")) if len(gaps_days) else 1
+    empty_days = ((gaps_days - 1) // usual_gap_days).sum()
+    shortfalls = (usual_runs - runs_by_day.reindex(days[1:-1])).clip(lower=0)
+    expected = len(issued) + int(empty_days * usual_runs + shortfalls.sum())
+    return RunCoverage(*feed, f"{issued[0]:%Y-%m-%d}", f"{last:%Y-%m-%d}", len(issued), expected)
+
+
+def _issue_times(intake: Intake, feed: Feed) -> pd.DatetimeIndex:
+    times: set[pd.Timestamp] = set()
+    for file in intake.files[feed]:
+        with intake._opened(file) as stored:
+            times.update(stored.read(["issue_time"], use_threads=False)["issue_time"].unique().to_pandas())
+    return pd.DatetimeIndex(sorted(times), tz="UTC")
