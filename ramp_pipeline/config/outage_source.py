@@ -11,6 +11,8 @@ from ramp_pipeline.config.table_source import TableSource
 
 PART_BY_FILE = "files"
 """The value of `part` where each file is the log of one turbine."""
+UNTIL_NEXT_ROW = "next"
+"""The value of `end` for a log of states, each of which lasts until the turbine's next row."""
 OPERATOR = "operator"
 """The name of the source that `ramp outages` and the page write."""
 OPERATOR_FOLDER = "data/marked_outages"

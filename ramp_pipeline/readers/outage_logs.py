@@ -12,11 +12,14 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.table import Table, name_key, plain_name
 from ramp_pipeline.readers.turbine_names import Origin, name_turbines, stated_turbine
 
+_ID = r"[-.]?(id|name|no|nr|number|nummer|code|#)?\.?$"
 TURBINE_HEADING = re.compile(
-    r"^(wind)?(turbine?|turbina|wtg|wec|wea|wka|wt|unit|asset|anlage|[eé]olienne|machine|aerogenerador|aerogerador"
-    r"|aerogeneratore|vindm[oø]lle|m[oø]lle)[-.]?(id|name|no|nr|number|nummer|code|#)?\.?$"
+    r"^(wind)?(turbine?|turbina|wtg|wec|wea|wka|wt|anlage|[eé]olienne|aerogenerador|aerogerador|aerogeneratore"
+    rf"|vindm[oø]lle|m[oø]lle){_ID}"
 )
 """Matches the `name_key` of a column that names a turbine."""
+PART_HEADING = re.compile(rf"{TURBINE_HEADING.pattern}|^(unit|asset|machine|device){_ID}|^station(id|nr|no)$")
+"""Likewise in a stop log. Beside readings, the further words may as well name whole farms."""
 TURBINE_IN_NAME = re.compile(
     r"(?<![a-z0-9])(t|wtg?|wea|wec|wka|turbine|anlage)[ _-]?(?P<number>\d{1,3})(?![a-z0-9])", re.I
 )
@@ -25,14 +28,17 @@ _KIND_HEADING = re.compile(
     r"|tipo|stato|soort"
 )
 _CAUSE_HEADING = re.compile(r"code|c[oó]digo|message|mensaje|meldung|text|descri|alarm|fehler|reason|cause|status")
-_NO_STOP = re.compile(
+_WARNING = re.compile(
     r"warn(ings?|ung(en)?)?|info(rmation(al|en)?|rmaci[oó]n)?|hinweis|avertissement|aviso|advertencia|avviso"
-    r"|waarschuwing|advarsel|varning|communication|curtailment|(system )?ok|run(ning)?|normal operation"
-    r"|(turbine )?(in operation|operating|operational)|(anlage )?(in betrieb|bereit)|betrieb|en marche|en marcha"
-    r"|(lack of|low|no) wind( ?:.*)?|windmangel( ?:.*)?"
+    r"|waarschuwing|advarsel|varning|communication|curtailment|(warning|operation) log( \(.\))?"
+)
+_ABLE_TO_RUN = re.compile(
+    r"(system )?ok|run(ning)?|normal operation|(turbine )?(in operation|operating|operational)"
+    r"|(anlage )?(in betrieb|bereit)|betrieb|en marche|en marcha|((lack of|low|no) wind|windmangel)( ?:.*)?"
 )
 _STOP = re.compile(
-    r"stop(p|ped)?|fault|error|alarm[ae]?|trip|shutdown|outage|maintenance|service|st[oö]e?rung|fehler|stillstand"
+    r"stop(p|ped)?|fault|error|alarm[ae]?( log( \(.\))?)?|trip|shutdown|outage|maintenance|service"
+    r"|st[oö]e?rung|fehler|stillstand"
     r"|wartung|arr[eê]t|d[eé]faut|panne|parada|paro|fallo|aver[ií]a|fermo|guasto|storing|fejl"
 )
 
@@ -74,7 +80,15 @@ def is_stop(kind: str) -> bool:
 
 def is_no_stop(kind: str) -> bool:
     """Whether the word is for a warning, a remark, or a turbine that is able to run."""
-    return bool(_NO_STOP.fullmatch(plain_name(kind)))
+    return is_warning(kind) or is_able_to_run(kind)
+
+
+def is_warning(kind: str) -> bool:
+    return bool(_WARNING.fullmatch(plain_name(kind)))
+
+
+def is_able_to_run(kind: str) -> bool:
+    return bool(_ABLE_TO_RUN.fullmatch(plain_name(kind)))
 
 
 def leave_out_warnings(table: Table, filtered: Collection[str]) -> None:
@@ -87,10 +101,10 @@ def leave_out_warnings(table: Table, filtered: Collection[str]) -> None:
     for place in places:
         cells = pd.Series(table.text(place).to_pylist(), dtype=object)
         is_undecided = ~is_left_out & ~is_called_stop
-        is_warning = cells.isin(list(filter(is_no_stop, cells.unique()))).to_numpy() & is_undecided
+        is_other = cells.isin(list(filter(is_no_stop, cells.unique()))).to_numpy() & is_undecided
         is_called_stop |= cells.isin(list(filter(is_stop, cells.unique()))).to_numpy() & is_undecided
-        is_left_out |= is_warning
-        kinds.update(f"'{cell.strip()}' in column '{table.names[place].strip()}'" for cell in cells[is_warning])
+        is_left_out |= is_other
+        kinds.update(f"'{cell.strip()}' in column '{table.names[place].strip()}'" for cell in cells[is_other])
     if kinds:
         listed = ", ".join(kind for kind, _ in kinds.most_common(4))
         table.notes.append(f"Rows that are no stop were left out: {listed}. Set `where` to choose the rows yourself.")

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ramp_pipeline.availability.messages import COLUMNS, no_messages
-from ramp_pipeline.config.outage_source import PART_BY_FILE, OutageSource
+from ramp_pipeline.config.outage_source import PART_BY_FILE, UNTIL_NEXT_ROW, OutageSource
 from ramp_pipeline.config.period_settings import CapacityChange
 from ramp_pipeline.errors import EmptyList, InputError
 from ramp_pipeline.readers.file_facts import Facts
@@ -18,12 +18,13 @@ from ramp_pipeline.readers.formats import load_table
 from ramp_pipeline.readers.numbers import is_missing
 from ramp_pipeline.readers.outage_amounts import AMOUNTS, largest_capacity_mw, read_amounts
 from ramp_pipeline.readers.outage_logs import (
-    TURBINE_HEADING,
+    PART_HEADING,
     add_turbine_column,
     leave_out_warnings,
     names_a_turbine,
     shorter_alarms,
 )
+from ramp_pipeline.readers.outage_states import add_end_column
 from ramp_pipeline.readers.outage_times import read_outage_times
 from ramp_pipeline.readers.series_labels import matching_rows
 from ramp_pipeline.readers.stated_units import take_units
@@ -73,12 +74,14 @@ def messages_in(
     """As `read_outages`, for a table that is already loaded."""
     take_units(table)
     places = _find_columns(table, source)
+    if source.part == PART_BY_FILE:
+        places["part"] = add_turbine_column(table)
+    if source.end == UNTIL_NEXT_ROW and len(table.lines):
+        places["end"] = add_end_column(table, places["start"], _labels(table, places.get("part"), source), source)
     is_wanted = matching_rows(table, source.where)
     if len(is_wanted) and not is_wanted.any():
         log.warning("%s has no row that `where` keeps, so it gives no outage", table.path.name)
     table.keep(is_wanted)
-    if source.part == PART_BY_FILE:
-        places["part"] = add_turbine_column(table)
     is_event_log = "part" in places and places.keys().isdisjoint(["published", *AMOUNTS])
     if is_event_log:
         leave_out_warnings(table, source.where)
@@ -93,6 +96,10 @@ def messages_in(
     complaint = "is before the row's start. Correct one of them, or leave the end empty for until further notice."
     if "end" in places:
         table.set_aside((end < start) & ~is_withdrawn, places["end"], complaint)
+    if source.end == UNTIL_NEXT_ROW and np.isnat(end).any():
+        table.note(
+            "It ends in a stop, which lasts until further notice. The next export must repeat that row to end it."
+        )
     published = times.get("published", np.full(len(start), np.datetime64("NaT", "us")))
     if source.notice is not None:
         published = np.where(np.isnat(published), start - np.timedelta64(source.notice), published)
@@ -110,7 +117,8 @@ def messages_in(
 def _find_columns(table: Table, source: OutageSource) -> dict[str, int]:
     """A column that is not named is found under its own name, with any unit or zone: `Limit (kW)`, `limit_kw`."""
     keys = [key for key in FILE_COLUMNS if (key, source.part) != ("part", PART_BY_FILE)]
-    if duration := source.duration or _duration_in_place_of_end(table, source):
+    duration = source.duration or _duration_in_place_of_end(table, source)
+    if duration or source.end == UNTIL_NEXT_ROW:
         keys.remove("end")
     named = {key: name for key in keys if (name := getattr(source, key)) not in (None, key)}
     named |= {"duration": duration} if duration else {}
@@ -137,7 +145,7 @@ def _refuse_unnamed_parts(table: Table, source: OutageSource, taken: Collection[
     for place, name in enumerate(table.names):
         if place in taken or name_key(name) in map(name_key, source.where):
             continue
-        if TURBINE_HEADING.search(name_key(name)) or re.search("turbine|wtg", name_key(name)):
+        if PART_HEADING.search(name_key(name)) or re.search("turbine|wtg", name_key(name)):
             remedy = f'Set part = "{name.strip()}" and `part_mw` in ramp.toml'
         elif stated_unit(table.heading(place)) in ("kW", "MW"):
             remedy = "Name it in ramp.toml as `unavailable_mw`, `available_mw` or `limit_mw`"

@@ -135,6 +135,10 @@ def _parse(place: int, text: pa.Array, filled: np.ndarray, order: DateOrder) -> 
     times, in_utc = np.full(len(text), _NAT), np.zeros(len(text), bool)
     if filled.any():
         times[filled], in_utc[filled] = parse_stamps(text.filter(filled), order)
+    # A spreadsheet's count of days comes to the minute. With this many decimals it has an alarm's seconds too.
+    is_exact = pc.match_substring_regex(text, r"^\d{5}[.,]\d{6,}$").to_numpy(zero_copy_only=False)
+    days = pc.replace_substring(text.filter(is_exact), ",", ".").cast(pa.float64()).to_numpy()
+    times[is_exact] += np.round(86400 * days - 60 * np.round(1440 * days)).astype("timedelta64[s]")
     return Stamps(place, times, in_utc)
 
 

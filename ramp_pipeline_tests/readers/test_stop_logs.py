@@ -103,3 +103,23 @@ def test_one_turbines_log_does_not_stop_the_farm(read, name, title):
 def test_a_zone_and_a_unit_above_the_rows_hold(read):
     rows = read(f"# Time zone: Europe/Madrid\n# Unit: kW\nstart,end,unavailable\n{START},,1500\n")
     assert rows["start"].tolist() == [pd.Timestamp("2023-05-14T06:00Z")] and rows["unavailable_mw"].tolist() == [1.5]
+
+
+def test_a_spreadsheets_count_of_days_keeps_its_seconds(read):
+    rows = read(f"start,end,part\n{45060 + 45 / 86400:.9f},45060.5,A\n")
+    assert rows["start"].tolist() == [pd.Timestamp("2023-05-14T00:00:45Z")]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_state_lasts_until_the_turbines_next_one(read, order):
+    states = ["08:00,A,Fault", "08:10,B,Stop", "08:20,A,Warning", "08:45,A,Running", "09:10,B,Running", "09:30,A,Stop"]
+    text = "start,part,State\n" + "".join(f"2023-05-14 {state}\n" for state in states[::order])
+    rows = join_messages([read(text, end="next", timezone="Europe/Oslo")])
+    np.testing.assert_equal(minutes(rows), [45, 60, np.nan])
+
+
+def test_states_that_are_only_numbers_need_a_filter(read):
+    text = f"start,part,State\n{START},A,62\n2023-05-14 08:30,A,0\n"
+    with pytest.raises(InputError, match="`where`"):
+        read(text, end="next")
+    assert minutes(read(text, end="next", where={"State": 62})) == [30]
