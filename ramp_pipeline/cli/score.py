@@ -23,7 +23,9 @@ from ramp_pipeline.errors import FeedError, InputError
 
 def score(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders or globs.")],
-    column: Annotated[Text, Option(help="The forecast's column. [default: power, power_mw or the only one]")] = None,
+    column: Annotated[
+        Text, Option(help="The forecast's column. [default: power, power_mw, P50 or the only one]")
+    ] = None,
     unit: options.UnitOption = None,
     issue_time: options.IssueTimeOption = None,
     valid_time: options.TimeOption = None,

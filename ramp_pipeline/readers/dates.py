@@ -1,6 +1,7 @@
 """Text to dates and clock readings, in the spellings that people use."""
 
 import re
+import unicodedata
 from contextlib import suppress
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ramp_pipeline.config.sources import DateOrder
+from ramp_pipeline.readers.clock_spellings import with_plain_clocks
 from ramp_pipeline.readers.month_names import english
 
 _COMPACT = r"^(\d{8})[t _]?(\d\d)(\d\d)?(\d\d)?(z|[+-]\d{4})?$"
@@ -19,6 +21,8 @@ _STAMP = (
 _CLOCK = re.compile(r"(\d\d?)(?::([0-5]\d)?)?(?::([0-5]\d(?:[.,]\d+)?)?)? ?([ap]m)?")
 _OFFSET = re.compile(r"([+-])(\d\d?):?([0-5]\d)?$")
 _EPOCH = r"^\d{9,19}(\.\d*)?$"
+# As .NET and OData write a time: milliseconds since 1970 in UTC, and perhaps the sender's offset, which shifts nothing.
+_WRAPPED_EPOCH = r"(?i)^\s*(?:\\*/|new )?Date\((?P<ms>-?\d{1,15})(?:[+-]\d\d:?\d\d)?\)(?:\\*/)?\s*$"
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th")
 _PLAIN_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y")
@@ -51,7 +55,7 @@ def parse_stamps(text: pa.Array, order: DateOrder | None) -> tuple[np.ndarray, n
         days = _parse_dates(split[0].dictionary.to_pylist(), split[0].indices.to_numpy(), order)
         return days + parse_clocks(split[1]), np.zeros(len(text), dtype=bool)
     distinct = text.fill_null("").dictionary_encode()
-    text = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(distinct.dictionary, "NFKC")))
+    text = _normalised(distinct.dictionary)
     parts = pc.extract_regex(pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5"), _STAMP)
     dates, clocks, zones = (part.fill_null("").dictionary_encode().take(distinct.indices) for part in parts.flatten())
     days = _parse_dates(dates.dictionary.to_pylist(), dates.indices.to_numpy(), order)
@@ -61,8 +65,20 @@ def parse_stamps(text: pa.Array, order: DateOrder | None) -> tuple[np.ndarray, n
     return times, ~np.isnan(offset_s)
 
 
+def _normalised(text: pa.Array) -> pa.Array:
+    composed = [unicodedata.normalize("NFKC", each) for each in text.to_pylist()] if not _is_ascii(text) else text
+    return pc.utf8_lower(with_plain_clocks(pc.utf8_trim_whitespace(pa.array(composed, pa.string()))))
+
+
+def _is_ascii(text: pa.Array) -> bool:
+    return bool(pc.all(pc.string_is_ascii(text)).as_py())
+
+
 def _parse_epochs(text: pa.Array) -> np.ndarray | None:
     """Seconds since 1970, or thousandths, millionths or billionths of them. `2024032514` is a date instead."""
+    if pc.match_substring_regex(text[:100], _WRAPPED_EPOCH).true_count:
+        milliseconds = pc.struct_field(pc.extract_regex(text, _WRAPPED_EPOCH), "ms").cast(pa.int64())
+        return milliseconds.cast(pa.timestamp("ms")).to_numpy(zero_copy_only=False).astype("datetime64[us]")
     if pc.match_substring_regex(text[:100], _EPOCH).true_count * 2 <= len(text[:100]):
         return None
     if pc.match_substring_regex(text[:100], r"^(19[89]|20\d)\d(0[1-9]|1[0-2])[0-3]\d(\d\d){1,3}$").true_count:
@@ -75,7 +91,7 @@ def _parse_epochs(text: pa.Array) -> np.ndarray | None:
 
 def _split_by_place(text: pa.Array) -> tuple[pa.DictionaryArray, pa.Array] | None:
     """The fast way to dates and clocks, where every cell is like `31/03/2024 14:30`."""
-    if text.null_count or not pc.all(pc.string_is_ascii(text)).as_py():
+    if text.null_count or not _is_ascii(text):
         return None
     dates, clocks = (
         pc.binary_slice(text.view(pa.binary()), *ends).view(pa.string()).dictionary_encode()
@@ -89,15 +105,17 @@ def _split_by_place(text: pa.Array) -> tuple[pa.DictionaryArray, pa.Array] | Non
 def parse_clocks(text: pa.Array) -> np.ndarray:
     """Times of day as spans since midnight, NaT where unreadable."""
     distinct = text.dictionary_encode()
-    seconds = np.array([_clock_seconds(each.strip().lower() or "?") for each in distinct.dictionary.to_pylist()])
+    seconds = np.array([_clock_seconds(each or "?") for each in _normalised(distinct.dictionary).to_pylist()])
     return np.round(seconds * 1e6).astype("timedelta64[us]")[distinct.indices.to_numpy()]
 
 
 def _clock_seconds(clock: str) -> float:
     found = _CLOCK.fullmatch(clock or "0")
-    if not found or clock.count(":") == clock.endswith(":") == 1 or (found[4] and int(found[1]) > 12):
+    if not found or clock.count(":") == clock.endswith(":") == 1 or (found[4] == "am" and int(found[1]) > 12):
         return np.nan
-    hour = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
+    hour = int(found[1])
+    if found[4] and hour <= 12:
+        hour = hour % 12 + 12 * (found[4] == "pm")
     seconds = 3600 * hour + 60 * int(found[2] or 0) + float((found[3] or "0").replace(",", "."))
     return seconds if seconds <= 86_400 else np.nan
 

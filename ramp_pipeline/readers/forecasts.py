@@ -15,6 +15,7 @@ from ramp_pipeline.readers.nwp.availability import with_issue_times
 from ramp_pipeline.readers.nwp.layout import Layout, find_layout
 from ramp_pipeline.readers.nwp.table_times import read_run_times
 from ramp_pipeline.readers.nwp.variables import read_variables
+from ramp_pipeline.readers.quantile_columns import QUANTILE, median_column, read_quantiles
 from ramp_pipeline.readers.series_labels import (
     constant_labels,
     label_rows,
@@ -23,18 +24,20 @@ from ramp_pipeline.readers.series_labels import (
     select_rows,
     sum_parts,
 )
+from ramp_pipeline.readers.stated_units import take_power_unit
 from ramp_pipeline.readers.table import Table, name_key, plain_name
-from ramp_pipeline.readers.units import mw_per_unit, stated_unit
+from ramp_pipeline.readers.units import is_share, mw_per_unit
 from ramp_pipeline.readers.weather import usual_interval
 
-QUANTILE = re.compile(r"q(0[1-9]|[1-9]\d)")
+__all__ = ["QUANTILE", "read_forecast"]
+
 _RAMP = re.compile(r"\w*(up|down)(probability|alert)")
 
 
 def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFrame:
     """The target's rows: `issue_time`, `valid_time`, `interval_s`, `power`, and `in_mw`, which is False for fractions.
 
-    The forecast table's quantile, probability and alert columns are kept where the file has them, each under its
+    Quantiles come as `q05` and so on. The forecast table's probability and alert columns are kept, each under its
     `name_key`. The file's `Facts` come with them.
     """
     layout = find_layout(path, source, [source.column or "power"])
@@ -50,11 +53,12 @@ def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFra
     part, parts = label_rows(table, listed_columns(table, source.where))
     # The quantiles and probabilities of parts do not add up.
     names = {place: name_key(name) for place, name in enumerate(table.names) if len(parts) == 1}
-    places = {"power": column} | {name: place for place, name in names.items() if QUANTILE.fullmatch(name)}
-    power = {name: take_numbers(table, place, parse_numbers(table, place, source)) for name, place in places.items()}
+    unit = _unit(table, column, source)
+    power = {"power": take_numbers(table, column, parse_numbers(table, column, source))}
+    power |= read_quantiles(table, column, source) if len(parts) == 1 else {}
     ramps = {name: _ramp_column(table, place, source) for place, name in names.items() if _RAMP.fullmatch(name)}
     times, widths = read_run_times(layout, source, part)
-    taken = layout.taken | {*places.values(), *(place for place, name in names.items() if name in ramps)}
+    taken = layout.taken | {column, *(place for place, name in names.items() if name in ramps or name in power)}
     refuse_mixed_series(table, source, times.assign(part=part), pd.DataFrame(power), taken)
     good, n_set_aside, reason = table.usable()
 
@@ -67,14 +71,16 @@ def read_forecast(path: Path, source: ForecastSource, target: str) -> pd.DataFra
     rows["interval_s"] = interval / np.timedelta64(1, "s")
     if widths is None and source.stamp == "start":
         rows["valid_time"] += interval
-    if (unit := _unit(table, column, source)) != "fraction":
-        rows[list(power)] = rows[list(power)].mul(mw_per_unit(unit, rows["interval_s"].to_numpy()), axis=0)
+    # A share stays a fraction, since the capacity is not known here.
+    factor = mw_per_unit(unit, rows["interval_s"].to_numpy(), capacity_mw=1.0)
+    rows[list(power)] = rows[list(power)].mul(factor, axis=0)
     if len(parts) > 1:
         rows, n_replaced = sum_parts(rows, list(times), part[good], ["power"])
     # With a stamp, the interval that ends at midnight belongs to the day before.
     rows = with_issue_times(path, rows, source.model_copy(update={"stamp": source.stamp or "end"}))
-    rows = rows.assign(in_mw=unit != "fraction").astype(dict.fromkeys(RUN_KEYS, "datetime64[us, UTC]"))
-    return Facts(n_set_aside, reason, n_replaced, constant_labels(table, source, taken)).attach(rows)
+    rows = rows.assign(in_mw=not is_share(unit)).astype(dict.fromkeys(RUN_KEYS, "datetime64[us, UTC]"))
+    labels = constant_labels(table, source, taken)
+    return Facts(n_set_aside, reason, n_replaced, labels, notes=table.notes).attach(rows)
 
 
 def _power_column(layout: Layout, source: ForecastSource) -> int:
@@ -87,6 +93,9 @@ def _power_column(layout: Layout, source: ForecastSource) -> int:
     if (usual := table.first(("power", "power_mw"))) is not None:
         return usual
     numeric = [name for name in read_variables(table, source, layout.taken)[0] if not _RAMP.fullmatch(name_key(name))]
+    if len(numeric) > 1 and (median := median_column(table)) is not None:
+        table.notes.append(f"The median, '{table.names[median].strip()}', is the forecast. `column` names another.")
+        return median
     if len(numeric) != 1:
         raise InputError(
             f"{table.path}: which column is the forecast? Set `column` to one of: {', '.join(numeric[:20])}."
@@ -95,9 +104,9 @@ def _power_column(layout: Layout, source: ForecastSource) -> int:
 
 
 def _unit(table: Table, column: int, source: ForecastSource) -> str:
-    """As told, or as the heading says, or else MW. In the forecast table, `power` is a fraction."""
+    """As told, or as the file says, or else MW. In the forecast table, `power` is a fraction."""
     heading = plain_name(table.names[column])
-    if unit := source.unit or stated_unit(table.heading(column)):
+    if unit := take_power_unit(table, column, source.unit):
         return unit
     return "fraction" if heading == "power" and table.first(["power_mw"]) is not None else "MW"
 

@@ -9,8 +9,9 @@ import pandas as pd
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.stated_zones import Clock
 from ramp_pipeline.readers.table import Table, name_key
-from ramp_pipeline.readers.time_columns import is_hour
+from ramp_pipeline.readers.time_columns import counts_hours
 from ramp_pipeline.readers.times import Stamps, utc_times
+from ramp_pipeline.readers.wide_tables import VALUE
 
 _PER_DAY, _PER_HOUR = (24, 48, 96, 144, 288), (2, 4, 6, 12)
 _DAY, _HOUR = np.timedelta64(86_400, "s"), np.timedelta64(3600, "s")
@@ -120,7 +121,8 @@ def _follows_clock(day: pd.DataFrame, zone: str, is_ending: bool, is_over: bool)
 
 def _widths(table: Table, days: np.ndarray, column: int, counts: np.ndarray) -> np.ndarray:
     """From the highest number of each day, or from the count of columns where each period had one."""
-    if table.rows_per_line > 1:
+    were_columns = table.rows_per_line > 1 and table.names[column + 1 : column + 2] == [VALUE]
+    if were_columns:
         return np.full(len(days), _DAY // min(_PER_DAY, key=lambda each: abs(each - table.rows_per_line)))
     by_day = pd.Series(counts).groupby(days).max()
     whole = by_day.where(by_day.isin(_PER_DAY))
@@ -128,7 +130,7 @@ def _widths(table: Table, days: np.ndarray, column: int, counts: np.ndarray) -> 
     steady = whole.where((whole == whole.shift()) | (whole == whole.shift(-1)))
     if steady.isna().all():
         top = by_day.max()
-        hourly = top <= 25 and is_hour(table.names[column])
+        hourly = top <= 25 and counts_hours(table, column)
         fits = [24] if hourly else [each for each in _PER_DAY if abs(top - each) in (0, each // 24)]
         if not fits or (fits == [24] and not hourly and len(by_day) < 2):
             raise _unknown_width(table, column, "day")

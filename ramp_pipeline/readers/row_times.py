@@ -8,45 +8,55 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ramp_pipeline.config.sources import Source
+from ramp_pipeline.readers.clock_spellings import with_plain_clocks
+from ramp_pipeline.readers.closing_midnight import move_closing_midnights
 from ramp_pipeline.readers.dates import parse_clocks
+from ramp_pipeline.readers.incomplete_times import refuse_incomplete_times
 from ramp_pipeline.readers.numbered_periods import count_periods, period_starts
 from ramp_pipeline.readers.numbers import parse_numbers
+from ramp_pipeline.readers.second_times import SecondTimes
+from ramp_pipeline.readers.stated_times import edge_in_heading
 from ramp_pipeline.readers.stated_zones import Clock, find_clock, without_zone_names
-from ramp_pipeline.readers.table import Table
-from ramp_pipeline.readers.time_columns import RANGE, TimeColumns
-from ramp_pipeline.readers.times import Stamps, read_stamps, utc_times
+from ramp_pipeline.readers.table import Table, name_key
+from ramp_pipeline.readers.time_columns import RANGE, TimeColumns, is_hour
+from ramp_pipeline.readers.times import RowTimes, Stamps, read_stamps, utc_times
 
 _HOUR, _DAY, _ZERO = np.timedelta64(1, "h"), np.timedelta64(1, "D"), np.timedelta64(0, "s")
-_CLOCK_RANGE = r"^(\d\d?:\d\d(?::00)?) ?[-~\x{2013}] ?(\d\d?:\d\d(?::00)?)$"
+_CLOCK_RANGE = r"^(\d\d?:\d\d(?::00)?(?: [AP]M)?) ?[-~\x{2013}] ?(\d\d?:\d\d(?::00)?(?: [AP]M)?)$"
 _ZONE = r"(?:\d|[AP]M)(?P<zone> UTC|Z|[+-]\d\d:\d\d)$"
-
-
-@dataclass(frozen=True)
-class RowTimes:
-    times: np.ndarray
-    """NaT in the rows set aside."""
-    widths: np.ndarray | None = None
-    """Where the file states each row's interval. `times` are then its starts."""
-    has_offset: bool = False
 
 
 def read_times(
     table: Table, found: TimeColumns, source: Source, series: np.ndarray | None = None, beside: int | None = None
 ) -> RowTimes:
     """Rows with one value of `series` follow one another in time. `beside` is another column with dates."""
-    return _Reading(table, source, find_clock(table, found.places, source.timezone), series, beside).read(found)
+
+    def start_reading(table: Table, found: TimeColumns, source: Source) -> _Reading:
+        clock = find_clock(table, found.places, source.timezone, source.is_set("timezone"))
+        return _Reading(table, found, source, clock, series, beside)
+
+    reading = start_reading(table, found, source)
+    times = reading.read()
+    if reading.written is None:
+        return times
+    second = SecondTimes(table, found.places, source, lambda *other: start_reading(*other).read())
+    return second.reconcile(reading.written, times)
 
 
 @dataclass
 class _Reading:
     table: Table
+    found: TimeColumns
     source: Source
     clock: Clock
     series: np.ndarray | None
     beside: int | None
+    written: Stamps | None = None
+    """Once read, the times before any zone was applied. None for ranges and periods."""
 
-    def read(self, found: TimeColumns) -> RowTimes:
-        table, (first, *others) = self.table, found.places
+    def read(self) -> RowTimes:
+        table, found = self.table, self.found
+        first, *others = found.places
         if found.form == "start and end":
             return self._ranges(first, self._text(first), self._text(others[0]))
         if found.form == "stamp" and not pa.types.is_string(table.columns[first].type):
@@ -60,10 +70,12 @@ class _Reading:
             text = _with_clocks(text, _join(" - ", *map(self._text, others)))
         if pc.match_substring_regex(text[:100], RANGE).true_count * 2 > len(text[:100]):
             return self._ranges(first, *(part.fill_null("") for part in pc.extract_regex(text, RANGE).flatten()))
-        stamps = self._parse(first, text)
-        return self._instants(_midnight_ends_day(stamps) if found.form == "date and clock" else stamps)
+        return self._instants(self._parse(first, text))
 
     def _text(self, column: int) -> pa.Array:
+        top = self.table.sample(np.arange(min(len(self.table.lines), 100))).text(column)
+        if with_plain_clocks(top) != top:
+            self.table.columns[column] = with_plain_clocks(self.table.text(column))
         text, self.clock = without_zone_names(self.table, column, self.clock)
         return text
 
@@ -76,6 +88,10 @@ class _Reading:
         return bool(stamps.in_utc.any() or self.clock.offsets_s is not None or self.clock.zone != self.source.timezone)
 
     def _instants(self, stamps: Stamps) -> RowTimes:
+        if not self.source.revision_column:
+            refuse_incomplete_times(self.table, stamps, self.found.places, self.series)
+        stamps = move_closing_midnights(self.table, stamps, self.series, self.found.form == "date and clock")
+        self.written = stamps
         times = utc_times(self.table, stamps, self.clock, self.series, ends=self.source.stamp == "end")
         return RowTimes(times, has_offset=self._has_offset(stamps))
 
@@ -91,6 +107,8 @@ class _Reading:
         dates = pc.replace_substring_regex(start_text, r"[ T]\d\d?:\d\d.*$", "")
         ends = self._parse(column, pc.if_else(clock_only, _join(" ", dates, end_text), end_text))
         starts = self._parse(column, start_text)
+        if not self.source.revision_column:
+            refuse_incomplete_times(self.table, starts, self.found.places, self.series)
         widths = ends.times - starts.times
         widths = np.where(widths <= -12 * _HOUR, widths + _DAY, widths)
 
@@ -116,7 +134,11 @@ class _Reading:
         dates = replace(dates, times=np.where(bad, np.datetime64("NaT", "us"), dates.times))
         counts, *within = np.where(bad, 1, numbers).astype(int)
         series = np.zeros(len(counts), int) if self.series is None else self.series
-        periods = count_periods(table, dates.times, places, counts, within[0] if within else None, self.source.interval)
+        name = table.names[places[0]]
+        begins_hour = not within and (name_key(name) == "hb" or (is_hour(name) and edge_in_heading(name) == "start"))
+        part = within[0] if within else None
+        is_clock = begins_hour and counts.max() < 24
+        periods = None if is_clock else count_periods(table, dates.times, places, counts, part, self.source.interval)
         if periods:
             starts = period_starts(table, dates, places[0], *periods, self.clock, series)
             return RowTimes(starts, periods[1], self._has_offset(dates))
@@ -147,12 +169,3 @@ def _carry_down(dates: pa.Array, hours: np.ndarray) -> pa.Array:
     steps = pd.Series(hours).where(~is_given).groupby(above).diff()
     has_turned = (steps.abs() > np.nanmax(hours) / 2).groupby(above).cummax().to_numpy()
     return pc.if_else(has_turned, "", dates.take(above))
-
-
-def _midnight_ends_day(stamps: Stamps) -> Stamps:
-    """A `00:00` that closes the rows of its date is `24:00`, as a spreadsheet shows that."""
-    times, days = stamps.times, stamps.times.astype("datetime64[D]")
-    closes = (times == days) & (np.roll(days, 1) == days) & (np.roll(times, 1) - times > 12 * _HOUR)
-    closes &= (np.roll(days, -1) != days) | (np.arange(len(times)) == len(times) - 1)
-    closes[:1] = False
-    return replace(stamps, times=np.where(closes, times + _DAY, times))

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ramp_pipeline.errors import InputError
+from ramp_pipeline.readers.clock_spellings import half_day_marks, with_plain_clocks
 from ramp_pipeline.readers.dates import parse_stamps
 from ramp_pipeline.readers.table import Table, name_key
 from ramp_pipeline.readers.times import FIRST_YEAR, LAST_YEAR
@@ -20,8 +22,12 @@ _CLOCK = re.compile(r"\d\d?[ab]?:\d\d(?!.*\d{4})", re.I)
 _PARTS = ("year", "month", "day", "hour", "minute")
 _HOUR = re.compile(r"hour|stunde|heure|hora|^(he|hr)$")
 _COUNTER = re.compile(rf"{_HOUR.pattern}|period|interval|quarter|^(sp|isp|ptu|min|minute)$")
+# These count periods only where a date has nothing else beside it: `HH` may be an hour, a half hour or a hub height.
+_OTHER_COUNTER = re.compile(r"hh?|hb|hh24|hrs|std|uur|ora|godzina|hodina|tunti|timme|saat|time|zeit|tp|block|slot")
+_DATE_PATTERN = re.compile(r"yyyy\W?mm\W?dd|jjjj\W?mm\W?(tt|dd)|aaaa\W?mm\W?(jj|dd|gg)")
 _NO_COUNTER = re.compile(r"lead|forecasthour|flag|repeat")
-_TIMELY = re.compile(r"time|dat|day|epoch|unix|stamp|utc|zeit|index|^(ts?|dtm?|\d+)$")
+_TIMELY = re.compile(rf"{_DATE_PATTERN.pattern}|time|dat|day|epoch|unix|stamp|utc|zeit|index|^(ts?|dtm?|\d+)$")
+_MAX_MARK_SPELLINGS = 10
 _START, _END = re.compile(r"start|begin|from|von|anfang"), re.compile(r"end|bis|until|to$|^to")
 
 
@@ -40,11 +46,38 @@ def is_hour(name: str) -> bool:
     return bool(_HOUR.search(name_key(name))) and not re.search("half|quarter|viertel", name_key(name))
 
 
+def may_count_periods(name: str) -> bool:
+    """Whether it is a short or foreign name for an hour or a period, which could also mean something else."""
+    return bool(_OTHER_COUNTER.fullmatch(name_key(name)))
+
+
+def counts_hours(table: Table, column: int) -> bool:
+    """Whether its heading says that it counts hours. `HH` does beside `YYYYMMDD`, and else may count half hours."""
+    name = name_key(table.names[column])
+    if name == "hh":
+        return any(_DATE_PATTERN.search(name_key(each)) for each in table.names)
+    return is_hour(name) or (may_count_periods(name) and name not in ("time", "zeit", "tp", "block", "slot"))
+
+
+def half_days_in(table: Table, column: int) -> dict[str, str]:
+    """`AM` or `PM` for each distinct cell, if the column holds nothing but such marks."""
+    cells = table.columns[column]
+    if not pa.types.is_string(cells.type) and not pa.types.is_dictionary(cells.type):
+        return {}
+    if any(re.search(r"\d", str(each)) for each in cells[:3].to_pylist()):
+        return {}
+    distinct = table.text(column).unique()
+    if len(distinct) > _MAX_MARK_SPELLINGS:
+        return {}
+    return half_day_marks([each for each in distinct.to_pylist() if each.strip() and each != table.names[column]])
+
+
 def find_time_columns(
     table: Table, names: Sequence[str], taken: Collection[int | None], key: str = "time"
 ) -> TimeColumns:
     """Use the columns that the setting `key` `names`, or else all but those `taken` for something else."""
     named = [table.find(name, key) for name in names]
+    named = [place for place in named if not half_days_in(table, place)] or named  # their times have the marks by now
     if len(named) == 1:
         return TimeColumns("stamp", tuple(named))
     places = named or [place for place in range(len(table.names)) if place not in taken]
@@ -65,6 +98,8 @@ def find_time_columns(
     if len(dates) == 1 and not stamps:
         if len(clocks) == 1 or (len(clocks) == 2 and (named or _END.search(keys[clocks[1]]))):
             return TimeColumns("date and clock", (*dates, *clocks))
+        if not clocks and not counters:
+            counters = [place for place in places if not kinds[place] and _counts_periods(table, place, dates[0])]
         counters = counters if named else sorted(counters, key=lambda place: not is_hour(keys[place]))
         if not clocks and (len(counters) == 1 or (len(counters) == 2 and (named or is_hour(keys[counters[0]])))):
             return TimeColumns("date and number", (*dates, *counters))
@@ -84,6 +119,16 @@ def find_time_columns(
     )
 
 
+def _counts_periods(table: Table, column: int, date_column: int) -> bool:
+    """Whether it has a name that may count periods, and mostly steps by one between the rows of a date."""
+    if not may_count_periods(table.names[column]):
+        return False
+    top = table.sample(np.arange(min(len(table.lines), 5_000)))
+    numbers = pd.to_numeric(pd.Series(np.asarray(top.text(column))), errors="coerce")
+    steps = numbers.groupby(np.asarray(top.text(date_column))).diff().abs()
+    return bool((steps == 1).sum() * 2 > (steps > 0).sum())
+
+
 def _chained(table: Table) -> bool:
     """Whether most rows start where the row before or after them ends."""
     starts, ends = (np.asarray(table.text(place)[:200]) for place in (0, 1))
@@ -97,7 +142,7 @@ def kind_of(table: Table, place: int, is_named: bool = False) -> str:
         return ""
     rows = np.unique(np.r_[: min(len(cells), 10), np.linspace(0, len(cells) - 1, 30).astype(int)])
     sample = Table(table.path, [table.names[place]], [cells.take(rows)], table.lines[rows])
-    texts = [each for each in sample.text(0).to_pylist() if each]
+    texts = [each for each in with_plain_clocks(sample.text(0)).to_pylist() if each]
     if sum(bool(_CLOCK.match(each)) for each in texts) * 2 > len(texts):
         return "clock"
     if sum(bool(_RANGE.match(each)) for each in texts) * 2 > len(texts):

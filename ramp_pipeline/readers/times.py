@@ -29,6 +29,15 @@ class Stamps:
     in_utc: np.ndarray
 
 
+@dataclass(frozen=True)
+class RowTimes:
+    times: np.ndarray
+    """In UTC, with NaT in the rows set aside."""
+    widths: np.ndarray | None = None
+    """Where the file states each row's interval. `times` are then its starts."""
+    has_offset: bool = False
+
+
 def read_stamps(table: Table, column: int, order: DateOrder | None, beside: int | None = None) -> Stamps:
     """The dates in the column `beside` help to settle the order of day and month."""
     cells = table.columns[column]

@@ -1,0 +1,84 @@
+"""Times of day as other languages and programs write them, rewritten like `1:30:00 PM`."""
+
+import re
+from collections.abc import Collection
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+# The marks for before and after noon, as patterns.
+_SURE_MARKS = (
+    (r"a\.? ?m", r"p\.? ?m"),
+    ("vorm(?:ittags)?", "nachm(?:ittags)?"),
+    (r"π\.?μ", r"μ\.?μ"),
+    ("öö", "ös"),
+    ("午前|上午|오전|早上|凌晨|清晨", "午後|下午|오후|晚上"),
+    ("ص", "م"),
+)
+# These could also be the codes of countries, regions or states of a machine.
+_SHORT_MARKS = (("a", "p"), ("fm", "em"), ("ap", "ip"), ("vm", "nm"), ("dop", "odp"), ("de", "du"), ("sa", "ch"))
+_LEADING_MARKS = (*_SURE_MARKS, ("de", "du"))
+_SPACE = r"[ \x{a0}\x{202f}]"
+_CLOCK = r"\d\d?(?::\d\d){1,2}(?:[.,]\d+)?"
+_AFTER = r"($|[ +(~\x{2013}-])"
+
+
+def _either(pairs: tuple[tuple[str, str], ...], half: int) -> str:
+    return "(?:" + "|".join(pair[half] for pair in pairs).replace(" ?", f"{_SPACE}?") + r")\.?"
+
+
+def _rewrites() -> list[tuple[str, str]]:
+    """Patterns and their replacements, in the order in which they apply."""
+    any_mark = "|".join(_either(_SURE_MARKS + _SHORT_MARKS, half) for half in (0, 1))
+    rewrites = [
+        (r"(\d)[時时点시] ?(\d\d)[分분]$", r"\1:\2"),
+        (r"(\d)[時时点시]$", r"\1:00"),
+        (r"(^| )(\d\d?) ?h ?(\d\d)$", r"\1\2:\3"),
+        # With dots, a time of day differs from a date or a number by a date before it, or by a mark after it.
+        (r"(\d[-/.]\w+[-/.]\d+\.?[ T-])(?:klo )?(\d\d?)\.(\d\d)\.(\d\d)", r"\1\2:\3:\4"),
+        (rf"(^| )(\d\d?)\.(\d\d)\.(\d\d(?:[.,]\d+)?{_SPACE}?(?:{any_mark})$)", r"\1\2:\3:\4"),
+        (rf"(^| )(\d\d?)\.(\d\d{_SPACE}?(?:{any_mark})$)", r"\1\2:\3"),
+        (r"(^| )(?:12(?::00){0,2} ?)?(?:noon|midday)$", r"\112:00 PM"),
+    ]
+    for half, mark in enumerate(("AM", "PM")):
+        leading = _either(_LEADING_MARKS, half)
+        rewrites += [
+            (rf"^{leading}{_SPACE}?({_CLOCK})$", rf"\1 {mark}"),
+            (rf"([\d.日일)]){_SPACE}*{leading}{_SPACE}?({_CLOCK})$", rf"\1 \2 {mark}"),
+        ]
+        sure, trailing = _either(_SURE_MARKS, half), _either(_SURE_MARKS + _SHORT_MARKS, half)
+        rewrites += [
+            (rf"({_CLOCK}){_SPACE}?{trailing}{_AFTER}", rf"\1 {mark}\2"),
+            (rf"(^|[^\d:.,])(\d\d?){_SPACE}?{sure}{_AFTER}", rf"\1\2:00 {mark}\3"),
+        ]
+    return [(f"(?i){pattern}", replacement) for pattern, replacement in rewrites]
+
+
+_REWRITES = _rewrites()
+_ANY_REWRITE = "|".join(f"(?:{pattern})" for pattern, _ in _REWRITES)
+_ALREADY_PLAIN = r"^[\d/. -]*[ T]?\d\d?:[\d:.]+(?: [AP]M)?$|^[\d/:+-]*$|^[\d,]*\.?\d*$"
+
+
+def with_plain_clocks(text: pa.Array) -> pa.Array:
+    """The cells, with colons in their times of day, and with `AM` or `PM` after them for any mark of a half day."""
+    # Compiling the patterns takes longer than reading a small file, so plain cells are told by a short one.
+    unusual = text.filter(pc.invert(pc.match_substring_regex(text, _ALREADY_PLAIN)))
+    if not len(unusual) or not pc.match_substring_regex(unusual, _ANY_REWRITE).true_count:
+        return text
+    for pattern, replacement in _REWRITES:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+def half_day_marks(cells: Collection[str]) -> dict[str, str]:
+    """`AM` or `PM` for each of a column's distinct cells. Empty unless they are all marks of one language."""
+    for pair in _SURE_MARKS + _SHORT_MARKS:
+        marks = {
+            cell: mark
+            for cell in cells
+            for pattern, mark in zip(pair, ("AM", "PM"), strict=True)
+            if re.fullmatch(rf"(?:{pattern})\.?", " ".join(cell.split()), re.I)
+        }
+        if len(marks) == len(cells) and (pair in _SURE_MARKS or len(set(marks.values())) == 2):
+            return marks
+    return {}
