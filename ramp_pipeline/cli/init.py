@@ -24,12 +24,17 @@ def init(
     places: Annotated[Paths, typer.Argument(metavar="[FILE_OR_FOLDER]...", help="[default: the project]")] = None,
     power: Annotated[Paths, Option(help="One farm's power: a file, folder or quoted glob. May be repeated.")] = None,
     weather: Annotated[Paths, Option(help="One weather source, likewise.")] = None,
+    outages: Annotated[Paths, Option(help="One stop log or list of outages, likewise.")] = None,
     name: Annotated[Text, Option(help="The project's name.")] = None,
     step: Annotated[Text, Option(help="5min to 1h.")] = None,
     column: Annotated[list[str] | None, Option(help="The power's column. Repeat it to sum.")] = None,
     each_column: Annotated[bool, Option("--each-column", help="Make a farm of each --column instead.")] = False,
     where: options.WhereOption = None,
-    unit: Annotated[Text, Option(help="fraction, kW, MW, GW, kWh or MWh.")] = None,
+    sum_over: options.SumOverOption = None,
+    counter: options.CounterOption = None,
+    export_is_negative: options.ExportIsNegativeOption = None,
+    logged_on_change: options.LoggedOnChangeOption = None,
+    unit: options.UnitOption = None,
     timezone: Annotated[Text, Option(help="The zone of the power's times.")] = None,
     stamp: Annotated[Text, Option(help="start or end.")] = None,
     capacity_mw: Annotated[list[float] | None, Option(help="Once for all farms, or once for each.")] = None,
@@ -54,12 +59,17 @@ def init(
     weather_key: Annotated[
         Texts, Option(metavar="KEY=VALUE", help="Any other key of the weather, as timezone=UTC.")
     ] = None,
+    part_mw: Annotated[float | None, Option(help="The capacity of one turbine, for a stop log.")] = None,
+    outage_key: Annotated[
+        Texts, Option(metavar="KEY=VALUE", help="Any other key of the stop log, as start=From.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace ramp.toml, keeping it as ramp.toml.bak.")] = False,
     project: ProjectOption = None,
 ) -> None:
     """Look at your files and write a commented ramp.toml. Asks only for what they cannot tell."""
     from ramp_pipeline.config import Config, parse_section
-    from ramp_pipeline.onboarding.discovery import discover, join_successive, relative
+    from ramp_pipeline.onboarding.discovery import Feeds, discover, relative
+    from ramp_pipeline.onboarding.outage_draft import OutageDraftError
     from ramp_pipeline.onboarding.power_draft import first_look
     from ramp_pipeline.onboarding.project_draft import draft_settings
     from ramp_pipeline.onboarding.questions import OPEN, Questions
@@ -71,13 +81,15 @@ def init(
     file = root / CONFIG_FILE
     if file.exists() and not force and not _UNFINISHED.search(file.read_bytes()):
         raise ConfigError(f"{file} exists. Edit it, or pass --force to start again.")
-    flags = context.params | {"where": parse_pairs(where), "weather_key": _weather_keys(weather_key)}
+    flags = context.params | {"where": parse_pairs(where), "weather_key": _keys(weather_key, "--weather-key")}
+    flags["outage_key"] = _keys(outage_key, "--outage-key")
     questions = Questions(flags, _prompt if sys.stdin.isatty() else None)
     try:
-        own_power, own_weather = ([relative(path, root) for path in paths or ()] for paths in (power, weather))
-        found_power, found_weather = discover(root, places or ([] if power else [root]), own_weather, bool(power))
-        found_power = join_successive(root, found_power, first_look("*", flags))
-        draft = draft_settings(root, own_power or found_power, own_weather or found_weather, questions)
+        named = Feeds(*([relative(path, root) for path in paths or ()] for paths in (power, weather, outages)))
+        feeds = discover(root, places or ([] if power else [root]), named, first_look("*", flags))
+        draft = draft_settings(root, feeds.power, feeds.weather, questions, feeds.outages)
+    except OutageDraftError as error:
+        raise InputError(name_options(str(error), ["part_mw"], "--outage-key {}=…")) from None
     except WeatherDraftError as error:
         raise InputError(name_options(str(error), _FOR_WEATHER, "--weather-key {}=…")) from None
     except InputError as error:
@@ -97,11 +109,11 @@ def init(
     print(f"Wrote {file}. Check it, then try `ramp run`.")
 
 
-def _weather_keys(pairs: Texts) -> dict[str, object]:
+def _keys(pairs: Texts, option: str) -> dict[str, object]:
     """`where=kind=wind` is a key with a pair of its own."""
-    keys: dict[str, object] = dict(parse_pairs(pairs, "--weather-key"))
+    keys: dict[str, object] = dict(parse_pairs(pairs, option))
     if where := keys.get("where"):
-        keys["where"] = parse_pairs(where if isinstance(where, list) else [str(where)], "--weather-key where=")
+        keys["where"] = parse_pairs(where if isinstance(where, list) else [str(where)], f"{option} where=")
     return keys
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -10,18 +11,32 @@ from typing import Any
 import pandas as pd
 
 from ramp_pipeline.config import PowerSource, format_duration, parse_section
+from ramp_pipeline.config.power_source import COLUMNS, FILES
+from ramp_pipeline.errors import InputError
+from ramp_pipeline.onboarding.power_columns import is_active_power, likeliest_first, turbine_columns
 from ramp_pipeline.onboarding.questions import OPEN, Questions, as_number
 from ramp_pipeline.onboarding.reading_delay import suggest_delay
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.joining import POWER_KEYS, read_feed
+from ramp_pipeline.readers.outage_logs import TURBINE_IN_NAME
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.power_survey import Survey, survey_power
+from ramp_pipeline.readers.series_checks import NeedsKey
 from ramp_pipeline.readers.table import name_key
 from ramp_pipeline.readers.units import is_power_name
 from ramp_pipeline.wind_names import is_wind
 
 LAYOUT_KEYS = ("where", "interval", "revision_column", "missing", "date_order", "decimal", "encoding", "sheet")
-_UNITS = ("MW", "kW", "GW", "MWh", "kWh", "fraction")
+_METER_KEYS = ("sum_over", "counter", "export_is_negative", "logged_on_change")
+_UNITS = ("MW", "kW", "W", "GW", "MWh", "kWh", "Wh", "GWh", "fraction", "percent")
+_DRAFTED = {
+    "counter": "The column looks like a running total, so each reading is taken as its rise.",
+    "export_is_negative": "Output seems to be counted as negative, so its sign is turned.",
+    "sum_over": "Each file seems to hold one turbine, so they are summed.",
+}
+"""What is said where the readings show plainly that they need a key. Any other key is left to the user."""
+_MOST_OVER_CAPACITY = 1.2
+_UNKNOWN_CAPACITY_MW = 1.0
 _CAPACITY = re.compile(r"capacit", re.IGNORECASE)
 _NOT_MEASURED = re.compile(r"forecast|capacit|curtail|^(id|index|unnamed.*)?$", re.IGNORECASE)
 
@@ -38,27 +53,104 @@ class PowerDraft:
     wind: list[str]
     delay: timedelta | None = None
     """How late its readings seem to come. It is suggested, and not set."""
+    n_turbines: int = 0
+    """Where turbines are summed."""
 
 
 def _choose_column(survey: Survey, farm: str, questions: Questions) -> list[str]:
     names = [column.name for column in survey.numeric]
     if len(likely := [name for name in names if not _NOT_MEASURED.search(name)]) == 1:
         return list(questions.flags.get("column") or likely)
-    answer = questions.ask("column", f"{farm}: which column holds the measured power?", names)
+    if not questions.flags.get("column"):
+        by_turbine = turbine_columns(likely)
+        others = [name for name in likely if not TURBINE_IN_NAME.search(name)]
+        if by_turbine and not any(map(is_power_name, others)):
+            return by_turbine
+        # Beside another power, a column called Power is sure to be the one only in a turbine's export.
+        is_scada = survey.is_of_one_turbine or survey.turbine_column
+        if len(active := list(filter(is_active_power, likely))) == 1 and is_scada:
+            return active
+    answer = questions.ask("column", f"{farm}: which column holds the measured power?", likeliest_first(names))
     return [answer] if isinstance(answer, str) else list(answer)
 
 
 def first_look(pattern: str, flags: Mapping[str, Any]) -> PowerSource:
     """What the options already say of how to read a file."""
-    keys = {key: flags[key] for key in ("time", "column", "timezone", *LAYOUT_KEYS) if flags.get(key)}
+    keys = {key: flags[key] for key in ("time", "column", "timezone", "sum_over", *LAYOUT_KEYS) if flags.get(key)}
     return parse_section(PowerSource, {"files": pattern} | keys, file="ramp init")
+
+
+def _survey(path: Path, pattern: str, flags: Mapping[str, Any]) -> Survey:
+    """Where the file states its zone, `--timezone` is for the others, such as a stop log."""
+    if flags.get("timezone"):
+        with suppress(InputError):
+            if (survey := survey_power(path, first_look(pattern, {**flags, "timezone": None}))).has_offset:
+                return survey
+    return survey_power(path, first_look(pattern, flags))
+
+
+def _choose_unit(survey: Survey, columns: Sequence[str], farm: str, questions: Questions) -> dict[str, Any]:
+    """The key `unit`, unless the file states it. A setting would overrule a later file that states another."""
+    if not questions.flags.get("unit"):
+        chosen = [each for each in survey.numeric if name_key(each.name) in map(name_key, columns)]
+        # While the column is open, the unit is known only if it is for every candidate.
+        candidates = chosen or [each for each in survey.numeric if not _NOT_MEASURED.search(each.name)]
+        if candidates and all(each.unit for each in candidates):
+            return {}
+        # A small turbine's MW would pass for a fraction.
+        is_turbine = survey.is_of_one_turbine or survey.turbine_column or turbine_columns(columns)
+        if (
+            candidates
+            and not is_turbine
+            and all(not each.unit and 0 <= each.min <= each.max <= 1 for each in candidates)
+        ):
+            return {"unit": "fraction"}
+    return {"unit": questions.ask("unit", f"{farm}: in what unit is its power?", _UNITS)}
+
+
+def _choose_sum(survey: Survey, columns: Sequence[str], paths: Sequence[Path], flags: Mapping[str, Any]) -> str | None:
+    """What tells the farm's turbines apart, if the files have several."""
+    if survey.turbine_column and name_key(survey.turbine_column) not in map(name_key, flags.get("where") or ()):
+        return survey.turbine_column
+    if len(columns) > 1 and turbine_columns(columns) == list(columns):
+        return COLUMNS
+    numbers = {
+        found["number"] for path in paths if (found := TURBINE_IN_NAME.search(f"{path.parent.name}/{path.stem}"))
+    }
+    return FILES if len(numbers) > 1 else None
+
+
+def _read(
+    paths: Sequence[Path], keys: Mapping[str, Any], capacity_mw: float, is_of_one_turbine: bool
+) -> tuple[dict[Path, pd.DataFrame], pd.DataFrame, list[str], dict[str, Any]]:
+    """Each file's rows, the farm's rows, the reader's notes, and the keys that the readings turned out to need."""
+    needed: dict[str, Any] = {}
+    while True:
+        source = _source({**keys, **needed})
+        try:
+            files = {path: read_power(path, source, capacity_mw, timedelta(hours=1)) for path in paths}
+            rows, notes = read_feed(paths, files.__getitem__, POWER_KEYS)
+        except NeedsKey as error:
+            is_plain = error.key in _DRAFTED and (
+                error.key != "sum_over" or (is_of_one_turbine and error.value == FILES)
+            )
+            if not is_plain or error.key in {**keys, **needed}:
+                raise
+            needed[error.key] = error.value
+        else:
+            return files, rows, notes, needed
+
+
+def _source(keys: Mapping[str, Any]) -> PowerSource:
+    return parse_section(PowerSource, {key: value for key, value in keys.items() if value != OPEN}, file="ramp init")
 
 
 def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> PowerDraft:
     flags, paths = questions.flags, find_files(root, pattern)
     keys: dict[str, Any] = {"files": pattern}
     keys |= {key: flags[key] for key in ("time", "curtailment_column", *LAYOUT_KEYS) if flags.get(key)}
-    survey = survey_power(paths[0], first_look(pattern, flags))
+    keys |= {key: flags[key] for key in _METER_KEYS if flags.get(key) is not None}
+    survey = _survey(paths[0], pattern, flags)
     findings = [f"{len(paths)} file(s) at {pattern}; times in {', '.join(survey.time)}"]
     findings += [
         f"column '{each.name}': {each.min:g} to {each.max:g} in the first file" for each in survey.numeric[:12]
@@ -67,44 +159,57 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
 
     columns = _choose_column(survey, farm, questions)
     chosen = [each for each in survey.numeric if name_key(each.name) in map(name_key, columns)]
-    # While the column is open, the unit is known only if every candidate has the same.
-    candidates = chosen or [each for each in survey.numeric if not _NOT_MEASURED.search(each.name)]
-    stated = {each.unit or ("fraction" if each.min >= 0 and each.max <= 1 else None) for each in candidates}
-    unit = flags.get("unit") or (stated.pop() if len(stated) == 1 else None)
     keys["column"] = columns[0] if len(columns) == 1 else columns
-    keys["unit"] = unit or questions.ask("unit", f"{farm}: in what unit is its power?", _UNITS)
+    keys |= _choose_unit(survey, columns, farm, questions)
+    unit = keys.get("unit") or " and ".join(dict.fromkeys(each.unit or "MW" for each in chosen)) or "MW"
+    if "sum_over" not in keys and (sum_over := _choose_sum(survey, columns, paths, flags)):
+        keys["sum_over"] = sum_over
     if not survey.has_offset:
         keys["timezone"] = questions.ask(
             "timezone", f"{farm}: in what zone are its times, such as UTC or Europe/Brussels?"
         )
-    if not survey.is_range:
+    elif flags.get("timezone"):
+        findings.append("These files state their own zone, so --timezone is not used for them.")
+    if not survey.states_edge:
         keys["stamp"] = questions.ask(
             "stamp", f"{farm}: which edge of its interval does a time mark?", ("start", "end")
         )
+    elif flags.get("stamp"):
+        findings.append("These files state which edge their times mark, so --stamp is not used for them.")
 
     # Only a column that bounds the power closely can be its capacity; a file may hold other plants' too.
     peak = sum(each.max for each in chosen)
     capacities = [each for each in survey.numeric if _CAPACITY.search(each.name) and 0.9 * peak <= each.max <= 2 * peak]
-    is_sure = len(capacities) == 1 and capacities[0].unit == keys.get("unit") == "MW"
+    is_sure = len(capacities) == 1 and capacities[0].unit == unit == "MW"
     if column := flags.get("capacity_column") or (is_sure and not flags.get("capacity_mw") and capacities[0].name):
         keys["capacity_column"], capacity_mw = column, flags.get("capacity_mw")
     else:
         capacity_mw = as_number(questions.ask("capacity_mw", f"{farm}: what is its capacity in MW?"))
     forecasts = [each.name for each in survey.numeric if "forecast" in each.name.lower()]
     others = (each.name for each in survey.numeric if each not in chosen and not is_power_name(each.name))
-    wind = list(filter(is_wind, others))
+    # A turbine's own anemometer is no forecast.
+    wind = [] if "sum_over" in keys or survey.is_of_one_turbine else list(filter(is_wind, others))
     # Numbered periods cannot be placed until the zone is known.
     if columns == [OPEN] or (keys.get("timezone") == OPEN and survey.needs_zone):
         return PowerDraft(keys, capacity_mw, None, findings, survey.time, forecasts, wind)
 
-    source = parse_section(PowerSource, {key: value for key, value in keys.items() if value != OPEN}, file="ramp init")
-    nominal = capacity_mw if isinstance(capacity_mw, float) else 1.0
-    files = {path: read_power(path, source, nominal, timedelta(hours=1)) for path in paths}
-    rows, notes = read_feed(paths, files.__getitem__, POWER_KEYS)
+    nominal = capacity_mw if isinstance(capacity_mw, float) else _UNKNOWN_CAPACITY_MW
+    files, rows, notes, needed = _read(paths, keys, nominal, survey.is_of_one_turbine)
+    keys |= needed
+    findings += [_DRAFTED[key] for key in needed]
+    source = _source(keys)
+    n_turbines = len({name for each in files.values() for name in each.get("turbine", pd.Series()).unique()})
+    if source.sum_over == COLUMNS:
+        n_turbines = len(columns)
+    if n_turbines:
+        findings.append(f"{n_turbines} turbines are summed")
+    peak_mw = rows["power_mw"].quantile(0.99)
+    if isinstance(capacity_mw, float) and OPEN not in keys.values() and peak_mw > _MOST_OVER_CAPACITY * capacity_mw:
+        findings.append(f"Readings reach {peak_mw:g} MW, far above the capacity. Check --unit and --capacity-mw.")
     interval = timedelta(seconds=int(rows["interval_s"].max()))
     valued = rows.dropna(subset="power_mw")
     holes = valued["time"].diff() - pd.to_timedelta(valued["interval_s"], unit="s")
-    findings.append(_describe(valued, holes, f"{keys['column']} in {keys['unit']}", interval))
+    findings.append(_describe(valued, holes, f"{keys['column']} in {unit}", interval))
     findings += notes
     if holes.max() == timedelta(hours=1) and notes and keys.get("timezone", OPEN) != OPEN:
         findings.append("Hours that are skipped and repeated may be clock changes. Check --timezone.")
@@ -119,6 +224,7 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
         forecasts,
         wind,
         delay,
+        n_turbines,
     )
 
 

@@ -10,7 +10,8 @@ from typing import Any
 
 from ramp_pipeline.config import format_duration
 from ramp_pipeline.errors import ConfigError, InputError
-from ramp_pipeline.onboarding.discovery import as_name, farm_names, weather_of
+from ramp_pipeline.onboarding.discovery import as_name, farm_names, outages_of, weather_of
+from ramp_pipeline.onboarding.outage_draft import draft_outages
 from ramp_pipeline.onboarding.power_draft import PowerDraft, draft_power
 from ramp_pipeline.onboarding.provider_draft import ask_position, describe_providers, draft_providers
 from ramp_pipeline.onboarding.questions import OPEN, Questions
@@ -24,7 +25,13 @@ _COMMENTS = {
     "rule": "or endpoints, extrema, swinging_door",
     "threshold": "a ramp is a change of over this share of capacity",
     "window": "within this time",
-    "unit": "fraction, kW, MW, GW, kWh or MWh",
+    "unit": "W, kW, MW, GW, Wh, kWh, MWh, GWh, fraction or percent",
+    "sum_over": "what tells the turbines apart: files, columns, or a column's name",
+    "counter": "the column is a running total of energy",
+    "export_is_negative": "the meter counts output as negative",
+    "logged_on_change": "each value holds until the next stamp",
+    "part": "the turbine's column, or files if each file is one turbine's",
+    "part_mw": "the capacity of one turbine",
     "timezone": "of times that state no offset",
     "stamp": "whether a time marks the start or the end of its interval",
     "capacity_column": "the capacity in force at each time",
@@ -74,7 +81,9 @@ def _forecast_column(power: PowerDraft, farm: str, questions: Questions) -> list
     return []
 
 
-def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], questions: Questions) -> Draft:
+def draft_settings(
+    root: Path, power: Sequence[str], weather: Sequence[str], questions: Questions, outages: Sequence[str] = ()
+) -> Draft:
     """Each of the `power` patterns is a farm, or with the flag `each_column` each of its columns is."""
     flags = questions.flags
     farms = [(name, pattern, flags.get("column")) for name, pattern in zip(farm_names(power), power, strict=True)]
@@ -91,6 +100,7 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
     is_fetching = False
     zones: set[str] = set()
     reaches: list[timedelta] = []
+    unused_logs = list(outages)
     for number, (name, pattern, columns) in enumerate(farms):
         by_farm = {key: given[number % len(given)] if (given := flags.get(key)) else None for key in _BY_FARM}
         own = replace(questions, flags={**flags, "column": columns, **by_farm})
@@ -118,9 +128,21 @@ def draft_settings(root: Path, power: Sequence[str], weather: Sequence[str], que
         tables.append(_table("[farms.power]", found.keys) + _suggested_delay(found))
         tables += [_table("[[farms.weather]]", each.keys) for each in drafts]
         findings += [f"  {line}" for each in drafts for line in each.findings]
+        for log in outages_of(name, pattern, outages, [each[1] for each in farms]):
+            stops = draft_outages(root, log, name, found, own)
+            tables += [_table("[[farms.outages]]", stops.keys)] if stops.keys else []
+            findings += [f"  {line}" for line in stops.findings]
+            unused_logs = [each for each in unused_logs if each != log]
         reaches += [max(_HORIZON if each.reach is None else each.reach for each in drafts)] if drafts else []
     if not tables:
         raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")
+    for log in unused_logs:
+        findings.append(f"{log} is left out: it lists outages, but not whose. Add it to its farm as [[farms.outages]].")
+    if len(power) > 1:
+        findings.append(
+            f"Each of the {len(power)} power feeds is a farm. If they are one farm's turbines, "
+            "name their folder or pattern with --power, and add --sum-over files."
+        )
     if not reaches:
         findings.append(
             "No weather was found, and without it warnings reach only a few hours ahead. "

@@ -8,12 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ramp_pipeline.config import PowerSource
+from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.numbers import parse_numbers
 from ramp_pipeline.readers.opening import open_table
+from ramp_pipeline.readers.outage_logs import TURBINE_HEADING, names_a_turbine
 from ramp_pipeline.readers.row_times import read_times
-from ramp_pipeline.readers.stated_zones import zone_in_heading
+from ramp_pipeline.readers.series_labels import label_rows
+from ramp_pipeline.readers.stated_times import stated_stamp
+from ramp_pipeline.readers.stated_units import take_power_unit
+from ramp_pipeline.readers.stated_zones import stated_zone, zone_in_heading
+from ramp_pipeline.readers.table import Table, name_key
 from ramp_pipeline.readers.time_columns import find_time_columns
-from ramp_pipeline.readers.units import stated_unit
 
 MAX_LABELS = 1_000
 
@@ -25,7 +30,7 @@ class NumericColumn:
     min: float
     max: float
     unit: str | None
-    """As the name states it."""
+    """As the file states it."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +38,16 @@ class Survey:
     time: tuple[str, ...]
     has_offset: bool
     """The file states its zone or its offset from UTC, so `timezone` does not matter."""
-    is_range: bool
-    """The rows state their intervals, as ranges or periods, so `stamp` does not matter."""
+    states_edge: bool
+    """The file states its intervals, or which edge its times mark, so `stamp` is not needed."""
     numeric: list[NumericColumn]
     labels: dict[str, list[str]]
     """The values of each text column that has few."""
     span: tuple[np.datetime64, np.datetime64] | None
     """Its first and last times. None where they cannot be read without the zone."""
+    turbine_column: str | None
+    """The column that tells several turbines apart."""
+    is_of_one_turbine: bool
 
     @property
     def needs_zone(self) -> bool:
@@ -53,17 +61,20 @@ def survey_power(path: Path, source: PowerSource | None = None) -> Survey:
     found = find_time_columns(table, source.time_columns, [])
     # The zone may be unknown as yet, and periods cannot be placed without it.
     is_counted = found.form == "date and number" and source.timezone == "UTC"
-    when = None if is_counted else read_times(table, found, source)
+    turbines = [place for place, name in enumerate(table.names) if TURBINE_HEADING.search(name_key(name))]
+    series, turbine_names = label_rows(table, turbines[:1])
+    when = None if is_counted else read_times(table, found, source, series)
     is_zoned = any(zone_in_heading(table.heading(place)) == "UTC" for place in found.places)
+    is_zoned |= bool((stated := stated_zone(table)) and stated.value == "UTC")
     numeric = []
     labels: dict[str, list[str]] = {}
     for place, name in enumerate(each.strip() for each in table.names):
-        if place in found.places:
+        if place in found.places or place in turbines:
             continue
+        unit = _unit(table, place)
         numbers = parse_numbers(table, place, source)
         values = numbers.values[~np.isnan(numbers.values)]
         if len(values) > numbers.unreadable.sum():
-            unit = stated_unit(table.heading(place))
             numeric.append(NumericColumn(name, len(values), float(values.min()), float(values.max()), unit))
         elif numbers.unreadable.any() and pa.types.is_string(table.columns[place].type):
             seen = pc.unique(table.columns[place].drop_null())
@@ -71,4 +82,21 @@ def survey_power(path: Path, source: PowerSource | None = None) -> Survey:
     is_range = when.widths is not None if when else parse_numbers(table, found.places[1], source).values.min() != 0
     span = (np.nanmin(when.times), np.nanmax(when.times)) if when and not np.isnat(when.times).all() else None
     names = tuple(table.names[place].strip() for place in found.places)
-    return Survey(names, is_zoned or bool(when and when.has_offset), bool(is_range), numeric, labels, span)
+    has_several = len(turbine_names) > 1
+    return Survey(
+        time=names,
+        has_offset=is_zoned or bool(when and when.has_offset),
+        states_edge=bool(is_range or stated_stamp(table, found.places)),
+        numeric=numeric,
+        labels=labels,
+        span=span,
+        turbine_column=table.names[turbines[0]].strip() if has_several else None,
+        is_of_one_turbine=not has_several and (bool(turbines) or names_a_turbine(table)),
+    )
+
+
+def _unit(table: Table, place: int) -> str | None:
+    try:
+        return take_power_unit(table, place, None)
+    except InputError:  # The file states two. If the column is chosen, reading it says so.
+        return None

@@ -29,6 +29,7 @@ RUN_BY = {
     "docs/guides/operations.md": None,
     "docs/guides/own-data.md": None,
     "docs/guides/promotion.md": "test_promotion",
+    "docs/guides/turbines.md": "test_turbines_guide",
     "docs/reference/data.md": None,
     "docs/reference/python.md": None,
     "docs/reference/storage.md": "test_pyfunc",
