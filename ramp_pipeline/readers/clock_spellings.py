@@ -56,7 +56,14 @@ def _rewrites() -> list[tuple[str, str]]:
 
 _REWRITES = _rewrites()
 _ANY_REWRITE = "|".join(f"(?:{pattern})" for pattern, _ in _REWRITES)
-_ALREADY_PLAIN = r"^[\d/. -]*[ T]?\d\d?:[\d:.]+(?: [AP]M)?$|^[\d/:+-]*$|^[\d,]*\.?\d*$"
+_ALREADY_PLAIN = "|".join(
+    (
+        r"^[\d/. -]*[ T]?\d\d?:[\d:.]+(?: [AP]M|Z|[+-][\d:]+)?$",  # a time with colons
+        r"^[\d/:+-]*$|^\d+\.\d+\.\d+$",  # a date
+        r"^-?[\d,]*\.?\d*$",  # a number
+        r"^[^\dNnMm]\D*$",  # a word, other than noon or midday
+    )
+)
 
 
 def with_plain_clocks(text: pa.Array) -> pa.Array:

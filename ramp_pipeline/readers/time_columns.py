@@ -27,7 +27,7 @@ _OTHER_COUNTER = re.compile(r"hh?|hb|hh24|hrs|std|uur|ora|godzina|hodina|tunti|t
 _DATE_PATTERN = re.compile(r"yyyy\W?mm\W?dd|jjjj\W?mm\W?(tt|dd)|aaaa\W?mm\W?(jj|dd|gg)")
 _NO_COUNTER = re.compile(r"lead|forecasthour|flag|repeat")
 _TIMELY = re.compile(rf"{_DATE_PATTERN.pattern}|time|dat|day|epoch|unix|stamp|utc|zeit|index|^(ts?|dtm?|\d+)$")
-_MAX_MARK_SPELLINGS = 10
+_MAX_MARK_SPELLINGS, _STRAY_SHARE = 10, 0.05
 _START, _END = re.compile(r"start|begin|from|von|anfang"), re.compile(r"end|bis|until|to$|^to")
 
 
@@ -60,16 +60,19 @@ def counts_hours(table: Table, column: int) -> bool:
 
 
 def half_days_in(table: Table, column: int) -> dict[str, str]:
-    """`AM` or `PM` for each distinct cell, if the column holds nothing but such marks."""
+    """`AM` or `PM` for each distinct cell, if it is a column of such marks."""
     cells = table.columns[column]
     if not pa.types.is_string(cells.type) and not pa.types.is_dictionary(cells.type):
         return {}
     if any(re.search(r"\d", str(each)) for each in cells[:3].to_pylist()):
         return {}
-    distinct = table.text(column).unique()
-    if len(distinct) > _MAX_MARK_SPELLINGS:
+    counts = table.text(column).value_counts()
+    if len(counts) > _MAX_MARK_SPELLINGS:
         return {}
-    return half_day_marks([each for each in distinct.to_pylist() if each.strip() and each != table.names[column]])
+    n_rows = {each["values"]: each["counts"] for each in counts.to_pylist() if each["values"].strip()}
+    # A stray cell, such as a footer's, must not hide what the column is.
+    usual = [cell for cell, count in n_rows.items() if count > _STRAY_SHARE * len(cells)]
+    return half_day_marks(list(n_rows)) or half_day_marks(usual)
 
 
 def find_time_columns(

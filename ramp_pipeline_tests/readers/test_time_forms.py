@@ -217,3 +217,10 @@ def test_a_date_beside_a_count_of_unknown_name_is_a_question(weather):
     with pytest.raises(InputError, match="'nr' counts the rows of each date"):
         weather(text, available="3h")
     assert weather(text, available="3h", valid_time=["date", "nr"], interval="1h")["valid_time"].nunique() == 24
+
+
+def test_a_row_with_a_garbled_mark_is_set_aside(power):
+    times = [f"{time:%Y-%m-%d;%I:%M};{'?' if n == 3 else f'{time:%p}'}" for n, time in enumerate(HOURS)]
+    frame = power(csv("Day;Clock;Half;power", zip(times, range(48), strict=True)))
+    assert in_order_of_power(frame) == HOURS.delete(3).tolist()
+    assert Facts.of(frame).set_aside == 1

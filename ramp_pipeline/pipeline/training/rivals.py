@@ -101,7 +101,8 @@ def _with_known_clock(root: Path, farms: Sequence[Farm], source: ForecastSource,
     for own in (each for farm in farms for each in (*farm.weather, *farm.power_sources) if each.files):
         with suppress(InputError):
             if path.resolve() in map(Path.resolve, find_files(root, own.files)):
-                return source.model_copy(update=own.model_dump(include=_LAYOUT - source.model_fields_set))
+                layout = own.model_dump(include=_LAYOUT - source.model_fields_set, exclude_unset=True)
+                return source.model_copy(update=layout)
     return source
 
 
