@@ -9,6 +9,7 @@ import pytest
 from filelock import FileLock
 
 from ramp_pipeline.cli.main import main
+from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline_tests.fleets import SPLIT, ramp_process, write_project
 
 LONGEST = {"test_install", "test_ui", "test_manual", "test_kills", "test_stores", "test_api", "test_live_faults"}
@@ -30,6 +31,26 @@ def undrawn_charts(request):
     with pytest.MonkeyPatch.context() as patch:
         if request.path.parent.name not in ("report", "console"):
             patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def copied_mlflow_schema(tmp_path_factory):
+    """MLflow takes seconds to migrate a new store. In this process it does so once, and later stores are copies."""
+    empty_store, create = tmp_path_factory.mktemp("mlflow") / "mlflow.db", Tracker._create_sqlite
+
+    def create_or_copy(tracker):
+        store = tracker.data / "mlflow/mlflow.db"
+        is_new = not store.exists()
+        if is_new and empty_store.exists():
+            store.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(empty_store, store)
+        create(tracker)
+        if is_new and not empty_store.exists():
+            shutil.copy(store, empty_store)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Tracker, "_create_sqlite", create_or_copy)
         yield
 
 
