@@ -23,7 +23,7 @@ _NOT_PERIODS = re.compile(
     re.I,
 )
 _ISSUE_HEADING = re.compile(r"issue|init|run|ref|base")
-_DATE_HEADING = re.compile(r"\d+\D+\d|\d{8}")
+_DATE_HEADING = re.compile(r"\d[-/. ]+\w+[-/., ]+\d|\d,? \d{4}|\d{8}|\d{4}[年년]")
 _MIN_HOUR_COLUMNS, _MAX_HOUR_COLUMNS = 23, 26
 _PERIODS_PER_DAY = (24, 48, 96, 144, 288)
 
