@@ -32,6 +32,7 @@ class Part:
     first_line: int
     preamble: list[str]
     envelope: dict[str, str]
+    name: str = ""
 
 
 @dataclass
@@ -186,7 +187,10 @@ def stack(path: Path, parts: Sequence[tuple[str, Table]]) -> Table:
                 f"{path}: '{name}' and '{first_name}' have different columns or units. Save them as two files."
             )
         lines.append(part.lines + before)
-        whole.stacked += [replace(each, first_line=before + max(each.first_line, 1)) for each in part.parts]
+        whole.stacked += [
+            replace(each, first_line=before + max(each.first_line, 1), name=f"{name}/{each.name}".rstrip("/"))
+            for each in part.parts
+        ]
         for bad, message in part._faults:
             whole.set_aside_lines(bad + before, message.replace(str(part.path), f"{path}/{name}"))
         before += max(int(each.max(initial=0)) for each in (part.lines, *(bad for bad, _ in part._faults)))
