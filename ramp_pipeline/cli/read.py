@@ -31,7 +31,7 @@ def read(
     counter: options.CounterOption = None,
     export_is_negative: options.ExportIsNegativeOption = None,
     logged_on_change: options.LoggedOnChangeOption = None,
-    timezone: Annotated[str, Option(help="The zone of times that state none.")] = "UTC",
+    timezone: Annotated[Text, Option(help="The zone of times that state none. [default: UTC]")] = None,
     stamp: Annotated[Text, Option(help="Whether a time marks the start or the end of its interval.")] = None,
     capacity_mw: Annotated[Number, Option(help="For fraction or percent. Outages are checked against it.")] = None,
     capacity_column: Annotated[Text, Option(help="A column with the capacity.")] = None,
@@ -102,7 +102,7 @@ def _read_power(keys: dict[str, Any], capacity_mw: Number) -> "tuple[pd.DataFram
         raise InputError(f"--unit {source.unit} needs the capacity. Pass --capacity-mw with a number above 0.")
     rows, notes = read_feed(
         find_files(Path(), source.files),
-        lambda path: read_power(path, source, capacity_mw or 1, timedelta(0)),
+        lambda path: read_power(path, source, capacity_mw or float("nan"), timedelta(0)),
         POWER_KEYS,
     )
     return rows[["time", "power_mw"]], notes
@@ -127,12 +127,12 @@ def _read_outages(keys: dict[str, Any], columns: list[str], capacity_mw: Number)
     from ramp_pipeline.readers.file_patterns import find_files
     from ramp_pipeline.readers.outage_frames import as_file_rows
     from ramp_pipeline.readers.outage_joining import describe_rows_ahead, join_messages
-    from ramp_pipeline.readers.outage_rows import FILE_COLUMNS, read_outages
+    from ramp_pipeline.readers.outage_rows import COLUMN_KEYS, read_outages
 
     for pair in columns:
         key, _, name = pair.partition("=")
-        if key not in FILE_COLUMNS or not name:
-            raise InputError(f"Write --column as KEY=NAME, not '{pair}'. The keys are {', '.join(FILE_COLUMNS)}.")
+        if key not in COLUMN_KEYS or not name:
+            raise InputError(f"Write --column as KEY=NAME, not '{pair}'. The keys are {', '.join(COLUMN_KEYS)}.")
         keys = keys | {key: name}
     if capacity_mw is not None and not capacity_mw > 0:
         raise InputError("--capacity-mw needs a number above 0.")
@@ -140,11 +140,11 @@ def _read_outages(keys: dict[str, Any], columns: list[str], capacity_mw: Number)
     try:
         frames = [read_outages(path, source, capacity_mw or float("inf")) for path in find_files(Path(), source.files)]
     except InputError as error:
-        keys_as_options = re.sub(rf"Set `({'|'.join(FILE_COLUMNS)})`.*", r"Pass --column \1=NAME.", str(error))
+        keys_as_options = re.sub(rf"Set `({'|'.join(COLUMN_KEYS)})`.*", r"Pass --column \1=NAME.", str(error))
         raise InputError(keys_as_options) from None
     messages = join_messages(frames, source.notice)
     notes = [f"Rows left out: {facts.set_aside:,}. {facts.reason}" for facts in map(Facts.of, frames) if facts.reason]
-    notes += [note for facts in map(Facts.of, frames) for note in facts.notes]
+    notes += dict.fromkeys(note for facts in map(Facts.of, frames) for note in facts.notes)
     notes.append(describe_rows_ahead(messages, pd.Timestamp.now("UTC")))
     return as_file_rows(messages), list(filter(None, notes))
 

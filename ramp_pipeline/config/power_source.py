@@ -68,6 +68,10 @@ class PowerSource(TableSource):
     def _check_origin(self) -> Self:
         if sum(map(bool, (self.files, self.url and not self.provider, self.sql, self.provider))) != 1:
             raise ValueError("give a file, a folder or a pattern under files, or else one of url, sql and provider")
+        if self.sum_over and not self.files:
+            raise ValueError("sum_over goes with files. Sum the turbines in the query, or export them as files")
+        if self.counter and self.logged_on_change:
+            raise ValueError("counter and logged_on_change do not go together. Export the counter at regular times")
         has_own_url = bool(self.url and not self.provider)
         if has_own_url and len(self.period_ends) < 2:
             raise ValueError("the url needs {start} and {end}, where the period's ends are to stand")

@@ -23,6 +23,10 @@ class Facts:
     """Which of a farm's power sources it belongs to. Each has its own parts and labels."""
     notes: list[str] = field(default_factory=list)
     """What the user should be told about how the file was read."""
+    origins: list[dict[str, str]] = field(default_factory=list)
+    """For power, the fields of a `turbine_names.Origin` for the file, or for each of its members."""
+    summing: dict[str, bool] = field(default_factory=dict)
+    """The fields of a `turbine_sums.Summing`, where the rows are turbines' and are yet to be summed."""
 
     def attach(self, rows: pd.DataFrame) -> pd.DataFrame:
         rows.attrs = asdict(self)

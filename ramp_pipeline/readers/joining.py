@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.months import instants
+from ramp_pipeline.months import instants, month_of_interval
 from ramp_pipeline.readers.file_facts import SEVERAL, Facts
+from ramp_pipeline.readers.turbine_names import Origin, name_turbines, refuse_unsummed_turbines
+from ramp_pipeline.readers.turbine_sums import TURBINE, Summing, TurbineSum
 
 POWER_KEYS, RUN_KEYS = ["time"], ["issue_time", "valid_time"]
 VARIABLE, HEIGHT, MEMBER, POSITION = DIVIDERS = "variable", "height", "member", "position"
@@ -62,6 +64,9 @@ class FeedShape:
 
 def refuse_mixed_files(files: Sequence[Extent]) -> None:
     """Refuse files that claim the same times and columns, where a label says that they are different series."""
+    for source in {file.facts.source for file in files}:
+        unsummed = [file for file in files if file.facts.source == source and not file.facts.summing]
+        refuse_unsummed_turbines([origin for file in unsummed for origin in _origins(file.name, file.facts)])
     for label in {name for file in files for name in file.facts.labels} - set(DIVIDERS):
         latest: dict[str, Extent] = {}
         for file in sorted((file for file in files if label in file.facts.labels), key=lambda file: file.first):
@@ -74,8 +79,45 @@ def refuse_mixed_files(files: Sequence[Extent]) -> None:
                         f"{before.name} and {file.name} cover the same times, for the '{label}' {other} and {value}. "
                         "Give each its own farm or source, with `files`. If the later is a correction, name that "
                         "column with `revision_column`."
+                        + (" To add them up, name it with `sum_over`." if "power_mw" in file.columns else "")
                     )
             latest[value] = max(file, latest.get(value, file), key=lambda file: file.last)
+
+
+def _origins(path: str, facts: Facts) -> list[Origin]:
+    return [Origin(**each | {"path": f"{path}/{each['path']}".rstrip("/")}) for each in facts.origins]
+
+
+def turbine_names_by_file(files: Mapping[str, Facts]) -> dict[str, dict[str, str]]:
+    """For each file of `sum_over = "files"`, the turbine of each of its members. Empty for other files."""
+    named = {path: facts for path, facts in files.items() if facts.summing["named_by_file"]}
+    origins = [origin for path, facts in named.items() for origin in _origins(path, facts)]
+    names = iter(name_turbines(origins) if origins else ())
+    members = {path: {each["path"]: next(names) for each in facts.origins} for path, facts in named.items()}
+    return {path: members.get(path, {}) for path in files}
+
+
+def with_turbine_names(rows: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    turbines = rows[TURBINE].astype("category").map(lambda member: names.get(member, member))
+    return rows.assign(**{TURBINE: turbines.astype(str)})
+
+
+def _sum_turbines(frames: Mapping[str, pd.DataFrame], facts: Mapping[str, Facts]) -> tuple[pd.DataFrame, list[str]]:
+    """Month by month, as a project does."""
+    shape, names = FeedShape.of(list(facts.values())), turbine_names_by_file(facts)
+    by_month: dict[str, list[tuple[str, np.ndarray]]] = {}
+    for path, rows in frames.items():
+        rows.attrs = {}
+        for month, places in rows.groupby(month_of_interval(rows["time"])).indices.items():
+            by_month.setdefault(str(month), []).append((path, np.asarray(places)))
+    total, sums = TurbineSum(Summing(**next(iter(facts.values())).summing)), []
+    for month in sorted(by_month):
+        parts = [
+            with_turbine_names(shape.fit(frames[path].iloc[places], facts[path]), names[path])
+            for path, places in by_month[month]
+        ]
+        sums.append(total.add(pd.concat(parts, ignore_index=True)))
+    return pd.concat(sums, ignore_index=True), describe_losses(facts, total.n_replaced) + total.describe()
 
 
 def join(frames: Sequence[pd.DataFrame], keys: list[str]) -> tuple[pd.DataFrame, pd.Series]:
@@ -118,6 +160,11 @@ def describe_losses(files: Mapping[str, Facts], n_replaced: int) -> list[str]:
         notes.append(f"Rows set aside: {n_bad:,}. {max(files.values(), key=lambda facts: facts.set_aside).reason}")
     if n_replaced := n_replaced + sum(facts.replaced for facts in files.values()):
         notes.append(f"Rows replaced by a later row with the same time: {n_replaced:,}.")
+        spans = [
+            (each["first"], each["last"]) for facts in files.values() if not facts.summing for each in facts.origins
+        ]
+        if len(spans) > 2 and len(set(spans)) <= len(spans) / 2:
+            notes.append('Several files cover the very same times. If each is a turbine, set sum_over = "files".')
     if short := [name for name, facts in files.items() if shape.lacks_part(facts)]:
         absent = min(shape.parts[files[short[0]].source] - set(files[short[0]].parts))
         notes.append(f"Files that lack a part of the sum, and so are gaps: {len(short):,}. {short[0]} lacks {absent}.")
@@ -149,6 +196,8 @@ def read_feed(
     """The files' rows as a project would keep them, and what was left out."""
     frames = {str(path): read(path) for path in paths}
     facts = checked_facts(frames, keys)
+    if any(each.summing for each in facts.values()):
+        return _sum_turbines(frames, facts)
     shape = FeedShape.of(list(facts.values()))
     rows, replaced = join([shape.fit(rows, facts[name]) for name, rows in frames.items()], keys)
     return rows, describe_losses(facts, len(replaced))

@@ -8,9 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ramp_pipeline.config.power_source import PowerSource
 from ramp_pipeline.config.sources import Source, as_tuple
 from ramp_pipeline.errors import InputError, NoRows, suggest
 from ramp_pipeline.readers.numbers import MISSING_TEXT
+from ramp_pipeline.readers.series_checks import NeedsKey
 from ramp_pipeline.readers.stated_zones import zone_column
 from ramp_pipeline.readers.table import FEW_ROWS, Table, name_key, plain_name
 from ramp_pipeline.readers.time_columns import kind_of
@@ -72,7 +74,7 @@ def sum_parts(rows: pd.DataFrame, keys: list[str], part: np.ndarray, summed: lis
     """
     rows = rows.assign(part=part).iloc[np.argsort(rows[summed[0]].notna().to_numpy(), kind="stable")]
     latest = rows.drop_duplicates([*keys, "part"], keep="last").drop(columns="part")
-    groups = latest.groupby(keys)
+    groups = latest.groupby(keys, observed=True)
     sums = groups.max().assign(**groups[summed].sum(min_count=len(set(part))))
     # Parts that cover different spans do not add up.
     sums.loc[groups["interval_s"].nunique() > 1, summed[0]] = np.nan
@@ -125,7 +127,11 @@ def refuse_mixed_series(
             dividing[table.names[place].strip()] = ", ".join(seen[:10]) + (", …" if seen[10:] else "")
     if dividing:
         listed = " and ".join(f"'{name}' ({seen})" for name, seen in list(dividing.items())[:5])
-        raise InputError(
+        message = (
             f"{table.path}: times repeat, with a row for each {listed}. Set `where` in ramp.toml to choose one value, "
             "or several. If the later rows are corrections, name that column with `revision_column`."
         )
+        if isinstance(source, PowerSource) and source.turbine_column is None:
+            remedy = " If they are turbines, name that column with `sum_over` to add them all up."
+            raise NeedsKey(message + remedy, "sum_over", next(iter(dividing)))
+        raise InputError(message)

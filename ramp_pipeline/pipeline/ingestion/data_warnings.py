@@ -24,7 +24,7 @@ from ramp_pipeline.quality.power_cleaning import FLAGS
 from ramp_pipeline.quality.ranges import is_past
 from ramp_pipeline.quality.weather_cleaning import clean_weather
 from ramp_pipeline.readers.file_facts import Facts
-from ramp_pipeline.readers.joining import describe_losses
+from ramp_pipeline.readers.joining import describe_losses, describe_notes
 from ramp_pipeline.storage.files import read_json, write_json
 from ramp_pipeline.storage.ledger import Entry
 
@@ -52,6 +52,10 @@ def review(build: Build) -> list[str]:
         found[farm.name] += _download_losses(build.project.data, farm, build.config.horizon)
     for name, text in build.intake.outages_ahead(build.clock).items():
         found[name].append(text)
+    for power_feed, notes in build.intake.turbine_notes.items():
+        found[power_feed.farm] += notes
+    for outage_feed, files in build.intake.outage_files.items():
+        found[outage_feed.farm] += describe_notes({file.path: Facts(**file.facts) for file in files})
     for name, texts in found.items():
         for text in texts:
             log.warning("Warning for '%s': %s", name, text)

@@ -75,6 +75,8 @@ class StagedFile:
     """The last measurement or issue time."""
     first: str = ""
     facts: dict[str, Any] = field(default_factory=dict)
+    state: dict[str, Any] = field(default_factory=dict)
+    """For a month's sum of turbines, what the next month's needs of it."""
 
     @property
     def extent(self) -> Extent:
@@ -90,6 +92,8 @@ class Intake:
     faults: Mapping[Feed | OutageFeed, RampError]
     """Feeds with a file that could not be read, or with an outage that cannot be right."""
     outage_files: Mapping[OutageFeed, list[StagedFile]] = field(default_factory=dict)
+    turbine_notes: Mapping[Feed, list[str]] = field(default_factory=dict)
+    """What the user should know of the feeds whose `files` are monthly sums of turbines."""
 
     def feeds(self, kind: Kind) -> list[Feed]:
         return [feed for feed in self.files if feed.kind == kind]
@@ -121,6 +125,14 @@ class Intake:
     def last_of(self, feed: Feed) -> pd.Timestamp | None:
         return max((pd.Timestamp(file.last) for file in self.files[feed]), default=None)
 
+    def issue_times(self, feed: Feed) -> pd.DatetimeIndex:
+        """The distinct issue times of a weather source, in order."""
+        times: set[pd.Timestamp] = set()
+        for file in self.files[feed]:
+            with self._opened(file) as stored:
+                times.update(stored.read(["issue_time"], use_threads=False)["issue_time"].unique().to_pandas())
+        return pd.DatetimeIndex(sorted(times), tz="UTC")
+
     def month_key(self, kind: Kind, month: str) -> str:
         """Changes only when this month's rows do."""
         rows = [
@@ -141,14 +153,14 @@ class Intake:
     def joined(self, feed: Feed, months: Collection[str]) -> tuple[pd.DataFrame, pd.Series] | None:
         """The feed's rows in these months, one for each instant; and the times of those that were replaced."""
         files = self.holding(feed, months)
-        parts = [self._shapes[feed].fit(self._read(file, months), Facts(**file.facts)) for file in files]
+        parts = [self._shapes[feed].fit(self.read_file(file, months), Facts(**file.facts)) for file in files]
         return join(parts, feed.keys) if parts else None
 
     def read(self, feed: Feed, months: Collection[str]) -> pd.DataFrame | None:
         found = self.joined(feed, months)
         return found[0] if found else None
 
-    def _read(self, file: StagedFile, months: Collection[str]) -> pd.DataFrame:
+    def read_file(self, file: StagedFile, months: Collection[str]) -> pd.DataFrame:
         with self._opened(file) as stored:
             place, wanted = stored.schema_arrow.get_field_index("month"), sorted(months)
             spans = (stored.metadata.row_group(each).column(place).statistics for each in range(stored.num_row_groups))

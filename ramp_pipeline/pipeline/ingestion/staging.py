@@ -23,6 +23,7 @@ from ramp_pipeline.fetching.outage_shelf import outage_files, read_fetched_outag
 from ramp_pipeline.fetching.readings import power_shelf, shelved_as
 from ramp_pipeline.months import JUST_BEFORE, numbered_months
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, OutageFeed, StagedFile
+from ramp_pipeline.pipeline.ingestion.turbine_months import sum_turbines
 from ramp_pipeline.quality.listed_periods import apply_periods
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.file_patterns import find_files
@@ -89,9 +90,37 @@ def take_in(root: Path, config: Config) -> Intake:
         for outage_feed, list_readings in _outage_feeds(root, config):
             outage_files[outage_feed] = stage(outage_feed, list_readings)
         listing = {str(feed): list(map(vars, staged)) for feed, staged in (*files.items(), *outage_files.items())}
+        turbine_notes = {}
+        for farm in config.farms:
+            feed, entry = Feed(farm.name), f"{farm.name}//sums"
+            if any(file.facts.get("summing") for file in files[feed]):
+                known = [file for each in saved.get(entry, []) if _is_whole(folder, file := StagedFile(**each))]
+                files[feed], turbine_notes[feed] = _with_turbines_summed(folder, farm, files[feed], known)
+                listing[entry] = [vars(file) for file in files[feed] if file.state]
         if listing != saved:
             write_json(folder / "files.json", listing)
-    return Intake(folder, files, faults, outage_files)
+    return Intake(folder, files, faults, outage_files, turbine_notes)
+
+
+def _with_turbines_summed(
+    folder: Path, farm: Farm, files: list[StagedFile], known: list[StagedFile]
+) -> tuple[list[StagedFile], list[str]]:
+    """The farm's files, with each source's turbine files replaced by their monthly sums; and the notes on those."""
+    found, notes = [], []
+    for source in sorted({file.facts.get("source", 0) for file in files}):
+        own = [file for file in files if file.facts.get("source", 0) == source]
+        found += [file for file in own if not file.facts.get("summing")]
+        if turbines := [file for file in own if file.facts.get("summing")]:
+            keep = partial(_keep, folder, Feed(farm.name))
+            sums, own_notes = sum_turbines(Intake(folder, {}, {}), farm, turbines, known, keep)
+            found += sums
+            notes += own_notes
+    return found, notes
+
+
+def _reading_keys(source: PowerSource | WeatherSource | OutageSource) -> tuple[object, ...]:
+    """A key that is written out overrules the file, even where it has the default's value."""
+    return source.model_dump(mode="json", exclude=_NOT_FOR_READING), source.is_set("timezone"), source.is_set("stamp")
 
 
 def _bad_outages(file: StagedFile) -> InputError:
@@ -142,13 +171,13 @@ def _power(root: Path, config: Config, farm: Farm) -> list[_Reading]:
         rows = read_power(path, source, farm.capacity_mw, config.step)
         require_finer(rows, config.step, path.name)
         facts = replace(Facts.of(rows), source=number)
-        return facts.attach(apply_periods(rows, farm, source.is_share_of_capacity))
+        return facts.attach(rows if source.sum_over else apply_periods(rows, farm, source.is_share_of_capacity))
 
     readings, own = [], farm.model_dump(include={"capacity_mw", "capacity_changes", "curtailed"})
     for number, given in enumerate(farm.power_sources):
         source = shelved_as(given) if given.is_fetched else given
         paths = power_shelf(root / "data", given).files() if given.is_fetched else find_files(root, given.files)
-        settings = fingerprint(source.model_dump(mode="json", exclude=_NOT_FOR_READING), own, config.step, number)
+        settings = fingerprint(_reading_keys(source), own, config.step, number)
         readings += [_Reading(path, settings, partial(parse, source, number), not given.is_fetched) for path in paths]
     return readings
 
@@ -164,7 +193,7 @@ def _weather(
             for place, shelf in places.items()
             for path in shelf.files()
         ]
-    own = fingerprint(source.model_dump(mode="json", exclude=_NOT_FOR_READING))
+    own = fingerprint(_reading_keys(source))
 
     def reading(path: Path) -> _Reading:
         power = measured.get(path.resolve(), [])
@@ -196,7 +225,7 @@ def _outage_feeds(root: Path, config: Config) -> Iterator[tuple[OutageFeed, Call
 def _outages(root: Path, farm: Farm, name: str, source: OutageSource) -> list[_Reading]:
     capacity_mw = capacity_for_outages(farm)
     own = farm.model_dump(include={"capacity_changes"})
-    settings = fingerprint(source.model_dump(mode="json", exclude=_NOT_FOR_READING), own, capacity_mw, name)
+    settings = fingerprint(_reading_keys(source), own, capacity_mw, name)
     read = read_fetched_outages if source.is_fetched else read_outages
     parse = partial(read, source=source, capacity_mw=capacity_mw, capacity_changes=farm.capacity_changes, name=name)
     paths = outage_files(root / "data", source) if source.is_fetched else find_files(root, source.files)
@@ -242,7 +271,7 @@ def _stage_feed(
         except InputError as error:
             errors.append(error)
             staged += [earlier] if earlier else []
-    refuse_mixed_files([file.extent for file in staged if file.facts.get("labels")])
+    refuse_mixed_files([file.extent for file in staged if file.facts.get("labels") or file.facts.get("origins")])
     return _rotated(root, config, by_path.values()) + staged, errors
 
 
