@@ -54,6 +54,4 @@ def _members(table: Table) -> tuple[np.ndarray, list[str]]:
     """Each row's member of an archive or sheet of a workbook, and their names. A plain file has one, with no name."""
     first_lines = [part.first_line for part in table.parts]
     member = np.searchsorted(first_lines, table.lines // table.rows_per_line, side="right") - 1
-    return np.maximum(member, 0), [
-        getattr(part, "name", f"part {n}" if n else "") for n, part in enumerate(table.parts)
-    ]
+    return np.maximum(member, 0), [part.name for part in table.parts]
