@@ -1,12 +1,12 @@
 """From the `files` key to the files that it means."""
 
 import glob
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import FORMATS, GRIB_SUFFIXES, NETCDF_SUFFIXES, is_data_file
+from ramp_pipeline.readers.formats import FORMATS, GRIB_SUFFIXES, NETCDF_SUFFIXES, data_suffix, is_table_file
+from ramp_pipeline.readers.formats.signatures import REMEDIES, ZARR_FILES, file_format, not_read, read_start
 from ramp_pipeline.readers.names import is_litter, natural_order
 
 _GRIDS = (*NETCDF_SUFFIXES, *GRIB_SUFFIXES)
@@ -24,10 +24,13 @@ def find_files(root: Path, files: str | Sequence[str]) -> list[Path]:
     """
     found: list[Path] = []
     for pattern in [files] if isinstance(files, str) else files:
-        matches = _match(root, pattern.replace("\\", "/"))
+        named = _named(root, pattern.replace("\\", "/"))
+        folders = [path for path in named if path.is_dir()]
+        matches = {path for path in named if path.is_file()}.union(*map(_files_in, folders))
         if not _is_state(root, root / pattern):
             matches = {path for path in matches if not _is_state(root, path)}
         if not matches:
+            _refuse_unread_formats(folders)
             raise InputError(
                 f"No file matches '{pattern}' from {root}. Put the files there, or correct `files` in ramp.toml. "
                 f"A folder is searched for {', '.join([*FORMATS, *_GRIDS])}; hidden and temporary files are skipped."
@@ -41,28 +44,39 @@ def _is_state(root: Path, path: Path) -> bool:
     return len(parts) > 1 and parts[0] == "data" and parts[1] in _STATE
 
 
-def _match(root: Path, pattern: str) -> set[Path]:
+def _named(root: Path, pattern: str) -> list[Path]:
+    """The files and folders that the pattern names."""
     named = root / Path(pattern).expanduser() if pattern.startswith("~/") else root / pattern
-    if named.is_file():
-        return {named}
-    if named.is_dir():
-        return _files_in(named)
+    if named.is_file() or named.is_dir():
+        return [named]
     # Path.glob takes no absolute pattern, and descends into hidden folders.
     names = glob.glob(str(named) if pattern.startswith("~/") else pattern, root_dir=root, recursive=True)  # noqa: PTH207
-    paths = [root / name for name in names if not is_litter(Path(name).name)]
-    return {path for path in paths if path.is_file()}.union(*(_files_in(path) for path in paths if path.is_dir()))
+    return [root / name for name in names if not is_litter(Path(name).name)]
 
 
 def _files_in(folder: Path) -> set[Path]:
-    return {
+    """The files of a format that is read."""
+    paths = sorted(path for path in folder.rglob("*") if path.is_file())
+    stores = {path.parent for path in paths if path.name in ZARR_FILES}
+    visible = [
         path
-        for path in folder.rglob("*")
-        if path.is_file()
-        and not any(map(is_litter, path.relative_to(folder).parts))
-        and (path.name.lower().removesuffix(".gz").endswith(_GRIDS) or is_data_file(path.name, partial(_start, path)))
-    }
+        for path in paths
+        if not any(map(is_litter, path.relative_to(folder).parts)) and not (stores and stores & set(path.parents))
+    ]
+    return {path for path in visible if _is_data(path)}
 
 
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(4096)
+def _is_data(path: Path) -> bool:
+    start = read_start(path) if path.suffix.lower() == ".xml" else b""
+    return data_suffix(path.name) in _GRIDS or is_table_file(path.name, start)
+
+
+def _refuse_unread_formats(folders: Iterable[Path]) -> None:
+    """Where folders hold nothing to read, say so if that is because of their format."""
+    for path in (path for folder in folders for path in sorted(folder.rglob("*"))):
+        if path.name in ZARR_FILES:
+            stores = [folder for folder in path.parents if any((folder / name).exists() for name in ZARR_FILES)]
+            raise not_read(stores[-1], "Zarr")
+        name = "KMZ" if path.suffix.lower() == ".kmz" else file_format(path) if path.is_file() else None
+        if name in REMEDIES and not is_litter(path.name):
+            raise not_read(path, name)

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from ramp_pipeline.errors import reading_copy
 from ramp_pipeline.readers.formats import FORMATS, MAX_FILE_BYTES, delimited
-from ramp_pipeline.readers.formats.gzipped import is_gzipped
+from ramp_pipeline.readers.formats.signatures import TEXT_FORMATS, file_format
 from ramp_pipeline.readers.nwp.grid_files import grid_format
 
 
@@ -18,7 +18,7 @@ def is_unfinished(path: Path, settle: timedelta) -> bool:
     """Whether it is text that changed within `settle`, and that does not close with a line end."""
     status = path.stat()
     is_text = FORMATS.get(path.suffix.lower(), delimited.load) is delimited.load
-    is_text = is_text and not (grid_format(path) or is_gzipped(path))
+    is_text = is_text and file_format(path) in (None, *TEXT_FORMATS) and not grid_format(path)
     is_recent = abs(time.time() - status.st_mtime) < settle.total_seconds()
     if not (is_text and is_recent and 4 <= status.st_size <= MAX_FILE_BYTES):
         return False

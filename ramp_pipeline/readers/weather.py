@@ -7,7 +7,7 @@ import pandas as pd
 
 from ramp_pipeline.config import PowerSource, WeatherSource
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats.gzipped import unpacked
+from ramp_pipeline.readers.formats.compressed import unpacked
 from ramp_pipeline.readers.joining import RUN_KEYS
 from ramp_pipeline.readers.nwp import grids, weather_tables
 from ramp_pipeline.readers.nwp.availability import bridge_runs, with_issue_times

@@ -8,7 +8,7 @@ import pytest
 from ramp_pipeline.cli.read import read
 from ramp_pipeline.config import PowerSource
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.formats import gzipped
+from ramp_pipeline.readers.formats import compressed
 from ramp_pipeline.readers.formats import zipped as archive
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.power_survey import survey_power
@@ -102,7 +102,7 @@ def test_periods_run_through_a_clock_change(power, day, numbers, step, first):
 )
 def test_what_is_unclear_or_too_large_is_refused(save, monkeypatch, name, content, message):
     monkeypatch.setattr(archive, "MAX_UNPACKED_BYTES", 5000)
-    monkeypatch.setattr(gzipped, "MAX_UNPACKED_BYTES", 5000)
+    monkeypatch.setattr(compressed, "MAX_UNPACKED_BYTES", 5000)
     with pytest.raises(InputError, match=message):
         read_as(save, name, content)
 

@@ -56,7 +56,7 @@ def test_parquet_reads_like_csv(power):
         (CLEAN.replace("power", "power_mw"), "no column 'power'. Did you mean 'power_mw'"),
         ("time,power,power\n2024-01-01,1,2", "2 columns are named 'power'"),
         (CLEAN.replace(".", ","), "line 2: the header has 2 cells and this line has 3"),
-        (b"PK\x03\x04workbook", "not a text table"),
+        (b"PK\x03\x04workbook", "cut short"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_name_and_the_cause(power, content, message):

@@ -6,20 +6,22 @@ from pathlib import Path, PurePath
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.errors import InputError, NoRows
 from ramp_pipeline.readers.formats import delimited, json_table, parquet, workbook, xml_table, zipped
-from ramp_pipeline.readers.formats.gzipped import unpacked
+from ramp_pipeline.readers.formats.compressed import unpacked, unpacked_name
+from ramp_pipeline.readers.formats.signatures import REMEDIES, TEXT_FORMATS, file_format, not_read, read_end
 from ramp_pipeline.readers.table import Table
 
 MAX_FILE_BYTES = 500_000_000
+Loader = Callable[[Path, Source, Sequence[str]], Table]
 
 
 def _load_zip(path: Path, source: Source, wanted: Sequence[str]) -> Table:
-    return zipped.load_members(path, is_data_file, lambda member: load_table(member, source, wanted))
+    return zipped.load_members(path, is_table_file, lambda member: load_table(member, source, wanted))
 
 
 # Grids are not tables, so only the weather reader opens them.
 NETCDF_SUFFIXES, GRIB_SUFFIXES = (".nc", ".nc4"), (".grib2", ".grb2", ".grib", ".grb")
 
-FORMATS: dict[str, Callable[[Path, Source, Sequence[str]], Table]] = {
+FORMATS: dict[str, Loader] = {
     ".csv": delimited.load,
     ".tsv": delimited.load,
     ".parquet": parquet.load,
@@ -33,16 +35,49 @@ FORMATS: dict[str, Callable[[Path, Source, Sequence[str]], Table]] = {
 }
 
 
-def is_data_file(name: str, read_start: Callable[[], bytes]) -> bool:
+_BY_CONTENT: dict[str | None, Loader] = {
+    "zip": _load_zip,
+    "xls": workbook.load,
+    "xlsx": workbook.load,
+    "Parquet": parquet.load,
+    "XML": xml_table.load,
+    "JSON": json_table.load,
+}
+
+
+def data_suffix(name: str) -> str:
+    """The suffix in lower case, before that of any compression."""
+    return PurePath(unpacked_name(name).lower()).suffix
+
+
+def is_table_file(name: str, start: bytes) -> bool:
     """Whether a folder or an archive is searched for this file. Of XML, only a market document is taken for data."""
-    suffix = PurePath(name.lower().removesuffix(".gz")).suffix
-    if name.lower().endswith(".xml"):
-        return b"MarketDocument" in read_start()
-    return suffix in FORMATS
+    return b"MarketDocument" in start if name.lower().endswith(".xml") else data_suffix(name) in FORMATS
+
+
+def find_loader(path: Path) -> Loader:
+    """The reader of a file that is not compressed: by its content, or else by its suffix, or else that of CSV."""
+    by_suffix, content = FORMATS.get(path.suffix.lower(), delimited.load), file_format(path)
+    if content == "zip":
+        content = zipped.zip_format(path)
+    if content in TEXT_FORMATS and not read_end(path).endswith((b">", b"}", b"]")):
+        content = None  # A line of markup may stand above delimited text.
+    if (by_suffix is xml_table.load and content in ("HTML", "KML")) or (
+        by_suffix is workbook.load and content == "OpenDocument"
+    ):
+        return by_suffix
+    if content in REMEDIES:
+        raise not_read(path, content)
+    if content in ("NetCDF", "GRIB"):
+        raise InputError(
+            f"{path} is {'GRIB' if content == 'GRIB' else 'NetCDF or HDF5'}, which is read only as weather. "
+            "Name it in [[farms.weather]] or give `ramp read` --weather, or else export its table as CSV or Parquet."
+        )
+    return _BY_CONTENT.get(content, by_suffix)
 
 
 def load_table(path: Path, source: Source, wanted: Sequence[str], may_be_empty: bool = False) -> Table:
-    """Read `path` by its suffix, or else as delimited text. The `wanted` column names help to find the header."""
+    """Read `path` in whatever format it has. The `wanted` column names help to find the header."""
     try:
         size = path.stat().st_size
         if size > MAX_FILE_BYTES:
@@ -50,7 +85,7 @@ def load_table(path: Path, source: Source, wanted: Sequence[str], may_be_empty: 
         if not size:
             raise NoRows(f"{path} is empty. Export it again, or remove it.")
         with unpacked(path) as plain:
-            table = FORMATS.get(plain.suffix.lower(), delimited.load)(plain, source, wanted)
+            table = find_loader(plain)(plain, source, wanted)
         table.path = path
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path and its permissions.") from None

@@ -20,7 +20,7 @@ def with_coordinates(dataset: Any) -> Any:
     if "Times" in dataset.data_vars and dataset["Times"].dtype.kind in "SU":  # WRF's, as text
         times = pd.to_datetime(dataset["Times"].to_numpy().astype(str), format="%Y-%m-%d_%H:%M:%S")
         dataset = dataset.assign_coords(valid_time=(dataset["Times"].dims, times))
-    names = (*_NORTH, *_EAST, *ISSUE_NAMES, "xtime")
+    names = (*_NORTH, *_EAST, *ISSUE_NAMES, "xtime", "cosalpha", "sinalpha")
     dataset = dataset.set_coords(
         [
             name

@@ -1,6 +1,8 @@
 """Weather on a grid: the fields at the farm's points, with a variable for each level."""
 
 import re
+from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,8 @@ from ramp_pipeline.errors import InputError, suggest
 from ramp_pipeline.readers.file_facts import SEVERAL, Facts
 from ramp_pipeline.readers.joining import HEIGHT, MEMBER
 from ramp_pipeline.readers.nwp.grid_axes import count_points, find_places, find_times, is_unplaced_map
-from ramp_pipeline.readers.nwp.grid_files import open_fields
+from ramp_pipeline.readers.nwp.grid_files import ARCHIVE_MEMBER, open_fields
+from ramp_pipeline.readers.nwp.grid_winds import EASTWARD_NAMES, NORTHWARD_NAMES, follows_grid, turn_at
 from ramp_pipeline.readers.nwp.points import choose_points
 from ramp_pipeline.readers.nwp.rows import STORAGE_COLUMNS, Rows
 from ramp_pipeline.readers.times import FIRST_YEAR, LAST_YEAR, as_column
@@ -21,6 +24,20 @@ from ramp_pipeline.wind_names import components, is_bearing, is_wind
 
 MAX_GRID_POINTS, MAX_GRID_CELLS = 30_000_000, 50_000_000
 _LEVEL_UNITS = {"heightAboveGround": "", "isobaricInhPa": "hpa"}
+_SLIGHT_TURN = np.radians(2)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """One variable at one level and point."""
+
+    values: pd.Series
+    turn: pd.Series
+    """At each time, the angle from east to the axis that the variable follows if it is a wind's first component."""
+    unit: str
+    level_type: str | None
+    member: str
+    """The last file of the archive that added to it."""
 
 
 def timed_fields(path: Path, fields: list[Any], source: WeatherSource) -> list[Any]:
@@ -58,28 +75,15 @@ def read_rows(path: Path, source: WeatherSource) -> Rows:
             and not source.available
             and not any(is_wind(field_name(each)) for each in analyses)
         )
-        columns: dict[str, pd.Series] = {}
-        units: dict[tuple[str, str], str] = {}
-        turns, n_cells = {}, 0
-        for field in fields:
-            for place, point, turn in _at_points(path, field, source):
-                if (n_cells := n_cells + point.size) > MAX_GRID_CELLS:
-                    raise InputError(f"{path} is over the limit of {MAX_GRID_CELLS:,} values. Set `variables`.")
-                for level, series in _by_level(point, source, are_runs).items():
-                    name = field_name(field) + level
-                    if (name, place) in units:
-                        name += f"_{field.attrs.get('GRIB_typeOfLevel', len(units))}".lower()
-                    columns[name + place] = series
-                    units[name, place], turns[name + place] = str(field.attrs.get("units", "")), turn
+        found = _read_columns(path, fields, source, are_runs)
+    units = {key: column.unit for key, column in found.items()}
     for name in wanted:
         if not any(name in (each, each.rpartition("_")[0]) for each, _ in units):
             hint = suggest(name, [each for each, _ in units] or names)
             raise InputError(f"{path}: there is no variable '{name}'. {hint} Correct `variables` in ramp.toml.")
-    values = pd.concat(columns, axis=1, sort=True)
-    for east, north in components(list(values)).items():
-        if turns[east]:
-            wind = (values[east].to_numpy() + 1j * values[north].to_numpy()) * np.exp(1j * turns[east])
-            values[east], values[north] = wind.real, wind.imag
+    columns = {"".join(key): column for key, column in found.items()}
+    values = pd.concat({name: column.values for name, column in columns.items()}, axis=1, sort=True)
+    notes = _turn_winds(values, columns, by_standard_name)
     kept = [name + place for name, place in units if not wanted or {name, name.rpartition("_")[0]} & set(wanted)]
     times = pd.DataFrame({key: as_column(values.index.get_level_values(key).to_numpy()) for key in values.index.names})
     if not all(times[key].dt.year.between(FIRST_YEAR, LAST_YEAR).all() for key in times):
@@ -89,7 +93,65 @@ def read_rows(path: Path, source: WeatherSource) -> Rows:
         for name in [name for name in kept if name.startswith(east) and north + name.removeprefix(east) in kept]:
             values[f"speed_{name}"] = np.hypot(values[name], values[north + name.removeprefix(east)])
             by_name[f"speed_{name}"] = by_name[name]
-    return Rows(times, values, units=by_name, facts=Facts(labels=_file_labels(fields)))
+    return Rows(times, values, units=by_name, facts=Facts(labels=_file_labels(fields), notes=notes))
+
+
+def _read_columns(
+    path: Path, fields: list[Any], source: WeatherSource, are_runs: bool
+) -> dict[tuple[str, str], _Column]:
+    """A column for each variable and level, and each chosen point."""
+    columns: dict[tuple[str, str], _Column] = {}
+    n_cells = 0
+    for field in fields:
+        unit, level_type = str(field.attrs.get("units", "")), field.attrs.get("GRIB_typeOfLevel")
+        for place, point, turn in _at_points(path, field, source):
+            if (n_cells := n_cells + point.size) > MAX_GRID_CELLS:
+                raise InputError(f"{path} is over the limit of {MAX_GRID_CELLS:,} values. Set `variables`.")
+            for level, series in _by_level(point, source, are_runs).items():
+                name = field_name(field) + level
+                column = _Column(series, pd.Series(turn, series.index), unit, level_type, field.attrs[ARCHIVE_MEMBER])
+                earlier = columns.get((name, place))
+                if earlier and (earlier.member == column.member or earlier.level_type != level_type):
+                    name += f"_{level_type or len(columns)}".lower()
+                    earlier = columns.get((name, place))
+                is_continued = earlier and earlier.member != column.member
+                columns[name, place] = _joined(path, name, earlier, column) if earlier and is_continued else column
+    return columns
+
+
+def _joined(path: Path, name: str, earlier: _Column, later: _Column) -> _Column:
+    """One variable from two files of an archive, such as two months or two leads."""
+    first, second = earlier.values.dropna().align(later.values.dropna(), join="inner")
+    if earlier.unit != later.unit or (first != second).any():
+        raise InputError(
+            f"{path}: {later.member} gives '{name}' in another unit than an earlier file, or other values for the same "
+            "times. Unpack the archive into a folder, and name that."
+        )
+    return replace(
+        later, values=later.values.combine_first(earlier.values), turn=later.turn.combine_first(earlier.turn)
+    )
+
+
+def _turn_winds(values: pd.DataFrame, columns: dict[str, _Column], by_standard_name: dict[str, str]) -> list[str]:
+    """Turn each pair of components to east and north, in place. The result is a note on those that could not be."""
+    pairs = components(list(values))
+    for east, north in by_standard_name.items():
+        partners = {name: north + name.removeprefix(east) for name in columns if name.startswith(east)}
+        pairs |= {name: partner for name, partner in partners.items() if partner in columns}
+    unknown = []
+    for east, north in pairs.items():
+        if columns[east].turn.isna().any():
+            unknown.append(f"'{east}' and '{north}'")
+        elif columns[east].turn.any():
+            turn = columns[east].turn.reindex(values.index).to_numpy()
+            wind = (values[east].to_numpy() + 1j * values[north].to_numpy()) * np.exp(1j * turn)
+            values[east], values[north] = wind.real, wind.imag
+    return [
+        f"{pair} are taken as east and north, but may follow the axes of the model's grid. The speed is right either "
+        "way. For a true direction, export the points around the farm too, with the standard names x_wind and y_wind "
+        "if they follow the grid, or else eastward_wind and northward_wind."
+        for pair in unknown[:1]
+    ]
 
 
 def _standard_pairs(fields: list[Any], names: list[str]) -> dict[str, str]:
@@ -101,7 +163,7 @@ def _standard_pairs(fields: list[Any], names: list[str]) -> dict[str, str]:
             for field, name in zip(fields, names, strict=True)
             if field.attrs.get("standard_name") in kinds and name not in known
         ]
-        for kinds in (("eastward_wind", "x_wind"), ("northward_wind", "y_wind"))
+        for kinds in (EASTWARD_NAMES, NORTHWARD_NAMES)
     )
     return dict(zip(east, north, strict=True)) if len(east) == len(north) else {}
 
@@ -127,7 +189,7 @@ def _at_points(path: Path, field: Any, source: WeatherSource) -> list[tuple[str,
                 f"{path} has no latitude and longitude for its projected grid, nor the pole of a rotated one. "
                 "Export it with them."
             )
-        return [("", field, 0.0)]
+        return [("", _merge_versions(field), np.nan if follows_grid(field) else 0.0)]
     if count_points(field) > MAX_GRID_POINTS:
         raise InputError(f"{path} is over the limit of {MAX_GRID_POINTS:,} points. Cut it to the area around the farm.")
     sizes = {dim: field.sizes[dim] for each in places for dim in each.dims}
@@ -138,18 +200,31 @@ def _at_points(path: Path, field: Any, source: WeatherSource) -> list[tuple[str,
     box = field.isel({dim: slice(*ends) for dim, *ends in zip(sizes, low, high, strict=True)})
     if box.size > MAX_GRID_CELLS:
         raise InputError(f"{path} is over the limit of {MAX_GRID_CELLS:,} values. Lower `radius_km`, or split it.")
-    box = box.compute()
-    follows_grid = field.attrs.get("GRIB_uvRelativeToGrid") == 1 and places[0].ndim == 2
-    return [
-        (label, box.isel(dict(zip(sizes, cell - low, strict=True))), _turn(north, east, *cell) if follows_grid else 0.0)
-        for label, cell in zip(chosen.values(), cells, strict=True)
-    ]
+    box, points = _merge_versions(box.compute()), []
+    for label, cell in zip(chosen.values(), cells, strict=True):
+        turn = _turn(field, places, north, east, dict(zip(sizes, cell, strict=True)))
+        points.append((label, box.isel(dict(zip(sizes, cell - low, strict=True))), turn))
+    return points
 
 
-def _turn(north: np.ndarray, east: np.ndarray, row: int, column: int) -> float:
-    before, after = (row, max(column - 1, 0)), (row, min(column + 1, north.shape[1] - 1))
-    eastward = ((east[after] - east[before] + 180) % 360 - 180) * np.cos(np.radians(north[row, column]))
-    return float(np.arctan2(north[after] - north[before], eastward))
+def _turn(field: Any, places: tuple[Any, Any], north: np.ndarray, east: np.ndarray, cell: dict[str, int]) -> float:
+    """The angle by which to turn the wind, or NaN where one may be needed but is not known."""
+    is_regular = places[0].ndim == places[1].ndim == 1 and places[0].dims != places[1].dims
+    if is_regular or (follows := follows_grid(field)) is False:
+        return 0.0
+    turn = turn_at(field, north, east, cell)
+    if follows is None:
+        return np.nan if abs(np.angle(np.exp(1j * turn))) > _SLIGHT_TURN else 0.0
+    return turn
+
+
+def _merge_versions(field: Any) -> Any:
+    """ERA5's final (1) and preliminary (5) data as one series. The final wins."""
+    if "expver" not in field.dims:
+        return field
+    ordered = field.sortby("expver")
+    versions = (ordered.isel(expver=place, drop=True) for place in range(field.sizes["expver"]))
+    return reduce(lambda final, preliminary: final.fillna(preliminary), versions)
 
 
 def _by_level(point: Any, source: WeatherSource, are_runs: bool) -> dict[str, pd.Series]:

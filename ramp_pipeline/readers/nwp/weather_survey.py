@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ramp_pipeline.config import WeatherSource
-from ramp_pipeline.readers.formats.gzipped import unpacked
+from ramp_pipeline.readers.formats.compressed import unpacked
 from ramp_pipeline.readers.nwp import grid_axes, grids
 from ramp_pipeline.readers.nwp.grid_files import grid_format, open_fields
 from ramp_pipeline.readers.nwp.layout import LEAD_NAMES, find_layout
