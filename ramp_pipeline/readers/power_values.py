@@ -66,7 +66,8 @@ def mean_power(
     def in_mw(amounts: np.ndarray, place: int) -> np.ndarray:
         return amounts * mw_per_unit(columns.units[place], interval_s, columns.others["capacity_mw"])
 
-    values: dict[int | str, np.ndarray] = dict(columns.others)
+    values: dict[int | str, np.ndarray] = {}
+    values.update(columns.others.items())
     for place in columns.power:
         amounts, unit = columns.readings[place].to_numpy(), columns.units[place]
         if source.counter:
