@@ -16,13 +16,15 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.onboarding.power_columns import is_active_power, likeliest_first, turbine_columns
 from ramp_pipeline.onboarding.questions import OPEN, Questions, as_number
 from ramp_pipeline.onboarding.reading_delay import suggest_delay
+from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.file_patterns import find_files
-from ramp_pipeline.readers.joining import POWER_KEYS, read_feed
+from ramp_pipeline.readers.joining import POWER_KEYS, read_feed, turbine_names_by_file
 from ramp_pipeline.readers.outage_logs import TURBINE_IN_NAME
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.power_survey import Survey, survey_power
 from ramp_pipeline.readers.series_checks import NeedsKey
 from ramp_pipeline.readers.table import name_key
+from ramp_pipeline.readers.turbine_sums import TURBINE
 from ramp_pipeline.readers.units import is_power_name
 from ramp_pipeline.wind_names import is_wind
 
@@ -129,7 +131,7 @@ def _read(
         source = _source({**keys, **needed})
         try:
             files = {path: read_power(path, source, capacity_mw, timedelta(hours=1)) for path in paths}
-            rows, notes = read_feed(paths, files.__getitem__, POWER_KEYS)
+            rows, notes = read_feed(paths, _copies(files).__getitem__, POWER_KEYS)
         except NeedsKey as error:
             is_plain = error.key in _DRAFTED and (
                 error.key != "sum_over" or (is_of_one_turbine and error.value == FILES)
@@ -139,6 +141,16 @@ def _read(
             needed[error.key] = error.value
         else:
             return files, rows, notes, needed
+
+
+def _copies(files: Mapping[Path, pd.DataFrame]) -> dict[Path, pd.DataFrame]:
+    """Summing takes the `Facts` off the frames that it is given."""
+    return {path: rows.copy(deep=False) for path, rows in files.items()}
+
+
+def _count_turbines(files: Mapping[Path, pd.DataFrame]) -> int:
+    names = turbine_names_by_file({str(path): Facts.of(rows) for path, rows in files.items()})
+    return len({names[str(path)].get(each, each) for path, rows in files.items() for each in rows[TURBINE].unique()})
 
 
 def _source(keys: Mapping[str, Any]) -> PowerSource:
@@ -198,11 +210,7 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
     keys |= needed
     findings += [_DRAFTED[key] for key in needed]
     source = _source(keys)
-    n_turbines = len({name for each in files.values() for name in each.get("turbine", pd.Series()).unique()})
-    if source.sum_over == COLUMNS:
-        n_turbines = len(columns)
-    if n_turbines:
-        findings.append(f"{n_turbines} turbines are summed")
+    n_turbines = _count_turbines(files) if source.sum_over else 0
     peak_mw = rows["power_mw"].quantile(0.99)
     if isinstance(capacity_mw, float) and OPEN not in keys.values() and peak_mw > _MOST_OVER_CAPACITY * capacity_mw:
         findings.append(f"Readings reach {peak_mw:g} MW, far above the capacity. Check --unit and --capacity-mw.")

@@ -15,6 +15,7 @@ from ramp_pipeline.config.period_settings import CapacityChange
 from ramp_pipeline.errors import EmptyList, InputError
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.formats import load_table
+from ramp_pipeline.readers.half_day_columns import join_half_day_columns
 from ramp_pipeline.readers.numbers import is_missing
 from ramp_pipeline.readers.outage_amounts import AMOUNTS, largest_capacity_mw, read_amounts
 from ramp_pipeline.readers.outage_logs import (
@@ -73,6 +74,7 @@ def messages_in(
 ) -> pd.DataFrame:
     """As `read_outages`, for a table that is already loaded."""
     take_units(table)
+    join_half_day_columns(table)
     places = _find_columns(table, source)
     if source.part == PART_BY_FILE:
         places["part"] = add_turbine_column(table)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.formats import load_table
+from ramp_pipeline.readers.half_day_columns import join_half_day_columns
 from ramp_pipeline.readers.numbers import is_missing
 from ramp_pipeline.readers.outage_amounts import AMOUNTS
 from ramp_pipeline.readers.outage_durations import DURATION_HEADING
@@ -58,6 +59,7 @@ def survey_outages(path: Path, source: OutageSource) -> OutageSurvey:
     """Of `source`, only the keys for reading any file are used."""
     table = load_table(path, source, ["start", "end"], may_be_empty=True)
     take_units(table)
+    join_half_day_columns(table)
     places = _time_columns(table, source)
     names = [name.strip() for name in table.names]
     turbines = [place for place, name in enumerate(names) if PART_HEADING.search(name_key(name))]

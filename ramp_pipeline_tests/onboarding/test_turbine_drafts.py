@@ -39,7 +39,7 @@ def test_a_file_for_each_turbine_is_one_farm(tmp_path, init, name, title):
         save(tmp_path / name.format(number), columns, title.format(number))
     (farm,), said = init(*CLOCK)
     assert (farm["power"]["sum_over"], farm["power"]["column"]) == ("files", "Active power avg (kW)")
-    assert "3 turbines" in said.out
+    assert "Turbines summed: 3" in said.out
 
 
 def test_a_turbine_column_is_summed_over(tmp_path, init):
@@ -117,7 +117,7 @@ def test_a_log_for_each_turbine_is_one_source(tmp_path, init):
         save(tmp_path / f"T{number}_alarms.csv", {"Detected": TIMES[[4]], "Reset": TIMES[[8]], "Description": "Pitch"})
     (farm,), said = init(*CLOCK, "--part-mw", 2.3)
     assert [(log["files"], log["part"], log["part_mw"]) for log in farm["outages"]] == [("T*_alarms.csv", "files", 2.3)]
-    assert "2 in 2 file(s), on 2 turbine(s)" in said.out and "3 turbines" in said.out
+    assert "2 in 2 file(s), on 2 turbine(s)" in said.out and "Turbines summed: 3" in said.out
 
 
 def test_readings_with_a_start_an_end_and_a_status_are_no_stop_log(tmp_path, init):

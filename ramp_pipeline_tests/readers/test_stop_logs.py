@@ -123,3 +123,8 @@ def test_states_that_are_only_numbers_need_a_filter(read):
     with pytest.raises(InputError, match="`where`"):
         read(text, end="next")
     assert minutes(read(text, end="next", where={"State": 62})) == [30]
+
+
+def test_a_column_of_am_and_pm_belongs_to_the_time_before_it(read):
+    rows = read("start,AM/PM,duration,part\n2023-05-14 03:15,PM,1:00,A\n2023-05-15 03:15,AM,1:00,A\n")
+    assert rows["start"].dt.hour.tolist() == [15, 3]
