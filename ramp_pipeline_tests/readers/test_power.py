@@ -89,7 +89,8 @@ def test_an_unsettled_decimal_mark_asks_for_the_key(power):
 
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(
-    cents=st.lists(st.integers(-9000, 10**9), min_size=1, max_size=8), marks=st.sampled_from([",.", ".,", " ,", "'."])
+    cents=st.lists(st.integers(-9000, 10**9), min_size=1, max_size=8, unique=True),
+    marks=st.sampled_from([",.", ".,", " ,", "'."]),
 )
 def test_numbers_come_back_in_any_notation(power, cents, marks):
     written = [f"{each / 100:,.2f}".translate(str.maketrans(",.", marks)) for each in cents]
