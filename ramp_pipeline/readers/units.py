@@ -1,4 +1,8 @@
-"""The one table of units of power, energy and speed, and how they are spelled."""
+"""The one table of units of power, energy and speed, and how they are spelled.
+
+The spellings are the work, which is why no units library is used: pint reads `ms` as milliseconds, and knows neither
+`Knoten` nor `kmh`.
+"""
 
 import re
 import unicodedata

@@ -42,7 +42,7 @@ from ramp_pipeline.storage.tables import as_arrow
 
 log = logging.getLogger(__name__)
 # Raised whenever a reader gives other rows for some file, so that what was misread is parsed again.
-READER_VERSION = 2
+READER_VERSION = 3
 _READ_ATTEMPTS, _REST_S = 10, 0.5
 _GROUP_ROWS = 8192  # The least that is read at a time.
 _NOT_FOR_READING = {"files", "name", "delay", "trusted"}
