@@ -99,10 +99,23 @@ def take_power_unit(table: Table, column: int, setting: str | None, is_main: boo
     """
     stated = take_unit(table, column, OUTPUT, is_main)
     if setting is None:
+        if is_main and not stated:
+            _note_unknown_unit(table)
         return only_unit(table, column, stated, "unit", "MW")
     if stated and setting not in {each.value for each in stated}:
         note_clash(table, stated[0], "unit", setting)
     return setting
+
+
+def _note_unknown_unit(table: Table) -> None:
+    """A column `unit` with one value throughout may hold a spelling that is not known here."""
+    for place, owner in unit_columns(table).items():
+        cells = [cell for cell in pc.unique(table.text(place)).to_pylist() if cell.strip(" -")]
+        if not owner and len(cells) == 1:
+            table.note(
+                f"{cells[0][:40]!r} in column '{table.names[place].strip()}' is no known unit of power, so the values "
+                "are read in MW. Set `unit` to confirm or change that."
+            )
 
 
 def only_unit(table: Table, column: int, stated: list[Statement], key: str, default: str) -> str | None:
@@ -181,7 +194,8 @@ def _owners_by_name(names: tuple[str, ...]) -> dict[int, str]:
 
 def _in_column(table: Table, place: int, quantities: tuple[Quantity, ...]) -> list[Statement]:
     """Nothing if the column holds anything but units, as one of generating units does."""
-    cells = [cell for cell in pc.unique(table.text(place)).to_pylist() if cell.strip(" -")]
+    distinct = pc.unique(table.text(place)).to_pylist()
+    cells = [bare for cell in distinct if (bare := cell.strip(" -.*()[]\t\0"))]
     if not all(map(is_unit, cells)):
         return []
     units = {cell: unit for cell in cells if (unit := parse_unit(cell)) and unit.quantity in quantities}

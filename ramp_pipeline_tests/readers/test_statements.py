@@ -262,3 +262,11 @@ def test_each_workbook_takes_its_date_unit_and_zone_from_its_titles(tmp_path):
 def test_a_date_that_may_not_be_the_rows_is_not_taken(tmp_path, above):
     with pytest.raises(InputError, match="time"):
         power_of(written(tmp_path, f"{above}\nHour,out\n1,5\n2,6\n"))
+
+
+def test_a_column_of_units_may_be_punctuated_and_an_unknown_one_is_named(save):
+    def rows(unit):
+        return power_of(save(f"time,out,unit\n2023-05-01 01:00,4000,{unit}\n2023-05-01 02:00,5000,{unit}\n"))
+
+    assert rows("[kW]")["power_mw"].tolist() == rows("kW.")["power_mw"].tolist() == [4, 5]
+    assert "'hp' in column 'unit' is no known unit" in " ".join(Facts.of(rows("hp")).notes)

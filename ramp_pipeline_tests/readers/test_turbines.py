@@ -10,6 +10,7 @@ from ramp_pipeline.pipeline.ingestion.parsed_files import Feed
 from ramp_pipeline.readers.joining import POWER_KEYS, read_feed
 from ramp_pipeline.readers.power import read_power
 from ramp_pipeline.readers.series_checks import NeedsKey
+from ramp_pipeline.readers.turbine_sums import Summing, TurbineSum
 
 TIMES = pd.date_range("2022-01-31 22:00", periods=24, freq="10min")
 WIND = np.linspace(0.2, 1, 24)
@@ -84,3 +85,34 @@ def test_sentinels_and_bad_quality_are_gaps_but_own_use_is_a_reading(tmp_path):
         tmp_path / "p.csv", TIMES[:6], power=[5, 65535, 65535, -0.02, 0, 7], Qualität=[*["gut"] * 4, "ungültig", "gut"]
     )
     np.testing.assert_array_equal(read(tmp_path)[0], [5, np.nan, np.nan, -0.02, np.nan, 7])
+
+
+def long_table(**by_turbine):
+    return pd.concat(
+        pd.DataFrame({"time": TIMES.tz_localize("UTC"), "turbine": name, "interval_s": 600, "capacity_mw": 9.0} | own)
+        for name, own in by_turbine.items()
+    )
+
+
+def test_a_turbine_that_stopped_before_it_fell_silent_is_not_scaled_for():
+    stopped = np.select([np.arange(24) < 10, np.arange(24) < 14], [3 * WIND, 0], np.nan)
+    rows = long_table(a={"power_mw": 3 * WIND}, b={"power_mw": 3 * WIND}, c={"power_mw": stopped})
+    np.testing.assert_allclose(TurbineSum(Summing()).add(rows)["power_mw"][10:], 6 * WIND[10:])
+
+
+def test_a_silent_turbine_is_scaled_for_until_a_dated_fall_in_capacity_retires_it():
+    gone = np.where(np.arange(24) < 8, 3 * WIND, np.nan)
+    rows = long_table(a={"power_mw": 3 * WIND}, b={"power_mw": 3 * WIND}, c={"power_mw": gone})
+    farm = TurbineSum(Summing(), capacity_falls=[TIMES[15].to_datetime64()]).add(rows)
+    np.testing.assert_allclose(farm["power_mw"], np.where(np.arange(24) <= 15, 9, 6) * WIND)
+
+
+def test_each_turbines_own_capacity_and_available_power_add_up():
+    def turbine(size_mw, reports=True):
+        power = np.where(reports, size_mw * WIND, np.nan)
+        return {"power_mw": power, "capacity_mw": float(size_mw), "available_mw": np.where(reports, size_mw, np.nan)}
+
+    rows = long_table(a=turbine(2), b=turbine(4), c=turbine(3, np.arange(24) < 1))
+    farm = TurbineSum(Summing(own_capacities=True, own_signals=True)).add(rows)
+    np.testing.assert_allclose(farm[["capacity_mw", "available_mw"]], 9)
+    np.testing.assert_allclose(farm["power_mw"], 9 * WIND)

@@ -11,7 +11,7 @@ from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.fetching.orders import Order
 from ramp_pipeline.fetching.weather_runs import PATIENCE, given_up, missing_runs
 from ramp_pipeline.pipeline.ingestion.build import Build
-from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake
+from ramp_pipeline.pipeline.ingestion.parsed_files import Feed
 from ramp_pipeline.storage.files import read_json, write_json
 
 log = logging.getLogger(__name__)
@@ -98,7 +98,7 @@ def _count_runs(build: Build) -> list[RunCoverage]:
             if source.is_fetched:
                 coverage = _fetched_coverage(build, feed, source, first, last)
             else:
-                coverage = _file_coverage(feed, _issue_times(build.intake, feed), first, last - source.delay)
+                coverage = _file_coverage(feed, build.intake.issue_times(feed), first, last - source.delay)
             if coverage:
                 found.append(coverage)
     return found
@@ -140,11 +140,3 @@ def _file_coverage(feed: Feed, issued: pd.DatetimeIndex, first: pd.Timestamp, la
     shortfalls = (usual_runs - runs_by_day.reindex(days[1:-1])).clip(lower=0)
     expected = len(issued) + int(empty_days * usual_runs + shortfalls.sum())
     return RunCoverage(*feed, f"{issued[0]:%Y-%m-%d}", f"{last:%Y-%m-%d}", len(issued), expected)
-
-
-def _issue_times(intake: Intake, feed: Feed) -> pd.DatetimeIndex:
-    times: set[pd.Timestamp] = set()
-    for file in intake.files[feed]:
-        with intake._opened(file) as stored:
-            times.update(stored.read(["issue_time"], use_threads=False)["issue_time"].unique().to_pandas())
-    return pd.DatetimeIndex(sorted(times), tz="UTC")
