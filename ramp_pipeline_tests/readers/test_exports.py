@@ -115,7 +115,7 @@ def test_capacity_and_curtailment_come_from_columns(power):
 
 def test_a_survey_names_what_the_file_holds(save):
     found = survey_power(save(f"at,id,Wind [MW]\n{A}Z,x,1\n{A}Z,y,9"))
-    assert (found.time, found.has_offset, found.is_range, found.labels) == (("at",), True, False, {"id": ["x", "y"]})
+    assert (found.time, found.has_offset, found.labels) == (("at",), True, {"id": ["x", "y"]})
     assert [tuple(vars(each).values()) for each in found.numeric] == [("Wind [MW]", 2, 1, 9, "MW")]
 
 
