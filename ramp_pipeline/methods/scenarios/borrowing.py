@@ -11,7 +11,8 @@ import pandas as pd
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.protocol import Stages
-from ramp_pipeline.methods.scenarios.hourly_kernel import HourlyKernel, SourceModel
+from ramp_pipeline.methods.scenarios.hourly_kernel import HourlyKernel
+from ramp_pipeline.methods.scenarios.source_model import SourceModel
 from ramp_pipeline.methods.scenarios.step_model import StepModel, peers_of
 
 _LEAST_READINGS, _JUDGED = timedelta(days=1), timedelta(days=14)  # Guard, and budget: for weighing the curves.

@@ -9,21 +9,15 @@ import pandas as pd
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import take
 from ramp_pipeline.history.steps import step_numbers
-from ramp_pipeline.learners.kernel_ridge import KernelRidge, fit_kernel_ridge
-from ramp_pipeline.learners.ridge import time_blocks
-from ramp_pipeline.methods.scenarios.committee import Committee, fit_committee
-from ramp_pipeline.methods.scenarios.ensemble import MemberCurve, fit_member_curve
 from ramp_pipeline.methods.scenarios.learning import Learning
 from ramp_pipeline.methods.scenarios.lessons import MIN_CELLS, lessons_of
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks
-from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs
+from ramp_pipeline.methods.scenarios.source_model import SourceModel, fit_source_model
 
 MARGIN = timedelta(hours=6)
 """How far a path runs before the issue time and beyond the horizon."""
 _TRUST_HALF_LIFE = timedelta(hours=6)  # Tuned: how fast the last value of a run loses trust past the run's end.
 _LEAST_TRUST = 0.05  # Guard: less counts as none.
-_PENALTY = 1.2  # Tuned: against a weight of 1 for each hour, so that a finer step or more runs do not loosen the fit.
-_SPELL = timedelta(days=5)  # Tuned: each has an offset of its own while fitting.
 # Tuned: a source's weight is its mean squared error to minus this power. Sources share most of their error, so the
 # better one deserves more than inverse-variance weighting, a power of 1, gives it.
 _SOURCE_WEIGHT_POWER = 4
@@ -43,27 +37,6 @@ class WeatherPaths:
     """(times,) of the history: the estimate that was on hand at that time, or NaN."""
     members: np.ndarray
     """(members, leads, issues): an ensemble's deviations from its mean, and 0 where it has no run. Else no members."""
-
-
-@dataclass(frozen=True)
-class SourceModel:
-    inputs: WindInputs
-    ridge: KernelRidge
-    weight: float
-    curve: MemberCurve | None = None
-    committee: Committee | None = None
-
-    def predict(self, history: History, issue: np.ndarray, valid: np.ndarray) -> np.ndarray:
-        """Power, (cells,), at those that `read` will ask for."""
-        prepared, steps = self.inputs.own.prepared(history), step_numbers(history.times, history.step)
-        is_read = np.zeros(len(prepared.previous) + 1, bool)  # the last stands for no cell
-        is_read[prepared.runs.find(issue, valid)] = True
-        is_read[prepared.previous[is_read[:-1]]] = is_read[prepared.runs.find(steps, steps)] = True
-        cells, power = np.flatnonzero(is_read[:-1]), np.zeros(len(is_read) - 1, np.float32)
-        view = self.inputs.gather(history, cells)
-        kernel = self.ridge.predict(view.for_kernel())
-        power[cells] = self.committee.blend(kernel, view.for_committee()) if self.committee else kernel
-        return power
 
 
 @dataclass(frozen=True)
@@ -159,20 +132,11 @@ def fit_hourly_kernel(
     """The model, and its out-of-fold paths at `rows`. Without `shared` networks it has no committee."""
     measured, sources, cells, errors = history.measured[target].to_numpy(np.float32), [], [], []
     for lesson in lessons_of(history, target, learning):
-        inputs, valid, targets = lesson.inputs, lesson.valid, lesson.targets
-        view, spells = inputs.gather(history, lesson.cells), valid // (_SPELL // history.step)
-        blocks = time_blocks(valid, ~np.isnan(targets), learning.folds, learning.gap)
-        ridge, out_of_fold = fit_kernel_ridge(
-            view.for_kernel(), targets, lesson.weights, spells, blocks, learning.landmarks, _PENALTY, lesson.seed
-        )
-        committee = None
-        if shared:
-            committee, out_of_fold = fit_committee(target, lesson, view.for_committee(), out_of_fold, shared)
-        cells.append(np.empty_like(out_of_fold))
-        cells[-1][lesson.cells] = out_of_fold
-        curve = fit_member_curve(inputs.own, history, cells[-1].clip(0, 1))
-        sources.append(SourceModel(inputs, ridge, 1.0, curve, committee))
-        errors.append(pd.Series((out_of_fold.clip(0, 1) - targets) ** 2 + 1e-6).groupby(valid).mean().dropna())
+        source, power = fit_source_model(history, target, lesson, learning, shared)
+        sources.append(source)
+        cells.append(power)
+        squared = (power[lesson.cells].clip(0, 1) - lesson.targets) ** 2 + 1e-6
+        errors.append(pd.Series(squared).groupby(lesson.valid).mean().dropna())
     shares = _weigh(errors, float(np.nanvar(measured)))
     # Members of two ensembles cannot be paired, so the better one gives them.
     best = max((share for share, source in zip(shares, sources, strict=True) if source.curve), default=0)
