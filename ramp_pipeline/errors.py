@@ -21,6 +21,10 @@ class MissingExtra(ConfigError):
         super().__init__(f"ramp.toml: {key} needs more libraries. Run `pip install 'ramp-pipeline[{extra}]'`.")
 
 
+class NotADuration(ValueError):
+    """Text is no duration. It is a `ValueError`, so that pydantic reports it with the key that holds it."""
+
+
 class InputError(RampError):
     """A power or weather file cannot be read, or cannot be right."""
 
@@ -33,12 +37,20 @@ class EmptyList(NoRows):
     """A document holds a list with nothing in it."""
 
 
+class MalformedDocument(Exception):
+    """What is wrong inside a document, as a clause. Whoever opened the file adds its name and a remedy."""
+
+
 class FeedError(InputError):
     """The fault is in a file that `ramp.toml` names."""
 
 
 class TrainingError(RampError):
     """The data is readable but too poor to learn from."""
+
+
+class CannotFit(TrainingError):
+    """One target's data cannot be fitted. If it is a farm and others can be, it borrows their models."""
 
 
 class FetchError(RampError):
