@@ -1,16 +1,26 @@
-"""Boosted extremely randomised trees, kept and applied as arrays."""
+"""Boosted extremely randomised trees. LightGBM grows them, and they are kept and applied as arrays.
+
+So a forecast need not import LightGBM, and the trees of every release are read in the same way.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ramp_pipeline.learners.compiled import compiled
-from ramp_pipeline.learners.tree_growth import LANES, LEAVES, grow_tree
 
+if TYPE_CHECKING:
+    import lightgbm
+
+LEAVES = 16  # Derived: a tree's leaves are the bits of one 16-bit number.
 _BATCH = 1024  # Budget: cases at a time.
 _ROW_SHARE = 0.4  # Budget: of the cases, for each tree.
+_INPUT_SHARE = 0.5  # Budget: of the inputs, for each tree.
+_BINS = 63  # Tuned: for each input. Fewer are hardly faster, and err more.
+_CASES_FOR_BINS = 1000  # Budget: the sample from which the bins' edges are found.
 Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From the trees' output so far to the loss's slope and curvature there, each (cases,)."""
 
@@ -65,30 +75,70 @@ def _apply(
 
 
 def fit_boosted_trees(inputs: np.ndarray, loss: Loss, boosting: Boosting, seed: int, start: float = 0) -> BoostedTrees:
-    """`inputs` is (cases, inputs), with no NaN. The output begins as `start`."""
-    random, (n_cases, n_inputs) = np.random.default_rng(seed), inputs.shape
-    columns = np.array(inputs.T, np.float32, order="C")
-    table = np.zeros((n_cases, n_inputs + -n_inputs % LANES), np.float32)
-    table[:, :n_inputs] = inputs
-    least, penalty = float(boosting.least_curvature), float(boosting.penalty)
-    output, trees = np.full(n_cases, start, np.float32), []
+    """`inputs` is (cases, inputs), with no NaN. The output begins as `start`, and stays so if no split is found."""
+    booster = _grow(np.asarray(inputs, np.float32), loss, boosting, seed, start)
+    trees = _as_arrays([tree["tree_structure"] for tree in booster.dump_model()["tree_info"]] if booster else [])
+    trees.value[0] += start
+    return trees
+
+
+def _grow(inputs: np.ndarray, loss: Loss, boosting: Boosting, seed: int, start: float) -> "lightgbm.Booster | None":
+    """LightGBM's trees, whose output leaves out `start`. None where no input varies, which LightGBM refuses."""
+    import lightgbm  # Slow to import, and only training needs it.
+
+    settings = {
+        "objective": "none",
+        "learning_rate": boosting.rate,
+        "num_leaves": boosting.leaves,
+        "min_sum_hessian_in_leaf": boosting.least_curvature,
+        "min_data_in_leaf": 1,
+        "lambda_l2": boosting.penalty,
+        "extra_trees": True,
+        "bagging_fraction": _ROW_SHARE,
+        "bagging_freq": 1,
+        "feature_fraction": _INPUT_SHARE,
+        "max_bin": _BINS,
+        "bin_construct_sample_cnt": _CASES_FOR_BINS,
+        "use_missing": False,
+        "enable_bundle": False,
+        "is_enable_sparse": False,
+        "force_col_wise": True,
+        "deterministic": True,
+        "num_threads": 1,
+        "seed": seed % 2**31,
+        "verbosity": -1,
+    }
+    cases = lightgbm.Dataset(inputs, params=settings).construct()
+    if all(cases.feature_num_bin(column) <= 1 for column in range(inputs.shape[1])):
+        return None
+    booster = lightgbm.Booster(settings, cases)
     for _ in range(boosting.count):
-        rows = np.flatnonzero(random.random(n_cases, np.float32) < _ROW_SHARE).astype(np.uint32)
-        terms, picks = np.array(loss(output), np.float32), random.random((boosting.leaves, 2, n_inputs))
-        splits, steps = grow_tree(table, columns, rows, terms, picks, least, penalty)
-        trees.append((splits, boosting.rate * steps))
-        output += _joined(trees[-1:]).predict(columns).astype(np.float32)
-    found = _joined(trees)
-    found.value[0] += start
-    return found
+        booster.update(fobj=lambda output, _: loss((output + start).astype(np.float32)))
+    return booster
 
 
-def _joined(trees: list[tuple[np.ndarray, np.ndarray]]) -> BoostedTrees:
-    splits, values = zip(*trees, strict=True)
-    feature, threshold, left_leaves = np.stack(splits, axis=-1)
-    return BoostedTrees(
-        feature.astype(np.int16),
-        threshold.astype(np.float32),
-        left_leaves.astype(np.uint16),
-        np.array(values, np.float32),
-    )
+def _as_arrays(roots: list[dict[str, Any]]) -> BoostedTrees:
+    """From the trees as LightGBM dumps them. Unused splits rule out no leaf, and no trees make one that gives 0."""
+    count = max(len(roots), 1)
+    feature, left_leaves = np.zeros((LEAVES - 1, count), np.int16), np.zeros((LEAVES - 1, count), np.uint16)
+    threshold, value = np.zeros((LEAVES - 1, count)), np.zeros((count, LEAVES), np.float32)
+
+    def copy(tree: int, node: dict[str, Any], first_leaf: int) -> int:
+        """Number the node's leaves from left to right, from `first_leaf` on, and return the next free number."""
+        if "leaf_value" in node:
+            value[tree, first_leaf] = node["leaf_value"]
+            return first_leaf + 1
+        first_right_leaf, split = copy(tree, node["left_child"], first_leaf), node["split_index"]
+        feature[split, tree], threshold[split, tree] = node["split_feature"], node["threshold"]
+        left_leaves[split, tree] = 2**first_right_leaf - 2**first_leaf
+        return copy(tree, node["right_child"], first_right_leaf)
+
+    for tree, root in enumerate(roots):
+        copy(tree, root, 0)
+    return BoostedTrees(feature, _rounded_down(threshold), left_leaves, value)
+
+
+def _rounded_down(thresholds: np.ndarray) -> np.ndarray:
+    """In single precision, such that a single-precision input exceeds the result just when it exceeds the original."""
+    nearest = thresholds.astype(np.float32)
+    return np.where(nearest > thresholds, np.nextafter(nearest, np.float32(-np.inf)), nearest)

@@ -1,4 +1,5 @@
-import lightgbm
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -16,18 +17,35 @@ def squared_error(output):
     return output - Y[:3000], np.ones(3000)
 
 
-def test_trees_learn_an_interaction_as_well_as_lightgbms():
-    settings = {"num_leaves": 16, "extra_trees": True, "learning_rate": 0.16, "verbose": -1, "num_threads": 1}
-    settings |= {"bagging_fraction": 0.4, "bagging_freq": 1, "min_data_in_leaf": 25}
-    theirs = lightgbm.train(settings, lightgbm.Dataset(X[:3000], Y[:3000]), 70).predict(X[3000:])
-    ours = fit_boosted_trees(X[:3000], squared_error, Boosting(70, 0.16, 25), 0, Y.mean()).predict(X[3000:].T)
-    ours, theirs = (np.std(each - CENTRE[3000:]) for each in (ours, theirs))
-    assert ours < min(1.15 * theirs, 0.5 * CENTRE.std())
+def test_trees_learn_an_interaction():
+    trees = fit_boosted_trees(X[:3000], squared_error, Boosting(70, 0.16, 25), 0, Y.mean())
+    assert np.sqrt(np.mean((trees.predict(X[3000:].T) - CENTRE[3000:]) ** 2)) < 0.5 * CENTRE.std()
+
+
+@pytest.mark.parametrize("leaves", [2, 8, 16])
+def test_the_arrays_predict_as_lightgbm_does_even_at_the_thresholds(leaves):
+    arguments = X[:3000], squared_error, Boosting(30, 0.16, 25, leaves=leaves), 0, 0.5
+    booster, trees = boosted_trees._grow(*arguments), fit_boosted_trees(*arguments)
+    thresholds = trees.threshold.ravel()
+    on_edges = np.repeat(np.concatenate([thresholds, np.nextafter(thresholds, np.float32(9))])[:, None], 4, axis=1)
+    cases = np.vstack([X[3000:], on_edges])
+    np.testing.assert_allclose(trees.predict(cases.T), 0.5 + booster.predict(cases, num_threads=1), atol=1e-6)
+
+
+def test_the_seed_alone_decides_the_trees_also_among_threads():
+    def fit(seed):
+        return fit_boosted_trees(X[:3000], squared_error, Boosting(20, 0.16, 25), seed).predict(X.T).tobytes()
+
+    alone = [fit(0), fit(1)]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(fit, [0, 1] * 4)) == alone * 4
+    assert alone[0] != alone[1]
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_each_leaf_is_the_mean_of_the_cases_that_land_in_it(seed, monkeypatch):
     monkeypatch.setattr(boosted_trees, "_ROW_SHARE", 1)
+    monkeypatch.setattr(boosted_trees, "_INPUT_SHARE", 1)
     leaves, inputs = (2, 5, 16, 16)[seed % 4], X[:3000].round(seed // 4)  # with many ties
     output = fit_boosted_trees(inputs, squared_error, Boosting(1, 1, 40, 0, leaves), seed).predict(inputs.T)
     values, counts = np.unique(output, return_counts=True)
@@ -35,9 +53,10 @@ def test_each_leaf_is_the_mean_of_the_cases_that_land_in_it(seed, monkeypatch):
     np.testing.assert_allclose([Y[:3000][output == value].mean() for value in values], values, atol=1e-4)
 
 
-def test_inputs_that_never_vary_give_the_mean():
-    trees = fit_boosted_trees(np.ones((3000, 2)), squared_error, Boosting(40, 0.2, 25), 0)
-    np.testing.assert_allclose(trees.predict(X[:5, :2].T), Y[:3000].mean(), atol=0.01)
+@pytest.mark.parametrize(("inputs", "least_cases"), [(np.ones((3000, 2)), 25), (X[:3000, :2], 3000)])
+def test_with_no_split_to_make_the_output_stays_at_its_start(inputs, least_cases):
+    trees = fit_boosted_trees(inputs, squared_error, Boosting(5, 0.2, least_cases), 0, start=0.25)
+    assert trees.predict(X[:5, :2].T).tolist() == [0.25] * 5
 
 
 def test_the_network_learns_an_interaction_and_its_quantiles_hold():
