@@ -26,7 +26,7 @@ def test_trees_learn_an_interaction():
 def test_the_arrays_predict_as_lightgbm_does_even_at_the_thresholds(leaves):
     arguments = X[:3000], squared_error, Boosting(30, 0.16, 25, leaves=leaves), 0, 0.5
     booster, trees = boosted_trees._grow(*arguments), fit_boosted_trees(*arguments)
-    thresholds = trees.threshold.ravel()
+    thresholds = trees.threshold[np.abs(trees.threshold) > 1e-30]  # LightGBM takes anything smaller for 0
     on_edges = np.repeat(np.concatenate([thresholds, np.nextafter(thresholds, np.float32(9))])[:, None], 4, axis=1)
     cases = np.vstack([X[3000:], on_edges])
     np.testing.assert_allclose(trees.predict(cases.T), 0.5 + booster.predict(cases, num_threads=1), atol=1e-6)
