@@ -61,6 +61,22 @@ class StorageError(RampError):
     """Something stored is absent, damaged or out of reach."""
 
 
+class FeatureMismatch(StorageError):
+    """A stored model was fitted on features that the code no longer makes."""
+
+    def __init__(self, missing: list[str]) -> None:
+        super().__init__(missing)
+        self.missing = missing
+
+    def __str__(self) -> str:
+        named = ", ".join(f"'{name}'" for name in self.missing[:3])
+        more = f" and {len(self.missing) - 3} more" if len(self.missing) > 3 else ""
+        return (
+            f"The model was fitted on features that this code does not make: {named}{more}. "
+            "Run `ramp run` to train a new one, or put them back in the code."
+        )
+
+
 class NotDelivered(Exception):
     """Why a channel did not take a notice. The reason holds neither the secret nor the address."""
 

@@ -9,15 +9,45 @@ from ramp_pipeline.history.steps import daily_wave
 from ramp_pipeline.methods.scenarios.error_bank import PathForecast
 from ramp_pipeline.methods.scenarios.feed_states import WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.swing_scan import swing_sums
+from ramp_pipeline.methods.shared.features import Names, names_to_fit, select
 from ramp_pipeline.ramps.rules import DIRECTIONS, limit, margins
 
 _LEAST_SHARE = 0.0025  # Derived: one member in the default 400, added to each side to keep log odds finite.
 _NEARBY_H = 2  # Tuned: how far before and after a lead the odds are compared.
 _MAX_DEVIATIONS = 12  # Guard: on the mean margin, where the members hardly differ.
-SHARE, ODDS = 0, 1
+FEATURES = (
+    "share",
+    "log odds",
+    "mean margin in deviations",
+    "margin's deviation",
+    "expected path's margin",
+    "weather's further margin",
+    "earlier odds",
+    "later odds",
+    "other direction's odds",
+    "low end",
+    "high end",
+    "log of the lead",
+    "direction",
+    "sine of the hour",
+    "cosine of the hour",
+    "direction x sine",
+    "direction x cosine",
+    "weather's trust",
+    "power's trust",
+)
+"""The columns of the evidence. `ramp_evidence` works each one out."""
+_RETIRED: Names = ()  # Features that new fits leave out. They are still made, for the stored models that name them.
+FEATURES_TO_FIT = names_to_fit(FEATURES, _RETIRED)
+SHARE, ODDS = FEATURES.index("share"), FEATURES.index("log odds")
 """The features that hold the share of scenarios in which the rule holds, and its log odds."""
 EXCESS = -1
 """No feature, but the mean margin of the scenarios in which the rule holds."""
+
+
+def named_columns(evidence: np.ndarray, names: Names) -> np.ndarray:
+    """The features that a classifier names, in its order along the last axis."""
+    return evidence.take(select({name: place for place, name in enumerate(FEATURES)}, names), axis=-1)
 
 
 def scan(
@@ -75,7 +105,7 @@ def ramp_evidence(
     start = np.concatenate([path_forecast.past[-(rule.window // step) :], power])[: len(power)]
     sign = np.array([1, -1])[:, None, None]
     sine, cosine = daily_wave(issue_steps + leads[:, None] + 1, step)
-    features = {  # stored classifiers follow this order
+    features = {
         "share": share,
         "log odds": odds,
         "mean margin in deviations": (mean / deviation).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS),
@@ -95,9 +125,9 @@ def ramp_evidence(
         "direction x cosine": sign * cosine,
         "weather's trust": path_forecast.weather_trust,
         "power's trust": path_forecast.power_trust,
-        "excess": excess,
     }
-    table = np.empty((*share.shape, len(features)), np.float32)
-    for number, column in enumerate(features.values()):
+    assert features.keys() == set(FEATURES), "FEATURES must list the features that are worked out here"
+    table = np.empty((*share.shape, len(FEATURES) + 1), np.float32)
+    for number, column in enumerate([*select(features, FEATURES), excess]):
         table[..., number] = column
     return table

@@ -10,6 +10,8 @@ import numpy as np
 
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE
 from ramp_pipeline.methods.scenarios.situation import Situation
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.features import Features, Names, table_of
 
 _LEVELS = (0, 0.03, 0.15, 0.6, 1)  # Tuned, in fractions of capacity: the gain is interpolated between these.
 _REACH = timedelta(hours=4)  # Tuned: the mending fades to nothing over this time.
@@ -19,33 +21,40 @@ _REWEIGHTINGS = 3  # Budget.
 _STATES = [BOTH, POWER_ALONE]
 
 
-def _regressors(now: Situation, paths: np.ndarray, n_leads: int) -> np.ndarray:
-    """(states, leads, issues, regressors), for the states that have power."""
+def _regressors(now: Situation, paths: np.ndarray, n_leads: int) -> Features:
+    """Each (states, leads, issues), for the states that have power."""
     last, held = now.own.power[now.rows], now.own.held_back[now.rows]
     moves = paths[_STATES, :n_leads] - last
-    gains = [moves * np.interp(last, _LEVELS, unit) for unit in np.eye(len(_LEVELS))]
-    return np.stack([*gains, np.broadcast_to(held, moves.shape)], axis=-1)
+    regressors = {
+        f"move from a level of {level}": moves * np.interp(last, _LEVELS, unit)
+        for level, unit in zip(_LEVELS, np.eye(len(_LEVELS)), strict=True)
+    }
+    return regressors | {"held back": np.broadcast_to(held, moves.shape)}
 
 
 @dataclass(frozen=True)
 class FirstSteps:
     coefficients: np.ndarray
     """(states, leads, 1, regressors)."""
+    features: Names = released_features.FIRST_STEPS
 
     def mend(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """`paths` and the result are (states, leads, issues)."""
         mended, n_leads = paths.copy(), self.coefficients.shape[1]
-        mended[_STATES, :n_leads] += (self.coefficients * _regressors(now, paths, n_leads)).sum(axis=-1)
+        table = table_of(_regressors(now, paths, n_leads), self.features)
+        mended[_STATES, :n_leads] += (self.coefficients * table).sum(axis=-1)
         return mended.clip(0, 1)
 
 
 def fit_first_steps(now: Situation, paths: np.ndarray, measured: np.ndarray) -> FirstSteps:
     """From out-of-fold `paths`, by reweighted least squares. `measured` is (leads, issues)."""
     fading = np.sqrt(1 - np.arange(_REACH // now.step) * (now.step / _REACH))[: now.n_leads]
-    table, errors = _regressors(now, paths, len(fading)), (measured - paths[_STATES])[:, : len(fading), :, None]
+    regressors = _regressors(now, paths, len(fading))
+    names = tuple(regressors)
+    table, errors = table_of(regressors, names), (measured - paths[_STATES])[:, : len(fading), :, None]
     usable, errors = ~np.isnan(errors) * now.power_trust[:, None] ** 2, np.nan_to_num(errors)
     solved = np.zeros((*table.shape[:2], table.shape[-1], 1))
     for _ in range(_REWEIGHTINGS):
         weighted = (table * (usable / np.maximum(np.abs(errors - table @ solved) / _SMALL_ERROR, 1))).swapaxes(-1, -2)
         solved = np.linalg.solve(weighted @ table + _PENALTY * np.eye(table.shape[-1]), weighted @ errors)
-    return FirstSteps(solved.swapaxes(-1, -2) * fading[:, None, None])
+    return FirstSteps(solved.swapaxes(-1, -2) * fading[:, None, None], names)

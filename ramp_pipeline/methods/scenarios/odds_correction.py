@@ -12,7 +12,9 @@ from ramp_pipeline.learners.boosted_trees import BoostedTrees, Boosting, fit_boo
 from ramp_pipeline.learners.folds import blocked_folds
 from ramp_pipeline.learners.logistic import Logistic, fit_offset_logistic
 from ramp_pipeline.learners.samplers import resample
-from ramp_pipeline.methods.scenarios.evidence import ODDS, SHARE
+from ramp_pipeline.methods.scenarios.evidence import FEATURES_TO_FIT, ODDS, SHARE, named_columns
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.features import Names
 
 _STRENGTHS = (0.25, 0.5, 0.75)  # Tuned: a year holds about a hundred ramps, so some of any correction is noise.
 _MIN_GAIN = 0.005  # Tuned: it is kept if it lowers the pooled folds' Brier score by this share.
@@ -27,9 +29,11 @@ class OddsCorrection:
     regression: Logistic
     trees: BoostedTrees | None
     strength: float = 1.0
+    features: Names = released_features.EVIDENCE
 
     def change(self, table: np.ndarray) -> np.ndarray:
         """In log odds, from (cells, features)."""
+        table = named_columns(table, self.features)
         change = self.regression.log_odds(table)
         return self.strength * ((change + self.trees.predict(table.T)) / 2 if self.trees else change)
 
@@ -75,13 +79,16 @@ def try_correction(
         rows = np.random.default_rng(seed).permutation(np.flatnonzero(train))[:_MAX_CELLS]
         features, label, weights = resample(sampler, table[rows], is_ramp[rows], seed)
         odds, weights = features[:, ODDS].copy(), weights.astype(np.float32)
+        features = named_columns(features, FEATURES_TO_FIT)
 
         def log_loss(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             chance = 1 / (1 + np.exp(-odds - change))
             return weights * (chance - label), weights * chance * (1 - chance)
 
         grown = fit_boosted_trees(features, log_loss, replace(_TREES, count=trees), seed) if trees else None
-        return OddsCorrection(fit_offset_logistic(features, label, weights, odds, _PENALTY), grown)
+        return OddsCorrection(
+            fit_offset_logistic(features, label, weights, odds, _PENALTY), grown, 1.0, FEATURES_TO_FIT
+        )
 
     change = np.zeros(len(table))
     for train, (first, last) in zip(training, spans, strict=True):

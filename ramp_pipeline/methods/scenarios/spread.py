@@ -15,6 +15,8 @@ from ramp_pipeline.methods.scenarios.ensemble import variance_of
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, N_STATES, POWER_ALONE, WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.situation import MEMORY, Situation
 from ramp_pipeline.methods.scenarios.step_regressors import Regressors
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.features import Names, names_to_fit, select
 
 # Tuned, in fractions of capacity: below these a regressor is about linear, and above them logarithmic.
 _UNREST_SCALE_PER_HOUR = 0.02
@@ -41,6 +43,7 @@ _LEAST_ERROR_RATIO = 0.1  # Guard: the same, as a share of the usual error.
 _UNKNOWN_ERROR = 0.2  # Guard, in fractions of capacity: for a state that training never met.
 _MAX_RUN_LEAD_H = 96  # Guard: older runs count as this old.
 _TRAINING_CELLS = 20_000  # Budget: the sample of leads and issue times for each state.
+_RETIRED: Names = ()  # Regressors that new fits leave out. They are still made, for the stored models that name them.
 
 
 def _log_size(values: np.ndarray, scale: float) -> np.ndarray:
@@ -95,8 +98,9 @@ def _regressors(now: Situation, paths: np.ndarray, usual_error: float) -> list[R
     ]
 
 
-def _weighted_sum(coefficients: np.ndarray, regressors: Regressors) -> np.ndarray:
-    return np.asarray(sum(weight * column for weight, column in zip(coefficients, regressors.values(), strict=True)))
+def _weighted_sum(coefficients: np.ndarray, regressors: Regressors, names: Names) -> np.ndarray:
+    columns = select(regressors, names)
+    return np.asarray(sum(weight * column for weight, column in zip(coefficients, columns, strict=True)))
 
 
 def _errors_and_room(now: Situation) -> tuple[np.ndarray, np.ndarray]:
@@ -126,10 +130,13 @@ class Spread:
     """The same, over the mean room for error."""
     blind_factor: float = 1.0
     """For when no recent error is known, as with a dead power feed: a bad season's errors over the usual."""
+    features: tuple[Names, ...] | None = None
+    """The regressors' names, for each state. Models of releases 0.1 and 0.2 have none."""
 
     def predict(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """The expected absolute error, (states, leads, issues) like `paths`."""
-        sums = list(map(_weighted_sum, self.coefficients, _regressors(now, paths, self.usual_error)))
+        names = self.features or released_features.spread(len(now.members) > 0)
+        sums = list(map(_weighted_sum, self.coefficients, _regressors(now, paths, self.usual_error), names))
         return self._size(now, sums) * _recalibration(now, self.usual_ratio, self.blind_factor)
 
     def _size(self, now: Situation, sums: list[np.ndarray]) -> np.ndarray:
@@ -149,17 +156,18 @@ def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int)
     factor = _recalibration(now, usual_ratio)
     regressors, random = _regressors(now, paths, usual_error), np.random.default_rng(seed)
     coefficients, sums, (offsets, typical) = [], [], np.zeros((2, N_STATES, now.n_leads), np.float32)
-    for state, named in enumerate(regressors):
+    features = tuple(names_to_fit(named, _RETIRED) for named in regressors)
+    for state, (named, names) in enumerate(zip(regressors, features, strict=True)):
         sizes = np.abs(errors[state]) / factor + _LEAST_ERROR
         typical[state] = np.log(_mean_by_lead(sizes))
         known = np.flatnonzero(~np.isnan(sizes))
         lead, issue = np.divmod(np.sort(random.choice(known, min(_TRAINING_CELLS, len(known)))), sizes.shape[1])
-        table = np.array([np.broadcast_to(column, sizes.shape)[lead, issue] for column in named.values()]).T
+        table = np.array([np.broadcast_to(column, sizes.shape)[lead, issue] for column in select(named, names)]).T
         coefficients.append(fit_gamma(table, sizes[lead, issue], lead, _PENALTY).astype(np.float32))
-        sums.append(_weighted_sum(coefficients[-1], named))
+        sums.append(_weighted_sum(coefficients[-1], named, names))
         offsets[state] = np.log(_mean_by_lead(sizes / np.exp(sums[-1])))
     blind_factor = float(max(np.quantile(factor, _BAD_SEASON), 1)) ** (1 / _FOLLOWING_POWER)
-    spread = Spread(tuple(coefficients), offsets, typical, usual_error, usual_ratio, blind_factor)
+    spread = Spread(tuple(coefficients), offsets, typical, usual_error, usual_ratio, blind_factor, features)
     return spread, spread._size(now, sums) * factor
 
 

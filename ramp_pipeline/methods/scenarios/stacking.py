@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from ramp_pipeline.learners.logistic import Logistic
-from ramp_pipeline.methods.scenarios.evidence import ODDS, SHARE
+from ramp_pipeline.methods.scenarios.evidence import ODDS, SHARE, named_columns
+from ramp_pipeline.methods.shared import released_features
 
 
 @lru_cache(maxsize=256)
@@ -29,6 +30,7 @@ class Classifiers:
         odds = table[:, ODDS]
         # Where no scenario has a ramp, which is most rows, the trees have nothing to correct.
         correction, possible = np.zeros(len(table)), table[:, SHARE] > 0
+        table = named_columns(table, released_features.EVIDENCE)
         if self.trees and possible.any():
             correction[possible] = _booster(self.trees).predict(table[possible], raw_score=True, num_threads=1)
         return np.column_stack([odds, self.logistic.log_odds(table), odds + correction])

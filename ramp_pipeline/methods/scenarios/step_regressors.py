@@ -7,9 +7,10 @@ import numpy as np
 from ramp_pipeline.history.steps import daily_wave, windows
 from ramp_pipeline.methods.scenarios.ensemble import variance_of
 from ramp_pipeline.methods.scenarios.situation import Situation
+from ramp_pipeline.methods.shared.features import Names, names_to_fit, select
 
 Regressors = dict[str, np.ndarray]
-"""By name, each broadcasting to (leads, issues). Stored coefficients follow their order."""
+"""By name, each broadcasting to (leads, issues)."""
 
 # Tuned: the hours at which things are looked at.
 _LEVEL_WINDOWS_H = (24, 168)
@@ -35,6 +36,7 @@ _SHAPE_CAUTION, _FAR_CAUTION = 6, 50
 _PRIORS = {"steepness x fortnight's drift": 0.9, "steepness x daily error": 0.4}
 _MAX_RUN_LEAD_H, _RUN_LEAD_UNIT_H = 72, 48  # Guard, and a unit that centres a two-day run on 0.
 _NAMED_PEERS = 7  # Budget: the likest farms, whose readings get regressors of their own.
+_RETIRED: Names = ()  # Regressors that new fits leave out. They are still made, for the stored models that name them.
 # Which of the groups that need nothing, power, weather and both each state may use.
 _GROUPS_BY_STATE = np.array([[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]], bool)
 
@@ -73,9 +75,16 @@ class StepRegressors:
         padded = np.pad(own.error, (lags[-1], 0))
         self.same_hours = sum((padded[lags[-1] - lag :][: len(own.error)] for lag in lags[1:]), own.error) / len(lags)
 
-    def table(self, leads: np.ndarray) -> Table:
+    def names_to_fit(self) -> Names:
+        """The regressors of a new model. Those that need no weather come first."""
+        groups, _ = self.named(np.array([1]))
+        return names_to_fit((name for group in groups for name in group), _RETIRED)
+
+    def table(self, leads: np.ndarray, names: Names) -> Table:
+        """The regressors that a model names, in its order."""
         groups, shape = self.named(leads)
-        named = {name: column for group in groups for name, column in group.items()}
+        made = {name: column for group in groups for name, column in group.items()}
+        named = dict(zip(names, select(made, names), strict=True))
         values = np.empty((len(leads), len(named), len(self.now.rows)), np.float32)
         caution, near = np.ones(values.shape[:2]), self._near(leads)[:, 0]
         later = _WEAK_SCALE * (1 - near)
@@ -89,7 +98,8 @@ class StepRegressors:
             elif name.startswith("mean of"):
                 caution[:, number] = _FAR_CAUTION
         prior = np.outer(1 - near, [_PRIORS.get(name, 0) for name in named])
-        return Table(values, np.repeat(_GROUPS_BY_STATE, [len(group) for group in groups], axis=1), caution, prior)
+        group_of = {name: number for number, group in enumerate(groups) for name in group}
+        return Table(values, _GROUPS_BY_STATE[:, select(group_of, names)], caution, prior)
 
     def _near(self, leads: np.ndarray) -> np.ndarray:
         return np.exp(-leads / self.now.steps(_NEAR_H), dtype=np.float32)[:, None]

@@ -14,6 +14,8 @@ from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE
 from ramp_pipeline.methods.scenarios.learning import Learning
 from ramp_pipeline.methods.scenarios.situation import Situation
 from ramp_pipeline.methods.scenarios.step_regressors import StepRegressors
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.features import Names
 
 # Tuned: the ridge penalty, against a weight of 1 for each row. Errors at long leads last for hours, so there the rows
 # hold less than their number suggests.
@@ -37,12 +39,16 @@ class StepRidge:
     has_weather: np.ndarray
     """(leads,): whether training saw enough weather there to use it."""
     mean_power: float
+    features: Names | None = None
+    """The regressors' names. Models of releases 0.1 and 0.2 have none."""
 
     def predict(self, now: Situation) -> np.ndarray:
         """Power, (states, leads, issues)."""
         regressors, parts = StepRegressors(now, self.mean_power), []
+        names = self.features or released_features.step_ridge(now.step, len(now.peer_power), len(now.members) > 0)
         for leads in _lead_batches(now):
-            corrections = self.coefficients[:, leads - 1].swapaxes(0, 1) @ regressors.table(leads).values.astype(float)
+            table = regressors.table(leads, names).values.astype(float)
+            corrections = self.coefficients[:, leads - 1].swapaxes(0, 1) @ table
             parts.append((regressors.first_guess(leads) + corrections.swapaxes(0, 1)).astype(np.float32))
         return np.concatenate(parts, axis=1).clip(0, 1)
 
@@ -51,12 +57,13 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
     """The model and its out-of-fold paths, (states, leads, issues). `measured` is (leads, issues)."""
     mean_power = float(np.nanmean(measured))
     regressors = StepRegressors(now, mean_power)
+    names = regressors.names_to_fit()
     blocks = time_blocks(now.issue_steps, ~np.isnan(measured).all(axis=0), learning.folds, learning.gap)
     recency = learning.recency(now.issue_steps, now.step)
     weights = recency * np.maximum(now.power_trust**2, _LEAST_WEIGHT)
 
     def fit(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        table, allowed, caution, prior = regressors.table(leads)
+        table, allowed, caution, prior = regressors.table(leads, names)
         guess, ahead = regressors.first_guess(leads), measured[leads - 1]
         penalty = np.minimum(_PENALTY + _PENALTY_PER_HOUR * (leads - 1) * (now.step / timedelta(hours=1)), _MAX_PENALTY)
         penalty = penalty[:, None]
@@ -79,9 +86,8 @@ def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> 
     out_of_fold, sound = np.concatenate(paths, axis=1).clip(0, 1), well_measured(measured)
     # In a history of short stretches the long leads have few rows or none. They take the nearest sound lead's model.
     lender = np.flatnonzero(sound)[np.abs(np.arange(now.n_leads)[:, None] - np.flatnonzero(sound)).argmin(axis=1)]
-    model = StepRidge(
-        _smoothed(np.concatenate(coefficients, axis=1)[:, lender], has_weather[lender]), has_weather[lender], mean_power
-    )
+    smoothed = _smoothed(np.concatenate(coefficients, axis=1)[:, lender], has_weather[lender])
+    model = StepRidge(smoothed, has_weather[lender], mean_power, names)
     if not sound.all():
         out_of_fold[:, ~sound] = model.predict(now)[:, ~sound]
     return model, out_of_fold

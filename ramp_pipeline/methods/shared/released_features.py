@@ -1,0 +1,119 @@
+"""The features of the models of releases 0.1 and 0.2, which stored no names, in the order of their coefficients.
+
+This is a record of what those releases did, so it shares no constant with the code that makes features.
+Do not edit it when you add, move or retire a feature.
+"""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Protocol
+
+import numpy as np
+
+from ramp_pipeline.methods.shared.features import Names
+from ramp_pipeline.wind_names import components
+
+_HOUR = timedelta(hours=1)
+_CLOCK = ("sine of the hour", "cosine of the hour", "run's lead")
+
+
+class _Source(Protocol):
+    @property
+    def quantities(self) -> tuple[str, ...]: ...
+
+    @property
+    def relevance(self) -> np.ndarray: ...
+
+
+def _seasons(count: int) -> list[str]:
+    return [f"season {number}" for number in range(count)]
+
+
+def _last_wind(source: _Source) -> list[str]:
+    return [name for pair in list(components(source.quantities).items())[-1:] for name in pair]
+
+
+def kernel(own: _Source, neighbours: Sequence[_Source], n_seasons: int) -> Names:
+    shifts = ("+0", "-1 -2 -3", "+1 +2 +3", "-5 -7", "+5 +7")
+    names = [f"{quantity} at {hours} h" for hours in shifts for quantity in own.quantities]
+    names += [f"{quantity} in the run before" for quantity in own.quantities]
+    names += _CLOCK
+    for number, neighbour in enumerate(neighbours):
+        names += [f"neighbour {number}'s {quantity}" for quantity in neighbour.quantities]
+    if any(neighbour.quantities == own.quantities for neighbour in neighbours):
+        names += [f"neighbours' {quantity} at {hours} h" for hours in ("-2 -4", "+2 +4") for quantity in own.quantities]
+    return (*names, *_seasons(n_seasons))
+
+
+def committee(own: _Source, neighbours: Sequence[_Source], n_seasons: int) -> Names:
+    names = [f"key at {hours:+} h" for hours in (-7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 7)]
+    names += ["key in the run before", *_CLOCK]
+    names += [f"key's mean within {hours} h" for hours in (1, 3, 7)]
+    pairs, others = components(own.quantities), np.argsort(-own.relevance, kind="stable")[1:13]
+    for place in sorted(others):
+        if own.quantities[place] not in {*pairs, *pairs.values()}:
+            names.append(f"other quantity {own.quantities[place]}")
+    if wind := _last_wind(own):
+        names += ["direction's u", "direction's v"]
+        names += [f"{component} at {hours:+} h" for component in wind for hours in (-4, 0, 4)]
+    if neighbours:
+        names += [f"neighbour {number}'s key" for number in range(min(len(neighbours), 6))]
+        names += ["neighbours' key at -3 h", "neighbours' key at +3 h"]
+    if any(map(_last_wind, neighbours)):
+        names += ["neighbours' direction's u", "neighbours' direction's v"]
+    for number, neighbour in enumerate(neighbours[:6]):
+        names += [f"neighbour {number}'s {component}" for component in _last_wind(neighbour)]
+    return (*names, *_seasons(n_seasons))
+
+
+def step_ridge(step: timedelta, n_peers: int, has_members: bool) -> Names:
+    hour = _HOUR // step
+    names = ["intercept", "sine of 1 a day", "cosine of 1 a day", "sine of 2 a day", "cosine of 2 a day"]
+    names += ["last reading", "mean of 24 h", "mean of 168 h"]
+    names += [f"change in {lag} steps" for lag in sorted({1, 2, hour, 2 * hour, 3 * hour})]
+    for number in range(min(n_peers, 7)):
+        names += [f"peer {number}'s excess", f"peer {number}'s change in 1 h"]
+    shape = [f"path {hours:+} h" for hours in (-6, -3, -2, -1, 1, 2, 3, 6)]
+    shape += [f"{opinion} {hours:+} h" for opinion in ("run before", "peers' path") for hours in (-2, 0, 2)]
+    names += ["level", "level squared", "steepness", "level x run's lead", *shape]
+    if has_members:
+        names += [f"doubt x {name}" for name in ("level", *shape)]
+    names += [f"miss of the path {hours:+} h" for hours in (0, -2, -1, 1)]
+    names += ["miss of the peers' path", *(f"drift of {hours} h" for hours in (6, 24, 72, 336)), "daily error"]
+    names += ["level x fortnight's drift", "level x day's drift", "level x miss", "steepness x daily error"]
+    return (*names, "steepness x fortnight's drift", "steepness x three days' drift", "steepness x miss")
+
+
+def spread(has_members: bool) -> tuple[Names, ...]:
+    """With both feeds, with weather alone, with power alone, and with neither."""
+    level, clock = ("room", "room x near", "level", "level squared"), ("sine", "cosine")
+    power = ("unrest just now", "unrest of the day")
+    weather: Names = ("slope", "slope x near", "change from the run before", "gap to the peers", "run's lead in days")
+    if has_members:
+        weather += ("members' disagreement", "disagreement x near", "no members")
+    errors = ("error of 24 h", "error of 336 h", "last error")
+    return level + clock + power + weather + errors, level + clock + weather, level + clock + power, clock
+
+
+FIRST_STEPS = (*(f"move from a level of {level}" for level in (0, 0.03, 0.15, 0.6, 1)), "held back")
+EVIDENCE = (
+    "share",
+    "log odds",
+    "mean margin in deviations",
+    "margin's deviation",
+    "expected path's margin",
+    "weather's further margin",
+    "earlier odds",
+    "later odds",
+    "other direction's odds",
+    "low end",
+    "high end",
+    "log of the lead",
+    "direction",
+    "sine of the hour",
+    "cosine of the hour",
+    "direction x sine",
+    "direction x cosine",
+    "weather's trust",
+    "power's trust",
+)
