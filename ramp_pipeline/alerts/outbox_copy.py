@@ -53,8 +53,11 @@ def refill(db: sqlite3.Connection, root: Path, path: Path) -> None:
         for line in (
             (root / state.get("delivery", {}).get("file", "data/alerts/alerts.jsonl")).read_bytes().splitlines()
         ):
-            with suppress(ValueError, KeyError, TypeError):
+            try:
                 notice = json.loads(line)
+            except (json.JSONDecodeError, UnicodeDecodeError):  # a line that a crash cut short
+                continue
+            if isinstance(notice, dict) and notice.keys() >= {"sequence", "id"}:
                 db.execute("REPLACE INTO notices VALUES (?, ?, ?)", [notice["sequence"], notice["id"], line.decode()])
     for table in _COPIED:
         for row in copy.get(table, []):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ramp_pipeline.cli.options import ProjectOption, open_or_last_good
-from ramp_pipeline.errors import ConfigError, NotDelivered, RampError, suggest
+from ramp_pipeline.errors import ConfigError, NotADuration, NotDelivered, RampError, suggest
 
 if TYPE_CHECKING:
     from ramp_pipeline.alerts.announcer import Announcer
@@ -164,7 +164,7 @@ def shelve(
 
     try:
         length = parse_duration(duration)
-    except ValueError as error:
+    except NotADuration as error:
         raise ConfigError(f"--for: {error}.") from None
     with _announcing(context, project) as announcer:
         announcer.shelve(name, length, by or getpass.getuser(), _now())

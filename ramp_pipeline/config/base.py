@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from ramp_pipeline.errors import ConfigError, suggest
+from ramp_pipeline.errors import ConfigError, NotADuration, suggest
 
 _UNIT_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 _DURATION = re.compile(r"(\d{1,7}(?:\.\d+)?)\s*(?:(d)(?:ays?)?|(h)(?:ours?|rs?)?|(min)(?:utes?|s)?|(s)(?:econds?)?)")
@@ -33,11 +33,11 @@ def parse_duration(text: object) -> timedelta:
         return text
     found = _DURATION.fullmatch(text.strip().lower()) if isinstance(text, str) else None
     if not found:
-        raise ValueError(f'{text!r} is not a duration. Write a number and a unit, such as "30min", "6h" or "7d"')
+        raise NotADuration(f'{text!r} is not a duration. Write a number and a unit, such as "30min", "6h" or "7d"')
     unit = next(group for group in found.groups()[1:] if group)
     duration = timedelta(seconds=round(float(found[1]) * _UNIT_SECONDS[unit]))
     if duration > _MAX_DURATION:
-        raise ValueError(f"{text!r} is over the limit of 100 years")
+        raise NotADuration(f"{text!r} is over the limit of 100 years")
     return duration
 
 

@@ -24,7 +24,7 @@ from ramp_pipeline.config.base import parse_duration
 from ramp_pipeline.console.access import TOKEN_VARIABLE, is_loopback, refusal
 from ramp_pipeline.console.board import Board, View
 from ramp_pipeline.console.metrics import metrics_text
-from ramp_pipeline.errors import ConfigError, RampError
+from ramp_pipeline.errors import ConfigError, NotADuration, RampError
 from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, read_issued
 from ramp_pipeline.pipeline.live.marked_outages import end_outage, mark_outage
 from ramp_pipeline.report.live_page import render_live_page
@@ -171,7 +171,7 @@ def make_app(project: Project, token: str = "") -> FastAPI:
     ) -> None:
         try:
             length = parse_duration(duration)
-        except ValueError as error:
+        except NotADuration as error:
             raise ConfigError(f"duration: {error}.") from None
         with announcing(later) as announcer:
             announcer.shelve(name, length, by, _now())

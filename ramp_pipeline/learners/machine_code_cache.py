@@ -9,6 +9,8 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from ramp_pipeline.errors import StorageError
+
 log = logging.getLogger(__name__)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -23,7 +25,7 @@ class _CheckedFiles(IndexDataCacheFile):
     def _load_data(self, name: str) -> Any:
         stored = Path(self._data_path(name)).read_bytes()
         if hashlib.sha256(stored[:-_DIGEST_BYTES]).digest() != stored[-_DIGEST_BYTES:]:
-            raise ValueError(f"{name} does not match its checksum")
+            raise StorageError(f"{name} does not match its checksum")
         return super()._load_data(name)
 
 

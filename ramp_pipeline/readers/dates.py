@@ -34,7 +34,7 @@ _ORDER_FORMATS: dict[DateOrder, tuple[str, ...]] = {
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
 
 
-class AmbiguousDateError(ValueError):
+class AmbiguousDateError(Exception):
     """The dates fit more than one order of day, month and year."""
 
     def __init__(self, position: int, orders: list[DateOrder]) -> None:

@@ -15,7 +15,7 @@ from ramp_pipeline.availability.messages import COLUMNS, standing
 from ramp_pipeline.chain.episode_text import full_time
 from ramp_pipeline.config import Config, Farm
 from ramp_pipeline.config.outage_source import OPERATOR, OPERATOR_FOLDER, operator_file
-from ramp_pipeline.errors import ConfigError, StorageError, suggest
+from ramp_pipeline.errors import ConfigError, MalformedDocument, StorageError, suggest
 from ramp_pipeline.report.outage_text import ENDED, with_state
 from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.locks import lock
@@ -136,22 +136,28 @@ def _records(root: Path, farm: str) -> list[list[object]]:
         with (root / name).open(encoding="utf-8-sig", newline="") as file:
             header, *lines = [line for line in csv.reader(file) if line] or [_HEADER]
         if header != _HEADER:
-            raise ValueError(f"its header is not {','.join(_HEADER)}")
+            raise MalformedDocument(f"its header is not {','.join(_HEADER)}")
         return [[*_parsed(line), farm] for line in lines]
     except FileNotFoundError:
         return []
-    except (OSError, ValueError, csv.Error) as error:
+    except (OSError, UnicodeDecodeError, csv.Error, MalformedDocument) as error:
         raise StorageError(f"{name} cannot be read ({error}). Mend it, or take it from a backup.") from None
 
 
 def _parsed(line: list[str]) -> list[object]:
+    if len(line) != len(_HEADER):
+        raise MalformedDocument(f"a row has {len(line)} cells, not {len(_HEADER)}")
     event, published, start, end, status, available_mw, limit_mw, by = line
-    times = [
-        datetime.fromisoformat(published),
-        datetime.fromisoformat(start),
-        datetime.fromisoformat(end) if end else None,
-    ]
-    return [event, *times, status, float(available_mw or "nan"), float(limit_mw or "nan"), by.removeprefix("'")]
+    try:
+        times = [
+            datetime.fromisoformat(published),
+            datetime.fromisoformat(start),
+            datetime.fromisoformat(end) if end else None,
+        ]
+        amounts_mw = [float(available_mw or "nan"), float(limit_mw or "nan")]
+    except ValueError as error:
+        raise MalformedDocument(str(error)) from None
+    return [event, *times, status, *amounts_mw, by.removeprefix("'")]
 
 
 def _cell(value: str | float | pd.Timestamp | None) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ramp_pipeline.errors import MalformedDocument
 from ramp_pipeline.readers.table import name_key
 
 _START = re.compile(r"(start|begin|from|first)(s?at|time|date|datetime|timestamp)?|t0")
@@ -23,7 +24,10 @@ def parse_step(text: str) -> pd.Timedelta | None:
     """Such as `5m`, `1 hour` or `PT15M`."""
     if not _WRITTEN.fullmatch(text) or re.fullmatch(r"P\d+M", text):
         return None
-    return pd.Timedelta(text.upper() if text[0] in "Pp" else text.lower()) or None
+    try:
+        return pd.Timedelta(text.upper() if text[0] in "Pp" else text.lower()) or None
+    except (ValueError, OverflowError):
+        return None
 
 
 def with_times(node: object, timezone: str) -> object:
@@ -37,6 +41,32 @@ def with_times(node: object, timezone: str) -> object:
 
 def _is_reading(cell: object) -> bool:
     return cell is None or isinstance(cell, int | float) or (isinstance(cell, str) and bool(_NUMBER.match(cell)))
+
+
+def _step_of(size: object, unit: str | None) -> pd.Timedelta:
+    """From a number and the unit that its key names, or from text such as `5min`."""
+    if unit and isinstance(size, int | float):
+        try:
+            step = pd.Timedelta(size, unit)
+        except (ValueError, OverflowError):
+            step = None
+    else:
+        step = parse_step(str(size))
+    if not step or pd.isna(step):
+        raise MalformedDocument(f'its values have only a start and the step {size!r}, which needs a unit, as in "5min"')
+    return step
+
+
+def _regular_times(start: str | float, step: pd.Timedelta, count: int, timezone: str) -> pd.DatetimeIndex:
+    """`start` is ISO 8601, or seconds or milliseconds since 1970."""
+    try:
+        if isinstance(start, str):
+            first = pd.to_datetime(start, format="ISO8601")
+        else:
+            first = pd.Timestamp(start, unit="ms" if start > 1e11 else "s", tz="UTC")
+        return pd.date_range(first if first.tz else first.tz_localize(timezone), periods=count, freq=step)
+    except (ValueError, OverflowError) as error:  # only pandas runs here
+        raise MalformedDocument(f"its times cannot be counted from the start {start!r} ({error})") from None
 
 
 def _spell_out_times(node: dict[str, Any], timezone: str) -> object:
@@ -53,14 +83,8 @@ def _spell_out_times(node: dict[str, Any], timezone: str) -> object:
     if not isinstance(start, str | int | float) or not steps:
         return node
     unit, size = steps[0]
-    if not (step := pd.Timedelta(size, unit) if unit and isinstance(size, int | float) else parse_step(str(size))):
-        raise ValueError(f'its values have only a start and the step {size!r}, which needs a unit, as in "5min"')
-    if isinstance(start, str):
-        first = pd.to_datetime(start, format="ISO8601")
-    else:
-        first = pd.Timestamp(start, unit="ms" if start > 1e11 else "s", tz="UTC")
     length = max(map(len, lists.values()))
-    times = pd.date_range(first if first.tz else first.tz_localize(timezone), periods=length, freq=step)
+    times = _regular_times(start, _step_of(size, unit), length, timezone)
     fields = {
         key: each
         for key, each in node.items()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ramp_pipeline.config.sources import Source
-from ramp_pipeline.errors import EmptyList, InputError, NoRows
+from ramp_pipeline.errors import EmptyList, InputError, MalformedDocument, NoRows
 from ramp_pipeline.readers.formats import open_meteo
 from ramp_pipeline.readers.formats.cells import as_array
 from ramp_pipeline.readers.formats.decoding import read_text
@@ -27,7 +27,7 @@ def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
     try:
         document = _parse(read_text(path, source.encoding, wanted))
         return open_meteo.from_json(path, document, wanted) or best_table(path, document, source, wanted)
-    except (ValueError, RecursionError) as error:
+    except (MalformedDocument, RecursionError) as error:
         raise InputError(f"{path} cannot be read as JSON: {error}. Copy or export it again.") from None
 
 
@@ -74,8 +74,11 @@ def _parse(text: str) -> object:
     text, decoder = text.strip(), json.JSONDecoder()
     if wrapper := _WRAPPER.match(text):
         text = text[wrapper.end() :].rstrip("); \n")
-    document, end = decoder.raw_decode(text)
-    return document if end == len(text) else [decoder.decode(line) for line in text.split("\n") if line.strip()]
+    try:
+        document, end = decoder.raw_decode(text)
+        return document if end == len(text) else [decoder.decode(line) for line in text.split("\n") if line.strip()]
+    except ValueError as error:  # a JSONDecodeError, or a number of thousands of digits
+        raise MalformedDocument(str(error)) from None
 
 
 def _tables(node: object, asked: Collection[str], at: Keys = ()) -> Iterator[tuple[Keys, Columns]]:
@@ -95,6 +98,10 @@ def _tables(node: object, asked: Collection[str], at: Keys = ()) -> Iterator[tup
             yield at, {"index": index} | {name: [each.get(key) for key in index] for name, each in node.items()}
         elif "columns" in lists and isinstance(data := node.get("data"), list) and data and isinstance(data[0], list):
             _, by_position = next(_tables(data, asked), (at, {}))
+            if len(by_position) != len(lists["columns"]):
+                raise MalformedDocument(
+                    f"it names {len(lists['columns'])} columns, and its rows have {len(by_position)}"
+                )
             columns = dict(zip(map(str, lists["columns"]), by_position.values(), strict=True))
             yield at, ({"index": lists["index"]} if len(lists.get("index", ())) == len(data) else {}) | columns
         else:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,8 @@ class _Section:
     def rank(self, wanted: set[str]) -> tuple[bool, int, bool, bool]:
         """A series within the day, then one with the wanted variables, then one with wind, then the hourly one."""
         keys = [name_key(split_unit(name)[0]) for name in self.headings]
-        first = pa.array([cells[keys.index("time")] for cells in list(self.rows.values())[:2]], pa.string())
+        column = keys.index("time")
+        first = pa.array([cells[column] for cells in list(self.rows.values())[:2] if len(cells) > column], pa.string())
         steps = (
             [step for order in ("dmy", "mdy") for step in np.diff(parse_stamps(first, order)[0])] if len(first) else []
         )
@@ -65,44 +66,63 @@ def from_json(path: Path, document: object, wanted: Sequence[str]) -> Table | No
         isinstance(place, dict) and OFFSET_COLUMN in place and "time" not in place for place in found
     ):
         return None
-    sections = []
-    try:
-        for block in (block for block in ("hourly", "minutely_15") if block in found[0]):
-            names, units = list(found[0][block]), found[0].get(f"{block}_units", {}) | {"time": ""}
-            rows = (
-                [str(number), *map(as_text, cells)]
-                for number, place in enumerate(found)
-                for cells in zip(*(place[block][name] for name in names), strict=True)
-            )
-            headings = [f"{name} ({units[name]})" if units.get(name) else name for name in names]
-            sections += [_Section(["location_id", *headings], dict(enumerate(rows, 1)))] if "time" in names else []
-        places = [
-            {name_key(key): as_text(place[key]) for key in _PLACE} | {"locationid": str(number)}
-            for number, place in enumerate(found)
-        ]
-    except (KeyError, ValueError, TypeError, AttributeError):
-        places = []
+    blocks = [block for block in ("hourly", "minutely_15") if block in found[0]]
+    sections = [section for block in blocks if (section := _json_section(path, found, block))]
+    places = [
+        {name_key(key): as_text(place[key]) for key in _PLACE if key in place} | {"locationid": str(number)}
+        for number, place in enumerate(found)
+    ]
     return _table(path, places, sections, wanted, "record")
+
+
+def _incomplete(path: Path) -> InputError:
+    return InputError(f"{path} lacks its places, or a whole hourly or 15-minute series. Download it again.")
+
+
+def _json_section(path: Path, places: list[dict[str, Any]], block: str) -> _Section | None:
+    """One step's series of all places. None if they have no times."""
+    units = places[0].get(f"{block}_units", {})
+    if not isinstance(units, dict) or not all(isinstance(place.get(block), dict) for place in places):
+        raise _incomplete(path)
+    names = list(places[0][block])
+    if "time" not in names:
+        return None
+    rows: list[list[str]] = []
+    for number, place in enumerate(places):
+        series = [place[block].get(name) for name in names]
+        if not all(isinstance(each, list) and len(each) == len(series[0]) for each in series):
+            raise _incomplete(path)
+        rows += ([str(number), *map(as_text, cells)] for cells in zip(*series, strict=True))
+    headings = [f"{name} ({units[name]})" if name != "time" and units.get(name) else name for name in names]
+    return _Section(["location_id", *headings], dict(enumerate(rows, 1)))
+
+
+def _places_of_rows(
+    path: Path, places: list[dict[str, str]], headings: list[str], rows: Collection[list[str]]
+) -> list[dict[str, str]]:
+    if len(places) == 1:
+        return places * len(rows)
+    keys = list(map(name_key, headings))
+    if "locationid" not in keys:
+        raise _incomplete(path)
+    by_id, column = {place.get("locationid"): place for place in places}, keys.index("locationid")
+    if not all(cells[column] in by_id for cells in rows):
+        raise _incomplete(path)
+    return [by_id[cells[column]] for cells in rows]
 
 
 def _table(
     path: Path, places: list[dict[str, str]], sections: list[_Section], wanted: Sequence[str], row_word: str
 ) -> Table:
     """The best section, with each row's place and offset."""
-    incomplete = InputError(f"{path} lacks its places, or a whole hourly or 15-minute series. Download it again.")
     if not (sections := [section for section in sections if section.rows]):
-        raise incomplete
+        raise _incomplete(path)
     keys = {name_key(split_unit(name)[0]) for name in wanted}
-    try:
-        best = max(sections, key=lambda section: section.rank(keys))
-        kept = [column for column, name in enumerate(best.headings) if name]
-        rows = {line: cells for line, cells in best.rows.items() if len(cells) > kept[-1]}
-        at = list(map(name_key, best.headings)).index("locationid") if len(places) > 1 else None
-        by_id = {place.get("locationid"): place for place in places}
-        own = [places[0] if at is None else by_id[cells[at]] for cells in rows.values()]
-        placed = [pa.array([_number(key, place) for place in own], pa.float64()) for key in _PLACE]
-    except (KeyError, ValueError, IndexError):
-        raise incomplete from None
+    best = max(sections, key=lambda section: section.rank(keys))
+    kept = [column for column, name in enumerate(best.headings) if name]
+    rows = {line: cells for line, cells in best.rows.items() if len(cells) > kept[-1]}
+    own = _places_of_rows(path, places, best.headings, rows.values())
+    placed = [pa.array([_number(path, key, place) for place in own], pa.float64()) for key in _PLACE]
     # Units are a choice at each download, so they stay out of the names.
     names, units = zip(*(split_unit(best.headings[column]) for column in kept), strict=True)
     columns = [pa.array([cells[column] for cells in rows.values()], pa.string()) for column in kept]
@@ -121,12 +141,15 @@ def _table(
     return table
 
 
-def _number(key: str, place: Mapping[str, str]) -> float:
+def _number(path: Path, key: str, place: Mapping[str, str]) -> float:
     """An offset is whole quarter hours, so a mark before its last three digits groups thousands."""
-    text = plain_name(place[name_key(key)]).replace("\u2212", "-")
+    text = plain_name(place.get(name_key(key), "")).replace("\u2212", "-")
     if key == OFFSET_COLUMN:
         text = re.sub(r"^(-?\d\d?)[ ,.'](?=\d{3})", r"\1", text)
-    value = float(text.replace(",", "."))
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        raise _incomplete(path) from None
     if not math.isfinite(value) or (key == OFFSET_COLUMN and value % 900):
-        raise ValueError(text)
+        raise _incomplete(path)
     return value

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
+from ramp_pipeline.errors import MalformedDocument
 from ramp_pipeline.readers.formats.cells import MAX_CELLS
 from ramp_pipeline.readers.formats.implied_times import Spelled
 from ramp_pipeline.readers.table import name_key
@@ -54,7 +55,7 @@ def flat_records(node: Record | list[Any], asked: Collection[str] = (), prefix: 
 
 def refuse_too_many(n_cells: int) -> None:
     if n_cells > MAX_CELLS:
-        raise ValueError(f"it is over the limit of {MAX_CELLS:,} cells")
+        raise MalformedDocument(f"it is over the limit of {MAX_CELLS:,} cells")
 
 
 def _side_by_side(groups: list[list[Record]]) -> list[Record]:

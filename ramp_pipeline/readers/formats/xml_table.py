@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 from xml.etree.ElementTree import ParseError, XMLParser
 
 from ramp_pipeline.config.sources import Source
-from ramp_pipeline.errors import InputError
+from ramp_pipeline.errors import InputError, MalformedDocument
 from ramp_pipeline.readers.formats.json_table import best_table
 from ramp_pipeline.readers.formats.market_document import market_table
 from ramp_pipeline.readers.table import Table
@@ -25,7 +25,7 @@ class _Nesting:
 
     def doctype(self, *_: object) -> NoReturn:
         # Entities can be declared nowhere else, so none is ever expanded or fetched.
-        raise ValueError("it has a DOCTYPE, which is not read. Delete that")
+        raise MalformedDocument("it has a DOCTYPE, which is not read. Delete that")
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.names.append(_bare(tag))
@@ -68,17 +68,24 @@ def _list_lone_elements(node: object, name: str, repeated: set[tuple[str, str]])
                 node[key] = [child]
 
 
-def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
-    nesting = _Nesting()
+def _parse(path: Path, nesting: _Nesting) -> dict[str, Any]:
     parser = XMLParser(target=nesting)
-    try:
-        with path.open("rb") as file:
+    with path.open("rb") as file:
+        try:
             while chunk := file.read(_CHUNK_BYTES):
                 parser.feed(chunk)
-        ((root, document),) = parser.close().items()
+            return parser.close()
+        except (ParseError, LookupError, ValueError) as error:  # the last two for an encoding that the parser lacks
+            raise MalformedDocument(str(error)) from None
+
+
+def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
+    nesting = _Nesting()
+    try:
+        ((root, document),) = _parse(path, nesting).items()
         if root.endswith("MarketDocument"):
             return market_table(path, document)
         _list_lone_elements(document, root, nesting.repeated)
         return best_table(path, document, source, wanted)
-    except (ParseError, ValueError, LookupError, RecursionError) as error:
+    except (MalformedDocument, RecursionError) as error:
         raise InputError(f"{path} cannot be read as XML: {error}. Copy or export it again.") from None

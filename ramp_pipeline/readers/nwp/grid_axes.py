@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import WeatherSource, parse_duration
+from ramp_pipeline.errors import NotADuration
 from ramp_pipeline.readers.nwp.layout import ISSUE_NAMES, LATITUDE_NAMES, LEAD_NAMES, LONGITUDE_NAMES, VALID_NAMES
 
 _NORTH, _EAST = (*LATITUDE_NAMES, "xlat"), (*LONGITUDE_NAMES, "xlong")
@@ -103,7 +104,7 @@ def _as_durations(lead: Any, source: WeatherSource) -> Any:
     """Leads that are plain numbers, in their own unit or else in `lead_unit`."""
     try:
         unit = parse_duration(f"1{lead.attrs.get('units')}")
-    except ValueError:
+    except NotADuration:
         unit = parse_duration(f"1{source.lead_unit}")
     return lead.copy(data=np.round(lead.to_numpy() * unit.total_seconds()).astype("timedelta64[s]"))
 
