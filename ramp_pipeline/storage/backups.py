@@ -56,6 +56,10 @@ def _add(archive: tarfile.TarFile, name: str, content: bytes) -> None:
     archive.addfile(member, io.BytesIO(content))
 
 
+def _not_a_backup(backup: Path, cause: str) -> StorageError:
+    return StorageError(f"{backup} is not a whole backup ({cause}). Name one that `ramp backup` made.")
+
+
 def restore_backup(backup: Path, folder: Path) -> None:
     """Into a folder that may hold the user's files and settings, but none of what is restored. Nothing is replaced."""
     if held := next((name for name in (*_KEPT[1:], "tables") if (folder / "data" / name).exists()), None):
@@ -64,10 +68,11 @@ def restore_backup(backup: Path, folder: Path) -> None:
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         try:
             with tarfile.open(backup) as archive:
-                archive.getmember(CONFIG_FILE)
+                if CONFIG_FILE not in archive.getnames():
+                    raise _not_a_backup(backup, f"it has no {CONFIG_FILE}")
                 archive.extractall(scratch, filter="data")
-        except (OSError, EOFError, KeyError, tarfile.TarError) as error:
-            raise StorageError(f"{backup} is not a whole backup ({error}). Name one that `ramp backup` made.") from None
+        except (OSError, EOFError, tarfile.TarError) as error:
+            raise _not_a_backup(backup, str(error)) from None
         for path in [path for path in Path(scratch).rglob("*") if path.is_file()]:
             if not (target := folder / path.relative_to(scratch)).exists():
                 target.parent.mkdir(parents=True, exist_ok=True)

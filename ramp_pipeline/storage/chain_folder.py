@@ -1,7 +1,7 @@
 """A trained chain as a folder: `chain.json`, and an archive of models for each target."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 
@@ -41,20 +41,23 @@ def save_chain(chain: Chain, folder: Path) -> None:
     )
 
 
-def load_chain(folder: Path) -> Chain:
-    """Open a saved chain. Each target's models are read when first used."""
+def load_chain(folder: Path, trusted_types: Collection[str] = ()) -> Chain:
+    """Open a saved chain. Each target's models are read when first used.
+
+    `trusted_types` are those that the reader allows in a stored regressor, beyond the usual ones.
+    """
     try:
         saved = json.loads((folder / "chain.json").read_text(encoding="utf-8"))
         if any((folder / name).stat().st_size != size for name, size in saved["sizes"].items()):
-            raise ValueError("a file has changed size")
-    except (OSError, ValueError) as error:
+            raise DamagedFile(str(folder), "a file has changed size")
+    except (OSError, UnicodeDecodeError, json.JSONDecodeError) as error:
         raise DamagedFile(str(folder), error) from None
     if saved["format_version"] > FORMAT_VERSION:
         raise StorageError(f"The model in {folder} was written by a later release. Upgrade ramp-pipeline.")
     saved["config"]["cleaning"].setdefault("emd_ends", "raw")  # as release 0.1 trained
     config = parse_section(Config, saved["config"], file=str(folder / "chain.json"))
     paths = {target: folder / name for target, name in saved["files"].items()}
-    models = _StoredModels(paths, find_method(config.method).model_types)
+    models = _StoredModels(paths, find_method(config.method).model_types, trusted_types)
     span = pd.Timestamp(saved["trained_from"]), pd.Timestamp(saved["trained_until"])
     return Chain(
         config,
@@ -68,13 +71,15 @@ def load_chain(folder: Path) -> Chain:
 
 
 class _StoredModels(Mapping[str, Stages]):
-    def __init__(self, paths: Mapping[str, Path], kinds: tuple[type, type, type]) -> None:
-        self._paths, self._kinds = paths, kinds
+    def __init__(
+        self, paths: Mapping[str, Path], kinds: tuple[type, type, type], trusted_types: Collection[str]
+    ) -> None:
+        self._paths, self._kinds, self._trusted_types = paths, kinds, trusted_types
         self._read: dict[str, Stages] = {}
 
     def __getitem__(self, target: str) -> Stages:
         if target not in self._read:
-            saved = load_archive(self._paths[target])
+            saved = load_archive(self._paths[target], self._trusted_types)
             self._read[target] = Stages(
                 *map(restore, (saved["hourly"], saved["step"], saved["classifier"]), self._kinds)
             )

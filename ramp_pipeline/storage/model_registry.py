@@ -9,6 +9,7 @@ from typing import Any
 
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.errors import StorageError
+from ramp_pipeline.methods.catalogue import trusted_types
 from ramp_pipeline.storage.chain_folder import load_chain
 from ramp_pipeline.storage.files import atomic, remove
 from ramp_pipeline.storage.locks import lock
@@ -102,12 +103,12 @@ class Registry:
         copy = local_copy(self.data, version.run_id)
         with lock(self.data, "versions"):
             try:
-                return load_chain(copy)
+                return load_chain(copy, trusted_types(self.config))
             except DamagedFile:
                 remove(copy)
             with atomic(copy) as scratch, tempfile.TemporaryDirectory() as folder:
                 shutil.move(self._download(version, folder), scratch)
-            return load_chain(copy)
+            return load_chain(copy, trusted_types(self.config))
 
     def _download(self, version: Version, folder: str) -> str:
         from mlflow.exceptions import MlflowException

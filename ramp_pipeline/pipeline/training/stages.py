@@ -21,7 +21,7 @@ from ramp_pipeline.chain.trained import Chain, models_of
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.newcomers import established
 from ramp_pipeline.lazy import Lazy
-from ramp_pipeline.methods.catalogue import make_method
+from ramp_pipeline.methods.catalogue import make_method, trusted_types
 from ramp_pipeline.methods.protocol import Fitted, Stage
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import RAMP_LABELS
@@ -147,7 +147,7 @@ def load_stage(build: Build, stage: Stage, targets: Sequence[str]) -> Mapping[st
         refresh_stage(build, stage, damaged)
 
     def load(target: str) -> Fitted[Any]:
-        saved = load_archive(_path(build.project.data, stage, target))
+        saved = load_archive(_path(build.project.data, stage, target), trusted_types(build.config))
         return Fitted(restore(saved["model"], kind), saved["out_of_fold"], saved["metrics"])
 
     return Lazy(own, load)
