@@ -20,7 +20,7 @@ from ramp_pipeline.chain.status import usual_run_gaps
 from ramp_pipeline.chain.trained import Chain, models_of
 from ramp_pipeline.chain.workers import run_all, run_here
 from ramp_pipeline.config import TOTAL, Config, format_duration
-from ramp_pipeline.errors import TrainingError
+from ramp_pipeline.errors import CannotFit, TrainingError
 from ramp_pipeline.history.delays import as_known
 from ramp_pipeline.history.denoising import choose_denoising, denoised
 from ramp_pipeline.history.newcomers import established
@@ -184,10 +184,10 @@ def fit_stage(
         if not isinstance(fitted, Exception):
             yield target, fitted
         elif method.is_fleet_wise and not history.is_sum(target) and len(failed) + 1 < len(history.farms):
-            log.warning("The fit of '%s' failed, so it borrows from the others: %r", target, fitted)
+            log.warning("The fit of '%s' failed, so it borrows from the others. %s", target, fitted)
             failed.append(target)
         else:
-            raise fitted
+            raise CannotFit(f"The data of '{target}' cannot be fitted. {fitted}") from fitted
     if failed:
         raise FitsFailed(failed)
 
@@ -208,7 +208,7 @@ def _whole(stage: Mapping[str, Fitted[Any]]) -> dict[str, Fitted[Any]]:
 def _or_error(fit: Callable[..., Fitted[Any]], *inputs: Any) -> Fitted[Any] | Exception:
     try:
         return fit(*inputs)
-    except ODD_DATA as error:
+    except ODD_DATA as error:  # returned, so that the other farms' fits go on
         return error
 
 

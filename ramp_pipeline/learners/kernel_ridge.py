@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ramp_pipeline.errors import CannotFit
 from ramp_pipeline.learners.ridge import Block, fold_moments, solve_ridge
 
 # Tuned: the kernel falls by a factor of e over this many times the inputs' total variance, in squared distance.
@@ -61,6 +62,8 @@ def fit_kernel_ridge(
     offset of its own while fitting. Predictions leave it out: the next stage follows the drift as it happens.
     """
     used = np.flatnonzero(~np.isnan(targets) & (weights > 0))
+    if not len(used):
+        raise CannotFit("Its readings are too old to have any weight. Add recent ones, or raise half_life.")
     landmarks = inputs[:, np.random.default_rng(seed).choice(used, min(n_landmarks, len(used)), replace=False)]
     gamma = 1 / (_WIDTH * max(float(landmarks.var(axis=1).sum()), 1e-6))
     among_landmarks = _kernel(landmarks.astype(float), landmarks.astype(float), gamma)

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config, Section, parse_section
-from ramp_pipeline.errors import ConfigError
+from ramp_pipeline.errors import CannotFit, ConfigError
 from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import Direction
 
 Stage = Literal["hourly", "step", "classifier"]
-ODD_DATA = (ArithmeticError, LookupError, ValueError)
-"""What one farm's odd data can raise in a fit, as against a full disk."""
+ODD_DATA = (CannotFit, np.linalg.LinAlgError)
+"""What a fit raises when a target's data cannot be fitted. Such a farm borrows, and any other error ends training."""
 Model = TypeVar("Model")
 Settings = TypeVar("Settings", bound=Section)
 
@@ -114,6 +114,9 @@ class Method(ABC, Generic[Settings]):
         absent = set(self.config.targets) - set(self.targets)
         if farms := [target for target in targets if target in absent]:
             raise ConfigError(f"The method '{self.config.method}' forecasts only the total, not '{farms[0]}'.")
+
+    def check_settings(self) -> None:
+        """Check what takes an import or a trial. It is called for the user's own settings, never a stored model's."""
 
     def needs(self, stage: Literal["hourly", "step"], target: str) -> list[str]:
         """The targets whose predictors of this stage are read for `target`, itself included."""

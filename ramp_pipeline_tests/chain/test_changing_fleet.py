@@ -8,6 +8,7 @@ import pytest
 
 from ramp_pipeline.chain.fitting import fit_chain, make_training_set
 from ramp_pipeline.chain.misfits import adapt
+from ramp_pipeline.errors import CannotFit
 from ramp_pipeline.history.assembly import clean_history, with_sums
 from ramp_pipeline.history.past import RawData
 from ramp_pipeline.methods.catalogue import make_method, with_method
@@ -82,12 +83,6 @@ def test_a_farm_that_began_late_does_not_cost_the_total_its_history():
     assert make_training_set(config, history.until(SPLIT)).history.measured["total"].count() > 60 * 24
 
 
-def test_a_farm_whose_fit_fails_borrows(monkeypatch):
-    sound = Scenarios.fit_step
-    monkeypatch.setattr(Scenarios, "fit_step", lambda *given: 1 / 0 if given[2] == "farm2" else sound(*given))
-    assert set(forecast(*project()).query("target == 'farm2'")["status"]) == {"borrowed_model"}
-
-
 def test_a_champion_goes_on_when_a_farm_retires_and_another_is_new(grouped):
     config, history = project(farm2={"retired": TIMES[40].isoformat()})
     chain = adapt(grouped[0], config.with_farms([*config.farms, config.farms[0].model_copy(update={"name": "farm4"})]))
@@ -135,7 +130,7 @@ def test_a_new_farm_leans_on_the_lender_that_its_first_days_resemble():
 def test_a_farm_that_cannot_teach_the_shared_networks_borrows(monkeypatch):
     def scale(feed, *rest):
         if np.array_equal(rest[1], training.measured["farm2"].to_numpy(np.float32), equal_nan=True):
-            raise ValueError("odd data")
+            raise CannotFit("odd data")
         return fit_scaling(feed, *rest)
 
     config, history = project()
