@@ -23,9 +23,6 @@ from ramp_pipeline.quality.weather_cleaning import clean_weather
 from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.storage.tables import part_name
 
-# Raised when cleaned months gain a column or a metric, so that those already stored are rebuilt.
-_CLEAN_FORMAT = 4
-
 
 def flag_metric(flag: str, farm: str) -> str:
     """The name of one farm's count of a flag. Characters that MLflow refuses are written as their codes."""
@@ -50,7 +47,7 @@ def _with_capacities(build: Build, months: list[str]) -> list[str]:
 
 
 def _power_key(build: Build, month: str) -> list[object]:
-    return [_CLEAN_FORMAT, *(build.intake.month_key("power", other) for other in _with_context(build, [month]))]
+    return [build.intake.month_key("power", other) for other in _with_context(build, [month])]
 
 
 def _labels_key(build: Build, month: str) -> list[object]:

@@ -28,7 +28,7 @@ def stale_months(build: Build) -> list[str]:
 
 def month_inputs(build: Build, month: str) -> str:
     """A fingerprint of all that decides whether a month builds, and into what."""
-    keys = [(asset.key(build, month), asset.settings(build.config)) for asset in MONTHLY]
+    keys = [(asset.key(build, month), asset.settings(build.config), asset.code(build.config)) for asset in MONTHLY]
     return fingerprint(keys, build.config.validation.model_dump(mode="json"))
 
 

@@ -1,4 +1,4 @@
-"""Take in the user's files. Each is parsed once, and kept as Parquet until it, its name or its settings change."""
+"""Take in the user's files. Each is parsed once, and kept as Parquet until it, its settings or its reader change."""
 
 import logging
 import os
@@ -14,7 +14,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ramp_pipeline import __version__
 from ramp_pipeline.config import Config, Farm, PowerSource, WeatherSource
 from ramp_pipeline.config.outage_source import OPERATOR, OutageSource, operator_file
 from ramp_pipeline.errors import FeedError, InputError, RampError
@@ -22,6 +21,7 @@ from ramp_pipeline.fetching.orders import Order
 from ramp_pipeline.fetching.outage_shelf import outage_files, read_fetched_outages
 from ramp_pipeline.fetching.readings import power_shelf, shelved_as
 from ramp_pipeline.months import JUST_BEFORE, numbered_months
+from ramp_pipeline.pipeline.ingestion.asset_code import code_fingerprint
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, OutageFeed, StagedFile
 from ramp_pipeline.pipeline.ingestion.turbine_months import sum_turbines
 from ramp_pipeline.quality.listed_periods import apply_periods
@@ -41,8 +41,6 @@ from ramp_pipeline.storage.locks import lock, try_lock
 from ramp_pipeline.storage.tables import as_arrow
 
 log = logging.getLogger(__name__)
-# Raised whenever a reader gives other rows for some file, so that what was misread is parsed again.
-READER_VERSION = 3
 _READ_ATTEMPTS, _REST_S = 10, 0.5
 _GROUP_ROWS = 8192  # The least that is read at a time.
 _NOT_FOR_READING = {"files", "name", "delay", "trusted"}
@@ -66,12 +64,13 @@ def take_in(root: Path, config: Config) -> Intake:
     with lock(folder.parent, "intake"):
         saved, measured = read_json(folder / "files.json"), measuring_sources(root, config.farms)
         faults: dict[Feed | OutageFeed, RampError] = {}
+        code = code_fingerprint("parsed_files")
 
         def stage(feed: Feed | OutageFeed, list_readings: Callable[[], list[_Reading]]) -> list[StagedFile]:
             known = [StagedFile(**file) for file in saved.get(str(feed), [])]
             staged = [file for file in known if _is_whole(folder, file)]
             try:
-                staged, errors = _stage_feed(root, config, feed, list_readings(), staged)
+                staged, errors = _stage_feed(root, config, feed, list_readings(), staged, code)
             except InputError as error:
                 errors = [error]
             if feed.kind == "outages":
@@ -95,7 +94,7 @@ def take_in(root: Path, config: Config) -> Intake:
             feed, entry = Feed(farm.name), f"{farm.name}//sums"
             if any(file.facts.get("summing") for file in files[feed]):
                 known = [file for each in saved.get(entry, []) if _is_whole(folder, file := StagedFile(**each))]
-                files[feed], turbine_notes[feed] = _with_turbines_summed(folder, farm, files[feed], known)
+                files[feed], turbine_notes[feed] = _with_turbines_summed(folder, farm, files[feed], known, code)
                 listing[entry] = [vars(file) for file in files[feed] if file.state]
         if listing != saved:
             write_json(folder / "files.json", listing)
@@ -103,7 +102,7 @@ def take_in(root: Path, config: Config) -> Intake:
 
 
 def _with_turbines_summed(
-    folder: Path, farm: Farm, files: list[StagedFile], known: list[StagedFile]
+    folder: Path, farm: Farm, files: list[StagedFile], known: list[StagedFile], code: str
 ) -> tuple[list[StagedFile], list[str]]:
     """The farm's files, with each source's turbine files replaced by their monthly sums; and the notes on those."""
     found, notes = [], []
@@ -112,7 +111,7 @@ def _with_turbines_summed(
         found += [file for file in own if not file.facts.get("summing")]
         if turbines := [file for file in own if file.facts.get("summing")]:
             keep = partial(_keep, folder, Feed(farm.name))
-            sums, own_notes = sum_turbines(Intake(folder, {}, {}), farm, turbines, known, keep)
+            sums, own_notes = sum_turbines(Intake(folder, {}, {}), farm, turbines, known, keep, code)
             found += sums
             notes += own_notes
     return found, notes
@@ -233,14 +232,14 @@ def _outages(root: Path, farm: Farm, name: str, source: OutageSource) -> list[_R
 
 
 def _stage_feed(
-    root: Path, config: Config, feed: Feed | OutageFeed, readings: list[_Reading], known: list[StagedFile]
+    root: Path, config: Config, feed: Feed | OutageFeed, readings: list[_Reading], known: list[StagedFile], code: str
 ) -> tuple[list[StagedFile], list[InputError]]:
     by_stamp, by_key = {file.stamp: file for file in known}, {file.key: file for file in known}
 
     def stage(reading: _Reading) -> StagedFile:
         path, name = reading.path, os.path.relpath(reading.path, root)
         # The name may be its issue time.
-        settings = (reading.settings, path.name, __version__, READER_VERSION)
+        settings = (reading.settings, path.name, code)
         for _ in range(_READ_ATTEMPTS):
             stamp = file_stamp(path, name, settings)
             if stamp in by_stamp:

@@ -1,4 +1,4 @@
-"""A table that is stored by partition, and rebuilt only where its inputs have changed."""
+"""A table that is stored by partition, and rebuilt only where its inputs, settings or code have changed."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ramp_pipeline import __version__
 from ramp_pipeline.chain.workers import run_all
 from ramp_pipeline.config import Config
+from ramp_pipeline.pipeline.ingestion.asset_code import code_fingerprint
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.storage.files import fingerprint
 from ramp_pipeline.storage.ledger import Entry
@@ -39,18 +39,23 @@ class TableAsset:
 
     name: str
     key: Callable[[Build, str], Any]
-    """All that a partition depends on, but for the settings."""
+    """All that a partition depends on, but for the settings and the code."""
     settings: Callable[[Config], Mapping[str, Any]]
     make: Callable[[Build, list[str]], Iterable[Partition]]
     by_target: bool = False
     other_tables: tuple[str, ...] = ()
     """Those that it fills beside its own."""
+    contenders: Callable[[Config], Iterable[Config]] = lambda config: [config]
+    """The settings of each method that it may run."""
+
+    def code(self, config: Config) -> str:
+        return code_fingerprint(self.name, *self.contenders(config))
 
     def stale(self, build: Build, partitions: Iterable[str]) -> dict[str, str]:
         """The partitions that are out of date or damaged, each with its new key."""
         entries, sizes = build.project.ledger(self.name).read(), self._sizes(build.project.tables)
-        settings = self.settings(build.config)
-        keys = {name: fingerprint(self.key(build, name), settings, __version__) for name in partitions}
+        settings, code = self.settings(build.config), self.code(build.config)
+        keys = {name: fingerprint(self.key(build, name), settings, code) for name in partitions}
         return {
             name: key
             for name, key in keys.items()

@@ -23,14 +23,18 @@ Keep = Callable[[pd.DataFrame, str, str, str], StagedFile]
 
 
 def sum_turbines(
-    intake: Intake, farm: Farm, files: Sequence[StagedFile], known: Sequence[StagedFile], keep: Keep
+    intake: Intake, farm: Farm, files: Sequence[StagedFile], known: Sequence[StagedFile], keep: Keep, code: str
 ) -> tuple[list[StagedFile], list[str]]:
-    """One source's monthly sums, and what the user should know of them. Those that are `known` are not made again."""
+    """One source's monthly sums, and what the user should know of them. Those that are `known` are not made again.
+
+    `code` is the fingerprint of the code that reads and sums.
+    """
     facts = {file.path: Facts(**file.facts) for file in files}
     newest = facts[files[-1].path]
     shape, names, summing = FeedShape.of(list(facts.values())), turbine_names_by_file(facts), Summing(**newest.summing)
     start_sum = partial(TurbineSum, summing, *_capacity_changes(farm))
-    key = fingerprint(farm.model_dump(include={"capacity_mw", "capacity_changes", "curtailed"}), summing, newest.source)
+    settings = farm.model_dump(include={"capacity_mw", "capacity_changes", "curtailed"})
+    key = fingerprint(settings, summing, newest.source, code)
     by_key, months = {file.key: file for file in known}, list[StagedFile]()
     for month in sorted({month for file in files for month in file.months}):
         holding = [file for file in files if month in file.months]

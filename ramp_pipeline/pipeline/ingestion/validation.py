@@ -6,6 +6,7 @@ import pandas as pd
 
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.months import month_bounds, month_of, month_of_interval
+from ramp_pipeline.pipeline.ingestion.asset_code import code_fingerprint
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.parsed_files import Kind
 from ramp_pipeline.pipeline.ingestion.raw_tables import RAW, in_batches
@@ -20,11 +21,12 @@ def unsettled(build: Build, kind: Kind, months: Iterable[str]) -> dict[str, str]
     """The months that have not passed as they stand now, each with its key."""
     config, entries = build.config, build.project.ledger(f"{kind}_checks").read()
     settings = config.model_dump(mode="json", include={"validation", "cleaning"})
+    code = code_fingerprint("checks")
     newest, wanted = build.intake.last(kind), set(build.months(kind))
 
     def key(month: str) -> str:
         is_cut = newest is not None and build.clock < min(newest, month_bounds(month)[1])
-        return fingerprint(build.intake.month_key(kind, month), settings, is_cut and build.clock)
+        return fingerprint(build.intake.month_key(kind, month), settings, code, is_cut and build.clock)
 
     keys = {month: key(month) for month in months if month in wanted}
     return {

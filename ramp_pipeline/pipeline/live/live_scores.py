@@ -14,6 +14,7 @@ from ramp_pipeline.config.project_settings import MAX_HORIZON, MAX_WINDOW
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import History
 from ramp_pipeline.months import month_bounds, shift_month
+from ramp_pipeline.pipeline.ingestion.asset_code import code_fingerprint
 from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.pipeline.live.archive import FORECAST, day_of, issued_under, read_parts
 from ramp_pipeline.pipeline.live.drift import RECENT_DAYS, USUAL_DAYS
@@ -31,7 +32,7 @@ _DAY = timedelta(days=1)
 
 
 def verify(project: Project) -> int:
-    """Score each day whose forecasts or measurements have changed, and return how many files that made.
+    """Score each day whose forecasts, measurements or scoring code have changed, and return how many files that made.
 
     The clock is the latest issue time, so that a replay sees nothing from its future.
     """
@@ -40,7 +41,10 @@ def verify(project: Project) -> int:
             return 0
         now = pd.Timestamp(issued).tz_convert("UTC")
         forecasts, scores = (_by_month(project.tables.sizes(table)) for table in (FORECAST, LIVE_SCORES))
-        written = sum(_verify_month(project, month, sizes, scores[month], now) for month, sizes in forecasts.items())
+        code = code_fingerprint(LIVE_SCORES)
+        written = sum(
+            _verify_month(project, month, sizes, scores[month], now, code) for month, sizes in forecasts.items()
+        )
         last_day = (now - project.config.horizon - _DAY).floor("D")
         recent = read_live_scores(project.tables, [TOTAL], last_day - (RECENT_DAYS + USUAL_DAYS - 1) * _DAY)
         judge_skill(project.root, project.config, recent, last_day, now)
@@ -68,7 +72,7 @@ def _by_month(sizes: Mapping[str, int]) -> dict[str, dict[str, int]]:
 
 
 def _verify_month(
-    project: Project, month: str, forecasts: dict[str, int], scores: dict[str, int], now: pd.Timestamp
+    project: Project, month: str, forecasts: dict[str, int], scores: dict[str, int], now: pd.Timestamp, code: str
 ) -> int:
     config, (first, last) = project.config, month_bounds(month)
     end, around = min(now, last + MAX_HORIZON), [shift_month(month, by) for by in (-1, 0, 1)]
@@ -77,7 +81,7 @@ def _verify_month(
     with lock(project.data, "intake"):
         intake = take_in(project.root, project.config)
         inputs = [intake.month_key("power", each) for each in around], intake.outages_key()
-        key = fingerprint(forecasts, settings, end, inputs)
+        key = fingerprint(forecasts, settings, end, inputs, code)
         if end <= first or (ledger.get("key"), ledger.get("sizes")) == (key, scores):
             return 0
         raw = intake.raw(around, [])
@@ -95,7 +99,7 @@ def _verify_month(
     for (target, day), files in days.items():
         name, start = part_name(LIVE_SCORES, target, month, day), pd.Timestamp(day, tz="UTC")
         truth = measured[target].loc[start - MAX_WINDOW : start + _DAY + config.horizon].dropna()
-        day_key = fingerprint(files, truth.reset_index())
+        day_key = fingerprint(files, truth.reset_index(), code)
         if keys.get(name) == day_key and scores.get(name) == ledger["sizes"].get(name):
             continue
         parts = [

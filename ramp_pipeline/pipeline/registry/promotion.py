@@ -8,7 +8,7 @@ import pandas as pd
 from ramp_pipeline.chain.misfits import adapt, chosen_otherwise, misfits
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import TOTAL, format_duration
-from ramp_pipeline.errors import StorageError
+from ramp_pipeline.errors import FeatureMismatch, StorageError
 from ramp_pipeline.history.past import label_history
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.run_coverage import describe_failed_fetches
@@ -21,7 +21,7 @@ from ramp_pipeline.pipeline.registry.champion import (
     rollback_version,
 )
 from ramp_pipeline.pipeline.registry.decisions import HELD_BACK
-from ramp_pipeline.pipeline.registry.registration import FAILED_FETCH_TAG, register
+from ramp_pipeline.pipeline.registry.registration import CODE_TAG, FAILED_FETCH_TAG, register
 from ramp_pipeline.pipeline.registry.trials import block_losses, compare, judge
 from ramp_pipeline.pipeline.training.stored_history import stored_history
 from ramp_pipeline.storage.locks import lock
@@ -29,6 +29,7 @@ from ramp_pipeline.storage.model_registry import CHAMPION, Registry, Version
 
 log = logging.getLogger(__name__)
 _MAX_ISSUE_TIMES = 200
+_OUTDATED_TAG = "outdated_by_code"
 
 
 def choose_champion(build: Build) -> Version:
@@ -36,14 +37,17 @@ def choose_champion(build: Build) -> Version:
     registry, newest = Registry(build.tracker), register(build)
     reason, can_serve = _vacancy(registry)
     champion = registry.aliased(CHAMPION)
+    if champion and not reason and build.config.promotion.automatic and _is_outdated(champion, newest):
+        reason = f"the code has changed since version {champion.number} was trained"
     failed_fetch = _failed_fetch(build, registry, newest)
     if can_serve:
         _hold_back_incomplete(registry, build.clock)
     if champion and not reason:
-        _hold_trials(build, registry, champion)
+        _hold_trials(build, registry, champion, newest.tags[CODE_TAG])
     elif not (failed_fetch and can_serve) and (build.config.promotion.automatic or not champion):
         warning = f". It was trained on too few weather runs. {failed_fetch}" if failed_fetch else ""
         crown(registry, newest, reason.rstrip(".") + warning if warning else reason, build.clock)
+        _mark_outdated(registry, newest)
     champion = registry.aliased(CHAMPION) or newest
     if failed_fetch:
         state = "serves" if champion == newest else f"does not replace version {champion.number}"
@@ -67,6 +71,24 @@ def _vacancy(registry: Registry) -> tuple[str, bool]:
     changes = conflicts or chosen_otherwise(trained, now)
     reason = f"version {champion.number} no longer fits ramp.toml: {'; '.join(changes)}" if changes else ""
     return reason, not conflicts
+
+
+def _is_outdated(champion: Version, newest: Version) -> bool:
+    """Whether other code trained the champion. It then gets no trial, since today's code may feed it other inputs.
+
+    A version that the user has gone back to since it was marked as outdated is their choice, and is tried as usual.
+    """
+    accepted = champion.tags.get(CODE_TAG), champion.tags.get(_OUTDATED_TAG)
+    return newest.tags[CODE_TAG] not in accepted and newest.tags.get("decision") != "refused"
+
+
+def _mark_outdated(registry: Registry, champion: Version) -> None:
+    """Note the new champion's code on the versions that other code trained, and clear that note from the rest."""
+    code = champion.tags[CODE_TAG]
+    for version in registry.versions():
+        note = "" if version.tags.get(CODE_TAG) == code else code
+        if version.tags.get(_OUTDATED_TAG, "") != note:
+            registry.tag(version, {_OUTDATED_TAG: note})
 
 
 def _failed_fetch(build: Build, registry: Registry, newest: Version) -> str:
@@ -96,12 +118,14 @@ def _is_waiting(version: Version) -> bool:
     return version.tags.get("decision", "waiting") == "waiting"
 
 
-def _hold_trials(build: Build, registry: Registry, champion: Version) -> None:
-    """The newest version that passes is promoted, and ends the trials of those before it."""
+def _hold_trials(build: Build, registry: Registry, champion: Version, code: str) -> None:
+    """The newest version that passes is promoted, and ends the trials of those before it. `code` is today's."""
     winner, settings = champion, build.config.promotion
     for version in filter(_is_waiting, reversed(registry.versions())):
         if version.number < winner.number:
             record(registry, version, "superseded", f"version {winner.number} is newer", build.clock)
+        elif version.number > winner.number and version.tags.get(CODE_TAG) != code:
+            record(registry, version, "superseded", "the code has changed since it was trained", build.clock)
         elif version.number > winner.number and (trial := _try(build, registry, champion, version)):
             verdict, reason, figures = trial
             with lock(build.project.data, "champion"):
@@ -137,7 +161,11 @@ def _try(build: Build, registry: Registry, champion: Version, version: Version) 
         )
         return block_losses(chain, seen, period, labels, issue_times)
 
-    comparisons = compare(losses(adapt(registry.load(champion), config)), losses(adapt(challenger, config)))
+    try:
+        champion_losses = losses(adapt(registry.load(champion), config))
+    except FeatureMismatch as error:
+        return "passed", f"version {champion.number} cannot be used. {error}", {}
+    comparisons = compare(champion_losses, losses(adapt(challenger, config)))
     is_last_chance = unseen[-1] - start >= settings.max_trial
     verdict, reason = judge(comparisons, settings.tolerance, is_last_chance)
     registry.tag(version, {"tried_on": truth.fingerprint})

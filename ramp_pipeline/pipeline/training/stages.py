@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline import __version__
 from ramp_pipeline.chain.fitting import (
     STAGES,
     FitsFailed,
@@ -23,6 +22,7 @@ from ramp_pipeline.history.newcomers import established
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method, trusted_types
 from ramp_pipeline.methods.protocol import Fitted, Stage
+from ramp_pipeline.pipeline.ingestion.asset_code import code_fingerprint
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import RAMP_LABELS
 from ramp_pipeline.pipeline.training.leak_guard import refuse_leaks
@@ -81,9 +81,11 @@ def model_settings(config: Config) -> dict[str, Any]:
 
 
 def training_key(build: Build) -> str:
-    return fingerprint(
-        training_history(build).fingerprint, model_settings(build.config), build.memo.get(_FAILED), __version__
-    )
+    """The key of all three stages, since one method's code computes them all."""
+    if "training_code" not in build.memo:
+        build.memo["training_code"] = code_fingerprint(ASSETS["classifier"], build.config)
+    data, settings = training_history(build).fingerprint, model_settings(build.config)
+    return fingerprint(data, settings, build.memo.get(_FAILED), build.memo["training_code"])
 
 
 def _path(data: Path, stage: Stage, target: str) -> Path:

@@ -50,7 +50,7 @@ def test_a_renamed_file_has_its_new_issue_time(one_file):
 
 def test_what_an_earlier_reader_parsed_is_parsed_again(one_file, monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr(staging, "READER_VERSION", 0)
+        earlier.setattr(staging, "code_fingerprint", lambda _: "an earlier reader")
         earlier.setattr("ramp_pipeline.readers.nwp.weather_tables.hide_measurements", lambda *_: set())
         assert "power" in runs_of(one_file)
     assert "power" not in runs_of(one_file)
