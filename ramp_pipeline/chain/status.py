@@ -45,12 +45,22 @@ def _naming(cause: str, farms: Sequence[str]) -> str:
 
 
 def usual_run_gaps(history: History) -> dict[str, float]:
-    """The seconds within which nine runs in ten follow the one before, by `farm/source`."""
+    """The seconds within which nine runs in ten follow the one before, by `farm/source`.
+
+    These are the sources that a model is trained on. One with no runs beside its farm's power is left out, unless
+    the farm has no other.
+    """
     gaps = {
         f"{feed.farm}/{feed.source}": np.diff(np.unique(epoch_seconds(feed.runs["issue_time"])))
-        for feed in history.weather
+        for feeds in history.feeds.values()
+        for feed in list(filter(history.overlaps, feeds)) or feeds
     }
     return {feed: float(np.quantile(gap, 0.9, method="lower")) for feed, gap in gaps.items() if len(gap)}
+
+
+def _trained_feeds(feeds: Sequence[Weather], run_gaps_s: Mapping[str, float]) -> Sequence[Weather]:
+    """Those of one farm's sources that the model was trained on. All of them, if it knows none."""
+    return [feed for feed in feeds if f"{feed.farm}/{feed.source}" in run_gaps_s] or feeds
 
 
 def run_age_and_reach(feed: Weather, issue_times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +92,7 @@ def find_status(
     `causes` holds further ones, each with the issue times at which it applies. `as_run` says how each farm stands.
     """
     farms = list(history.farms_of(target))
-    feeds = [feed for farm in farms for feed in history.feeds.get(farm, ()) if uses_weather]
+    feeds = [feed for farm in farms for feed in _trained_feeds(history.feeds.get(farm, ()), run_gaps_s) if uses_weather]
     rows = history.positions(issue_times)
     running = {farm: history.capacity_mw[farm].to_numpy()[rows] > 0 for farm in farms}
     step_s = history.step.total_seconds()

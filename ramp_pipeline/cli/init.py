@@ -16,6 +16,7 @@ from ramp_pipeline.errors import ConfigError, InputError
 
 _UNFINISHED = re.compile(rb'(?m)^(?!missing)\w+ = \[?"\?"')
 _FOR_WEATHER = ("variable", "available", "delay", "latitude", "longitude")
+_PROVIDER_HELP = "gfs, gefs, aifs, aifs-ensemble, ecmwf-ensemble, hrrr, icon-eu or open-meteo. May be repeated."
 Paths = list[Path] | None
 
 
@@ -51,7 +52,7 @@ def init(
     available: Annotated[Text, Option(help="When weather with no issue time was on hand, such as 6h.")] = None,
     variable: Annotated[list[str] | None, Option(help="A column to use as weather. May be repeated.")] = None,
     delay: Annotated[Text, Option(help="From a weather run's issue to its arrival.")] = None,
-    provider: Annotated[Texts, Option(help="gfs, ecmwf-ensemble, hrrr or open-meteo. May be repeated.")] = None,
+    provider: Annotated[Texts, Option(help=_PROVIDER_HELP)] = None,
     latitude: Annotated[
         list[float] | None, Option(help="Once, or for each farm. With no weather, that is fetched.")
     ] = None,

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ramp_pipeline.config.base import Duration, Name, parse_duration
 from ramp_pipeline.config.sources import Column, OneOrMore, Source, as_tuple
 from ramp_pipeline.config.weather_providers import PROVIDERS
-from ramp_pipeline.errors import suggest
+from ramp_pipeline.errors import NotADuration, suggest
 
 FROM_FILENAME = "filename"
 Latitude = Annotated[float, Field(ge=-90, le=90)]
@@ -32,7 +32,7 @@ def _check_available(text: str) -> None:
     try:
         if text == FROM_FILENAME or parse_daily(text) is not None or parse_duration(text) <= timedelta(days=60):
             return
-    except ValueError:
+    except NotADuration:
         pass
     raise ValueError(
         f'available cannot be {text!r}. Write a time of up to 60 days before each valid time, such as "6h", '

@@ -1,6 +1,6 @@
-"""dynamical.org's API, which has GFS, ECMWF's ensemble and HRRR."""
+"""dynamical.org's API, which has the weather models of NOAA, ECMWF and DWD."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ from ramp_pipeline.fetching.orders import Answer, Cell, Order, Wanted
 ADDRESS = "https://api.dynamical.org"
 _MAX_QUERIES, _MAX_RUNS_A_QUERY, _MAX_VALUES = 10, 10, 100_000
 _GAP_S, _BURST = 1 / 3, 30
+ASSUMED_REQUEST_S = 5
+"""For estimates. It is not measured: a full request has the server read some 360 million stored values."""
 # Its only way to tell runs that are not there from a bad request.
 _ABSENT = ("No forecast runs match", "is not present in this snapshot")
 _TOO_LARGE = ("read-value budget", "response-value budget")
@@ -28,6 +30,7 @@ class _Product:
     max_fields: int
     """Runs times variables in one request, for each stored chunk of leads that it touches."""
     chunk_h: int
+    """The hours of lead in one stored chunk."""
     lead_step_h: int = 1
     members: int = 1
 
@@ -37,17 +40,25 @@ class _Product:
         return max(1, min(by_fields, _MAX_VALUES // (width * leads * self.members)))
 
 
-_PRODUCTS = {
+PRODUCTS = {
     "gfs": _Product("noaa-gfs-forecast", 292, 105),
-    "ecmwf-ensemble": _Product("ecmwf-ifs-ens-forecast-15-day-0-25-degree", 101, 361, 3, 51),
+    "gefs": _Product("noaa-gefs-forecast-35-day", 833, 192, lead_step_h=3, members=31),
+    "aifs": _Product("ecmwf-aifs-single-forecast", 127, 361, lead_step_h=6),
+    "aifs-ensemble": _Product("ecmwf-aifs-ens-forecast", 141, 361, lead_step_h=6, members=51),
+    "ecmwf-ensemble": _Product("ecmwf-ifs-ens-forecast-15-day-0-25-degree", 101, 361, lead_step_h=3, members=51),
     "hrrr": _Product("noaa-hrrr-forecast-48-hour", 115, 49),
+    "icon-eu": _Product("dwd-icon-eu-forecast-5-day", 144, 121),
 }
 
 
 def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]]:
-    """A request that is refused for its size is halved, and the later ones stay that small."""
-    client, room = Client(limits, _GAP_S, _BURST), _PRODUCTS[order.provider_name].runs_a_request(order)
+    """A request that is refused for its size is halved, and the later ones stay that small.
+
+    If a regional model refuses a cell, the other cells are fetched before that is raised.
+    """
+    client, room = Client(limits, _GAP_S, _BURST), PRODUCTS[order.provider_name].runs_a_request(order)
     split: list[list[Query]] = []
+    refused: dict[Cell, str] = {}
     while queries := (split.pop(0) if split else _next_queries(order, wanted, room)):
         reply = _ask(client, order, queries)
         if _is_refused(reply, _TOO_LARGE):
@@ -58,24 +69,49 @@ def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]
             room = min(room, n_runs // 2)
             for cell, times in queries:
                 wanted[cell][:] = sorted([*wanted[cell], *times], reverse=True)
-        elif not _is_refused(reply, _ABSENT):
-            yield _answers(client, order, queries, reply)
-        elif halves := _halve_ranges(queries):  # one empty range fails the whole request, until it stands alone
-            split[:0] = halves
+        elif _is_refused(reply, _ABSENT):
+            # One empty range fails the whole request, until it stands alone.
+            if halves := _halve(queries, by=lambda query: query[1]):
+                split[:0] = halves
+            else:
+                yield [Answer(*query) for query in queries]
+        elif reply.status == 422 and order.provider.region:
+            # So does one cell that is off the grid.
+            if halves := _halve(queries, by=lambda query: query[0]):
+                split[:0] = halves
+            else:
+                cell = queries[0][0]
+                refused[cell] = client.describe(reply)
+                wanted[cell].clear()
         else:
-            yield [Answer(*query) for query in queries]
+            yield _answers(client, order, queries, reply)
+    if refused and (region := order.provider.region):
+        (north, east), reason = next(iter(refused.items()))
+        raise FetchError(
+            f"it refuses {len(refused)} position(s), such as {north:g}, {east:g}: {reason}. "
+            f"It covers {region.name}, so remove it from any farm that lies outside"
+        )
+
+
+def count_requests(order: Order, wanted: Wanted) -> int:
+    """How many requests `fetch` makes, if none is refused or has to be repeated."""
+    left = {cell: list(times) for cell, times in wanted.items()}
+    room, count = PRODUCTS[order.provider_name].runs_a_request(order), 0
+    while _next_queries(order, left, room):
+        count += 1
+    return count
 
 
 def _is_refused(reply: Reply, reasons: tuple[str, ...]) -> bool:
     return reply.status == 422 and any(words.encode() in reply.body for words in reasons)
 
 
-def _halve_ranges(queries: list[Query]) -> list[list[Query]]:
-    """Two requests that share no range of runs. None, if all the queries are for one range."""
-    ranges = list(dict.fromkeys(times for _, times in queries))
-    if not (middle := len(ranges) // 2):
+def _halve(queries: list[Query], by: Callable[[Query], Hashable]) -> list[list[Query]]:
+    """Two requests that share no value of `by`. None, if all the queries have the same value."""
+    values = list(dict.fromkeys(map(by, queries)))
+    if not (middle := len(values) // 2):
         return []
-    return [[query for query in queries if query[1] in half] for half in (ranges[:middle], ranges[middle:])]
+    return [[query for query in queries if by(query) in half] for half in (values[:middle], values[middle:])]
 
 
 def _next_queries(order: Order, wanted: Wanted, room: int) -> list[Query]:
@@ -96,7 +132,7 @@ def _ask(client: Client, order: Order, queries: list[Query]) -> Reply:
     margin = order.provider.run_every / 2
     body = [
         {
-            "dataProductId": _PRODUCTS[order.provider_name].name,
+            "dataProductId": PRODUCTS[order.provider_name].name,
             "location": {"latitude": cell[0], "longitude": cell[1]},
             "variables": list(order.variables),
             "initTimesAfter": f"{times[-1] - margin:%Y-%m-%dT%H:%M:%SZ}",
@@ -109,14 +145,14 @@ def _ask(client: Client, order: Order, queries: list[Query]) -> Reply:
 
 
 def _answers(client: Client, order: Order, queries: list[Query], reply: Reply) -> list[Answer]:
+    if reply.status != 200:
+        raise FetchError(client.describe(reply))
     try:
-        if reply.status != 200:
-            raise ValueError
         return [
             Answer(cell, times, dict(_run(order, each) for each in result["forecasts"]))
             for (cell, times), result in zip(queries, reply.json()["results"], strict=True)
         ]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError):  # the reply does not have the documented shape
         raise FetchError(client.describe(reply)) from None
 
 

@@ -39,6 +39,10 @@ class Order:
     def provider(self) -> Provider:
         return PROVIDERS[self.provider_name]
 
+    @property
+    def first_run(self) -> pd.Timestamp:
+        return pd.Timestamp(self.provider.first_run(self.variables))
+
     def cells(self, source: WeatherSource) -> list[Cell]:
         size = self.provider.cell_degrees
         points = source.points or [(source.latitude or 0, source.longitude or 0)]
@@ -55,7 +59,7 @@ class Order:
 
     def due(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DatetimeIndex:
         """The issue times of the runs from `since` that should have arrived by `until`."""
-        first = max(since, pd.Timestamp(self.provider.first_day, tz="UTC")).ceil(self.provider.run_every)
+        first = max(since, self.first_run).ceil(self.provider.run_every)
         return pd.date_range(first, until - self.delay, freq=self.provider.run_every, unit="us")
 
     def is_whole(self, run: pd.DataFrame) -> bool:
@@ -76,5 +80,13 @@ class Answer:
 
 Wanted = dict[Cell, list[pd.Timestamp]]
 """Issue times, newest first. The caller may take some out between answers."""
-Service = Callable[[Order, Wanted, Limits], Iterator[list[Answer]]]
-"""Gives the answers of one request at a time."""
+
+
+@dataclass(frozen=True)
+class Service:
+    """The client of one API."""
+
+    fetch: Callable[[Order, Wanted, Limits], Iterator[list[Answer]]]
+    """Gives the answers of one request at a time."""
+    count_requests: Callable[[Order, Wanted], int]
+    assumed_request_s: float

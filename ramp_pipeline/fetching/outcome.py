@@ -8,6 +8,8 @@ class Outcome:
     source: str
     text: str
     is_failure: bool = False
+    weather_feeds: tuple[str, ...] = ()
+    """The weather sources that it is about, as `farm/source`. Empty for power and outages."""
 
     def __str__(self) -> str:
         return f"{self.source}: {'FAILED: ' if self.is_failure else ''}{self.text.rstrip('.')}."

@@ -14,6 +14,8 @@ from ramp_pipeline.readers.units import metres_per_second
 FREE_ADDRESS = "https://single-runs-api.open-meteo.com"
 PAID_ADDRESS = "https://customer-single-runs-api.open-meteo.com"
 _GAP_S = 0.11  # 600 calls a minute
+ASSUMED_REQUEST_S = 1
+"""For estimates. It is not measured."""
 # Its replies have no codes, so only their words tell these cases.
 _ABSENT = (b"The requested model run is not available", b"modelRunUnavailable")
 _TRANSIENT = (b"timeoutReached",)  # with status 200, alone or after JSON that is cut short
@@ -30,6 +32,11 @@ def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]
         yield [Answer(cell, [issued], {} if run is None else {issued: run})]
 
 
+def count_requests(order: Order, wanted: Wanted) -> int:
+    """Each run of each cell takes one."""
+    return sum(map(len, wanted.values()))
+
+
 def _busy_wait_s(reply: Reply) -> float | None:
     return next((seconds for word, seconds in _WAITS_S.items() if word in reply.body), reply.retry_after_s)
 
@@ -43,14 +50,14 @@ def _ask(client: Client, order: Order, cell: Cell, issued: pd.Timestamp) -> pd.D
     reply = client.request(f"{address.rstrip('/')}/v1/forecast", params=asked, headers=headers)
     if reply.status in (200, 400) and any(words in reply.body for words in _ABSENT):
         return None
+    if reply.status != 200:
+        raise FetchError(client.describe(reply))
     try:
-        if reply.status != 200:
-            raise ValueError
         series, units = (reply.json()[key] for key in ("hourly", "hourly_units"))
         values = {
             name: np.array(series[name], np.float32) * (metres_per_second(units[name]) or 1) for name in order.variables
         }
         valid = pd.to_datetime(series["time"], utc=True, format="ISO8601").as_unit("us")
         return pd.DataFrame({"issue_time": issued, "valid_time": valid, **values})
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError):  # the reply does not have the documented shape
         raise FetchError(client.describe(reply)) from None

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import FetchError
 from ramp_pipeline.fetching import dynamical, single_runs
 from ramp_pipeline.fetching.client import Limits
@@ -19,12 +20,9 @@ from ramp_pipeline.history.arrivals import ARRIVAL
 from ramp_pipeline.months import month_of
 from ramp_pipeline.readers.joining import RUN_KEYS
 
-SERVICES: dict[str, Service] = {
-    "gfs": dynamical.fetch,
-    "ecmwf-ensemble": dynamical.fetch,
-    "hrrr": dynamical.fetch,
-    "open-meteo": single_runs.fetch,
-}
+_DYNAMICAL = Service(dynamical.fetch, dynamical.count_requests, dynamical.ASSUMED_REQUEST_S)
+_OPEN_METEO = Service(single_runs.fetch, single_runs.count_requests, single_runs.ASSUMED_REQUEST_S)
+SERVICES = dict.fromkeys(dynamical.PRODUCTS, _DYNAMICAL) | {"open-meteo": _OPEN_METEO}
 PATIENCE = timedelta(hours=24)
 """How long after it was due a run is still waited for."""
 _SAVE_EVERY_S = 2
@@ -43,6 +41,15 @@ def missing_runs(shelf: Shelf, due: pd.DatetimeIndex, again: bool) -> list[pd.Ti
     return [run for run in absent[::-1] if run.isoformat() not in lost]
 
 
+def first_needed(order: Order, sources: Iterable[tuple[WeatherSource, pd.Timestamp]]) -> dict[Cell, pd.Timestamp]:
+    """From when each cell's runs are needed. Each source comes with the time to use if it sets no `since`."""
+    starts: dict[Cell, pd.Timestamp] = {}
+    for source, default in sources:
+        first = pd.Timestamp(source.since or default)
+        starts |= {cell: min(first, starts.get(cell, first)) for cell in order.cells(source)}
+    return starts
+
+
 @dataclass(frozen=True)
 class RunFetch:
     """One order's downloads, as of `clock`."""
@@ -57,7 +64,7 @@ class RunFetch:
         unsaved: list[Answer] = []
         count, saved_at = 0, time.monotonic()
         try:
-            for answers in SERVICES[self.order.provider_name](self.order, wanted, limits):
+            for answers in SERVICES[self.order.provider_name].fetch(self.order, wanted, limits):
                 answers += self._absent_everywhere(answers, wanted)
                 unsaved += answers
                 progress(sum(len(answer.asked) for answer in answers))
@@ -123,8 +130,8 @@ class RunFetch:
 def check_order(order: Order, cell: Cell, clock: pd.Timestamp, limits: Limits) -> str:
     """Ask for one run, which should long be there, and say what came."""
     if (due := order.due(clock - 4 * PATIENCE, clock - order.provider.run_every)).empty:
-        raise FetchError(f"its archive begins on {order.provider.first_day}")
-    (answer,) = next(SERVICES[order.provider_name](order, {cell: [run := due[-1]]}, limits))
+        raise FetchError(f"its archive begins on {order.first_run:%Y-%m-%d}")
+    (answer,) = next(SERVICES[order.provider_name].fetch(order, {cell: [run := due[-1]]}, limits))
     if run not in answer.runs or not order.is_whole(answer.runs[run]):
         raise FetchError(f"it answers, but the run of {run:%Y-%m-%d %H:%M} UTC is absent or incomplete")
     rows = answer.runs[run]

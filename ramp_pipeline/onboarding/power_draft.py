@@ -57,6 +57,8 @@ class PowerDraft:
     """How late its readings seem to come. It is suggested, and not set."""
     n_turbines: int = 0
     """Where turbines are summed."""
+    first_time: pd.Timestamp | None = None
+    """That of the first row, where the files could be read."""
 
 
 def _choose_column(survey: Survey, farm: str, questions: Questions) -> list[str]:
@@ -233,6 +235,7 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
         wind,
         delay,
         n_turbines,
+        rows["time"].min(),
     )
 
 

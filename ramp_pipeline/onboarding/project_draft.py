@@ -8,9 +8,12 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from ramp_pipeline.config import format_duration
+import pandas as pd
+
+from ramp_pipeline.config import WeatherSource, format_duration
 from ramp_pipeline.errors import ConfigError, InputError
 from ramp_pipeline.onboarding.discovery import as_name, farm_names, outages_of, weather_of
+from ramp_pipeline.onboarding.fetch_cost import describe_first_fetch
 from ramp_pipeline.onboarding.outage_draft import draft_outages
 from ramp_pipeline.onboarding.power_draft import PowerDraft, draft_power
 from ramp_pipeline.onboarding.provider_draft import ask_position, describe_providers, draft_providers
@@ -98,6 +101,7 @@ def draft_settings(
 
     tables, findings, step = [], [], timedelta(minutes=30)
     is_fetching = False
+    to_fetch: list[tuple[WeatherSource, pd.Timestamp]] = []
     zones: set[str] = set()
     reaches: list[timedelta] = []
     unused_logs = list(outages)
@@ -124,6 +128,7 @@ def draft_settings(
         drafts = [draft_weather(root, source, name, found, own) for source in sources]
         if position := ask_position(name, own, bool(drafts)):
             drafts, is_fetching = drafts + draft_providers(position, own, not drafts), True
+            to_fetch += [(each.fetched, found.first_time) for each in drafts if each.fetched and found.first_time]
         tables.append(_table("[[farms]]", {"name": name, "capacity_mw": found.capacity_mw, **position}))
         tables.append(_table("[farms.power]", found.keys) + _suggested_delay(found))
         tables += [_table("[[farms.weather]]", each.keys) for each in drafts]
@@ -154,6 +159,8 @@ def draft_settings(
     horizon = max(hour, min([_HORIZON, *reaches]) // hour * hour)
     if horizon < _HORIZON:
         findings.append(f"The horizon is {format_duration(horizon)}, which is as far as the weather always reaches.")
+    if to_fetch:
+        findings.append(describe_first_fetch(to_fetch, horizon, pd.Timestamp.now("UTC")))
     top = {
         "name": flags.get("name") or as_name(root.name) or "wind",
         "step": flags.get("step") or format_duration(step),

@@ -31,6 +31,8 @@ class WeatherDraft:
     reach: timedelta | None
     """How far ahead some run always reaches, where the first file shows that."""
     findings: list[str]
+    fetched: WeatherSource | None = None
+    """The source, if it is to be fetched for a position that is known."""
 
 
 def draft_weather(root: Path, pattern: str, farm: str, power: PowerDraft, questions: Questions) -> WeatherDraft:

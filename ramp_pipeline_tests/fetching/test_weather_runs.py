@@ -40,6 +40,63 @@ def test_each_product_keeps_its_limits_and_farms_in_one_cell_share(tmp_path, pro
     assert rows.iloc[0, 2] == pytest.approx(wind(rows["issue_time"][0], 0), abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("provider", "first_run", "days", "n_runs", "width", "leads_h", "requests"),
+    [
+        ("gefs", "2020-10-01", 61, 61, 62, range(0, 82, 3), 2),  # 57 runs fill the budget of values in a reply
+        ("aifs", "2025-02-24 06:00", 17, 67, 2, range(0, 67, 6), 2),  # 63 runs fill that of stored values
+        ("aifs-ensemble", "2025-07-02", 19, 75, 102, range(0, 67, 6), 2),  # as do 70
+        ("icon-eu", "2026-02-10", 19, 76, 2, range(61), 2),  # and 72
+    ],
+)
+def test_a_model_is_fetched_from_its_first_run_within_both_budgets(
+    tmp_path, provider, first_run, days, n_runs, width, leads_h, requests
+):
+    first = pd.Timestamp(first_run, tz="UTC")
+    with serving(Dynamical()) as server:
+        outcome = fetch(tmp_path, server, first + days * DAY, provider, since=first - 30 * DAY, horizon="48h")
+    assert f"{n_runs} runs were new" in outcome.text and "; 0 never" in outcome.text
+    rows = shelved(tmp_path)
+    winds = rows.filter(like="wind")
+    assert (rows["issue_time"].min(), winds.shape[1], len(server.requests)) == (first, width, requests)
+    assert winds.notna().all(axis=None) and set((rows["valid_time"] - rows["issue_time"]) / HOUR) == set(leads_h)
+
+
+@pytest.mark.parametrize(
+    ("provider", "delay", "last_lead_h"),
+    [
+        ("gefs", "7h15min", 189),
+        ("aifs", "6h30min", 186),
+        ("aifs-ensemble", "7h45min", 186),
+        ("icon-eu", "4h15min", 120),
+    ],
+)
+def test_a_run_is_fetched_whole_once_its_delay_has_passed(tmp_path, provider, delay, last_lead_h):
+    run = pd.Timestamp("2026-03-01", tz="UTC")
+    due, keys = run + pd.Timedelta(delay), {"provider": provider, "since": run, "horizon": "7d"}
+    with serving(Dynamical()) as server:
+        fetch(tmp_path, server, due - pd.Timedelta("1min"), **keys)
+        assert not server.requests
+        fetch(tmp_path, server, due, **keys)
+    assert shelved(tmp_path)["valid_time"].max() == run + last_lead_h * HOUR
+
+
+def test_aifs_goes_further_back_at_10_m_than_at_100_m(tmp_path):
+    keys = {"clock": pd.Timestamp("2024-04-02", tz="UTC"), "provider": "aifs", "since": "2024-01-01"}
+    with serving(Dynamical()) as server:
+        outcome = fetch(tmp_path, server, **keys)
+        assert "begins on 2025-02-24" in outcome.text and not outcome.is_failure and not server.requests
+        fetch(tmp_path, server, variables=["wind_u_10m", "wind_v_10m"], **keys)
+    assert min(runs(tmp_path)) == pd.Timestamp("2024-04-01", tz="UTC")
+
+
+def test_a_farm_off_a_regional_grid_does_not_cost_the_others_their_runs(tmp_path):
+    with serving(Dynamical()) as server:
+        outcome = fetch(tmp_path, server, provider="hrrr", places=[(40, -100), (55.5, 7.8), (41, -100)])
+    assert outcome.is_failure and "refuses 1 position(s), such as 55.5, 7.8" in outcome.text
+    assert shelved(tmp_path).groupby(["issue_time", "valid_time"]).size().tolist() == [2] * 14 * 49
+
+
 def test_the_archive_goes_back_to_the_first_measurement(tmp_path):
     with serving(Dynamical()) as server:
         fetch(tmp_path, server)

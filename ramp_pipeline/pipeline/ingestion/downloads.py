@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -17,12 +17,12 @@ from ramp_pipeline.config import Config, Farm, WeatherSource
 from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.errors import FetchError, NoRows
 from ramp_pipeline.fetching.client import Limits
-from ramp_pipeline.fetching.orders import Cell, Order, Wanted
+from ramp_pipeline.fetching.orders import Order, Wanted
 from ramp_pipeline.fetching.outage_fetch import OutageFetch
 from ramp_pipeline.fetching.outcome import Outcome
 from ramp_pipeline.fetching.periods import DEFAULT_HISTORY, Period
 from ramp_pipeline.fetching.readings import PowerFetch
-from ramp_pipeline.fetching.weather_runs import RunFetch, check_order, given_up, missing_runs
+from ramp_pipeline.fetching.weather_runs import RunFetch, check_order, first_needed, given_up, missing_runs
 from ramp_pipeline.months import month_bounds, month_of, months_between
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed
 from ramp_pipeline.pipeline.ingestion.source_checks import SourceCheck, run_checks
@@ -103,10 +103,10 @@ class Downloads:
         data, firsts = self.root / "data", self._first_measurements() if self._orders() else {}
 
         def fetch(order: Order, farms: list[tuple[str, WeatherSource]], limits: Limits) -> str:
-            since: dict[Cell, pd.Timestamp] = {}
-            for farm, source in farms:
-                first = pd.Timestamp(source.since or firsts.get(farm) or self.clock - _LIVE_REACH)
-                since |= {cell: min(first, since.get(cell, first)) for cell in order.cells(source)}
+            if self.clock < order.first_run + order.delay:
+                return f"it has no runs yet, since its archive begins on {order.first_run:%Y-%m-%d}"
+            default = self.clock - _LIVE_REACH
+            since = first_needed(order, [(source, firsts.get(farm, default)) for farm, source in farms])
             wanted: Wanted = {}
             for cell, first in since.items():
                 due = order.due(max(first, self.within[0]), self.clock)
@@ -117,7 +117,11 @@ class Downloads:
             return f"{count:,} runs were new, over {len(since)} cell(s); {lost:,} never appeared"
 
         orders = self._orders()
-        return self._each({name: partial(fetch, order, orders[order]) for name, order in _named(orders).items()})
+        outcomes = self._each({name: partial(fetch, order, orders[order]) for name, order in _named(orders).items()})
+        return [
+            replace(outcome, weather_feeds=self._feed_names(order))
+            for outcome, order in zip(outcomes, orders, strict=True)
+        ]
 
     def check(self) -> list[Outcome]:
         """One small request to each source. Nothing is stored."""
@@ -208,6 +212,15 @@ class Downloads:
                 orders[Order.of(source, self.config.horizon)].append((farm.name, source))
         return orders
 
+    def _feed_names(self, order: Order) -> tuple[str, ...]:
+        """The sources that this order serves, as `farm/source`."""
+        return tuple(
+            f"{farm.name}/{name}"
+            for farm in self._running()
+            for name, source in farm.sources.items()
+            if source.is_fetched and Order.of(source, self.config.horizon) == order
+        )
+
     def _first_measurements(self) -> dict[str, pd.Timestamp]:
         files = take_in(self.root, self.config).files
         starts = {
@@ -215,6 +228,15 @@ class Downloads:
             for farm in self.config.farms
         }
         return {farm: min(times).floor("D") for farm, times in starts.items() if times}
+
+
+def has_failed(outcomes: Iterable[Outcome], trained_feeds: Collection[str]) -> bool:
+    """Whether a fetch failed that a model depends on. It has no use for weather that it was not trained on."""
+    return any(
+        outcome.is_failure
+        and (not outcome.weather_feeds or any(feed in trained_feeds for feed in outcome.weather_feeds))
+        for outcome in outcomes
+    )
 
 
 def _named(orders: Collection[Order]) -> dict[str, Order]:

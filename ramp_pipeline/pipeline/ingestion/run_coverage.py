@@ -34,6 +34,8 @@ class RunCoverage:
     expected: int
     unfetched: int = 0
     """Missing runs for which the provider has given no answer. The other missing ones do not exist."""
+    covered: int = 0
+    """Those of the unfetched runs for which the farm's other sources stand in."""
 
     @property
     def share(self) -> float:
@@ -50,7 +52,8 @@ class RunCoverage:
 
     @property
     def is_low_from_failed_fetch(self) -> bool:
-        return self.present < LOW_SHARE * (self.present + self.unfetched)
+        """Whether the farm lacks much weather for it. A source that is down is no loss while others stand in."""
+        return self.present + self.covered < LOW_SHARE * (self.present + self.unfetched)
 
     def __str__(self) -> str:
         text = (
@@ -59,6 +62,8 @@ class RunCoverage:
         )
         if self.unfetched:
             text += f" A failed or unfinished fetch left out {self.unfetched:,}. `ramp fetch` asks for them again."
+        if self.covered:
+            text += f" The farm's other sources stand in for {self.covered:,} of those."
         return text
 
 
@@ -79,7 +84,7 @@ def stored_run_coverage(data: Path) -> list[RunCoverage]:
 
 
 def describe_failed_fetches(build: Build) -> str:
-    """The sources that a failed fetch has left with a low share of their runs. Empty if there are none."""
+    """The sources that a failed fetch has left with few runs, where no other stands in. Empty if there are none."""
     low = [str(each) for each in review_run_coverage(build) if each.is_low_from_failed_fetch]
     more = [f"So it is with {len(low) - _MAX_NAMED} more source(s)."] if len(low) > _MAX_NAMED else []
     return " ".join(low[:_MAX_NAMED] + more)
@@ -121,8 +126,21 @@ def _fetched_coverage(
     present = len(due) - len(missing)
     if not (expected := present + len(overdue)):
         return None
-    unfetched = sum(run.isoformat() not in nonexistent for run in overdue)
-    return RunCoverage(*feed, f"{due[0]:%Y-%m-%d}", f"{due[-1]:%Y-%m-%d}", present, expected, unfetched)
+    unfetched = [run for run in overdue if run.isoformat() not in nonexistent]
+    covered = _count_covered(build, feed, unfetched, has_runs=present > 0) if unfetched else 0
+    return RunCoverage(*feed, f"{due[0]:%Y-%m-%d}", f"{due[-1]:%Y-%m-%d}", present, expected, len(unfetched), covered)
+
+
+def _count_covered(build: Build, feed: Feed, unfetched: list[pd.Timestamp], has_runs: bool) -> int:
+    """How many of the unfetched runs fall on a day on which another source of the farm has a run.
+
+    A source that has never given a run is wholly replaced by any other, since no model has yet relied on it.
+    """
+    others = [other for other in build.intake.feeds("weather") if other.farm == feed.farm and other != feed]
+    days = {day for other in others for day in build.intake.issue_times(other).floor("D")}
+    if days and not has_runs:
+        return len(unfetched)
+    return sum(run.floor("D") in days for run in unfetched)
 
 
 def _file_coverage(feed: Feed, issued: pd.DatetimeIndex, first: pd.Timestamp, last: pd.Timestamp) -> RunCoverage | None:

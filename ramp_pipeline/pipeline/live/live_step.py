@@ -1,5 +1,6 @@
 """The live step: take in, forecast, archive and tell."""
 
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from ramp_pipeline.alerts.announcer import read_state
 from ramp_pipeline.alerts.channels.posting import post, secret
 from ramp_pipeline.config.delivery_settings import Delivery
 from ramp_pipeline.errors import ConfigError, suggest
-from ramp_pipeline.pipeline.ingestion.downloads import FETCH_FAILED, Downloads
+from ramp_pipeline.pipeline.ingestion.downloads import FETCH_FAILED, Downloads, has_failed
 from ramp_pipeline.pipeline.live.announcing import announce_latest, claim_as_newest, watch_for_stale_forecasts
 from ramp_pipeline.pipeline.live.attempts import Attempts, failure_is_alert
 from ramp_pipeline.pipeline.live.issuer import open_issuer
@@ -39,16 +40,17 @@ def issue_live(
 
     with Attempts(root, config, downloads.clock) as attempt:
         # Take in.
-        faults = [FETCH_FAILED]
+        fetched = None
         with attempt("fetching"):
-            if not any(outcome.is_failure for outcome in downloads.live()):
-                faults = []
+            fetched = downloads.live()
         with attempt("choosing the targets to tell of"):
             _check_followed(delivery, config.targets)
 
         # Forecast.
         with failure_is_alert(root, config, time):
-            issuer = open_issuer(project, None if time is None else pd.DatetimeIndex([time]), faults)
+            issuer = open_issuer(project, None if time is None else pd.DatetimeIndex([time]))
+            if fetched is None or has_failed(fetched, trained_feeds=issuer.chain.run_gaps_s):
+                issuer = replace(issuer, faults=sorted([*issuer.faults, FETCH_FAILED]))
             table = issuer.forecast()
             issued = Issued(issuer, table, issuer.episodes(table), config)
         attempt.time = issued.time

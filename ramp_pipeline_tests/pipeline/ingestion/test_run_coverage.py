@@ -51,6 +51,29 @@ def test_a_failed_fetch_is_named_until_it_is_made_up_for(tmp_path, caplog):
     assert not describe_failed_fetches(build) and review_run_coverage(build)[0].share == 1
 
 
+@pytest.mark.parametrize(
+    ("faults", "other_days", "covered", "holds_back"),
+    [
+        ([None, (404, "gone")], range(21), 23, False),
+        ([None, (404, "gone")], range(2, 21), 15, False),  # 73 of 81 runs are there or stood in for
+        ([None, (404, "gone")], range(3, 21), 11, True),
+        ([(404, "gone")], range(15, 21), 77, False),  # it has never given a run
+    ],
+)
+def test_a_source_that_is_down_holds_nothing_back_while_another_stands_in(
+    tmp_path, caplog, faults, other_days, covered, holds_back
+):
+    runs = [END.floor("D") + (day - 20) * DAY for day in other_days]
+    rows = [(run, run + lead * HOUR, 5.0 + lead) for run in runs for lead in (1, 2)]
+    pd.DataFrame(rows, columns=["issue_time", "valid_time", "wind_speed"]).to_csv(tmp_path / "runs.csv", index=False)
+    with serving(Dynamical(faults=list(faults))) as server:
+        own = project(tmp_path, f'provider = "gfs"\nurl = "{server.url}"\n[[farms.weather]]\nfiles = "runs.csv"')
+        Downloads.until(tmp_path, own.config, END).weather()
+    assert bool(describe_failed_fetches(Build(own, END))) == holds_back
+    (warning,) = (record.message for record in caplog.records if record.levelname == "WARNING")
+    assert "'wind' of 'hill'" in warning and f"stand in for {covered} of those" in warning
+
+
 def test_runs_that_the_provider_lacks_lower_the_share_but_are_no_failed_fetch(tmp_path):
     build = fetched(tmp_path, Dynamical(absent=set(pd.date_range("2025-03-01", periods=40, freq="6h", tz="UTC"))))
     (coverage,) = review_run_coverage(build)
