@@ -14,7 +14,13 @@ from ramp_pipeline.history.runs import align_runs
 from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.learners.folds import blocked_folds
 from ramp_pipeline.methods.shared.series_method import fill
-from ramp_pipeline.methods.xu.correction import fit_clusters, fit_correction, normal_inside, pattern_features
+from ramp_pipeline.methods.xu.correction import (
+    fit_clusters,
+    fit_correction,
+    normal_inside,
+    pattern_features,
+    pattern_table,
+)
 from ramp_pipeline.methods.xu.rolling import SPAN_H, fit_engine, roll, speed_offsets
 
 ABNORMAL, TOP_SPEED, LEADS = 0.3, 25, np.arange(1, 13)
@@ -39,7 +45,8 @@ def table_two(history) -> None:
     engine = fit_engine(speeds, past, measured[:, 0], seed=0)
     rows = 12 * np.arange(200, 1060)
     speeds, past, measured = inputs(history, rows)
-    paths, features = roll(engine, speeds, past)
+    paths, patterns = roll(*engine, speeds, past)
+    features = pattern_table(patterns)
     errors, train, test = measured - paths, slice(0, 800), slice(800, None)
     folds = blocked_folds(rows[train], np.ones(800, bool), 4, 12)
     chosen, by_folds = fit_correction(features[train], errors[train], folds, ABNORMAL, seed=0)
@@ -72,7 +79,7 @@ def around_the_default(case, history) -> None:
     paths = fitted["step", "total"].out_of_fold["paths"][0].T
     speeds, past, measured = inputs(history, rows, "total", config.n_leads)
     power = sliding_window_view(np.hstack([past, paths[:, :-1]]), SPAN_H, axis=1)
-    features = pattern_features(sliding_window_view(speeds, 2 * SPAN_H, axis=1), power)
+    features = pattern_table(pattern_features(sliding_window_view(speeds, 2 * SPAN_H, axis=1), power))
     folds = blocked_folds(rows, np.ones(len(rows), bool), 4, config.n_leads)
     correction, added = fit_correction(features, measured - paths, folds, ABNORMAL, seed=0)
     before, after = (np.sqrt(np.nanmean((measured - each) ** 2)) for each in (paths, paths + added))

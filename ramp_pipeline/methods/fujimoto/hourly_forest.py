@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ramp_pipeline.history.steps import hour_of_day, step_numbers, windows
 from ramp_pipeline.learners.cross_fitting import cross_fit, predict_rows
 from ramp_pipeline.learners.folds import blocked_folds
 from ramp_pipeline.learners.forests import Forest, Growth
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.features import Features, Names, table_of
 
 # The weather this long before and after the valid time makes up for a run's timing errors.
 _CONTEXT = timedelta(hours=2)
@@ -35,6 +38,8 @@ class Source:
 class HourlyForest:
     sources: tuple[Source, ...]
     forest: Forest
+    features: Names | None = None
+    """Models of releases 0.1 and 0.2 have none."""
 
     def align(self, history: History) -> list[Runs | None]:
         """The runs of each source, with the columns seen in training; None for a source that has gone."""
@@ -51,7 +56,12 @@ class HourlyForest:
     ) -> np.ndarray:
         """Power at `offsets` steps from each issue time, from the runs that had arrived; NaN where none covers."""
         rows = _Rows(self.sources, runs, issue, offsets, step)
-        return rows.paths(predict_rows(self.forest, rows.features, np.arange(len(rows.valid))))
+        names = self.features or released_features.fujimoto_hourly(
+            [(f"{source.farm}/{source.name}", source.variables) for source in self.sources]
+        )
+        if not len(rows.valid):  # a mismatch of features must show even where there is no weather
+            rows.table(names, np.arange(0))
+        return rows.paths(predict_rows(self.forest, partial(rows.table, names), np.arange(len(rows.valid))))
 
 
 def fit_hourly_forest(
@@ -75,10 +85,11 @@ def fit_hourly_forest(
     # Rows that look back repeat those of earlier arrivals.
     measured[rows.valid <= rows.as_of] = np.nan
     folds = blocked_folds(rows.valid, ~np.isnan(measured), n_folds, gap)
-    forest, out_of_fold = cross_fit(rows.features, measured, folds, growth, seed)
+    names = tuple(rows.features(np.arange(0)))
+    forest, out_of_fold = cross_fit(partial(rows.table, names), measured, folds, growth, seed)
     if np.isnan(measured).all():
-        return HourlyForest((), forest), rows.paths(np.full_like(out_of_fold, np.nan))
-    return HourlyForest(tuple(sources), forest), rows.paths(out_of_fold)
+        return HourlyForest((), forest, ()), rows.paths(np.full_like(out_of_fold, np.nan))
+    return HourlyForest(tuple(sources), forest, names), rows.paths(out_of_fold)
 
 
 class _Rows:
@@ -109,11 +120,14 @@ class _Rows:
     def paths(self, per_row: np.ndarray) -> np.ndarray:
         return take(per_row, self.row)
 
-    def features(self, rows: np.ndarray) -> np.ndarray:
+    def table(self, names: Names, rows: np.ndarray) -> np.ndarray:
+        return table_of(self.features(rows), names).astype(np.float32)
+
+    def features(self, rows: np.ndarray) -> Features:
         """Each standardised variable around the valid time, its mean over the sources, the lead and the hour."""
         valid = self.valid[rows]
         around = valid[:, None] + np.array([-1, 0, 1]) * (_CONTEXT // self.step)
-        by_name: dict[str, list[np.ndarray]] = {}
+        by_variable: dict[str, Features] = {}
         for source, runs in zip(self.sources, self.runs, strict=True):
             if runs is None:
                 values = np.full((*around.shape, len(source.variables)), np.nan, np.float32)
@@ -121,13 +135,15 @@ class _Rows:
                 values = (runs.at(self.as_of[rows, None], around) - source.mean) / source.scale
                 values = np.where(np.isnan(values), values[:, 1:2], values)
             for column, name in enumerate(source.variables):
-                by_name.setdefault(name, []).append(values[:, :, column])
-        columns = [self.lead_hours[rows, None], hour_of_day(valid, self.step)[:, None]]
-        for readings in by_name.values():
+                by_variable.setdefault(name, {})[f"{source.farm}/{source.name}"] = values[:, :, column]
+        features = {"run's lead": self.lead_hours[rows], "hour": hour_of_day(valid, self.step)}
+        for variable, readings in by_variable.items():
             # A source that is missing takes the others' mean, and failing that its own usual value.
-            count = sum(np.isfinite(reading).astype(np.float32) for reading in readings)
-            mean = sum(np.nan_to_num(reading) for reading in readings) / np.maximum(count, 1)
-            columns.append(mean)
+            count = sum(np.isfinite(reading).astype(np.float32) for reading in readings.values())
+            mean = sum(np.nan_to_num(reading) for reading in readings.values()) / np.maximum(count, 1)
+            name = f"{variable} within {_CONTEXT / timedelta(hours=1):g} h"
+            features[name] = mean
             if len(readings) > 1:
-                columns += [np.where(np.isnan(reading), mean, reading) for reading in readings]
-        return np.concatenate(columns, axis=1, dtype=np.float32)
+                for origin, reading in readings.items():
+                    features[f"{name}, of {origin}"] = np.where(np.isnan(reading), mean, reading)
+        return features

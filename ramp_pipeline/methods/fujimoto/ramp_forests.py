@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramp_pipeline.learners.forests import Forest
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.features import Features, Names, table_of
 
 MAJORITY = 0.5
 """An alert needs more than this share of the votes."""
@@ -21,13 +23,14 @@ class View:
     sums: bool
     """Whether to add the change from each earlier point of the window to the valid time."""
 
-    def features(self, paths: np.ndarray, column: int) -> np.ndarray:
+    def features(self, paths: np.ndarray, column: int) -> Features:
         """First differences around `column`, as far as the paths reach. All features are linear in the path."""
         start = column - self.window
         differences = np.diff(paths[:, max(start - self.context, 0) : column + self.context + 1], axis=1)
-        if not self.sums:
-            return differences
-        return np.hstack([differences, paths[:, column, None] - paths[:, start : column - 1]])
+        features = {"first differences": differences}
+        if self.sums:
+            features["changes up to the valid time"] = paths[:, column, None] - paths[:, start : column - 1]
+        return features
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,15 @@ class RampForests:
 
     forests: tuple[Forest, ...]
     view: View
+    features: Names | None = None
+    """Models of releases 0.1 and 0.2 have none."""
 
     def predict(self, paths: np.ndarray) -> np.ndarray:
         """The share of trees that vote for a ramp, by issue time and lead. Each path ends at the last lead."""
         first = paths.shape[1] - len(self.forests)
-        votes = [forest.predict(self.view.features(paths, column)) for column, forest in enumerate(self.forests, first)]
+        names = self.features or released_features.fujimoto_ramps(self.view.sums)
+        votes = [
+            forest.predict(table_of(self.view.features(paths, column), names))
+            for column, forest in enumerate(self.forests, first)
+        ]
         return np.stack(votes, axis=1)

@@ -11,6 +11,7 @@ from ramp_pipeline.learners.forests import Forest, Growth, grow_forest
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.fujimoto.ramp_forests import MAJORITY, RampForests, View
 from ramp_pipeline.methods.fujimoto.sampling import Samples, resample
+from ramp_pipeline.methods.shared.features import table_of
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Examples:
         """The rows that have a label at `lead`, and their samples."""
         rows = np.flatnonzero(~np.isnan(self.labels[:, lead]))
         column = self.paths.shape[1] - self.n_leads + lead
-        forecast, measured = (self.view.features(one, column) for one in (self.paths, self.measured))
+        forecast, measured = (table_of(self.view.features(one, column)) for one in (self.paths, self.measured))
         return rows, Samples(forecast, self.labels[:, lead] == 1, measured, self.paths[:, column])[rows]
 
 
@@ -59,7 +60,8 @@ def fit_ramp_forests(examples: Examples, learner: Learner, ratios: np.ndarray, s
         return learner.fit(examples.at_lead(lead)[1], ratios[lead], derive_seed(seed, lead))
 
     forests = Parallel(prefer="threads")(delayed(fit)(lead) for lead in range(examples.n_leads))
-    return RampForests(tuple(forests), examples.view)
+    names = tuple(examples.view.features(examples.paths[:0], examples.paths.shape[1] - 1))
+    return RampForests(tuple(forests), examples.view, names)
 
 
 def tune_ratios(

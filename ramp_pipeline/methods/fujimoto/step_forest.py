@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ramp_pipeline.history.steps import hour_of_day
 from ramp_pipeline.learners.cross_fitting import cross_fit, predict_rows
 from ramp_pipeline.learners.folds import blocked_folds
 from ramp_pipeline.learners.forests import Forest, Growth
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.features import Features, Names, table_of
 
 _HOUR = timedelta(hours=1)
 _NEIGHBOUR_HOURS = np.array([-3, -2, -1, 1, 2, 3])
@@ -40,11 +43,12 @@ class StepForest:
     carry: np.ndarray
     """That share, by lead."""
     forest: Forest
+    features: Names = released_features.FUJIMOTO_STEP
 
     def predict(self, inputs: StepInputs) -> np.ndarray:
         """For each issue time, the past with its gaps filled and then the forecast at every lead."""
         rows = _Rows(inputs, self.mean_power)
-        correction = predict_rows(self.forest, rows.features, np.arange(rows.ahead.size))
+        correction = predict_rows(self.forest, partial(rows.table, self.features), np.arange(rows.ahead.size))
         return rows.paths(rows.first_guess(self.carry) + correction.reshape(rows.ahead.shape))
 
 
@@ -59,8 +63,9 @@ def fit_step_forest(
     carry = _fit_carry(rows.error, measured - rows.ahead)
     guess = rows.first_guess(carry)
     folds = blocked_folds(np.repeat(inputs.issue, n_leads), known.ravel(), n_folds, gap=n_leads)
-    forest, correction = cross_fit(rows.features, (measured - guess).ravel(), folds, growth, seed)
-    return StepForest(mean_power, carry, forest), rows.paths(guess + correction.reshape(guess.shape))
+    names = tuple(rows.features(np.arange(0)))
+    forest, correction = cross_fit(partial(rows.table, names), (measured - guess).ravel(), folds, growth, seed)
+    return StepForest(mean_power, carry, forest, names), rows.paths(guess + correction.reshape(guess.shape))
 
 
 def _fit_carry(error: np.ndarray, later_errors: np.ndarray) -> np.ndarray:
@@ -97,15 +102,13 @@ class _Rows:
         self.error = errors[:, -1]
         self.past = np.where(np.isnan(inputs.past), (self.hourly[:, : self.n_past] + errors).clip(0, 1), inputs.past)
         lags = self.past[:, :: -max(_FINEST_LAG // self.step, 1)]
-        self.by_issue = np.column_stack(
-            [
-                lags[:, 0],
-                lags[:, 1:] - lags[:, :1],
-                self.error,
-                errors.cumsum(axis=1)[:, -1] / self.n_past,
-                np.isnan(inputs.past[:, -1]),
-            ]
-        )
+        self.by_issue = {
+            "last reading": lags[:, 0],
+            "earlier readings less the last": lags[:, 1:] - lags[:, :1],
+            "last error": self.error,
+            "mean error": errors.cumsum(axis=1)[:, -1] / self.n_past,
+            "last reading is missing": np.isnan(inputs.past[:, -1]),
+        }
 
     def first_guess(self, carry: np.ndarray) -> np.ndarray:
         return self.ahead + self.error[:, None] * carry
@@ -113,12 +116,21 @@ class _Rows:
     def paths(self, ahead: np.ndarray) -> np.ndarray:
         return np.hstack([self.past, ahead.clip(0, 1)])
 
-    def features(self, rows: np.ndarray) -> np.ndarray:
+    def table(self, names: Names, rows: np.ndarray) -> np.ndarray:
+        return table_of(self.features(rows), names).astype(np.float32)
+
+    def features(self, rows: np.ndarray) -> Features:
         line, lead = np.divmod(rows, self.ahead.shape[1])
         column = self.n_past + lead
         level = self.hourly[line, column]
         neighbours = (column[:, None] + _NEIGHBOUR_HOURS * (_HOUR // self.step)).clip(0, self.hourly.shape[1] - 1)
         around = self.hourly[line[:, None], neighbours] - level[:, None]
-        hour = hour_of_day(self.issue[line] + lead + 1, self.step)
-        columns = [lead, hour, self.has_weather[line, column], level, around.cumsum(axis=1)[:, -1]]
-        return np.concatenate([np.stack(columns, axis=1), around, self.by_issue[line]], axis=1, dtype=np.float32)
+        return {
+            "lead": lead,
+            "hour": hour_of_day(self.issue[line] + lead + 1, self.step),
+            "has weather": self.has_weather[line, column],
+            "level": level,
+            "sum of the path's changes": around.cumsum(axis=1)[:, -1],
+            **{f"path {hours:+} h": change for hours, change in zip(_NEIGHBOUR_HOURS, around.T, strict=True)},
+            **{name: values[line] for name, values in self.by_issue.items()},
+        }

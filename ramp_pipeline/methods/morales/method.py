@@ -14,11 +14,12 @@ from ramp_pipeline.history.steps import windows
 from ramp_pipeline.learners.classifier_arrays import Scorer, to_scorer
 from ramp_pipeline.methods.morales.segments import MASKED, last_known, segment_classes, window_features
 from ramp_pipeline.methods.protocol import Fitted, Stages
+from ramp_pipeline.methods.shared import released_features
 from ramp_pipeline.methods.shared.direct_method import BandClassifiers, DirectMethod, DirectSettings
+from ramp_pipeline.methods.shared.features import Features, Names
 from ramp_pipeline.methods.shared.series_method import fill
 
 Approach = Literal["easy_ensemble", "balanced_bagging", "balanced_forest", "weighted_forest", "rusboost", "transition"]
-_BOOSTED = ("easy_ensemble", "rusboost")
 _HOUR, _DOOR_OPENS = timedelta(hours=1), timedelta(hours=24)
 
 
@@ -55,23 +56,31 @@ class Morales(DirectMethod[MoralesSettings]):
     settings_type = MoralesSettings
     approaches = get_args(Approach)
 
-    def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray:
+    def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> Features:
         offsets, lags = np.arange(-(_DOOR_OPENS // history.step), 1), self.settings.lags
         power = fill(windows(history.power[target].to_numpy(), rows, offsets), mean_power)
         classes, _ = segment_classes(power.T, history.step / _HOUR, self.settings.classes)
+        features = {"last known class": last_known(classes).astype(float)}
         if self.settings.approach == "transition":
-            return last_known(classes)[:, None].astype(float)
+            return features
         recent = power[:, -lags:]
-        return np.column_stack([last_known(classes), classes[-lags:].T, recent, *window_features(recent).values()])
+        return (
+            features | {"class at each lag": classes[-lags:].T, "power at each lag": recent} | window_features(recent)
+        )
+
+    def released_names(self) -> Names:
+        return released_features.morales(self.settings.approach)
 
     def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int, **tuned: Any) -> Scorer:
-        size = tuned.get("size", self.settings.size)
+        classifier = make_classifier(self.settings.approach, seed, tuned.get("size", self.settings.size))
         try:
-            return to_scorer(make_classifier(self.settings.approach, seed, size).fit(features, is_ramp))
-        except ValueError:  # boosting refuses a band in which its first tree does no better than chance
-            if self.settings.approach not in _BOOSTED:
+            classifier.fit(features, is_ramp)
+        except ValueError as error:
+            # Boosting refuses a band in which its first tree does no better than chance, and has no error for that.
+            if "worse than random" not in str(error):
                 raise
             return Scorer()
+        return to_scorer(classifier)
 
     def grid(self) -> list[dict[str, float]]:
         return [{"size": size} for size in (3, 6, 9)]
@@ -89,7 +98,7 @@ class Morales(DirectMethod[MoralesSettings]):
             day + 1
         ]
         known = (truth != MASKED) & ~np.isnan(around[:, day + 1])
-        features, truth = self.features(history, target, rows[known], model.mean_power), truth[known]
+        features, truth = self.table_for(model, history, target, rows[known]), truth[known]
         scorers = {
             str(each): self.fit_scorer(features, truth == each, self.seed("class"), **model.tuned)
             for each in np.unique(truth)
@@ -100,6 +109,6 @@ class Morales(DirectMethod[MoralesSettings]):
     def columns(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> dict[str, np.ndarray]:
         if not (scorers := stages.classifier.class_scorers):
             return {}
-        features = self.features(history, target, rows, stages.classifier.mean_power)
+        features = self.table_for(stages.classifier, history, target, rows)
         best = np.argmax([scorer.score(features) for scorer in scorers.values()], axis=0)
         return {"ramp_class": np.where(self.leads == 1, np.array(list(scorers), float)[best, None], np.nan)}

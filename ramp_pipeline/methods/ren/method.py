@@ -7,7 +7,9 @@ from pydantic import Field
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.learners.classifier_arrays import Scorer, to_scorer
-from ramp_pipeline.methods.shared.direct_method import MEMORY_H, DirectMethod, DirectSettings
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.direct_method import DirectMethod, DirectSettings
+from ramp_pipeline.methods.shared.features import Features, Names
 
 Approach = Literal["rvfl", "ann", "svm", "forest"]
 
@@ -38,8 +40,11 @@ class Ren(DirectMethod[RenSettings]):
     settings_type = RenSettings
     approaches = get_args(Approach)
 
-    def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray:
-        return self.hourly_past(history, target, rows, MEMORY_H, mean_power)
+    def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> Features:
+        return self.recent_power(history, target, rows, mean_power)
+
+    def released_names(self) -> Names:
+        return released_features.RECENT_POWER
 
     def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int, **tuned: Any) -> Scorer:
         from imblearn.over_sampling import RandomOverSampler

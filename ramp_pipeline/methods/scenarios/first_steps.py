@@ -11,7 +11,7 @@ import numpy as np
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE
 from ramp_pipeline.methods.scenarios.situation import Situation
 from ramp_pipeline.methods.shared import released_features
-from ramp_pipeline.methods.shared.features import Features, Names, table_of
+from ramp_pipeline.methods.shared.features import Features, Names, select
 
 _LEVELS = (0, 0.03, 0.15, 0.6, 1)  # Tuned, in fractions of capacity: the gain is interpolated between these.
 _REACH = timedelta(hours=4)  # Tuned: the mending fades to nothing over this time.
@@ -41,7 +41,7 @@ class FirstSteps:
     def mend(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """`paths` and the result are (states, leads, issues)."""
         mended, n_leads = paths.copy(), self.coefficients.shape[1]
-        table = table_of(_regressors(now, paths, n_leads), self.features)
+        table = np.stack(select(_regressors(now, paths, n_leads), self.features), axis=-1)
         mended[_STATES, :n_leads] += (self.coefficients * table).sum(axis=-1)
         return mended.clip(0, 1)
 
@@ -50,11 +50,11 @@ def fit_first_steps(now: Situation, paths: np.ndarray, measured: np.ndarray) -> 
     """From out-of-fold `paths`, by reweighted least squares. `measured` is (leads, issues)."""
     fading = np.sqrt(1 - np.arange(_REACH // now.step) * (now.step / _REACH))[: now.n_leads]
     regressors = _regressors(now, paths, len(fading))
-    names = tuple(regressors)
-    table, errors = table_of(regressors, names), (measured - paths[_STATES])[:, : len(fading), :, None]
+    table = np.stack(list(regressors.values()), axis=-1)
+    errors = (measured - paths[_STATES])[:, : len(fading), :, None]
     usable, errors = ~np.isnan(errors) * now.power_trust[:, None] ** 2, np.nan_to_num(errors)
     solved = np.zeros((*table.shape[:2], table.shape[-1], 1))
     for _ in range(_REWEIGHTINGS):
         weighted = (table * (usable / np.maximum(np.abs(errors - table @ solved) / _SMALL_ERROR, 1))).swapaxes(-1, -2)
         solved = np.linalg.solve(weighted @ table + _PENALTY * np.eye(table.shape[-1]), weighted @ errors)
-    return FirstSteps(solved.swapaxes(-1, -2) * fading[:, None, None], names)
+    return FirstSteps(solved.swapaxes(-1, -2) * fading[:, None, None], tuple(regressors))

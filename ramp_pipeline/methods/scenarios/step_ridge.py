@@ -9,6 +9,7 @@ from datetime import timedelta
 import numpy as np
 from joblib import Parallel, delayed
 
+from ramp_pipeline.errors import CannotFit
 from ramp_pipeline.learners.ridge import cross_fit_ridge, time_blocks
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE
 from ramp_pipeline.methods.scenarios.learning import Learning
@@ -55,6 +56,8 @@ class StepRidge:
 
 def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> tuple[StepRidge, np.ndarray]:
     """The model and its out-of-fold paths, (states, leads, issues). `measured` is (leads, issues)."""
+    if np.isnan(measured).all():
+        raise CannotFit("No reading follows any of the issue times that it learns from. Add power history.")
     mean_power = float(np.nanmean(measured))
     regressors = StepRegressors(now, mean_power)
     names = regressors.names_to_fit()

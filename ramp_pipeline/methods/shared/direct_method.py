@@ -14,7 +14,9 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.learners.classifier_arrays import Scorer
 from ramp_pipeline.learners.networks import Network
 from ramp_pipeline.methods.protocol import Fitted, Stages
+from ramp_pipeline.methods.shared import released_features
 from ramp_pipeline.methods.shared.calibration import Calibration, calibrate
+from ramp_pipeline.methods.shared.features import Features, Names, table_of
 from ramp_pipeline.methods.shared.series_method import MeanPower, SeriesMethod, SeriesSettings, fill
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
@@ -22,6 +24,11 @@ MEMORY_H = 48
 _BAND_ENDS_H = (1, 3, 6, 12, 24)
 _TUNED_BANDS = 2  # up to 6 h
 _MIN_CLASS = 10
+
+
+@dataclass(frozen=True)
+class PathNetwork(Network):
+    features: Names = released_features.RECENT_POWER
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class BandClassifiers:
     tuned: dict[str, float] = field(default_factory=dict)
     class_scorers: dict[str, Scorer] = field(default_factory=dict)
     """For a method that forecasts classes too: each against the rest."""
+    features: Names | None = None
+    """Models of releases 0.1 and 0.2 have none."""
 
 
 class DirectSettings(SeriesSettings):
@@ -43,11 +52,23 @@ Settings = TypeVar("Settings", bound=DirectSettings)
 
 
 class DirectMethod(SeriesMethod[Settings]):
-    model_types = (MeanPower, Network, BandClassifiers)
+    model_types = (MeanPower, PathNetwork, BandClassifiers)
     classifier_settings: ClassVar[frozenset[str]] = frozenset({"approach", "tune"})
 
     @abstractmethod
-    def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray: ...
+    def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> Features: ...
+
+    @abstractmethod
+    def released_names(self) -> Names:
+        """The features of the classifiers that stored no names."""
+
+    def recent_power(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> Features:
+        return {f"power over {MEMORY_H} h": self.hourly_past(history, target, rows, MEMORY_H, mean_power)}
+
+    def table_for(self, model: BandClassifiers, history: History, target: str, rows: np.ndarray) -> np.ndarray:
+        """The features that these classifiers were fitted on."""
+        features = self.features(history, target, rows, model.mean_power)
+        return table_of(features, model.features or self.released_names())
 
     @abstractmethod
     def fit_scorer(self, features: np.ndarray, is_ramp: np.ndarray, seed: int, **tuned: Any) -> Scorer: ...
@@ -86,14 +107,12 @@ class DirectMethod(SeriesMethod[Settings]):
         hours = self.leads * (self.config.step / timedelta(hours=1))
         return np.searchsorted(_BAND_ENDS_H, hours - 1e-9)
 
-    def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[Network]:
+    def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[PathNetwork]:
         from ramp_pipeline.learners.rvfl import RVFLRegressor
 
         rows, mean = self.sample(history, target), hourly[target].model.power
-        past, measured = (
-            self.hourly_past(history, target, rows, MEMORY_H, mean),
-            self.ahead(history.measured[target], rows),
-        )
+        features = self.recent_power(history, target, rows, mean)
+        past, measured = table_of(features), self.ahead(history.measured[target], rows)
         filled, paths = fill(measured, mean), np.empty(measured.shape)
 
         def fit(train: np.ndarray) -> Network:
@@ -101,16 +120,19 @@ class DirectMethod(SeriesMethod[Settings]):
 
         for train, test in self.folds(rows):
             paths[test] = fit(train).predict(past[test])
-        return self.fitted_path(fit(np.arange(len(rows))), paths, measured)
+        network = fit(np.arange(len(rows)))
+        return self.fitted_path(PathNetwork(network.hidden, network.output, tuple(features)), paths, measured)
 
     def path(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> np.ndarray:
-        return stages.step.predict(self.hourly_past(history, target, rows, MEMORY_H, stages.hourly.power))
+        features = self.recent_power(history, target, rows, stages.hourly.power)
+        return stages.step.predict(table_of(features, stages.step.features))
 
     def fit_classifier(
         self, history: History, target: str, step: Mapping[str, Fitted[Any]], labels: Mapping[str, pd.DataFrame]
     ) -> Fitted[BandClassifiers]:
         rows, mean, bands = self.sample(history, target), float(history.measured[target].mean()), self._bands
-        features = self.features(history, target, rows, mean)
+        named = self.features(history, target, rows, mean)
+        features = table_of(named)
         tuned = self._tune(features, rows, labels[MAIN_RULE])
 
         def fit(train: np.ndarray, truth: np.ndarray) -> Scorer:
@@ -128,11 +150,12 @@ class DirectMethod(SeriesMethod[Settings]):
             for train, test in self.folds(rows):
                 scores[name][side][np.ix_(test, bands == band)] = fit(train, truth).score(features[test])[:, None]
             scorers[name][side].append(fit(np.arange(len(rows)), truth))
-        return Fitted(BandClassifiers(scorers, calibrate(self.config, scores, rows, labels), mean, tuned))
+        calibration = calibrate(self.config, scores, rows, labels)
+        return Fitted(BandClassifiers(scorers, calibration, mean, tuned, features=tuple(named)))
 
     def ramps(self, stages: Stages, history: History, target: str, rows: np.ndarray, power: np.ndarray) -> Any:
         model = stages.classifier
-        features = self.features(history, target, rows, model.mean_power)
+        features = self.table_for(model, history, target, rows)
 
         def by_lead(scorers: list[Scorer]) -> np.ndarray:
             return np.column_stack([scorer.score(features) for scorer in scorers])[:, self._bands]

@@ -13,6 +13,7 @@ import numpy as np
 from ramp_pipeline.errors import FeatureMismatch
 
 Features = dict[str, np.ndarray]
+"""By name. A feature may be a block of columns in order of time, such as the power in each of the last 48 hours."""
 Names = tuple[str, ...]
 Feature = TypeVar("Feature")
 
@@ -37,11 +38,10 @@ def names_to_fit(names: Iterable[str], retired: Sequence[str] = ()) -> Names:
     return tuple(name for name in names if not any(fnmatchcase(name, pattern) for pattern in retired))
 
 
-def columns_of(table: np.ndarray, names: Iterable[str]) -> Features:
-    """Name the places along the last axis of `table`."""
-    return dict(zip(names, np.moveaxis(table, -1, 0), strict=True))
+def table_of(features: Features, names: Sequence[str] | None = None) -> np.ndarray:
+    """(rows, columns): the features that a model names, or else all, side by side.
 
-
-def table_of(features: Features, names: Sequence[str], dtype: type = float) -> np.ndarray:
-    """The named features side by side, along a new last axis."""
-    return np.stack(select(features, names), axis=-1, dtype=dtype)
+    >>> table_of({"hour": np.array([14, 15]), "lags": np.array([[1, 2], [2, 3]])}, ["lags", "hour"]).tolist()
+    [[1, 2, 14], [2, 3, 15]]
+    """
+    return np.column_stack(list(features.values()) if names is None else select(features, names))

@@ -117,3 +117,54 @@ EVIDENCE = (
     "weather's trust",
     "power's trust",
 )
+
+
+def fujimoto_hourly(sources: Sequence[tuple[str, Sequence[str]]]) -> Names:
+    """From each source's `farm/name` and variables."""
+    names = ["run's lead", "hour"]
+    for variable in dict.fromkeys(variable for _, variables in sources for variable in variables):
+        names.append(f"{variable} within 2 h")
+        if len(having := [source for source, variables in sources if variable in variables]) > 1:
+            names += [f"{variable} within 2 h, of {source}" for source in having]
+    return tuple(names)
+
+
+FUJIMOTO_STEP = (
+    "lead",
+    "hour",
+    "has weather",
+    "level",
+    "sum of the path's changes",
+    *(f"path {hours:+} h" for hours in (-3, -2, -1, 1, 2, 3)),
+    "last reading",
+    "earlier readings less the last",
+    "last error",
+    "mean error",
+    "last reading is missing",
+)
+
+
+def fujimoto_ramps(has_sums: bool) -> Names:
+    return ("first differences", "changes up to the valid time") if has_sums else ("first differences",)
+
+
+XU_ENGINE = ("speed over 24 h", "power over 12 h")
+XU_PATTERNS = tuple(
+    f"{series}'s {statistic}"
+    for series in ("speed", "power")
+    for statistic in ("range", "mean", "largest rise", "largest fall", "deviation")
+)
+YU = ("power at each lag",)
+RECENT_POWER = ("power over 48 h",)
+"""Of Ren's classifiers, and of the power path beside them and beside Morales's."""
+
+
+def morales(approach: str) -> Names:
+    if approach == "transition":
+        return ("last known class",)
+    return (
+        *("last known class", "class at each lag", "power at each lag"),
+        *("max", "mean", "median", "min", "variance", "distance", "entropy", "interquartile range", "complexity"),
+        *("mean deviation", "median deviation", "mean absolute change", "mean change", "median absolute change"),
+        *("median change", "troughs", "peaks", "fractal dimension", "root mean square", "slope"),
+    )

@@ -8,25 +8,30 @@ from scipy.spatial.distance import cdist
 
 from ramp_pipeline.learners.folds import Fold
 from ramp_pipeline.learners.networks import Network, fit_network
+from ramp_pipeline.methods.shared import released_features
+from ramp_pipeline.methods.shared.features import Features, Names, select
 
 _RISK, _PROBES_EACH, _MAX_CLUSTERS, _MIN_CLUSTER, _NODES = 0.05, 10, 10, 15, 4
 _MAX_ROWS = 2000
 ALPHAS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
 
 
-def pattern_features(speeds: np.ndarray, power: np.ndarray) -> np.ndarray:
+def pattern_features(speeds: np.ndarray, power: np.ndarray) -> Features:
     """Ten features (eqs. 6 to 10 and 12 to 16) from windows of forecast speed and of power, on the last axis."""
-    found = []
-    for window in (speeds, power):
+    features = {}
+    for series, window in {"speed": speeds, "power": power}.items():
         changes = np.diff(window)
-        found += [
-            np.ptp(window, axis=-1),
-            window.mean(axis=-1),
-            changes.max(axis=-1),
-            -changes.min(axis=-1),
-            window.std(axis=-1),
-        ]
-    return np.stack(found, axis=-1)
+        features[f"{series}'s range"] = np.ptp(window, axis=-1)
+        features[f"{series}'s mean"] = window.mean(axis=-1)
+        features[f"{series}'s largest rise"] = changes.max(axis=-1)
+        features[f"{series}'s largest fall"] = -changes.min(axis=-1)
+        features[f"{series}'s deviation"] = window.std(axis=-1)
+    return features
+
+
+def pattern_table(features: Features, names: Names | None = None) -> np.ndarray:
+    """The features that a correction names, or else all, along a new last axis."""
+    return np.stack(select(features, names or tuple(features)), axis=-1)
 
 
 def cluster(features: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +75,7 @@ class Correction:
     selected: list[np.ndarray]
     networks: list[Network]
     alpha: float
+    features: Names = released_features.XU_PATTERNS
 
     def nearest(self, features: np.ndarray) -> np.ndarray:
         """The nearest cluster whose radius, times alpha, takes in each row; or -1."""

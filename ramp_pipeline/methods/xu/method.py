@@ -1,7 +1,7 @@
 """Xu et al.: a rolling network from forecast wind speed, and a correction of its abnormal forecasts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any, ClassVar
 
@@ -14,9 +14,11 @@ from ramp_pipeline.history.runs import align_runs
 from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.learners.networks import Network
 from ramp_pipeline.methods.protocol import Fitted, Stages
+from ramp_pipeline.methods.shared import released_features
 from ramp_pipeline.methods.shared.calibration import Calibration
+from ramp_pipeline.methods.shared.features import Names
 from ramp_pipeline.methods.shared.series_method import SeriesMethod, SeriesSettings, fill
-from ramp_pipeline.methods.xu.correction import ALPHAS, Correction, fit_correction, normal_inside
+from ramp_pipeline.methods.xu.correction import ALPHAS, Correction, fit_correction, normal_inside, pattern_table
 from ramp_pipeline.methods.xu.rolling import SPAN_H, fit_engine, roll, speed_offsets
 
 HOUR = timedelta(hours=1)
@@ -45,6 +47,7 @@ class Engine:
     network: Network
     speeds: list[Speed]
     mean_power: float
+    features: Names = released_features.XU_ENGINE
 
 
 class Xu(SeriesMethod[XuSettings]):
@@ -84,22 +87,28 @@ class Xu(SeriesMethod[XuSettings]):
         )
         following = windows(measured.to_numpy(), rows, self._hours[:1])[:, 0]
 
-        def fit(train: np.ndarray) -> Network:
+        def fit(train: np.ndarray) -> tuple[Network, Names]:
             return fit_engine(speeds[train], past[train], following[train], self.seed("engine"))
 
-        rolled = [roll(fit(train), speeds[test], past[test]) for train, test in self.folds(rows)]
-        paths, features = map(np.concatenate, zip(*rolled, strict=True))
-        engine = Engine(fit(np.arange(len(rows))), chosen, float(measured.mean()))
-        return Fitted(engine, {"paths": paths, "features": features, "last": past[:, -1]})
+        paths, patterns = zip(
+            *(roll(*fit(train), speeds[test], past[test]) for train, test in self.folds(rows)), strict=True
+        )
+        features = {name: np.concatenate([fold[name] for fold in patterns]) for name in patterns[0]}
+        network, names = fit(np.arange(len(rows)))
+        engine = Engine(network, chosen, float(measured.mean()), names)
+        return Fitted(engine, {"paths": np.concatenate(paths), "last": past[:, -1], **features})
 
     def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[Correction]:
         rows, abnormal = self.sample(history, target), self.settings.abnormal
-        paths, features, last = (hourly[target].out_of_fold[name] for name in ("paths", "features", "last"))
+        patterns = dict(hourly[target].out_of_fold)
+        paths, last = patterns.pop("paths"), patterns.pop("last")
+        features = pattern_table(patterns)
         errors = windows(history.measured[target].to_numpy(), rows, self._hours) - paths
         alphas = ALPHAS if self.settings.alpha is None else [self.settings.alpha]
         model, corrections = fit_correction(
             features, errors, self.folds(rows), abnormal, self.seed("correction"), alphas
         )
+        model = replace(model, features=tuple(patterns))
         metrics = {
             "alpha": model.alpha,
             "clusters": len(model.networks),
@@ -111,8 +120,9 @@ class Xu(SeriesMethod[XuSettings]):
 
     def path(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> np.ndarray:
         past = self.hourly_past(history, target, rows, SPAN_H, stages.hourly.mean_power)
-        paths, features = roll(stages.hourly.network, self._speeds(stages.hourly.speeds, history, rows), past)
-        return self._by_step(past[:, -1], paths + stages.step.predict(features))
+        engine, correction = stages.hourly, stages.step
+        paths, patterns = roll(engine.network, engine.features, self._speeds(engine.speeds, history, rows), past)
+        return self._by_step(past[:, -1], paths + correction.predict(pattern_table(patterns, correction.features)))
 
     def choices(self, stages: Stages) -> list[str]:
         return [f"The correction has {len(stages.step.networks)} cluster(s), and an alpha of {stages.step.alpha:g}."]

@@ -11,7 +11,9 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import windows
 from ramp_pipeline.learners.lstm import Lstm, LstmTrainer, roll_changes
 from ramp_pipeline.methods.protocol import Fitted, Stages
+from ramp_pipeline.methods.shared import released_features
 from ramp_pipeline.methods.shared.calibration import Calibration
+from ramp_pipeline.methods.shared.features import Features, Names, table_of
 from ramp_pipeline.methods.shared.series_method import MeanPower, SeriesMethod, SeriesSettings, fill
 from ramp_pipeline.methods.yu.month_ranks import rank_months
 
@@ -30,21 +32,21 @@ class Differences:
     scale: float
     months: list[str] = field(default_factory=list)
     """Those of training, the most volatile first."""
+    features: Names = released_features.YU
 
 
 class Yu(SeriesMethod[YuSettings]):
     settings_type = YuSettings
     model_types = (MeanPower, Differences, Calibration)
 
-    def _past(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> np.ndarray:
-        return fill(windows(history.power[target].to_numpy(), rows, np.arange(-self.settings.lags, 1)), mean_power)
+    def _features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> Features:
+        past = windows(history.power[target].to_numpy(), rows, np.arange(-self.settings.lags, 1))
+        return {"power at each lag": fill(past, mean_power)}
 
     def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[Differences]:
         rows, settings = self.sample(history, target), self.settings
-        past, measured = (
-            self._past(history, target, rows, hourly[target].model.power),
-            self.ahead(history.measured[target], rows),
-        )
+        features = self._features(history, target, rows, hourly[target].model.power)
+        past, measured = table_of(features), self.ahead(history.measured[target], rows)
         scale, change = float(np.diff(past).std()) + 1e-6, measured[:, 0] - past[:, -1]
         trainer = LstmTrainer((settings.lags, 1), settings.units, self.seed("lstm"))
 
@@ -54,7 +56,7 @@ class Yu(SeriesMethod[YuSettings]):
 
         paths = [roll_changes(fit(train), past[test], scale, self.config.n_leads) for train, test in self.folds(rows)]
         months = rank_months(history.measured[target].dropna()).sort_values(kind="stable").index.tolist()
-        model = Differences(fit(np.arange(len(rows))), scale, months)
+        model = Differences(fit(np.arange(len(rows))), scale, months, tuple(features))
         return self.fitted_path(model, np.concatenate(paths), measured)
 
     def choices(self, stages: Stages) -> list[str]:
@@ -62,5 +64,5 @@ class Yu(SeriesMethod[YuSettings]):
         return [f"The months, from the most volatile to the calmest: {months}."] if months else []
 
     def path(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> np.ndarray:
-        past = self._past(history, target, rows, stages.hourly.power)
+        past = table_of(self._features(history, target, rows, stages.hourly.power), stages.step.features)
         return roll_changes(stages.step.lstm, past, stages.step.scale, self.config.n_leads)

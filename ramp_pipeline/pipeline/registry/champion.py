@@ -12,6 +12,8 @@ from ramp_pipeline.chain.misfits import adapt, misfits
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError, StorageError
+from ramp_pipeline.history.past import RawData
+from ramp_pipeline.methods.catalogue import trusted_types
 from ramp_pipeline.methods.protocol import Stages
 from ramp_pipeline.pipeline.registry.decisions import PROMOTED, ROLLED_BACK, Decision, DecisionLog
 from ramp_pipeline.storage.chain_folder import load_chain
@@ -56,7 +58,7 @@ def crown(
 ) -> None:
     """Make a version the champion. Its files are fetched first, so that it can serve with the registry down."""
     with lock(registry.data, "champion"):
-        usable(registry.load(version), version.number, registry.config)
+        usable(open_version(registry, version), version.number, registry.config)
         registry.set_alias(CHAMPION, version)
         record(registry, version, decision, reason, time, figures)
         registry.set_alias(ROLLBACK, rollback_version(registry))
@@ -107,15 +109,30 @@ class MisfitError(ConfigError):
     """A model was trained under settings that have since changed."""
 
 
-def _kept_warm(chain: Chain, folder: Path) -> Chain:
-    """With the models that this process has already read, if they are the same files."""
+def open_version(registry: Registry, version: Version) -> Chain:
+    """A version that can forecast. One that is damaged, or names a feature that is gone, raises a `StorageError`."""
+    return _checked(registry.load(version), local_copy(registry.data, version.run_id))
+
+
+def _checked(chain: Chain, folder: Path) -> Chain:
+    """The chain, once its models have all been read and run. A process does that once for the same files."""
     if (key := (folder, (folder / "chain.json").stat().st_mtime_ns)) not in _WARM:
+        _forecast_without_data(chain)
         _WARM.clear()
     return replace(chain, models=_WARM.setdefault(key, chain.models))
 
 
+def _forecast_without_data(chain: Chain) -> None:
+    """A forecast goes out whatever data is missing, so even this one makes every feature that the models name."""
+    times = pd.DatetimeIndex([chain.trained_until]).floor(chain.config.step)
+    history = chain.clean(RawData({}, {}), times)
+    forecasts = chain.method.predict(chain.models, history, times, list(chain.models))
+    for target in forecasts:
+        forecasts[target]
+
+
 def load_champion(data: Path, config: Config) -> Model:
-    """If the registry cannot be reached or its champion is damaged or deleted, the last whole one stands in."""
+    """If the registry cannot be reached or its champion cannot forecast, the last one that can stands in."""
     fault = "registry_unreachable"
     try:
         registry = Registry(Tracker(data, config))
@@ -123,14 +140,15 @@ def load_champion(data: Path, config: Config) -> Model:
         fault = "champion_damaged"
         if version is None:
             raise ConfigError("There is no champion to forecast with. Run `ramp run` first.")
-        chain = _kept_warm(registry.load(version), local_copy(data, version.run_id))
+        chain = open_version(registry, version)
         return Model(usable(chain, version.number, config), str(version.number))
     except MisfitError:
         raise
     except Exception as error:  # whatever a database driver or an HTTP client raises
         for entry in DecisionLog(data).champions():
+            folder = local_copy(data, entry.run_id)
             try:
-                chain = load_chain(local_copy(data, entry.run_id))
+                chain = _checked(load_chain(folder, trusted_types(config)), folder)
             except StorageError:
                 continue
             log.warning("%s\nThe forecast goes ahead with the local copy of version %d.", error, entry.version)

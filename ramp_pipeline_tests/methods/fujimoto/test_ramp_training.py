@@ -11,6 +11,7 @@ from ramp_pipeline.methods.fujimoto.ramp_training import (
     fit_ramp_forests,
     tune_ratios,
 )
+from ramp_pipeline.methods.shared.features import table_of
 
 LEARNER = Learner("ebos", bandwidth=1, growth=Growth(trees=5))
 
@@ -24,8 +25,8 @@ def examples():
 
 def test_a_view_holds_first_differences_and_changes_up_to_the_valid_time():
     path = np.array([[0, 1, 3, 6, 10, 15, 21]])
-    assert View(window=3, context=1, sums=True).features(path, 5).tolist() == [[2, 3, 4, 5, 6, 12, 9]]
-    assert View(window=3, context=99, sums=False).features(path, 5).tolist() == np.diff(path).tolist()
+    assert table_of(View(window=3, context=1, sums=True).features(path, 5)).tolist() == [[2, 3, 4, 5, 6, 12, 9]]
+    assert table_of(View(window=3, context=99, sums=False).features(path, 5)).tolist() == np.diff(path).tolist()
 
 
 def test_each_lead_learns_its_own_ramps(examples):
