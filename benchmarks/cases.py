@@ -41,19 +41,28 @@ class Case:
             for farm, power in self.power.items()
         }
 
+    def sources(self, farm: str) -> dict[str, pd.DataFrame]:
+        """A farm's runs by source. Where it has several, a column `source` tells them apart."""
+        runs = self.weather[farm]
+        if "source" not in runs:
+            return {"weather1": runs}
+        return {str(name): own.drop(columns="source").dropna(axis=1, how="all") for name, own in runs.groupby("source")}
+
     def _settings(self) -> dict:
         return {"name": self.name, "step": self.step, "horizon": f"{max(self.leads)}h"}
 
     def config(self, **overrides) -> Config:
         farms = [
-            {"name": farm, "capacity_mw": CAPACITY_MW, "power": {"files": "-"}, "weather": [{"files": "-"}]}
+            {"name": farm, "capacity_mw": CAPACITY_MW, "power": {"files": "-"}}
+            | {"weather": [{"name": name, "files": "-"} for name in self.sources(farm)]}
             for farm in self.power
         ]
         return parse_section(Config, self._settings() | {"farms": farms} | overrides)
 
     def history(self, config: Config) -> History:
         """The whole case, cleaned. Cut it with `.until(case.split)` to train."""
-        raw = RawData(self.raw_power, {(farm, "weather1"): runs for farm, runs in self.weather.items()})
+        runs = {(farm, name): own for farm in self.weather for name, own in self.sources(farm).items()}
+        raw = RawData(self.raw_power, runs)
         return clean_history(config, raw, self.power.index[0], self.power.index[-1])
 
     def write_project(self, folder: Path, until: pd.Timestamp | None = None, tables: str = "", **settings) -> Path:
@@ -61,12 +70,15 @@ class Case:
         until = until or self.power.index[-1]
         lines = [f"{key} = {json.dumps(value)}" for key, value in (self._settings() | settings).items()]
         (folder / "data/raw").mkdir(parents=True, exist_ok=True)
-        for farm, runs in self.weather.items():
-            power, weather = f"data/raw/{farm}_power.csv", f"data/raw/{farm}_weather.csv"
+        for farm in self.weather:
+            power = f"data/raw/{farm}_power.csv"
             self.power.loc[:until, farm].dropna().rename("power").to_csv(folder / power)
-            runs[runs["issue_time"] <= until].to_csv(folder / weather, index=False)
             lines += ["[[farms]]", f'name = "{farm}"', f"capacity_mw = {CAPACITY_MW}"]
-            lines += [f'power = {{ files = "{power}", unit = "fraction" }}', f'weather = [{{ files = "{weather}" }}]']
+            lines += [f'power = {{ files = "{power}", unit = "fraction" }}']
+            for name, runs in self.sources(farm).items():
+                weather = f"data/raw/{farm}_{name.replace('weather1', 'weather')}.csv"
+                runs[runs["issue_time"] <= until].to_csv(folder / weather, index=False)
+                lines += ["[[farms.weather]]", f'name = "{name}"', f'files = "{weather}"']
         (folder / "ramp.toml").write_text("\n".join([*lines, tables, ""]))
         return folder
 
@@ -124,10 +136,15 @@ CASES = {
     "longyuan9": partial(from_tables, "longyuan9", "15min", "2022-07-01", [3, 6, 9, 12]),
     "korea": partial(from_tables, "korea", "1h", "2024-01-01", [3, 6, 9, 12]),
 }
+# Several weather models, and an ensemble. Their farms are scored one by one.
+RICH_CASES = {
+    "cnr": partial(from_tables, "cnr", "1h", "2018-10-01", [3, 6, 9, 12]),
+    "mseps": partial(from_tables, "mseps", "1h", "2021-08-01", [3, 6, 9, 12]),
+}
 
 
 def load_case(name: str) -> Case:
-    return CASES[name]()
+    return (CASES | RICH_CASES)[name]()
 
 
 def elia_quarter_hours(pattern: str, column: str) -> pd.Series:

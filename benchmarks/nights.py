@@ -11,7 +11,6 @@ after a week, and each night prints what is stored. Notices go to a webhook and 
 
 import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -173,7 +172,7 @@ def replay(case: Case, folder: Path, nights: int) -> tuple[Project, set[str], di
             # A day's files are written at its start, to save writing them every hour. No forecast reads past its time.
             def deliver(files: Case, until: pd.Timestamp = midnight + DAY) -> Project:
                 settings = files.write_project(folder, until, tables) / "ramp.toml"
-                settings.write_text(_as_tables(settings.read_text()))
+                settings.write_text(_with_power_pattern(settings.read_text()))
                 return Project.open(folder)
 
             project = deliver(_poisoned(case) if fault == "poisoned" else case)
@@ -210,9 +209,9 @@ def _megabytes(data: Path) -> dict[str, float]:
     return {name: round(size / 1e6, 1) for name, size in sorted(sizes.items()) if size > 1e5}
 
 
-def _as_tables(settings: str) -> str:
-    """Room for a second source on the last farm, and for a second file of power."""
-    return re.sub(r"weather = \[\{ (.*) \}\]", r"[[farms.weather]]\n\1", settings).replace("_power.csv", "_power*.csv")
+def _with_power_pattern(settings: str) -> str:
+    """Room for a second file of power."""
+    return settings.replace("_power.csv", "_power*.csv")
 
 
 def main(nights: int = 30, farms: int = 7) -> None:

@@ -1,7 +1,7 @@
 """Weather runs on the step grid, looked up by what had arrived at an issue time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 
@@ -75,6 +75,9 @@ class Runs:
         cells[self.by_valid] = np.where(found < 0, self.by_valid, found)
         return cells
 
+    def with_leads(self, lead_hours: np.ndarray) -> "Runs":
+        return replace(self, lead_hours=lead_hours.astype(np.float32))
+
     @cached_property
     def _stretches(self) -> tuple[np.ndarray, np.ndarray]:
         """For each cell, the first and the last of its unbroken stretch."""
@@ -92,6 +95,29 @@ def take(per_cell: np.ndarray, cells: np.ndarray) -> np.ndarray:
     taken = per_cell.take(cells, axis=0, mode="clip")
     taken[cells < 0] = np.nan
     return taken
+
+
+def merge_runs(sources: Sequence[Runs]) -> tuple[Runs, list[np.ndarray]]:
+    """Several sources as one, with a run for each step at which any of theirs arrives. It has no variables or leads.
+
+    Also, for each source, its newest cell at each of those cells, or -1.
+    """
+    keys = np.unique(np.concatenate([runs.keys for runs in sources]))
+    valid, arrival = keys >> _KEY_BITS, (keys & ((1 << _KEY_BITS) - 1)) - _KEY_OFFSET
+    by_arrival = np.argsort(arrival, kind="stable")
+    places = [runs.find(arrival, valid)[by_arrival] for runs in sources]
+    valid, arrival = valid[by_arrival], arrival[by_arrival]
+    merged = Runs(
+        variables=(),
+        values=np.empty((len(keys), 0), np.float32),
+        run=np.cumsum(np.diff(arrival, prepend=arrival[:1]) != 0),
+        valid=valid,
+        arrival=arrival,
+        lead_hours=np.full(len(keys), np.nan, np.float32),
+        by_valid=np.argsort(by_arrival),
+        keys=keys,
+    )
+    return merged, places
 
 
 def align_runs(weather: Weather, step: timedelta, variables: Sequence[str] | None = None) -> Runs:

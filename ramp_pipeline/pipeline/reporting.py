@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline import __version__
 from ramp_pipeline.alerts.announcer import read_state
 from ramp_pipeline.chain.trained import modelled_as
 from ramp_pipeline.config import MAIN_RULE, TOTAL
 from ramp_pipeline.errors import ConfigError, StorageError
+from ramp_pipeline.pipeline.ingestion.asset_code import code_fingerprint
 from ramp_pipeline.pipeline.ingestion.data_warnings import flag_counts, stored_warnings
 from ramp_pipeline.pipeline.ingestion.run_coverage import stored_run_coverage
 from ramp_pipeline.pipeline.live.issuer import open_issuer
@@ -105,7 +105,10 @@ def _trust(project: Project, target: str) -> str:
 def _cached(project: Project, name: str, inputs: tuple[object, ...], render: Callable[[], str]) -> str:
     """Drawing takes seconds, and the scores change only once a night."""
     path = project.data / "ledger" / "report" / f"{name}.json"
-    key, saved = fingerprint(*inputs, project.config.model_dump(mode="json"), __version__), read_json(path)
+    key, saved = (
+        fingerprint(*inputs, project.config.model_dump(mode="json"), code_fingerprint("report")),
+        read_json(path),
+    )
     if saved.get("key") != key:
         write_json(path, saved := {"key": key, "html": render()})
     return saved["html"]

@@ -37,7 +37,7 @@ def borrow_stages(named: Mapping[str, Stages], history: History, target: str) ->
     ]
     moved = [each for source in chain(*curves) if (each := _moved(source, history, target))]
     # With no weather that the lenders know, it goes by the first one's.
-    hourly = replace(first.hourly, sources=tuple(moved) or first.hourly.sources)
+    hourly = replace(first.hourly, sources=tuple(moved) or first.hourly.sources, source_scores=())
     step = replace(_mean_step([lender.step for lender in lenders]), peers={}, n_peers=n_peers, inertia=_INERTIA)
     if history.measured[target].count() * history.step < _LEAST_READINGS:
         return replace(first, hourly=hourly, step=step)
@@ -52,7 +52,9 @@ def _mean_step(models: list[StepModel]) -> StepModel:
     alike = [
         ridge
         for ridge in (model.ridge for model in models)
-        if ridge.coefficients.shape == first.coefficients.shape and (ridge.has_weather == first.has_weather).all()
+        if ridge.features == first.features
+        and ridge.coefficients.shape == first.coefficients.shape
+        and (ridge.has_weather == first.has_weather).all()
     ]
     coefficients, mean_power = (
         np.mean([each.coefficients for each in alike], axis=0),
@@ -80,9 +82,12 @@ def _moved(source: SourceModel, history: History, farm: str) -> SourceModel | No
     """The lender's neighbours say nothing of this place, so they are given no farm, and its own wind stands in."""
     own = source.inputs.own
     feeds = [feed for feed in history.feeds.get(farm, ()) if set(own.variables) <= set(feed.variables)]
-    if not feeds:
+    names = [feed.source for feed in feeds]
+    blended = own.blend.sources[1:] if own.blend else ()
+    has_blended = any(set(each.variables) <= set(history.feed(farm, each.source).variables) for each in blended)
+    if not names and not has_blended:
         return None
-    feed = next((feed for feed in feeds if feed.source == own.source), feeds[0])
+    name = own.source if own.source in names or has_blended else names[0]
     neighbours = tuple(replace(each, farm="") for each in source.inputs.neighbours)
-    inputs = replace(source.inputs, own=replace(own, farm=farm, source=feed.source), neighbours=neighbours)
+    inputs = replace(source.inputs, own=replace(own, farm=farm, source=name), neighbours=neighbours)
     return replace(source, inputs=inputs)

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ramp_pipeline.history.past import History
+from ramp_pipeline.methods.scenarios.binned_curve import binned_curve
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.scaled_source import Scaled
 
 DEVIATION_PER_MEAN = 1.25  # Derived: a normal error's standard deviation over its mean size, the root of pi / 2.
-_CURVE_POINTS = 16  # Budget: the resolution of the members' power curve.
 _MAX_GAIN = 1.5  # Guard: for an ensemble that is too sure of itself.
 _MAX_SHARE = 0.85  # Guard: of an error's variance, since no ensemble knows of outages.
 _POOLED = timedelta(hours=5)  # Guard: neighbouring leads share a gain, which alone would be noisy.
@@ -43,9 +43,8 @@ def fit_member_curve(source: Scaled, history: History, power: np.ndarray) -> Mem
     }
     if not relevance:
         return None
-    values = prepared.quantities[quantity := max(relevance, key=relevance.__getitem__)]
-    groups = np.array_split(np.argsort(values)[: np.isfinite(values).sum()], _CURVE_POINTS)
-    return MemberCurve(quantity, *(np.array([each[group].mean() for group in groups]) for each in (values, power)))
+    quantity = max(relevance, key=relevance.__getitem__)
+    return MemberCurve(quantity, *binned_curve(prepared.quantities[quantity], power))
 
 
 def variance_of(members: np.ndarray) -> np.ndarray:

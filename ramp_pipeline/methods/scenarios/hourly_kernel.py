@@ -1,4 +1,4 @@
-"""Power from weather: a kernel ridge and a committee for each source, read as a path from each issue time."""
+"""Power from weather: a model for each source or blend of sources, read as a path from each issue time."""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -13,6 +13,7 @@ from ramp_pipeline.methods.scenarios.learning import Learning
 from ramp_pipeline.methods.scenarios.lessons import MIN_CELLS, lessons_of
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks
 from ramp_pipeline.methods.scenarios.source_model import SourceModel, fit_source_model
+from ramp_pipeline.methods.scenarios.source_scores import SourceScore, score_sources
 
 MARGIN = timedelta(hours=6)
 """How far a path runs before the issue time and beyond the horizon."""
@@ -43,6 +44,7 @@ class WeatherPaths:
 class HourlyKernel:
     sources: tuple[SourceModel, ...]
     mean_power: float
+    source_scores: tuple[SourceScore, ...] = ()
 
     def paths(self, history: History, rows: np.ndarray, n_leads: int) -> WeatherPaths:
         cells = [source.predict(history, *_issue_and_valid(history, rows, n_leads)) for source in self.sources]
@@ -145,4 +147,5 @@ def fit_hourly_kernel(
         for source, share in zip(sources, shares, strict=True)
     )
     model = HourlyKernel(models, float(np.nanmean(measured)))
-    return model, model.read(cells, history, rows, n_leads)
+    paths = model.read(cells, history, rows, n_leads)
+    return replace(model, source_scores=score_sources(history, target, models, paths.now)), paths

@@ -36,7 +36,8 @@ _SHAPE_CAUTION, _FAR_CAUTION = 6, 50
 _PRIORS = {"steepness x fortnight's drift": 0.9, "steepness x daily error": 0.4}
 _MAX_RUN_LEAD_H, _RUN_LEAD_UNIT_H = 72, 48  # Guard, and a unit that centres a two-day run on 0.
 _NAMED_PEERS = 7  # Budget: the likest farms, whose readings get regressors of their own.
-_RETIRED: Names = ()  # Regressors that new fits leave out. They are still made, for the stored models that name them.
+# Regressors that new fits leave out. They are still made, for the stored models that name them.
+_RETIRED: Names = ("doubt x *",)
 # Which of the groups that need nothing, power, weather and both each state may use.
 _GROUPS_BY_STATE = np.array([[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]], bool)
 

@@ -1,6 +1,6 @@
 """One source's runs on the grid, as the quantities that follow from its variables. An ensemble is one source."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ramp_pipeline.history.past import Weather
 from ramp_pipeline.history.runs import Runs, align_columns, align_runs, columns_of
-from ramp_pipeline.wind_names import components, ensemble_members, is_bearing, speeds_with_bearings
+from ramp_pipeline.wind_names import components, ensemble_members, is_bearing, is_speed, speeds_with_bearings
 
 Columns = dict[str, np.ndarray]
 N_MEMBERS = 20  # Budget: the members that reach the scenarios. It divides the default number of those.
@@ -43,6 +43,16 @@ def on_grid_linearly(feed: Weather, step: timedelta, variables: tuple[str, ...])
     """As models of release 0.1 were trained: straight lines, and each member a variable."""
     runs = align_runs(feed, step, variables)
     return Quantities(runs, _derive(dict(zip(runs.variables, runs.values.T, strict=True)))[0], {})
+
+
+def wind_speeds(quantities: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """The wind speeds among a source's quantities, each with its eastward and northward components if it has them."""
+    found: dict[str, tuple[str, ...]] = {
+        f"speed {east}": (east, north) for east, north in components(quantities).items()
+    }
+    found = {name: pair for name, pair in found.items() if name in quantities}
+    found |= {name: (f"u {name}", f"v {name}") for name in quantities if f"u {name}" in quantities}
+    return found or dict.fromkeys(filter(is_speed, quantities), ())
 
 
 def _mean(members: np.ndarray) -> np.ndarray:
