@@ -8,7 +8,7 @@ import pandas as pd
 from ramp_pipeline.chain.misfits import adapt, chosen_otherwise, misfits
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import TOTAL, format_duration
-from ramp_pipeline.errors import FeatureMismatch, StorageError
+from ramp_pipeline.errors import StorageError
 from ramp_pipeline.history.past import label_history
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.run_coverage import describe_failed_fetches
@@ -17,6 +17,7 @@ from ramp_pipeline.pipeline.registry.champion import (
     crown,
     current_champion,
     find_version,
+    open_version,
     record,
     rollback_version,
 )
@@ -64,7 +65,7 @@ def _vacancy(registry: Registry) -> tuple[str, bool]:
     try:
         if not (champion := current_champion(registry)):
             return "there was no champion", False
-        trained, now = registry.load(champion).config, registry.config
+        trained, now = open_version(registry, champion).config, registry.config
     except (StorageError, MisfitError) as error:
         return f"the champion cannot be used. {error}", False
     conflicts = misfits(trained, now)
@@ -145,7 +146,7 @@ def _try(build: Build, registry: Registry, champion: Version, version: Version) 
     if len(unseen) * config.step < settings.trial or version.tags.get("tried_on") == truth.fingerprint:
         return None
     try:
-        challenger = registry.load(version)
+        challenger = open_version(registry, version)
     except StorageError as error:
         return "refused", str(error), {}
     if changes := misfits(challenger.config, config) or chosen_otherwise(challenger.config, config):
@@ -161,11 +162,7 @@ def _try(build: Build, registry: Registry, champion: Version, version: Version) 
         )
         return block_losses(chain, seen, period, labels, issue_times)
 
-    try:
-        champion_losses = losses(adapt(registry.load(champion), config))
-    except FeatureMismatch as error:
-        return "passed", f"version {champion.number} cannot be used. {error}", {}
-    comparisons = compare(champion_losses, losses(adapt(challenger, config)))
+    comparisons = compare(losses(adapt(registry.load(champion), config)), losses(adapt(challenger, config)))
     is_last_chance = unseen[-1] - start >= settings.max_trial
     verdict, reason = judge(comparisons, settings.tolerance, is_last_chance)
     registry.tag(version, {"tried_on": truth.fingerprint})
