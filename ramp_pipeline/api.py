@@ -1,4 +1,4 @@
-"""The Python API: what the `ramp` command does, with DataFrames and no Dagster.
+"""The Python API: what the `ramp` command does, with DataFrames and no Dagster; and the model alone.
 
 A time is ISO 8601 text or a datetime, in UTC unless it has a zone. A mistake raises `RampError`.
 """
@@ -19,9 +19,11 @@ from ramp_pipeline.chain.trained import modelled_as
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config, parse_section
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import ConfigError, RampError, TrainingError, suggest
+from ramp_pipeline.estimator import RampForecaster
 from ramp_pipeline.methods.catalogue import make_method
-from ramp_pipeline.onboarding.dataframes import add_rows, as_file, create_project
+from ramp_pipeline.onboarding.dataframes import add_rows, create_project
 from ramp_pipeline.onboarding.demo_project import write_demo
+from ramp_pipeline.onboarding.frame_reading import as_file
 from ramp_pipeline.pipeline.ingestion.build import open_build
 from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 from ramp_pipeline.pipeline.live.issuer import Issuer, open_issuer
@@ -36,7 +38,7 @@ from ramp_pipeline.verification.findings import Findings, at_leads, check_leads,
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.verification.tallies import SCORES, summarise
 
-__all__ = ["Findings", "Project", "RampError"]
+__all__ = ["Findings", "Project", "RampError", "RampForecaster"]
 Place = str | os.PathLike[str]
 Span = str | timedelta | None
 Leads = Sequence[float] | None
@@ -73,9 +75,9 @@ class Project:
         """Make a project from tables. `capacity_mw` is by farm, and `settings` are the keys of `ramp.toml`.
 
         `power` has `farm`, `time` (the interval's end) and `power_mw`, and may have `capacity_mw`, `available_mw`,
-        `limit_mw` and `possible_mw`. `weather` has `farm`, `issue_time`, `valid_time` and the variables. `outages` has
-        `farm`, `start`, `end`, any other column of an outage file, and `part_mw` where a part needs its capacity.
-        With one farm, `farm` may be left out.
+        `limit_mw` and `possible_mw`. `weather` has `farm`, `issue_time`, `valid_time` and the variables, and `source`
+        where a farm has several. `outages` has `farm`, `start`, `end`, any other column of an outage file, and
+        `part_mw` where a part needs its capacity. With one farm, `farm` may be left out.
         """
         create_project(Path(folder).expanduser(), capacity_mw, power, weather, settings, outages)
         return cls(folder)

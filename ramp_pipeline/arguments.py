@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ramp_pipeline.errors import ConfigError
+from ramp_pipeline.errors import ConfigError, NotADuration
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +61,7 @@ def parse_issue_times(
         raise ConfigError(f"{last_name} ({last}) is before {first_name} ({first}). Swap them.")
     try:
         spacing = parse_duration(every or step)
-    except ValueError as error:
+    except NotADuration as error:
         raise ConfigError(f"{every_name}: {error}.") from None
     if not spacing or spacing % step:
         raise ConfigError(f"{every_name} must be a whole number of the project's {format_duration(step)} steps.")

@@ -38,8 +38,13 @@ def check_config(config: Config) -> None:
         raise ConfigError(
             f"ramp.toml: the method '{config.method}' forecasts no groups. Take them out, or use the default."
         )
-    for name in (config.method, *config.methods):
-        make_method(with_method(config, name))
+    for name in dict.fromkeys((config.method, *config.methods)):
+        make_method(with_method(config, name)).check_settings()
+
+
+def trusted_types(config: Config) -> tuple[str, ...]:
+    """The further types that a stored regressor may hold. Pass the project's own settings, never a stored model's."""
+    return tuple(config.methods.get("scenarios", {}).get("trusted_types", ()))
 
 
 def with_method(config: Config, name: str, **settings: Any) -> Config:

@@ -1,13 +1,14 @@
 """Dataclasses of arrays as `.npz` files, with no pickle.
 
 An archive holds arrays and one JSON document. It names no class: the caller says what type to read,
-and that type's annotations say the rest. So a file can never make this code import or run anything.
+and that type's annotations say the rest. The one exception is a scikit-learn estimator, which is kept in skops's
+format and is rebuilt only from the types that the caller trusts.
 """
 
 import json
 import types
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -16,10 +17,11 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from ramp_pipeline.errors import StorageError
+from ramp_pipeline.learners.skops_format import dump_estimator, load_estimator
 from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.tables import FORMAT_VERSION, DamagedFile
 
-_ARRAY = "$array"
+_ARRAY, _ESTIMATOR = "$array", "$estimator"
 _type_hints = cache(get_type_hints)
 
 
@@ -30,13 +32,17 @@ def save_archive(path: Path, value: Any) -> None:
         np.savez(file, allow_pickle=False, document=np.frombuffer(document.encode(), np.uint8), **arrays)
 
 
-def load_archive(path: Path) -> Any:
-    """Dataclasses come back as dicts, for `restore`."""
+def load_archive(path: Path, trusted_types: Collection[str] = ()) -> Any:
+    """Dataclasses come back as dicts, for `restore`. `trusted_types` must be the reader's own, never a file's."""
+
+    def decode(node: dict[str, Any]) -> Any:
+        if _ESTIMATOR in node:
+            return load_estimator(node[_ESTIMATOR].tobytes(), trusted_types)
+        return arrays[node[_ARRAY]] if _ARRAY in node else node
+
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            document = json.loads(
-                arrays["document"].tobytes(), object_hook=lambda node: arrays[node[_ARRAY]] if _ARRAY in node else node
-            )
+            document = json.loads(arrays["document"].tobytes(), object_hook=decode)
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise DamagedFile(str(path), error) from None
     if document["format_version"] > FORMAT_VERSION:
@@ -57,6 +63,8 @@ def _flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[name := f"a{len(arrays)}"] = value
         return {_ARRAY: name}
+    if hasattr(value, "get_params"):
+        return {_ESTIMATOR: _flatten(np.frombuffer(dump_estimator(value), np.uint8), arrays)}
     if is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):

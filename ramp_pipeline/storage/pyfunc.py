@@ -4,9 +4,10 @@ Registered models name this module as their loader, so it must keep its name.
 """
 
 import json
+import os
 import shutil
 import tempfile
-from importlib.metadata import version
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,12 @@ import pandas as pd
 from ramp_pipeline.chain.served_input import INPUT_COLUMNS, raw_from_frame
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.errors import ConfigError, InputError
+from ramp_pipeline.learners.regressor_names import classes_named
 from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 
 CHAIN_FOLDER = "data/chain"
+TRUSTED_TYPES_VARIABLE = "RAMP_TRUSTED_TYPES"
+"""Full names, separated by commas. Whoever serves a model has no `ramp.toml` to list them in."""
 # The package is on no index, so a model carries the code that forecasts.
 _NOT_SERVED = shutil.ignore_patterns(
     "__pycache__", "cli", "console", "defs", "onboarding", "pipeline", "report", "alerts", "fetching"
@@ -45,8 +49,18 @@ def save_model(chain: Chain, folder: Path) -> None:
             data_path=str(Path(scratch, "chain")),
             mlflow_model=Model(signature=ModelSignature(inputs, params=params)),
             code_paths=[str(code)],
-            pip_requirements=[f"{name}=={version(name)}" for name in _NEEDED],
+            pip_requirements=[f"{name}=={version(name)}" for name in _needed_packages(chain)],
         )
+
+
+def _needed_packages(chain: Chain) -> list[str]:
+    """With skops and the packages of the user's regressor, if the chain has one."""
+    own = chain.method.settings.model_dump(mode="json")
+    if not (classes := classes_named(own.get("regressor"), own.get("regressor_params"))):
+        return _NEEDED
+    providers = packages_distributions()
+    modules = sorted({name.partition(".")[0] for name in classes} - {"ramp_pipeline"})
+    return list(dict.fromkeys([*_NEEDED, "skops", *(name for each in modules for name in providers.get(each, ()))]))
 
 
 class ServedChain:
@@ -62,18 +76,25 @@ class ServedChain:
         params, config = params or {}, self.chain.config
         try:
             raw = raw_from_frame(config, pd.DataFrame(model_input))
-            asked = [params["issue_time"]] if params.get("issue_time") else []
+            asked = [_parse_issue_time(params["issue_time"])] if params.get("issue_time") else []
             known = asked or [table["time"].iloc[-1] for table in raw.power.values()]
             if not known:
                 raise InputError("The input has no power rows. Add some, or pass the issue_time parameter.")
             times = pd.DatetimeIndex([pd.to_datetime(known, utc=True).max().floor(config.step)])
             targets = [params["target"]] if params.get("target") else None
             return self.chain.forecast(self.chain.clean(raw, times), times, targets, version=self.version)
-        except (ConfigError, InputError, ValueError) as error:
+        except (ConfigError, InputError) as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
+
+
+def _parse_issue_time(text: str) -> pd.Timestamp:
+    if pd.isna(time := pd.to_datetime(text, utc=True, errors="coerce")):
+        raise InputError(f"The issue_time parameter, '{text}', is not a time. Write it like 2024-03-20T12:00Z.")
+    return time
 
 
 def _load_pyfunc(data_path: str) -> ServedChain:
     note = Path(data_path, "version.json")
     number = json.loads(note.read_text(encoding="utf-8"))["version"] if note.exists() else "unregistered"
-    return ServedChain(load_chain(Path(data_path)), str(number))
+    trusted_types = os.environ.get(TRUSTED_TYPES_VARIABLE, "").replace(",", " ").split()
+    return ServedChain(load_chain(Path(data_path), trusted_types), str(number))

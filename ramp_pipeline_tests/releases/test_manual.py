@@ -25,7 +25,9 @@ OUTAGES_GUIDE = "docs/guides/outages.md"
 RUN_BY = {
     "README.md": None,
     "docs/guides/alerts.md": "test_sending",
+    "docs/guides/features.md": "test_changed_features",
     "docs/guides/install.md": "test_install",
+    "docs/guides/notebook.md": "test_notebook_guide",
     "docs/guides/operations.md": None,
     "docs/guides/own-data.md": None,
     "docs/guides/promotion.md": "test_promotion",
@@ -122,6 +124,7 @@ def test_ramp_read_sums_columns_and_picks_rows(tmp_path, ramp):
 
 def test_the_python_page_runs_in_silence_with_no_dagster(tmp_path):
     setup = "import sys, pandas, ramp_pipeline.onboarding.demo_project as demo; sys.modules['dagster'] = None"
+    setup += "; import ramp_pipeline.api; assert not {'mlflow', 'skops'} & set(sys.modules)"
     code = "\n".join([setup, "demo._HISTORY = pandas.Timedelta('60D')", *blocks("docs/reference/python.md", "python")])
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

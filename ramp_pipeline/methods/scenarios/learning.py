@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.history.past import History
+from ramp_pipeline.learners.user_regressor import UserRegressor
 
 _LIKENESS_ROWS = 2000  # Budget: the steps on which two farms are compared.
 
@@ -21,6 +22,8 @@ class Learning:
     neighbours: int
     landmarks: int
     seed: int
+    regressor: UserRegressor | None = None
+    """In place of the kernel and the committee."""
 
     def recency(self, steps: np.ndarray, step: timedelta) -> np.ndarray:
         """Weights that halve with every `half_life` of age, and average 1."""

@@ -1,23 +1,27 @@
 """Calibrated ramp probabilities from power scenarios."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import partial
-from typing import Any, ClassVar
+from functools import cache, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from pydantic import Field, field_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Duration, Section
+from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import MAX_GAP
 from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.lazy import Lazy
+from ramp_pipeline.learners.regressor_names import build_estimator, class_name
 from ramp_pipeline.learners.samplers import find_sampler
 from ramp_pipeline.learners.seeds import derive_seed
+from ramp_pipeline.learners.user_regressor import UserRegressor
 from ramp_pipeline.methods.protocol import Fitted, Forecast, HourlyFitter, Method, RampForecast, Stage, Stages
 from ramp_pipeline.methods.scenarios.borrowing import borrow_stages
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, PathForecast
@@ -55,6 +59,21 @@ class ScenarioSettings(Section):
     classifiers: bool = True
     sampler: str = _USUAL_SAMPLER
     trees: int = Field(default=30, ge=0, le=2000)
+    regressor: Any = None
+    """The full name of a class, or from Python an estimator. Reading these settings never imports it."""
+    regressor_params: dict[str, Any] = Field(default_factory=dict)
+    trusted_types: tuple[str, ...] = Field(default=(), exclude=True)
+    """They say what may be read back, and do not shape a model."""
+
+    @model_validator(mode="after")
+    def _check_regressor_params(self) -> Self:
+        if self.regressor_params and not isinstance(self.regressor, str):
+            raise ValueError("regressor_params needs the name of a class in regressor. Add that, or take them out")
+        return self
+
+    @field_serializer("regressor")
+    def _regressor_name(self, regressor: Any) -> str | None:
+        return regressor if regressor is None or isinstance(regressor, str) else class_name(regressor)
 
     @field_validator("sampler")
     @classmethod
@@ -114,6 +133,20 @@ class Scenarios(Method[ScenarioSettings]):
     def borrow(self, lenders: Mapping[str, Stages], history: History, target: str) -> Stages:
         return borrow_stages(lenders, history, target)
 
+    def check_settings(self) -> None:
+        own = self.settings
+        if isinstance(own.regressor, str):
+            _check_named_regressor(own.regressor, json.dumps(own.regressor_params, default=str), own.trusted_types)
+        elif regressor := self._user_regressor():
+            regressor.check()
+
+    def _user_regressor(self) -> UserRegressor | None:
+        """Only for checking and fitting, since it imports the class. A stored model holds its own, fitted."""
+        own = self.settings
+        if isinstance(own.regressor, str):
+            return UserRegressor(build_estimator(own.regressor, own.regressor_params), own.trusted_types)
+        return None if own.regressor is None else UserRegressor(own.regressor, own.trusted_types)
+
     @property
     def _learning(self) -> Learning:
         own, config = self.settings, self.config
@@ -127,7 +160,8 @@ class Scenarios(Method[ScenarioSettings]):
         return sample_issue_times(history, self.settings.issue_times, self._learning)
 
     def hourly_fitter(self, history: History) -> HourlyFitter:
-        shared = fit_shared_networks(history, self._learning) if self.settings.committee else None
+        has_committee = self.settings.committee and self.settings.regressor is None
+        shared = fit_shared_networks(history, self._learning) if has_committee else None
         return partial(self._fit_hourly, shared, self._sample(history))
 
     def fit_hourly(self, history: History, target: str) -> Fitted[HourlyKernel]:
@@ -136,7 +170,8 @@ class Scenarios(Method[ScenarioSettings]):
     def _fit_hourly(
         self, shared: SharedNetworks | None, rows: np.ndarray, history: History, target: str
     ) -> Fitted[HourlyKernel]:
-        model, paths = fit_hourly_kernel(history, target, rows, self.config.n_leads, self._learning, shared)
+        learning = replace(self._learning, regressor=self._user_regressor())
+        model, paths = fit_hourly_kernel(history, target, rows, self.config.n_leads, learning, shared)
         return Fitted(model, vars(paths), _errors(paths.now - history.measured[target].to_numpy()))
 
     def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[StepModel]:
@@ -294,6 +329,15 @@ class Scenarios(Method[ScenarioSettings]):
     def _ahead(self, series: pd.Series, rows: np.ndarray) -> np.ndarray:
         """(leads, issues)."""
         return windows(series.to_numpy(np.float32), rows, np.arange(1, self.config.n_leads + 1)).T
+
+
+@cache
+def _check_named_regressor(name: str, params_json: str, trusted_types: tuple[str, ...]) -> None:
+    """Once in a process, since a live step reads the settings afresh."""
+    try:
+        UserRegressor(build_estimator(name, json.loads(params_json)), trusted_types).check()
+    except ConfigError as error:
+        raise ConfigError(f"methods.scenarios.regressor: {error}") from None
 
 
 def _errors(errors: np.ndarray) -> dict[str, float]:

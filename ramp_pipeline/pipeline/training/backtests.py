@@ -24,6 +24,8 @@ from ramp_pipeline.verification.unseen_period import Scheme, score_period
 
 log = logging.getLogger(__name__)
 _ALL = "all"
+_DEFAULT_LEARNERS = "scenarios:default"
+"""The default method without the project's `regressor`."""
 
 
 class BacktestPlan(Section):
@@ -40,6 +42,9 @@ class BacktestPlan(Section):
     def contenders(self, config: Config) -> dict[str, Config]:
         found = {}
         for name in self.methods or (config.method,):
+            if name == _DEFAULT_LEARNERS:
+                found[name] = with_method(config, "scenarios", regressor=None, regressor_params={})
+                continue
             method, _, approach = name.partition(":")
             known = find_method(method).approaches
             if approach and approach not in known:
@@ -66,6 +71,8 @@ def make_plan(
             names += list(METHODS)
         elif approach == _ALL:
             names += [f"{method}:{each}" for each in find_method(method).approaches] or [method]
+            if method == "scenarios" and config.methods.get(method, {}).get("regressor"):
+                names.append(_DEFAULT_LEARNERS)
         else:
             names.append(name)
     if retrain_every < 1:
@@ -113,7 +120,14 @@ def backtest_asset(plan: BacktestPlan) -> TableAsset:
     def settings(config: Config) -> dict[str, object]:
         return score_settings(config) | {"backtest": plan.model_dump(exclude={"first_month"})}
 
-    return TableAsset("backtest", key, settings, make, other_tables=part_tables("backtest"))
+    return TableAsset(
+        "backtest",
+        key,
+        settings,
+        make,
+        other_tables=part_tables("backtest"),
+        contenders=lambda config: plan.contenders(config).values(),
+    )
 
 
 def schedule_plan(
