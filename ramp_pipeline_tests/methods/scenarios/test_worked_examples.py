@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.rich_weather import simulated_ensemble
+from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.methods.scenarios.committee import fit_committee
 from ramp_pipeline.methods.scenarios.ensemble import fit_gain, share_spread
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, N_STATES, NEITHER, POWER_ALONE, WEATHER_ALONE
@@ -63,3 +65,11 @@ def test_members_take_over_a_share_of_the_errors_variance_and_leave_the_rest(gai
     np.testing.assert_allclose(scaled, members * share**0.5, rtol=1e-3)
     np.testing.assert_allclose(left[[BOTH, WEATHER_ALONE]], 0.1 * (1 - share) ** 0.5, rtol=1e-3)
     np.testing.assert_array_equal(left[[POWER_ALONE, NEITHER]], 0.1)
+
+
+@pytest.mark.slow
+def test_training_gives_a_gain_to_an_ensemble_whose_spread_foretells_its_errors():
+    case, quick = simulated_ensemble(days=70, farms=1), {"landmarks": 40, "members": 20, "folds": 3}
+    config = case.config(methods={"scenarios": quick | {"committee": False, "classifiers": False}})
+    (stages,) = fit_chain(config, case.history(config)).models.values()
+    assert stages.step.member_gain.mean() > 0.3

@@ -1,0 +1,44 @@
+"""The first steps and the spread find what was planted in their errors."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ramp_pipeline.methods.scenarios.feed_states import BOTH, N_STATES, WEATHER_ALONE
+from ramp_pipeline.methods.scenarios.first_steps import fit_first_steps
+from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN
+from ramp_pipeline.methods.scenarios.situation import Recent, Situation
+from ramp_pipeline.methods.scenarios.spread import fit_spread
+from ramp_pipeline_tests.fleets import HOUR
+
+N_LEADS = 5
+
+
+def test_a_path_that_moves_twice_too_far_from_the_last_reading_is_drawn_back_for_four_hours():
+    random = np.random.default_rng(0)
+    last, moves = random.uniform(0.2, 0.8, 2000), random.uniform(-0.2, 0.2, (N_LEADS, 2000))
+    own = SimpleNamespace(power=last, held_back=np.zeros(2000))
+    now = SimpleNamespace(own=own, rows=np.arange(2000), step=HOUR, n_leads=N_LEADS, power_trust=np.ones(2000))
+    paths = np.tile(last + moves, (N_STATES, 1, 1))
+    mended = fit_first_steps(now, paths, last + moves / 2).mend(now, paths)
+    fading = np.sqrt([1, 0.75, 0.5, 0.25, 0])[:, None]
+    np.testing.assert_allclose(mended[BOTH], last + moves - fading * moves / 2, atol=0.005)
+    np.testing.assert_array_equal(mended[WEATHER_ALONE], paths[WEATHER_ALONE])
+
+
+def at_half_power(errors, is_known):
+    """Hourly weather errors of these sizes, at a farm whose weather always says half of capacity."""
+    rows, known = np.arange(0, len(errors), 12), np.full(len(errors), float(is_known))
+    own = Recent(0.5 + errors * known, known, errors * known, known, 0 * known)
+    path = np.full((N_LEADS + 1 + 2 * (MARGIN // HOUR), len(rows)), 0.5)
+    trust, members = np.ones((N_LEADS, len(rows))), np.zeros((0, N_LEADS, len(rows)))
+    return Situation(HOUR, rows, rows, path, path, path, 0 * path, trust, own, [], members)
+
+
+def test_with_no_recent_reading_the_spread_is_that_of_a_bad_season():
+    errors = np.repeat([0.05, 0.2], 24 * 300)
+    seen, blind = at_half_power(errors, True), at_half_power(errors, False)
+    paths = np.full((N_STATES, N_LEADS, len(seen.rows)), 0.5)
+    spread, _ = fit_spread(seen, paths, np.broadcast_to(errors[seen.rows], paths.shape), seed=0)
+    assert spread.predict(blind, paths)[WEATHER_ALONE].mean() == pytest.approx(0.2, rel=0.1)

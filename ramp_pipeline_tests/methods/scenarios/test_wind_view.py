@@ -1,0 +1,28 @@
+"""What the committee sees of a wind whose figures are known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ramp_pipeline.methods.scenarios.learning import Learning
+from ramp_pipeline.methods.scenarios.lessons import lessons_of
+from ramp_pipeline_tests.fleets import DAY, make_config, make_history
+
+
+@pytest.fixture(scope="module")
+def table():
+    """The inputs where the wind blows from the south-west, along (0.6, 0.8), at a speed that follows the power."""
+    history = make_history(make_config())
+    feed = history.weather[0]
+    runs = feed.runs[["issue_time", "valid_time"]]
+    speed = 8 + 10 * history.power["farm1"].reindex(runs["valid_time"]).fillna(0).to_numpy()
+    history = replace(history, weather=(replace(feed, table=runs.assign(u100=0.6 * speed, v100=0.8 * speed)),))
+    learning = Learning(folds=4, gap=8, half_life=730 * DAY, neighbours=0, landmarks=60, seed=0)
+    lesson = next(lessons_of(history, "farm1", learning))
+    return lesson.inputs.gather(history, lesson.cells[::50]).for_committee()
+
+
+@pytest.mark.parametrize("component", [0.6, 0.8])
+def test_the_winds_direction_is_a_unit_vector_whatever_the_speed(table, component):
+    assert np.isclose(table, component, atol=0.015).all(axis=1).sum() == 1
