@@ -18,7 +18,7 @@ _MIN_OVERLAP = timedelta(days=5)  # Guard: a source that shares less with the fi
 _MIN_CORRELATION = 0.5  # Guard: and so does one that hardly agrees with it.
 _LONG_ARCHIVE = 0.8  # Guard: an archive is long from this share of the longest one.
 _ERRORS_LAST = timedelta(hours=12)  # Tuned: each such stretch of history counts as one case against the prior.
-_PRIOR_DEVIATION = 0.7  # Tuned: of the weights' logarithms. With little history, the weights are equal.
+_PRIOR_DEVIATION = 0.3  # Tuned: of the weights' logarithms. With little history, the weights are equal.
 _SAMPLE_CELLS = 10_000  # Budget.
 _MIN_READINGS = 50  # Guard: with fewer beside it, a source cannot be judged.
 
