@@ -40,4 +40,12 @@ def fetched_outages(context: dg.AssetExecutionContext, live: dg.ResourceParam[Li
 @fetching(deps=[fetched_power])
 def fetched_nwp(context: dg.AssetExecutionContext, live: dg.ResourceParam[Live]) -> None:
     """Each provider's weather runs, back to the first measurement, as files."""
-    _report(context, _downloads(context, live).weather())
+    outcomes = _downloads(context, live).weather()
+    if all(outcome.is_failure for outcome in outcomes):
+        _report(context, outcomes)
+        return
+    # One source that is down must not stop the tables that the others fill.
+    for outcome in outcomes:
+        if outcome.is_failure:
+            context.log.warning(str(outcome))
+    context.add_asset_metadata({"outcome": "\n".join(map(str, outcomes))})
