@@ -58,9 +58,15 @@ def usual_run_gaps(history: History) -> dict[str, float]:
     return {feed: float(np.quantile(gap, 0.9, method="lower")) for feed, gap in gaps.items() if len(gap)}
 
 
-def _trained_feeds(feeds: Sequence[Weather], run_gaps_s: Mapping[str, float]) -> Sequence[Weather]:
-    """Those of one farm's sources that the model was trained on. All of them, if it knows none."""
-    return [feed for feed in feeds if f"{feed.farm}/{feed.source}" in run_gaps_s] or feeds
+def _trained_feeds(history: History, farm: str, run_gaps_s: Mapping[str, float]) -> Sequence[Weather]:
+    """Those of the farm's sources that the model was trained on. All of them, if it knows of none."""
+    feeds = history.feeds.get(farm, [])
+    trained = [feed for feed in feeds if f"{farm}/{feed.source}" in run_gaps_s]
+    if trained or not feeds:
+        return trained
+    # Sources that others have replaced in the settings have no runs, so the model's weather counts as missing.
+    replaced = [name.removeprefix(f"{farm}/") for name in run_gaps_s if name.startswith(f"{farm}/")]
+    return [history.feed(farm, source) for source in replaced] or feeds
 
 
 def run_age_and_reach(feed: Weather, issue_times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +98,7 @@ def find_status(
     `causes` holds further ones, each with the issue times at which it applies. `as_run` says how each farm stands.
     """
     farms = list(history.farms_of(target))
-    feeds = [feed for farm in farms for feed in _trained_feeds(history.feeds.get(farm, ()), run_gaps_s) if uses_weather]
+    feeds = [feed for farm in farms for feed in _trained_feeds(history, farm, run_gaps_s) if uses_weather]
     rows = history.positions(issue_times)
     running = {farm: history.capacity_mw[farm].to_numpy()[rows] > 0 for farm in farms}
     step_s = history.step.total_seconds()

@@ -19,7 +19,7 @@ SHIFT = (5 * 365 + 1) * DAY  # so that ICON-EU's archive begins four weeks befor
 END, FARM = SPLIT + SHIFT, fleet()["farm1"]
 SPEED = FARM.weather.query("wind_speed > 0").groupby("valid_time")["wind_speed"].last()
 GEFS = "noaa-gefs-forecast-35-day"
-UNUSABLE = {"gefs": "", "hrrr": "", "ecmwf-ensemble": f'since = "{END:%Y-%m-%d}"\ndelay = "1h"\n'}
+UNUSABLE = {"gefs": "", "hrrr": "", "ecmwf-ensemble": f'since = "{END - 2 * DAY:%Y-%m-%d}"\n'}
 """One is down, one refuses the position, and one begins after the power ends."""
 
 
@@ -28,7 +28,8 @@ def wind(run, leads):
 
 
 def test_two_commands_lead_to_a_forecast_and_a_replay_equals_it_though_a_run_was_late(tmp_path, ramp):
-    FARM.power.assign(time=FARM.power["time"] + SHIFT).to_csv(tmp_path / "meter.csv", index=False)
+    power = FARM.power.assign(time=FARM.power["time"] + SHIFT)
+    power[power["time"] < END - 2 * DAY].to_csv(tmp_path / "meter.csv", index=False)
     init, run = (shlex.split(line)[1:] for line in commands("README.md", "ramp")[:2])
 
     def forecast(hours, *more):
@@ -40,6 +41,7 @@ def test_two_commands_lead_to_a_forecast_and_a_replay_equals_it_though_a_run_was
         assert "2021-05-01" in said and "not for commercial use" in said and not server.requests
         for name, keys in UNUSABLE.items():
             edit_settings(tmp_path, "", f'[[farms.weather]]\nprovider = "{name}"\nurl = "{server.url}"\n{keys}')
+        edit_settings(tmp_path, 'horizon = "48h"', 'horizon = "12h"')
         edit_settings(tmp_path, "", "[training]\nholdout = 0\n[methods.scenarios]\nlandmarks = 60\nmembers = 60\n")
         ran = ramp(tmp_path, *run, "--until", END.isoformat())
         assert "Ramp alerts" in ran.out and "gefs: FAILED" in ran.err and "hrrr: FAILED: it refuses" in ran.err
@@ -51,6 +53,7 @@ def test_two_commands_lead_to_a_forecast_and_a_replay_equals_it_though_a_run_was
         assert "Left out by a failed fetch" in page and '<td class="">99%</td>' in page
         assert "4 series" in ramp(tmp_path, "fetch", "--check", "--until", END.isoformat(), code=2).out
 
+        power.to_csv(tmp_path / "meter.csv", index=False)
         waiting = forecast(7, "--issue")
         service.absent.remove(END)
         served = forecast(8, "--issue")
