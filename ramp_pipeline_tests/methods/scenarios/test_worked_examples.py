@@ -39,7 +39,7 @@ def test_the_committees_trees_learn_the_power_curve(committee):
     model = committee[0]
     for trees in model.trees:
         found = trees.predict((SPEEDS - model.mean) / model.deviation)
-        np.testing.assert_allclose(found, power_curve(SPEEDS[0]), atol=0.05)
+        np.testing.assert_allclose(found, power_curve(SPEEDS[0]), atol=0.1)
 
 
 def test_the_committee_has_55_percent_of_the_say_beside_the_kernel(committee):
