@@ -99,8 +99,10 @@ def _verify_month(
     for (target, day), files in days.items():
         name, start = part_name(LIVE_SCORES, target, month, day), pd.Timestamp(day, tz="UTC")
         truth = measured[target].loc[start - MAX_WINDOW : start + _DAY + config.horizon].dropna()
-        day_key = fingerprint(files, truth.reset_index(), code)
-        if keys.get(name) == day_key and scores.get(name) == ledger["sizes"].get(name):
+        # Releases up to 0.2 keyed a day by its inputs alone. Their scores stand until those inputs change.
+        inputs_key = fingerprint(files, truth.reset_index())
+        day_key = fingerprint(inputs_key, code)
+        if keys.get(name) in (day_key, inputs_key) and scores.get(name) == ledger["sizes"].get(name):
             continue
         parts = [
             score_issued(terms, rows, history(terms.step), target).assign(day=start, model_version=version)
