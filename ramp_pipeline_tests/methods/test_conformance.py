@@ -1,6 +1,6 @@
 """What every method must do."""
 
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,42 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.errors import FeatureMismatch
 from ramp_pipeline.history.past import RawData
 from ramp_pipeline.methods.catalogue import METHODS
+from ramp_pipeline.methods.fujimoto import hourly_forest, ramp_forests, step_forest
+from ramp_pipeline.methods.morales.method import Morales
+from ramp_pipeline.methods.scenarios import first_steps, spread
+from ramp_pipeline.methods.scenarios.step_regressors import StepRegressors
+from ramp_pipeline.methods.scenarios.wind_inputs import WindView
+from ramp_pipeline.methods.xu import rolling
 from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, make_config, make_history, raw_data
 
 pytestmark = pytest.mark.slow
 EVERY_CLEANING_STEP = {"outliers": True, "moving_average": "2h"}
 TIMES = pd.date_range(SPLIT, periods=30, freq="5h")
+
+FEATURE_MAKERS = [
+    (WindView, "kernel_inputs"),
+    (StepRegressors, "named"),
+    (first_steps, "_regressors"),
+    (spread, "_regressors"),
+    (hourly_forest._Rows, "features"),
+    (step_forest._Rows, "features"),
+    (ramp_forests.View, "features"),
+    (rolling, "_inputs"),
+    (rolling, "pattern_features"),
+    (Morales, "features"),
+]
+LEARNERS = {
+    "scenarios": {"WindInputs", "StepRidge", "Spread", "FirstSteps"},
+    "fujimoto": {"HourlyForest", "StepForest", "RampForests"},
+    "xu": {"Engine", "Correction"},
+    "ren": {"PathNetwork", "BandClassifiers"},
+    "morales": {"PathNetwork", "BandClassifiers"},
+    "yu": {"Differences"},
+}
 
 
 def fit(method):
@@ -83,6 +111,48 @@ def test_a_saved_chain_forecasts_as_before_and_holds_no_pickle(chain, tmp_path):
     for path in tmp_path.glob("*.npz"):
         with np.load(path, allow_pickle=False) as arrays:
             assert all(arrays[name].dtype != object for name in arrays)
+
+
+def reordered(made):
+    """With every dict of features reversed, and one more feature put first."""
+    if isinstance(made, dict):
+        return {"a new one": next(iter(made.values())) * 0 + 7, **dict(reversed(made.items()))}
+    return type(made)(map(reordered, made))
+
+
+def test_moving_and_adding_features_in_the_code_changes_no_number_of_a_fitted_model(chain, monkeypatch):
+    before = forecast(chain, TIMES[:3])
+    for owner, name in FEATURE_MAKERS:
+        make = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *arguments, make=make: reordered(make(*arguments)))
+    pd.testing.assert_frame_equal(forecast(chain, TIMES[:3]), before, check_exact=True)
+
+
+def with_a_lost_feature(model, learner):
+    """The model, in which each learner of that class names a feature that the code does not make."""
+
+    def renamed(names):
+        return ("lost", *names[1:]) if isinstance(names[0], str) else tuple(map(renamed, names))
+
+    if type(model).__name__ == learner:
+        field = "kernel_features" if learner == "WindInputs" else "features"
+        return replace(model, **{field: renamed(getattr(model, field))})
+    if is_dataclass(model):
+        own = [field.name for field in fields(model) if field.init]
+        return replace(model, **{name: with_a_lost_feature(getattr(model, name), learner) for name in own})
+    if isinstance(model, dict):
+        return {key: with_a_lost_feature(item, learner) for key, item in model.items()}
+    if type(model) in (list, tuple):
+        return type(model)(with_a_lost_feature(item, learner) for item in model)
+    return model
+
+
+def test_each_learner_refuses_to_go_without_a_feature_even_where_there_is_no_data(chain):
+    """The check of a champion relies on a forecast from no data."""
+    for learner in LEARNERS[chain.config.method]:
+        broken = replace(chain, models=with_a_lost_feature(dict(chain.models), learner))
+        with pytest.raises(FeatureMismatch, match="does not make: 'lost'"):
+            forecast(broken, TIMES[:1], RawData({}, {}))
 
 
 @pytest.mark.parametrize("lost", [("power",), ("weather",), ("power", "weather")])

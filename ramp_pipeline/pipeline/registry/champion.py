@@ -127,8 +127,8 @@ def _forecast_without_data(chain: Chain) -> None:
     times = pd.DatetimeIndex([chain.trained_until]).floor(chain.config.step)
     history = chain.clean(RawData({}, {}), times)
     forecasts = chain.method.predict(chain.models, history, times, list(chain.models))
-    for target in forecasts:
-        forecasts[target]
+    for target in chain.models:
+        _ = forecasts[target]  # a method may work out each one only when it is read
 
 
 def load_champion(data: Path, config: Config) -> Model:
