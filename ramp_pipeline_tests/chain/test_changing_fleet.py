@@ -129,7 +129,7 @@ def test_a_new_farm_leans_on_the_lender_that_its_first_days_resemble():
 
 def test_a_farm_that_cannot_teach_the_shared_networks_borrows(monkeypatch):
     def scale(feed, *rest):
-        if np.array_equal(rest[1], training.measured["farm2"].to_numpy(np.float32), equal_nan=True):
+        if np.array_equal(rest[-1], training.measured["farm2"].to_numpy(np.float32), equal_nan=True):
             raise CannotFit("odd data")
         return fit_scaling(feed, *rest)
 

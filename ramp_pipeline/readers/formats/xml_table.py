@@ -74,9 +74,10 @@ def _parse(path: Path, nesting: _Nesting) -> dict[str, Any]:
         try:
             while chunk := file.read(_CHUNK_BYTES):
                 parser.feed(chunk)
-            return parser.close()
+            parser.close()
         except (ParseError, LookupError, ValueError) as error:  # the last two for an encoding that the parser lacks
             raise MalformedDocument(str(error)) from None
+    return nesting.close()
 
 
 def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
