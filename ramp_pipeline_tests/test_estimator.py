@@ -7,6 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from mlflow.exceptions import MlflowException
 from sklearn.base import clone
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.exceptions import NotFittedError
@@ -14,7 +15,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils import estimator_checks
 
 from ramp_pipeline.api import Project, RampError, RampForecaster
-from ramp_pipeline.storage.pyfunc import _load_pyfunc
+from ramp_pipeline.storage.pyfunc import ServedChain, _load_pyfunc
 from ramp_pipeline_tests.fleets import DAY, HOUR, START, fleet
 
 pytestmark = pytest.mark.slow
@@ -208,6 +209,14 @@ def test_predict_needs_the_sources_and_the_targets_that_were_fitted(model):
     with pytest.raises(NotFittedError, match="not fitted yet") as raised:
         clone(model).predict(power, weather)
     assert isinstance(raised.value, RampError)
+
+
+def test_the_served_model_blames_the_request_for_a_bad_time(model):
+    served, power = ServedChain(model.chain_, "1"), tables(START + DAY)[0]
+    with pytest.raises(MlflowException, match="The input cannot be read"):
+        served.predict(power.assign(time="soon"))
+    with pytest.raises(MlflowException, match="issue_time parameter, 'soon', is not a time"):
+        served.predict(power, {"issue_time": "soon"})
 
 
 def test_power_in_the_wrong_unit_fails_validation_as_in_a_project():

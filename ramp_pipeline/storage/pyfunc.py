@@ -15,7 +15,9 @@ import pandas as pd
 
 from ramp_pipeline.chain.served_input import INPUT_COLUMNS, raw_from_frame
 from ramp_pipeline.chain.trained import Chain
+from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError, InputError
+from ramp_pipeline.history.past import RawData
 from ramp_pipeline.learners.regressor_names import classes_named
 from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 
@@ -75,7 +77,7 @@ class ServedChain:
 
         params, config = params or {}, self.chain.config
         try:
-            raw = raw_from_frame(config, pd.DataFrame(model_input))
+            raw = _read_input(config, model_input)
             asked = [_parse_issue_time(params["issue_time"])] if params.get("issue_time") else []
             known = asked or [table["time"].iloc[-1] for table in raw.power.values()]
             if not known:
@@ -85,6 +87,13 @@ class ServedChain:
             return self.chain.forecast(self.chain.clean(raw, times), times, targets, version=self.version)
         except (ConfigError, InputError) as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
+
+
+def _read_input(config: Config, model_input: Any) -> RawData:
+    try:
+        return raw_from_frame(config, pd.DataFrame(model_input))
+    except ValueError as error:  # how pandas refuses a cell that is no time or no number
+        raise InputError(f"The input cannot be read: {error}. Give times in ISO 8601, and values as numbers.") from None
 
 
 def _parse_issue_time(text: str) -> pd.Timestamp:
