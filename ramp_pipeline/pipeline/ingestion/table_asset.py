@@ -73,7 +73,7 @@ class TableAsset:
             with ledger.recording() as record:
                 for made in self.make(build, list(keys)):
                     if made.name in known:  # forgotten first, so that a kill among the writes leaves it stale
-                        ledger.forget(gone := keys if self.by_target else [made.name])
+                        ledger.forget(gone := known & keys.keys() if self.by_target else {made.name})
                         known.difference_update(gone)
                     sizes = {name: tables.write(name, frame) for name, frame in made.files.items()}
                     for name in stored[made.name] - sizes.keys():

@@ -89,7 +89,7 @@ def test_files_of_one_issue_time_each_are_still_read(project):
     assert set(archived(project)["revision"]) == {1} and len(read_live_scores(project.tables, project.config.targets))
 
 
-def test_scores_follow_the_measurements_and_their_corrections(project):
+def test_scores_follow_the_measurements_and_their_corrections(project, monkeypatch):
     def mae_by_hand():
         power = pd.read_csv(project.root / "raw/farm1_power.csv", parse_dates=["time"])
         rows = archived(project).query("target == 'farm1' and issue_time == @SPLIT")
@@ -106,6 +106,9 @@ def test_scores_follow_the_measurements_and_their_corrections(project):
     edit_csv(project.root / "raw/farm1_power.csv", lambda rows: rows.assign(power_mw=0.9 * rows["power_mw"]))
     assert verify(project) > 0
     assert before != mae().tolist() == pytest.approx(mae_by_hand(), abs=1e-6)
+    monkeypatch.setattr("ramp_pipeline.pipeline.live.live_scores.code_fingerprint", lambda _: "other scoring code")
+    assert verify(project) > 0
+    assert verify(project) == 0
 
     # Forecasts are held to the rule that they were made under.
     scores = read_live_scores(project.tables, project.config.targets)
