@@ -116,6 +116,16 @@ class Chain:
         own = self.method.choices(stages) if stages and stages.classifier else []
         return describe_denoising(self.config, self.meter_noise) + own
 
+    def source_scores(self, farms: Iterable[str]) -> pd.DataFrame:
+        """A row for each weather source, with the fields of `SourceScore` as means over the farms that have it."""
+        rows = [
+            vars(score)
+            for farm in farms
+            if farm in self.models
+            for score in self.method.source_scores(self.models[farm])
+        ]
+        return pd.DataFrame(rows).groupby("source", sort=False).mean() if rows else pd.DataFrame()
+
     def clean(self, raw: RawData, issue_times: pd.DatetimeIndex) -> History:
         """Clean what bears on `issue_times`, as the training data was cleaned."""
         return clean_history(self.config, raw, issue_times.min() - self._context, issue_times.max())

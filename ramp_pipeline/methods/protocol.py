@@ -74,6 +74,21 @@ class Forecast:
     """The chain adds the expected power with no outage and no limit. A method's `power` is that already."""
 
 
+@dataclass(frozen=True)
+class SourceScore:
+    """How one weather source did in training."""
+
+    source: str
+    weight: float
+    """Its share of the weather's estimate, where every source has a value."""
+    days: float
+    """Of readings that it had a value for."""
+    error: float
+    """The mean absolute error of a plain power curve in its wind alone, as a fraction of capacity."""
+    combined_error: float
+    """The same of the estimate from all sources, out of fold, on the same days."""
+
+
 class Method(ABC, Generic[Settings]):
     """Three stages, fitted target by target. Each may read every target's previous stage.
 
@@ -165,6 +180,10 @@ class Method(ABC, Generic[Settings]):
     def choices(self, stages: Stages) -> list[str]:
         """What training chose or found for one target, as sentences for the log and the report."""
         return []
+
+    def source_scores(self, stages: Stages) -> Sequence[SourceScore]:
+        """One for each weather source that this target's models read, if the method weighs them."""
+        return ()
 
     def scenarios(
         self, models: Mapping[str, Stages], history: History, issue_times: pd.DatetimeIndex, targets: Sequence[str]

@@ -55,13 +55,10 @@ def write_report(
     project: Project, issued: Issued, target: str = TOTAL, out: Path | None = None, chosen: pd.Timestamp | None = None
 ) -> Written:
     """`chosen` is the issue time, if the user named one."""
-    usual, forecast = (
-        report_path(project.data, target, chosen),
-        replace(
-            issued.snapshot.view(project.config, target, read_state(project.root)),
-            choices=issued.issuer.chain.choices(target),
-        ),
-    )
+    usual, chain = report_path(project.data, target, chosen), issued.issuer.chain
+    view = issued.snapshot.view(project.config, target, read_state(project.root))
+    scores = chain.source_scores(view.history.farms_of(target))
+    forecast = replace(view, choices=chain.choices(target), source_scores=scores)
     drawn = (
         forecast.rows,
         forecast.past_mw.reset_index(),

@@ -63,6 +63,8 @@ class ForecastView:
     """The messages of the target's farms that are in force or ahead, with their `farm`."""
     incidents: Sequence[Mapping[str, Any]] = ()
     """The fleet's farms that are tripped or flat: each one's `farm`, `status`, `since` and `lost_mw`."""
+    source_scores: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As `Chain.source_scores` gives them."""
     reserve_blocks: pd.DataFrame = field(default_factory=block_table)
     """Like `table`, it may hold other targets too."""
 

@@ -9,11 +9,12 @@ import pandas as pd
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import take
 from ramp_pipeline.history.steps import step_numbers
+from ramp_pipeline.methods.protocol import SourceScore
 from ramp_pipeline.methods.scenarios.learning import Learning
 from ramp_pipeline.methods.scenarios.lessons import MIN_CELLS, lessons_of
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks
 from ramp_pipeline.methods.scenarios.source_model import SourceModel, fit_source_model
-from ramp_pipeline.methods.scenarios.source_scores import SourceScore, score_sources
+from ramp_pipeline.methods.scenarios.source_scores import score_sources
 
 MARGIN = timedelta(hours=6)
 """How far a path runs before the issue time and beyond the horizon."""

@@ -22,7 +22,16 @@ from ramp_pipeline.learners.regressor_names import build_estimator, class_name
 from ramp_pipeline.learners.samplers import find_sampler
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.learners.user_regressor import UserRegressor
-from ramp_pipeline.methods.protocol import Fitted, Forecast, HourlyFitter, Method, RampForecast, Stage, Stages
+from ramp_pipeline.methods.protocol import (
+    Fitted,
+    Forecast,
+    HourlyFitter,
+    Method,
+    RampForecast,
+    SourceScore,
+    Stage,
+    Stages,
+)
 from ramp_pipeline.methods.scenarios.borrowing import borrow_stages
 from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, PathForecast
 from ramp_pipeline.methods.scenarios.evidence import EXCESS, SHARE, ramp_evidence
@@ -251,6 +260,9 @@ class Scenarios(Method[ScenarioSettings]):
     ) -> Mapping[str, np.ndarray]:
         found = self._path_forecasts(models, history, history.positions(issue_times), targets)
         return {target: found[target][1].T for target in targets}
+
+    def source_scores(self, stages: Stages) -> Sequence[SourceScore]:
+        return stages.hourly.source_scores
 
     def choices(self, stages: Stages) -> list[str]:
         def tell(name: str, rule: RuleModel) -> str:

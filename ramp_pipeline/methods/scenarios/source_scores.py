@@ -1,31 +1,18 @@
 """Each weather source's weight and error in training, for the report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import take
+from ramp_pipeline.methods.protocol import SourceScore
 from ramp_pipeline.methods.scenarios.binned_curve import binned_curve, measured_at
 from ramp_pipeline.methods.scenarios.prepared_source import prepare
 from ramp_pipeline.methods.scenarios.source_model import SourceModel
 
 _MIN_READINGS = 24  # Guard: fewer make no curve.
-
-
-@dataclass(frozen=True)
-class SourceScore:
-    source: str
-    weight: float
-    """Its share of the weather's estimate, where every source has a value."""
-    days: float
-    """Of readings that it had a value for."""
-    error: float
-    """The mean absolute error of a plain power curve in its wind alone, as a fraction of capacity."""
-    combined_error: float
-    """The same of the estimate from all sources, out of fold, on the same days."""
 
 
 def score_sources(
