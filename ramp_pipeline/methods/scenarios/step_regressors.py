@@ -32,12 +32,13 @@ _DOUBT_SCALE, _USUAL_DOUBT = 2, 0.05  # the second is the members' disagreement 
 _INTERCEPT_SCALE = np.float32(3)
 # Tuned: where there is weather, these factors on the penalty hold back its shape, and the present at long leads.
 _SHAPE_CAUTION, _FAR_CAUTION = 6, 50
+_DOUBT_CAUTION = 12  # Tuned: a real ensemble knows much less of its own errors than a simulated one.
 # Tuned: the penalty draws these coefficients toward a value, since errors last longer than the training folds show.
 _PRIORS = {"steepness x fortnight's drift": 0.9, "steepness x daily error": 0.4}
 _MAX_RUN_LEAD_H, _RUN_LEAD_UNIT_H = 72, 48  # Guard, and a unit that centres a two-day run on 0.
 _NAMED_PEERS = 7  # Budget: the likest farms, whose readings get regressors of their own.
 # Regressors that new fits leave out. They are still made, for the stored models that name them.
-_RETIRED: Names = ("doubt x *",)
+_RETIRED: Names = ()
 # Which of the groups that need nothing, power, weather and both each state may use.
 _GROUPS_BY_STATE = np.array([[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]], bool)
 
@@ -98,6 +99,8 @@ class StepRegressors:
                 caution[:, number] = far
             elif name.startswith("mean of"):
                 caution[:, number] = _FAR_CAUTION
+            elif name.startswith("doubt x"):
+                caution[:, number] = _DOUBT_CAUTION
         prior = np.outer(1 - near, [_PRIORS.get(name, 0) for name in named])
         group_of = {name: number for number, group in enumerate(groups) for name in group}
         return Table(values, _GROUPS_BY_STATE[:, select(group_of, names)], caution, prior)
