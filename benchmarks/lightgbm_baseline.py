@@ -1,9 +1,9 @@
-"""The baseline: LightGBM with its default settings, trained once up to a case's split and scored on the rest.
+"""The baseline: an untuned LightGBM, trained once up to a case's split and scored on the rest.
 
 python -m benchmarks.lightgbm_baseline gefcom elia
 
-One regressor forecasts the total's power, and one classifier for each direction its ramps. Each is pooled over the
-case's headline leads, with the lead as a feature. The alert threshold has the best CSI out of fold in training.
+One regressor forecasts the total's power. A small classifier for each direction learns its ramps from the swings of
+that forecast, out of fold. Each is pooled over the leads. The alert threshold has the best CSI in training.
 """
 
 import sys
@@ -12,6 +12,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 from lightgbm import LGBMClassifier, LGBMRegressor
+from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.cases import CASES, Case, load_case
 from ramp_pipeline.config import MAIN_RULE, TOTAL
@@ -24,6 +25,7 @@ from ramp_pipeline.ramps.rules import DIRECTIONS
 from ramp_pipeline.verification.tallies import ahead, summarise, tally
 from ramp_pipeline.wind_names import components
 
+HOUR = timedelta(hours=1)
 POWER_LAGS_H = (1, 2, 3, 6)
 WEATHER_SHIFTS_H = (-6, -3, -1, 1, 3)
 """Around the valid time. The first is the start of a ramp's window."""
@@ -46,7 +48,7 @@ def mean_weather(history: History, issue: np.ndarray, valid: np.ndarray) -> dict
 
 def features(history: History, issue_times: pd.DatetimeIndex, leads: np.ndarray) -> np.ndarray:
     """A row for each issue time and each of the `leads`, which are in steps."""
-    hour = timedelta(hours=1) // history.step
+    hour = HOUR // history.step
     issue = step_numbers(issue_times, history.step)[:, None]
     valid = issue + leads
     lags = -hour * np.array([0, *POWER_LAGS_H])
@@ -58,10 +60,24 @@ def features(history: History, issue_times: pd.DatetimeIndex, leads: np.ndarray)
     return np.column_stack([np.broadcast_to(column, valid.shape).ravel() for column in columns])
 
 
+def swings(history: History, issue_times: pd.DatetimeIndex, path: np.ndarray, window: int) -> np.ndarray:
+    """For each issue time and lead: the lead, the path's level, and its rise and fall within the `window` of steps."""
+    past = windows(history.power[TOTAL].to_numpy(), history.positions(issue_times), np.arange(1 - window, 1))
+    spans = sliding_window_view(np.hstack([past, path]), window + 1, axis=1)
+    leads = np.broadcast_to(np.arange(path.shape[1]), path.shape)
+    return np.column_stack(
+        [each.ravel() for each in (leads, path, path - spans.min(axis=-1), spans.max(axis=-1) - path)]
+    )
+
+
 def ramp_probability(table: np.ndarray, labels: np.ndarray, unseen: np.ndarray) -> np.ndarray:
     """For the `unseen` rows, by a classifier of the rows of `table` that have a label."""
     known = ~np.isnan(labels)
-    return LGBMClassifier(**SETTINGS).fit(table[known], labels[known]).predict_proba(unseen)[:, 1]
+    return (
+        LGBMClassifier(num_leaves=8, learning_rate=0.05, **SETTINGS)
+        .fit(table[known], labels[known])
+        .predict_proba(unseen)[:, 1]
+    )
 
 
 def choose_threshold(table: np.ndarray, labels: np.ndarray, issue_steps: np.ndarray, gap: int) -> float:
@@ -78,32 +94,30 @@ def score(case: Case) -> pd.Series:
     config = case.config()
     history = case.history(config)
     training = history.until(case.split)
-    leads = np.array(case.leads) * (timedelta(hours=1) // config.step)
-    issue_times = history.times[history.times >= case.split]
-    table, unseen = features(training, training.times, leads), features(history, issue_times, leads)
-    training_labels = label_history(training, config)[TOTAL]
+    leads = np.arange(1, config.n_leads + 1)
+    issue_times, hourly = history.times[history.times >= case.split], training.times[:: HOUR // config.step]
+    table, unseen = features(training, hourly, leads), features(history, issue_times, leads)
+    issue_steps = step_numbers(hourly, config.step).repeat(len(leads))
+    window = config.longest_window // config.step
+    gap = config.n_leads + window
 
-    def by_row(series: pd.Series) -> np.ndarray:
-        return ahead(series, training.times, config.n_leads)[:, leads - 1].ravel()
-
-    def by_lead(values: np.ndarray) -> np.ndarray:
-        """Issue times by all leads. Those that are not scored are NaN."""
-        wide = np.full((len(issue_times), config.n_leads), np.nan)
-        wide[:, leads - 1] = values.reshape(-1, len(leads))
-        return wide
-
-    measured = by_row(training.measured[TOTAL])
-    known = ~np.isnan(measured)
+    measured = ahead(training.measured[TOTAL], hourly, config.n_leads).ravel()
+    known, out_of_fold = ~np.isnan(measured), np.zeros(len(measured))
+    for train, test in blocked_folds(issue_steps, known, FOLDS, gap):
+        out_of_fold[test] = LGBMRegressor(**SETTINGS).fit(table[train], measured[train]).predict(table[test])
     power = LGBMRegressor(**SETTINGS).fit(table[known], measured[known]).predict(unseen).clip(0, 1)
+    power = power.reshape(len(issue_times), -1)
 
-    ramps, issue_steps = {}, step_numbers(training.times, config.step).repeat(len(leads))
+    table = swings(training, hourly, out_of_fold.clip(0, 1).reshape(len(hourly), -1), window)
+    unseen = swings(history, issue_times, power, window)
+    ramps, training_labels = {}, label_history(training, config)[TOTAL]
     for direction in DIRECTIONS:
-        labels = by_row(training_labels[MAIN_RULE][direction])
-        threshold = choose_threshold(table, labels, issue_steps, config.n_leads + config.longest_window // config.step)
-        probability = by_lead(ramp_probability(table, labels, unseen))
+        labels = ahead(training_labels[MAIN_RULE][direction], hourly, config.n_leads).ravel()
+        threshold = choose_threshold(table, labels, issue_steps, gap)
+        probability = ramp_probability(table, labels, unseen).reshape(power.shape)
         ramps[direction] = RampForecast(probability, probability > threshold)
 
-    forecast = Forecast(by_lead(power), {MAIN_RULE: ramps})
+    forecast = Forecast(power, {MAIN_RULE: ramps})
     truth = history.measured[TOTAL], label_history(history, config)[TOTAL]
     tallies = pd.concat(tally(config, forecast, issue_times, *truth, training_labels))
     tallies = tallies[tallies["lead_h"].isin(case.leads)].assign(forecaster="lightgbm", target=TOTAL)

@@ -39,6 +39,8 @@ class WeatherPaths:
     """(times,) of the history: the estimate that was on hand at that time, or NaN."""
     members: np.ndarray
     """(members, leads, issues): an ensemble's deviations from its mean, and 0 where it has no run. Else no members."""
+    is_blend: np.ndarray
+    """A single truth value: whether the members are several weather models."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class HourlyKernel:
             np.where(trust < _LEAST_TRUST, 0, trust),
             self._blend(now, steps.shape),
             members,
+            np.array(any(source.curve and source.inputs.own.blend for source in self.sources)),
         )
 
     def _blend(self, parts: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

@@ -22,6 +22,7 @@ from ramp_pipeline.methods.scenarios.step_ridge import StepRidge, fit_step_ridge
 _TRUSTED = 0.7  # Guard: a state learns its errors from the rows where its feeds are trusted at least this much,
 _TRUSTED_QUANTILE = 0.8  # or from those above this quantile of trust, if that is lower.
 _LENDER_QUANTILE = 0.7  # Guard: error paths are lent by the issue times above this quantile of completeness.
+_GAIN_SHARE = 0.5  # Tuned: with all of a real ensemble's fitted gain, the intervals were too wide.
 _INERTIA_LASTS = timedelta(hours=24)  # Tuned: it falls by a factor of e in this lead.
 
 
@@ -116,6 +117,9 @@ def fit_step_model(
         errors[states] = np.where(trust >= min(_TRUSTED, np.quantile(trust, _TRUSTED_QUANTILE)), errors[states], np.nan)
     spread, spreads = fit_spread(now, ahead, errors, seed)
     bank = fit_error_bank(ahead, errors / spreads, _lenders(history, rows, now.n_leads, members), seed)
-    gain = fit_gain(now.members, errors[BOTH], history.step) if len(now.members) else np.zeros(0)
+    gain = np.zeros(0)
+    if len(now.members):
+        # The few models of a blend only widen the spread. Scenarios that followed them scored worse in validation.
+        gain = (0 if paths[target].is_blend else _GAIN_SHARE) * fit_gain(now.members, errors[BOTH], history.step)
     model = StepModel(peers, ridge, spread, bank, gain, first_steps)
     return model, model.path_forecast(now, ahead, spreads, past_steps)
