@@ -26,7 +26,7 @@ from ramp_pipeline.verification.unseen_period import leave_out
 BLOCKS = 3
 ISSUE_TIMES = 1500
 """About this many are scored in each block."""
-WHOLE, PLAIN = "the whole method", "no classifiers"
+WITH_CLASSIFIERS, DEFAULT = "with classifiers", "the default"
 
 
 def _without(learner: str) -> AbstractContextManager:
@@ -39,7 +39,6 @@ def _without(learner: str) -> AbstractContextManager:
 
 
 def _switches() -> dict[str, AbstractContextManager]:
-    """Each is tried without classifiers, and so is to be compared with that row."""
     fresh_networks = [None] * shared_networks.FOLDS
     return {
         "no kernel": _without("kernel"),
@@ -61,12 +60,14 @@ def _shuffled(chain: Chain) -> Chain:
 
 
 def ablate(case: Case) -> pd.DataFrame:
-    whole, plain = case.config(), case.config(methods={"scenarios": {"classifiers": False}})
+    whole, plain = case.config(methods={"scenarios": {"classifiers": True}}), case.config()
     history = case.history(whole).until(case.split)
     labels, tallies = label_history(history, whole), []
 
     def score(chain: Chain, times: pd.DatetimeIndex, name: str) -> None:
-        found = score_chain(chain, history, times, ["total"], labels, name, with_references=name == WHOLE).tallies
+        found = score_chain(
+            chain, history, times, ["total"], labels, name, with_references=name == WITH_CLASSIFIERS
+        ).tallies
         tallies.append(found[found["forecaster"].isin([name, DIRECT_SCAN]) & found["lead_h"].isin(case.leads)])
 
     for start, end in pairwise(history.times[np.linspace(0, len(history.times) - 1, BLOCKS + 1).astype(int)]):
@@ -74,11 +75,11 @@ def ablate(case: Case) -> pd.DataFrame:
         times = history.times[(history.times >= start) & (history.times < end)]
         times = times[:: len(times) // ISSUE_TIMES | 1]
         stages: StageCache = {}
-        score(fit_chain(whole, training, ["total"], stages), times, WHOLE)
+        score(fit_chain(whole, training, ["total"], stages), times, WITH_CLASSIFIERS)
         chain = fit_chain(
             plain, training, ["total"], {key: fit for key, fit in stages.items() if key[0] != "classifier"}
         )
-        score(chain, times, PLAIN)
+        score(chain, times, DEFAULT)
         score(_shuffled(chain), times, "errors independent in time")
         for name, switch in _switches().items():
             with switch:

@@ -23,7 +23,7 @@ DAYS = pd.Timedelta(days=3)
 
 def main() -> None:
     case = load_case("gefcom2014")
-    config = case.config(methods={"scenarios": {"classifiers": False, "members": 20}})
+    config = case.config(methods={"scenarios": {"members": 20}})
     history, found = case.history(config), {}
     starts = pd.date_range(case.split + DAYS, history.times[-1] - DAYS, freq=DAYS)
     whole = fit_chain(config, history.until(case.split))

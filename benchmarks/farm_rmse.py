@@ -19,7 +19,7 @@ from ramp_pipeline.verification.unseen_period import leave_out
 
 def main() -> None:
     case = load_case("gefcom")
-    config = case.config(horizon="48h", methods={"scenarios": {"classifiers": False}})
+    config = case.config(horizon="48h")
     history, farms = case.history(config), list(case.power)
     squares = {}
     for start, end in pairwise(pd.date_range("2009-07-01", "2011-01-01", freq="QS", tz="UTC")):

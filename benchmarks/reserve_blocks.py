@@ -22,7 +22,7 @@ CONFIDENCES = (0.95, 0.99)
 
 def measure(name: str) -> None:
     case = load_case(name)
-    config = case.config(horizon="36h", methods={"scenarios": {"classifiers": False}})
+    config = case.config(horizon="36h")
     history = case.history(config)
     chain, capacity_mw = fit_chain(config, history.until(case.split), [TOTAL]), history.capacity_mw[TOTAL].mean()
     noons = pd.date_range(case.split + pd.Timedelta("12h"), history.times[-1], freq="D", unit="us")

@@ -16,7 +16,7 @@ EVERY = 7  # steps between issue times, which meets every hour of the day
 
 if __name__ == "__main__":
     for case in map(load_case, sys.argv[1:]):
-        config = case.config(methods={"scenarios": {"classifiers": False}})
+        config = case.config()
         history = case.history(config)
         chain, times = (
             fit_chain(config, history.until(case.split), ["total"]),

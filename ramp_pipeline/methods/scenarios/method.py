@@ -65,7 +65,8 @@ class ScenarioSettings(Section):
     half_life: Duration = Field(default=timedelta(days=730), ge=timedelta(days=7))
     issue_times: int = Field(default=5000, ge=200)
     folds: int = Field(default=10, ge=2, le=100)
-    classifiers: bool = True
+    classifiers: bool = False
+    """Off, since they added no skill in validation. Setting `sampler` or `trees` turns them on."""
     sampler: str = _USUAL_SAMPLER
     trees: int = Field(default=30, ge=0, le=2000)
     regressor: Any = None
@@ -73,6 +74,13 @@ class ScenarioSettings(Section):
     regressor_params: dict[str, Any] = Field(default_factory=dict)
     trusted_types: tuple[str, ...] = Field(default=(), exclude=True)
     """They say what may be read back, and do not shape a model."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _turn_classifiers_on(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.keys() & {"sampler", "trees"}:
+            return {"classifiers": True, **given}
+        return given
 
     @model_validator(mode="after")
     def _check_regressor_params(self) -> Self:
