@@ -1,10 +1,11 @@
 """The default method: ramp probabilities from power scenarios.
 
+    wind      u(t)     = a weighted mean of the weather models' winds           blend, blend_fitting
     weather   w(t)     = kernel, networks and trees on the wind around t        hourly_kernel, committee
                          the networks start as the whole fleet's                shared_networks
     path      p(l)     = w(t + l) + ridge on what is known at the issue time t  step_ridge, first_steps
     spread    s(l)     = exp(gamma regression on the same)                      spread
-    member k  p_k(l)   = p(l) + s(l) e_k(l), with e_k a past error path         error_bank, ensemble
+    member k  p_k(l)   = p(l) + s(l) e_k(l), with e_k a past error path         error_bank, roughness, ensemble
     ramp      P(l)     = the share of members in which the rule holds at l      evidence, odds_correction
 
 Power is a fraction of capacity throughout. In shapes, `leads` counts steps ahead from 1, `issues` are issue times,

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
 from ramp_pipeline.learners.compiled import compiled
@@ -40,6 +42,8 @@ class PathForecast:
     """(steps, issues): power up to the issue time, for the longest ramp window."""
     members: np.ndarray
     """(members, leads, issues): an ensemble's part of the error, beside `spreads`. Without one, no members."""
+    roughness: np.ndarray
+    """(issues,): a factor on the fast part of the error paths."""
 
     @property
     def power(self) -> np.ndarray:
@@ -60,6 +64,7 @@ def _add_errors(
     members: np.ndarray,
     power: np.ndarray,
     ranks: np.ndarray,
+    rank_sets: np.ndarray,
     sizes: np.ndarray,
     levels: np.ndarray,
     weights: np.ndarray,
@@ -70,7 +75,7 @@ def _add_errors(
             row[:] = power[lead, issue]
             for state in range(len(weights)):
                 weight, size = weights[state, lead, issue], sizes[state, levels[state, lead, issue]]
-                rank = ranks[state, lead]
+                rank = ranks[rank_sets[issue], state, lead]
                 for member in range(len(row) if weight else 0):
                     row[member] += weight * size[rank[member]]
 
@@ -83,22 +88,45 @@ class ErrorBank:
     """(states, leads, members)."""
     sizes: np.ndarray
     """(states, levels, ranks), in units of the spread."""
+    slow_leads: int = 1
+    """An error path's slow part is its mean over this many leads."""
 
     def thinned(self, members: int) -> "ErrorBank":
         """About this many of the members."""
-        return ErrorBank(self.ranks[..., :: max(self.ranks.shape[-1] // members, 1)], self.sizes)
+        return ErrorBank(self.ranks[..., :: max(self.ranks.shape[-1] // members, 1)], self.sizes, self.slow_leads)
+
+    def ranks_at(self, roughness: float) -> np.ndarray:
+        """The ranks, with the fast part of each member's path scaled by this factor. The sizes at each lead stay."""
+        if roughness == 1 or self.slow_leads == 1:
+            return self.ranks
+        count = self.sizes.shape[-1]
+        scores = ndtri((np.arange(count) + 0.5) / count)[self.ranks]
+        slow = uniform_filter1d(scores, self.slow_leads, axis=1, mode="nearest")
+        order, ranks = (slow + roughness * (scores - slow)).argsort(axis=-1), np.empty_like(self.ranks)
+        np.put_along_axis(ranks, order, np.sort(self.ranks), axis=-1)
+        return ranks
+
+    @cached_property
+    def _last_ranks(self) -> dict[float, np.ndarray]:
+        """By roughness, for the last draw. The next one mostly needs the same."""
+        return {}
+
+    def _ranks_for(self, roughness: list[float]) -> np.ndarray:
+        last = dict(self._last_ranks)
+        found = {each: last[each] if each in last else self.ranks_at(each) for each in roughness}
+        self._last_ranks.clear()
+        self._last_ranks.update(found)
+        return np.array(list(found.values()), np.uint16)
 
     def draw(self, path_forecast: PathForecast, power: np.ndarray) -> np.ndarray:
         """(leads, issues, members), around the expected path `power`."""
         members = np.empty((*power.shape, self.ranks.shape[-1]), np.float32)
-        ranks, levels = (
-            np.ascontiguousarray(self.ranks, np.uint16),
-            _level_of(path_forecast.paths).astype(np.uint8, order="C"),
-        )
+        roughness, rank_sets = np.unique(path_forecast.roughness, return_inverse=True)
+        ranks, levels = self._ranks_for(roughness.tolist()), _level_of(path_forecast.paths).astype(np.uint8, order="C")
         centre, sizes, weights = (
             np.ascontiguousarray(each, np.float32) for each in (power, self.sizes, path_forecast.error_weights)
         )
-        _add_errors(members, centre, ranks, sizes, levels, weights)
+        _add_errors(members, centre, ranks, rank_sets, sizes, levels, weights)
         if len(path_forecast.members):
             deviations = np.moveaxis(path_forecast.members * path_forecast.weather_trust**2, 0, -1)
             members += deviations.take(np.arange(members.shape[-1]), axis=-1, mode="wrap")

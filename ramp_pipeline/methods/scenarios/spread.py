@@ -35,6 +35,7 @@ _LEAST_ROOM = 0.05  # Tuned: the room for error at zero and full output, against
 _PENALTY = 20.0  # Tuned: the ridge penalty, against a weight of 1 for each cell.
 _FOLLOWING_POWER = 0.6  # Tuned: errors that are r times the usual widen the spread by r to this power.
 _PRIOR_H = 64  # Tuned: the usual errors weigh in that ratio as much as this many hours at a room of 1.
+_HIGHEST_QUANTILE = 0.95  # Guard: of expected power in training.
 _BAD_SEASON = 0.85  # Guard: the quantile of the training period's recalibrations that stands in for an unknown one.
 _RATIO_RANGE = (0.3, 3)  # Guard: the limits of r.
 _MAX_LOG_FACTOR = 2.5  # Guard: the regression moves a lead's typical error by at most e to this power.
@@ -55,7 +56,7 @@ def _room(power: np.ndarray) -> np.ndarray:
     return _LEAST_ROOM + np.sqrt(power * (1 - power))
 
 
-def _regressors(now: Situation, paths: np.ndarray, usual_error: float) -> list[Regressors]:
+def _regressors(now: Situation, paths: np.ndarray, usual_error: float, highest_level: float) -> list[Regressors]:
     """For each state. `paths` is (states, leads, issues)."""
     leads, own = np.arange(1, now.n_leads + 1), now.own
     near = np.exp(-leads * (now.step / _NEAR), dtype=np.float32)[:, None]
@@ -90,6 +91,7 @@ def _regressors(now: Situation, paths: np.ndarray, usual_error: float) -> list[R
 
     def from_level(level: np.ndarray) -> Regressors:
         room = np.log(_room(level))
+        level = np.minimum(level, highest_level)
         return {"room": room, "room x near": room * near, "level": level, "level squared": level * level}
 
     return [
@@ -132,11 +134,15 @@ class Spread:
     """For when no recent error is known, as with a dead power feed: a bad season's errors over the usual."""
     features: tuple[Names, ...] | None = None
     """The regressors' names, for each state. Models of releases 0.1 and 0.2 have none."""
+    highest_level: float = 1.0
+    """The regression's trend with the level of power stops here, since training saw little above."""
 
     def predict(self, now: Situation, paths: np.ndarray) -> np.ndarray:
         """The expected absolute error, (states, leads, issues) like `paths`."""
         names = self.features or released_features.spread(len(now.members) > 0)
-        sums = list(map(_weighted_sum, self.coefficients, _regressors(now, paths, self.usual_error), names))
+        sums = list(
+            map(_weighted_sum, self.coefficients, _regressors(now, paths, self.usual_error, self.highest_level), names)
+        )
         return self._size(now, sums) * _recalibration(now, self.usual_ratio, self.blind_factor)
 
     def _size(self, now: Situation, sums: list[np.ndarray]) -> np.ndarray:
@@ -154,7 +160,8 @@ def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int)
     recent_errors, room = _errors_and_room(now)
     usual_ratio = max(float(recent_errors.sum() / max(room.sum(), 1)), _LEAST_ERROR)
     factor = _recalibration(now, usual_ratio)
-    regressors, random = _regressors(now, paths, usual_error), np.random.default_rng(seed)
+    highest_level = float(np.quantile(paths[BOTH], _HIGHEST_QUANTILE))
+    regressors, random = _regressors(now, paths, usual_error, highest_level), np.random.default_rng(seed)
     coefficients, sums, (offsets, typical) = [], [], np.zeros((2, N_STATES, now.n_leads), np.float32)
     features = tuple(names_to_fit(named, _RETIRED) for named in regressors)
     for state, (named, names) in enumerate(zip(regressors, features, strict=True)):
@@ -167,7 +174,9 @@ def fit_spread(now: Situation, paths: np.ndarray, errors: np.ndarray, seed: int)
         sums.append(_weighted_sum(coefficients[-1], named, names))
         offsets[state] = np.log(_mean_by_lead(sizes / np.exp(sums[-1])))
     blind_factor = float(max(np.quantile(factor, _BAD_SEASON), 1)) ** (1 / _FOLLOWING_POWER)
-    spread = Spread(tuple(coefficients), offsets, typical, usual_error, usual_ratio, blind_factor, features)
+    spread = Spread(
+        tuple(coefficients), offsets, typical, usual_error, usual_ratio, blind_factor, features, highest_level
+    )
     return spread, spread._size(now, sums) * factor
 
 

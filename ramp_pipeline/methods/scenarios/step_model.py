@@ -15,6 +15,7 @@ from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE, WEATH
 from ramp_pipeline.methods.scenarios.first_steps import FirstSteps, fit_first_steps
 from ramp_pipeline.methods.scenarios.hourly_kernel import WeatherPaths
 from ramp_pipeline.methods.scenarios.learning import Learning, most_alike
+from ramp_pipeline.methods.scenarios.roughness import SLOW_PART_H, roughness_factor, usual_roughness
 from ramp_pipeline.methods.scenarios.situation import Recent, Situation, assess, recent_power
 from ramp_pipeline.methods.scenarios.spread import Spread, fit_spread
 from ramp_pipeline.methods.scenarios.step_ridge import StepRidge, fit_step_ridge, well_measured
@@ -40,6 +41,8 @@ class StepModel:
     """In a borrowed model: how many it was trained with."""
     inertia: float = 0
     """In a borrowed model: the share of the weather's last error that is added to the path."""
+    usual_roughness: float = 0
+    """Of the weather's errors in training. With 0, as in releases 0.1 and 0.2, error paths are not adapted."""
 
     def predict(
         self,
@@ -66,7 +69,13 @@ class StepModel:
         weather_trust = now.weather_trust * self.ridge.has_weather[:, None]
         members, spreads = share_spread(now.members, self.member_gain, spreads)
         return PathForecast(
-            ahead, spreads, weather_trust, now.power_trust, now.past(now.own.power, past_steps), members
+            ahead,
+            spreads,
+            weather_trust,
+            now.power_trust,
+            now.past(now.own.power, past_steps),
+            members,
+            roughness_factor(now, self.usual_roughness),
         )
 
 
@@ -117,9 +126,10 @@ def fit_step_model(
         errors[states] = np.where(trust >= min(_TRUSTED, np.quantile(trust, _TRUSTED_QUANTILE)), errors[states], np.nan)
     spread, spreads = fit_spread(now, ahead, errors, seed)
     bank = fit_error_bank(ahead, errors / spreads, _lenders(history, rows, now.n_leads, members), seed)
+    bank = replace(bank, slow_leads=now.steps(SLOW_PART_H) | 1)
     gain = np.zeros(0)
     if len(now.members):
         # The few models of a blend only widen the spread. Scenarios that followed them scored worse in validation.
         gain = (0 if paths[target].is_blend else _GAIN_SHARE) * fit_gain(now.members, errors[BOTH], history.step)
-    model = StepModel(peers, ridge, spread, bank, gain, first_steps)
+    model = StepModel(peers, ridge, spread, bank, gain, first_steps, usual_roughness=usual_roughness(now))
     return model, model.path_forecast(now, ahead, spreads, past_steps)

@@ -4,6 +4,7 @@ from scipy.special import expit
 
 from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.methods.catalogue import make_method, with_method
+from ramp_pipeline.methods.scenarios.evidence import FEATURES
 from ramp_pipeline.methods.scenarios.odds_correction import try_correction
 from ramp_pipeline_tests.fleets import make_config
 
@@ -13,7 +14,9 @@ def examples(hidden_effect, seed):
     random = np.random.default_rng(seed)
     odds, other = random.normal(-3, 1.5, (2, 6, 2500)), random.normal(size=(2, 6, 2500))
     labels = (random.random(odds.shape) < expit(odds + hidden_effect * other)).astype(float)
-    return np.stack([expit(odds), odds, other], axis=-1).astype(np.float32), labels
+    evidence = np.zeros((*odds.shape, len(FEATURES)), np.float32)
+    evidence[..., :3] = np.stack([expit(odds), odds, other], axis=-1)
+    return evidence, labels
 
 
 def fit(hidden_effect, sampler="RandomUnderSampler"):
