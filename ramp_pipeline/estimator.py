@@ -30,6 +30,7 @@ from ramp_pipeline.storage.npz import load_archive, save_archive
 
 _NAME = "RampForecaster"
 _SETTINGS_FILE = "forecaster.npz"
+_MAX_UNPACKED_RATIO = 20  # `save` does not compress, and a model that is zipped again shrinks far less than this.
 
 
 class NotFittedError(RampError, exceptions.NotFittedError):
@@ -167,6 +168,8 @@ def _unpack(path: Path, folder: Path) -> None:
     remedy = f"Name a file that {_NAME}.save wrote, or copy it again."
     try:
         with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_RATIO * path.stat().st_size:
+                raise StorageError(f"{path} unpacks to over {_MAX_UNPACKED_RATIO} times its size. {remedy}")
             archive.extractall(folder)
     except (OSError, zipfile.BadZipFile) as error:
         raise StorageError(f"{path} cannot be read ({error}). {remedy}") from None

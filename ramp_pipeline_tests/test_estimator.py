@@ -2,6 +2,7 @@
 
 import json
 import sys
+import zipfile
 from datetime import timedelta
 
 import numpy as np
@@ -240,3 +241,10 @@ def test_power_in_the_wrong_unit_fails_validation_as_in_a_project():
 def test_bad_settings_are_refused(params, message):
     with pytest.raises(RampError, match=message):
         forecaster().set_params(**params).fit(*tables(START + DAY))
+
+
+def test_a_zip_that_unpacks_to_far_more_than_its_size_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "model.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("forecaster.npz", bytes(1_000_000))
+    with pytest.raises(RampError, match="over 20 times its size"):
+        RampForecaster.load(tmp_path / "model.zip")

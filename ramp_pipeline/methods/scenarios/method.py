@@ -2,24 +2,22 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
 from functools import cache, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from pydantic import Field, field_serializer, field_validator, model_validator
 
-from ramp_pipeline.config import MAIN_RULE, TOTAL, Duration, Section
+from ramp_pipeline.config import MAIN_RULE, TOTAL
 from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import MAX_GAP
 from ramp_pipeline.history.steps import step_numbers, windows
 from ramp_pipeline.lazy import Lazy
-from ramp_pipeline.learners.regressor_names import build_estimator, class_name
-from ramp_pipeline.learners.samplers import find_sampler
+from ramp_pipeline.learners.regressor_names import build_estimator
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.learners.user_regressor import UserRegressor
 from ramp_pipeline.methods.protocol import (
@@ -27,7 +25,6 @@ from ramp_pipeline.methods.protocol import (
     Forecast,
     HourlyFitter,
     Method,
-    RampForecast,
     SourceScore,
     Stage,
     Stages,
@@ -37,90 +34,22 @@ from ramp_pipeline.methods.scenarios.error_bank import ErrorBank, PathForecast
 from ramp_pipeline.methods.scenarios.evidence import EXCESS, SHARE, ramp_evidence
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN, HourlyKernel, WeatherPaths, fit_hourly_kernel
 from ramp_pipeline.methods.scenarios.learning import Learning, weather_farms
-from ramp_pipeline.methods.scenarios.odds_correction import OddsCorrection, Trial, try_correction
+from ramp_pipeline.methods.scenarios.odds_correction import Trial, try_correction
+from ramp_pipeline.methods.scenarios.ramp_models import RampModels, RuleModel
 from ramp_pipeline.methods.scenarios.reconciliation import reconcile
 from ramp_pipeline.methods.scenarios.scaled_source import REACH
+from ramp_pipeline.methods.scenarios.settings import ScenarioSettings
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks, fit_shared_networks
 from ramp_pipeline.methods.scenarios.situation import FILL_REACH, MEMORY, recent_power
-from ramp_pipeline.methods.scenarios.stacking import RampStack
 from ramp_pipeline.methods.scenarios.step_model import StepModel, fit_step_model, peers_of, sample_issue_times
 from ramp_pipeline.methods.shared.thresholds import choose_thresholds
-from ramp_pipeline.ramps.rules import DIRECTIONS, Direction
+from ramp_pipeline.ramps.rules import DIRECTIONS
 
 _DRAWN_AT_ONCE = 2_500_000  # Budget: values, few enough to stay in the processor's cache.
 # Budget: the classifiers learn from this many leads by issue times, with this many members.
 _CLASSIFIER_CELLS, _CLASSIFIER_MEMBERS = 80_000, 200
-_USUAL_SAMPLER = "RandomUnderSampler"
 _MIN_CLASSIFIER_ISSUES = 1000  # Guard: however long the horizon.
 _OUTAGE_SHARE = 0.08  # Guard: the share of those issue times that is made to lose each feed, so that they meet it.
-
-
-class ScenarioSettings(Section):
-    """`[methods.scenarios]`."""
-
-    members: int = Field(default=400, ge=20, le=5000)
-    neighbours: int = Field(default=6, ge=0, le=50)
-    landmarks: int = Field(default=250, ge=10, le=4000)
-    committee: bool = True
-    half_life: Duration = Field(default=timedelta(days=730), ge=timedelta(days=7))
-    issue_times: int = Field(default=5000, ge=200)
-    folds: int = Field(default=10, ge=2, le=100)
-    classifiers: bool = False
-    """Off, since they added no skill in validation. Setting `sampler` or `trees` turns them on."""
-    sampler: str = _USUAL_SAMPLER
-    trees: int = Field(default=30, ge=0, le=2000)
-    regressor: Any = None
-    """The full name of a class, or from Python an estimator. Reading these settings never imports it."""
-    regressor_params: dict[str, Any] = Field(default_factory=dict)
-    trusted_types: tuple[str, ...] = Field(default=(), exclude=True)
-    """They say what may be read back, and do not shape a model."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _turn_classifiers_on(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and given.keys() & {"sampler", "trees"}:
-            return {"classifiers": True, **given}
-        return given
-
-    @model_validator(mode="after")
-    def _check_regressor_params(self) -> Self:
-        if self.regressor_params and not isinstance(self.regressor, str):
-            raise ValueError("regressor_params needs the name of a class in regressor. Add that, or take them out")
-        return self
-
-    @field_serializer("regressor")
-    def _regressor_name(self, regressor: Any) -> str | None:
-        return regressor if regressor is None or isinstance(regressor, str) else class_name(regressor)
-
-    @field_validator("sampler")
-    @classmethod
-    def _check_sampler(cls, name: str) -> str:
-        if name != _USUAL_SAMPLER:  # which spares a live forecast the import
-            find_sampler(name)
-        return name
-
-
-@dataclass(frozen=True)
-class RuleModel:
-    thresholds: np.ndarray
-    """(directions, leads)."""
-    correction: OddsCorrection | None = None
-    gain: float | None = None
-    """As in `Trial`."""
-    stack: RampStack | None = None
-
-    def forecast(self, evidence: np.ndarray) -> dict[Direction, RampForecast]:
-        classifier = self.correction or self.stack
-        chances = classifier.probability(evidence[..., :EXCESS]) if classifier else evidence[..., SHARE]
-        sides = zip(DIRECTIONS, chances, self.thresholds, evidence[..., EXCESS], strict=True)
-        return {
-            side: RampForecast(chance.T, limit < chance.T, excess.T, limit) for side, chance, limit, excess in sides
-        }
-
-
-@dataclass(frozen=True)
-class RampModels:
-    rules: dict[str, RuleModel]
 
 
 class Scenarios(Method[ScenarioSettings]):
