@@ -11,8 +11,16 @@ from filelock import FileLock
 from ramp_pipeline.cli.main import main
 from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline_tests.fleets import SPLIT, ramp_process, write_project
+from ramp_pipeline_tests.shortcuts import shrink_default_method, skip_charts
 
 LONGEST = {"test_install", "test_ui", "test_manual", "test_kills", "test_stores", "test_api", "test_live_faults"}
+SMALL_MODEL = {
+    "test_manual",
+    "test_notebook_guide",
+    "test_turbines_guide",
+    "test_api",
+    "test_fetched_project",
+}
 # Keras brings absl, whose handler closes its stream when logging is set up anew. That must not be pytest's.
 absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
 
@@ -26,11 +34,13 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def undrawn_charts(request):
-    """Drawing a report takes a third of a small run, so in this process only the tests of pages do it."""
+def shortcuts(request):
+    """In this process, only the tests of pages draw charts, and those of the docs train a small model."""
     with pytest.MonkeyPatch.context() as patch:
         if request.path.parent.name not in ("report", "console"):
-            patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+            skip_charts(patch)
+        if request.path.stem in SMALL_MODEL:
+            shrink_default_method(patch)
         yield
 
 

@@ -30,7 +30,7 @@ def test_any_form_of_wind_reaches_the_model_as_components_and_speed(names):
     def seen(columns):
         feed = Weather("farm1", "other", pd.Timedelta(0), runs[["issue_time", "valid_time"]].assign(**columns))
         own = replace(history, weather=(feed,))
-        return sorted(fit_scaling(feed, own, measured).mean)
+        return sorted(fit_scaling(feed, None, own, measured).mean)
 
     given = (runs["u"], runs["v"]) if names in PAIRS else (speed, bearing)
     np.testing.assert_allclose(seen(dict(zip(names, given, strict=True))), seen({"u": runs["u"], "v": runs["v"]}), 1e-4)

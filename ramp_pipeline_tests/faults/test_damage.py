@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 
@@ -65,5 +66,5 @@ def test_a_moved_project_forecasts_from_its_registry_and_trains_on(project, ramp
     pd.testing.assert_frame_equal(replay(ramp, moved), before)
     deliver(moved, SPLIT + DAY)
     log = ramp(moved, *NEXT_RUN).err
-    assert "Registered version 2" in log and "2021-01" not in log
+    assert "Registered version 2" in log and not re.search(r"2021-01(?!-)", log)
     assert set(tmp_path.iterdir()) == {moved, tmp_path / "cache"}

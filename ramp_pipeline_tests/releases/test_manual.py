@@ -123,9 +123,15 @@ def test_ramp_read_sums_columns_and_picks_rows(tmp_path, ramp):
 
 
 def test_the_python_page_runs_in_silence_with_no_dagster(tmp_path):
-    setup = "import sys, pandas, ramp_pipeline.onboarding.demo_project as demo; sys.modules['dagster'] = None"
-    setup += "; import ramp_pipeline.api; assert not {'mlflow', 'skops'} & set(sys.modules)"
-    code = "\n".join([setup, "demo._HISTORY = pandas.Timedelta('60D')", *blocks("docs/reference/python.md", "python")])
+    setup = f"""
+import sys, pandas, pytest
+sys.path.insert(0, {str(ROOT)!r})
+sys.modules["dagster"] = None
+from ramp_pipeline_tests.shortcuts import shrink_default_method
+shrink_default_method(patch := pytest.MonkeyPatch())
+patch.setattr("ramp_pipeline.onboarding.demo_project._HISTORY", pandas.Timedelta("60D"))
+"""
+    code = "\n".join([setup, *blocks("docs/reference/python.md", "python")])
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "brier_skill" in done.stdout and (tmp_path / "north/data/reports/report.html").exists()

@@ -4,7 +4,6 @@ import tomllib
 
 import pytest
 
-from ramp_pipeline.methods.scenarios.method import Scenarios, ScenarioSettings
 from ramp_pipeline.pipeline.training.backtests import make_plan
 from ramp_pipeline_tests.manual import blocks
 
@@ -12,17 +11,8 @@ pytestmark = pytest.mark.slow
 PAGE = "docs/guides/notebook.md"
 
 
-class QuickSettings(ScenarioSettings):
-    committee: bool = False
-    classifiers: bool = False
-    landmarks: int = 60
-    members: int = 40
-    folds: int = 2
-
-
 def test_the_guide_leads_from_two_tables_to_a_backtest_of_two_regressors(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Scenarios, "settings_type", QuickSettings)
     made = {}
     exec("\n".join(blocks(PAGE, "python")), made)
 

@@ -3,7 +3,7 @@ import tarfile
 import pytest
 
 from ramp_pipeline.errors import ConfigError
-from ramp_pipeline.readers.file_patterns import _match
+from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.storage.backups import back_up
 from ramp_pipeline.storage.last_good_settings import LAST_GOOD_FILE
 from ramp_pipeline.storage.project import Project
@@ -37,7 +37,7 @@ def test_they_are_written_when_changed_and_backed_up_and_no_pattern_finds_them(s
     assert saved.stat().st_ino == before.st_ino and before.st_mode & 0o777 == 0o600
     with tarfile.open(tmp_path / "backup.tar.gz") as backup:
         assert f"data/{LAST_GOOD_FILE}" in backup.getnames()
-    assert saved not in _match(tmp_path, "**/*")
+    assert saved not in find_files(tmp_path, "**/*")
     (tmp_path / "farms.csv").write_text("name,capacity_mw\nsouth,10\n")
     Project.open(tmp_path)
     assert "south" in saved.read_text()

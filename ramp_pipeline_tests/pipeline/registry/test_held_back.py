@@ -8,7 +8,7 @@ import pytest
 from ramp_pipeline.config import Config, parse_section
 from ramp_pipeline.pipeline.registry import champion, promotion
 from ramp_pipeline.pipeline.registry.decisions import DecisionLog
-from ramp_pipeline.pipeline.registry.registration import FAILED_FETCH_TAG
+from ramp_pipeline.pipeline.registry.registration import CODE_TAG, FAILED_FETCH_TAG
 from ramp_pipeline.storage.model_registry import Version
 
 LACK = "The weather 'gfs' of 'hill' has 30 of 100 expected runs."
@@ -53,13 +53,15 @@ def night(tmp_path, monkeypatch):
     monkeypatch.setattr(promotion, "Registry", lambda _: registry)
     monkeypatch.setattr(promotion, "register", lambda _: registry.stored[-1])
     monkeypatch.setattr(promotion, "_try", lambda *_: ("passed", "no worse", {}))
+    for module in (champion, promotion):
+        monkeypatch.setattr(module, "open_version", MemoryRegistry.load)
     monkeypatch.setattr(champion, "usable", lambda *_: None)
 
     def run(lack="", is_retrained=True, **keys):
         registry.config = settings(**keys)
         monkeypatch.setattr(promotion, "describe_failed_fetches", lambda _: lack)
         if is_retrained:
-            registry.add({FAILED_FETCH_TAG: lack} if lack else {})
+            registry.add({CODE_TAG: "same code"} | ({FAILED_FETCH_TAG: lack} if lack else {}))
         clock = pd.Timestamp("2025-01-01", tz="UTC")
         build = SimpleNamespace(tracker=None, config=registry.config, clock=clock, project=registry)
         return promotion.choose_champion(build).number, DecisionLog(tmp_path).read()[-1]

@@ -1,0 +1,26 @@
+"""Less work for tests that are about neither the method's skill nor the charts."""
+
+from ramp_pipeline.methods.scenarios.method import Scenarios
+from ramp_pipeline.methods.scenarios.settings import ScenarioSettings
+
+TRUST_CHARTS = ("skill_chart", "reliability_chart", "performance_chart", "value_chart", "event_chart")
+
+
+class QuickSettings(ScenarioSettings):
+    committee: bool = False
+    landmarks: int = 60
+    members: int = 40
+    folds: int = 3
+    issue_times: int = 1000
+
+
+def shrink_default_method(patch):
+    """For projects whose settings a page of the docs or `ramp init` writes."""
+    patch.setattr(Scenarios, "settings_type", QuickSettings)
+
+
+def skip_charts(patch):
+    """Drawing a report takes a third of a small run."""
+    patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    for name in TRUST_CHARTS:
+        patch.setattr(f"ramp_pipeline.report.trust.{name}", lambda *_: "")
