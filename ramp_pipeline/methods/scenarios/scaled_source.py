@@ -1,6 +1,6 @@
 """One weather source's quantities, standardised, and weighted by how much each says about a target's power."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
@@ -9,12 +9,10 @@ from ramp_pipeline.history.past import History, Weather
 from ramp_pipeline.methods.scenarios.binned_curve import BINS, explained_variance, measured_at
 from ramp_pipeline.methods.scenarios.blend import Blend
 from ramp_pipeline.methods.scenarios.prepared_source import Prepared, prepare
-from ramp_pipeline.wind_names import is_other_weather
 
 _BEARING_RELEVANCE = 0.5  # Tuned, against 1 for the best quantity: direction matters only together with speed.
 _TOTAL_RELEVANCE = 3  # Derived: the squared relevances add up as if there were three quantities, u, v and speed.
 _MAX_DEVIATIONS = 5.0  # Guard: a wild value counts as this many standard deviations.
-_BOUND_QUANTILES = (0.1, 0.9)  # Tuned: of weather other than wind.
 _SAME_WITHIN = 0.05  # Guard, in standard deviations: two quantities that never differ by more are one.
 _SCALING_CELLS = 3000  # Budget: the sample on which it is judged.
 SHIFTS_H = (-7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 7)  # Tuned: where a run is read, around the valid time.
@@ -34,8 +32,6 @@ class Scaled:
     """Models of release 0.1 read straight lines between a run's steps, and nothing before its start."""
     blend: Blend | None = None
     """Where other sources are blended into this one."""
-    bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """The range that training mostly saw of temperature and the like. A colder season counts as its coldest."""
 
     def prepared(self, history: History) -> Prepared:
         if self.blend:
@@ -45,9 +41,6 @@ class Scaled:
     def anomalies(self, history: History) -> np.ndarray:
         """(quantities, cells), in standard deviations."""
         values = np.array([self.prepared(history).quantities[name] for name in self.quantities])
-        for name, (low, high) in self.bounds.items():
-            row = values[self.quantities.index(name)]
-            row.clip(low, high, out=row)
         values -= self.mean[:, None]
         values /= self.deviation[:, None]
         return values.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS, out=values)
@@ -82,8 +75,4 @@ def fit_scaling(feed: Weather, blend: Blend | None, history: History, measured: 
     relevance = np.sqrt(explained / max(explained.max(), 1e-6))
     relevance[[name.startswith(("sin ", "cos ")) for name in kept]] = _BEARING_RELEVANCE
     relevance *= np.sqrt(_TOTAL_RELEVANCE / max((relevance**2).sum(), 1e-6))
-    bounds = {}
-    for name in (name for name in kept if name in variables and is_other_weather(name)):
-        low, high = np.nanquantile(prepared.quantities[name][rows], _BOUND_QUANTILES)
-        bounds[name] = float(low), float(high)
-    return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance, False, blend, bounds)
+    return Scaled(feed.farm, feed.source, variables, tuple(kept), mean, deviation, relevance, False, blend)
