@@ -23,6 +23,7 @@ _LEAST_TRUST = 0.05  # Guard: less counts as none.
 # Tuned: a source's weight is its mean squared error to minus this power. Sources share most of their error, so the
 # better one deserves more than inverse-variance weighting, a power of 1, gives it.
 _SOURCE_WEIGHT_POWER = 4
+_PROVEN_AFTER, _UNPROVEN_WEIGHT = timedelta(days=21), 0.001  # Guard: a few days show only part of a power curve.
 
 
 @dataclass(frozen=True)
@@ -114,10 +115,11 @@ def _nearest_known(path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return nearest, np.where(known.any(axis=0), np.abs(nearest - offsets), np.inf)
 
 
-def _weigh(errors: list[pd.Series], variance: float) -> list[float]:
+def _weigh(errors: list[pd.Series], variance: float, step: timedelta) -> list[float]:
     """Each source's weight, from its squared error by time. One that began late is judged on the times it shares.
 
-    One that does no better than the power's `variance` gets none, unless all are like it.
+    One that does no better than the power's `variance` gets none, unless all are like it. One with only a few days
+    of history only stands in where the others have no value, however well it did on those days.
     """
 
     def against_longest(own: pd.Series) -> float:
@@ -129,6 +131,10 @@ def _weigh(errors: list[pd.Series], variance: float) -> list[float]:
     squared = np.array(list(map(against_longest, errors)))
     explained = (variance - squared).clip(0) if squared.min() < variance else 1
     weights = explained / squared**_SOURCE_WEIGHT_POWER
+    lengths = np.array(list(map(len, errors)))
+    is_proven = lengths >= min(_PROVEN_AFTER // step, lengths.max() / 2)
+    if (best := weights[is_proven].max()) > 0:
+        weights = np.where(is_proven, weights, np.minimum(weights, _UNPROVEN_WEIGHT * best))
     return (weights / weights.max()).tolist()
 
 
@@ -143,7 +149,7 @@ def fit_hourly_kernel(
         cells.append(power)
         squared = (power[lesson.cells].clip(0, 1) - lesson.targets) ** 2 + 1e-6
         errors.append(pd.Series(squared).groupby(lesson.valid).mean().dropna())
-    shares = _weigh(errors, float(np.nanvar(measured)))
+    shares = _weigh(errors, float(np.nanvar(measured)), history.step)
     # Members of two ensembles cannot be paired, so the better one gives them.
     best = max((share for share, source in zip(shares, sources, strict=True) if source.curve), default=0)
     models = tuple(

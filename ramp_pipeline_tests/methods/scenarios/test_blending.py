@@ -117,3 +117,12 @@ def test_a_stored_blend_forecasts_live_as_in_a_replay_and_reports_its_sources(ch
     scores = stored.source_scores(["farm1"])
     assert scores["days"].tolist() == pytest.approx([68, 14], abs=1.5) and scores["weight"].sum() == pytest.approx(1)
     assert scores.loc["new", "weight"] > 0.5 and scores.loc["new", "error"] < scores.loc["old", "error"]
+
+
+@pytest.mark.slow
+def test_a_source_that_is_too_new_to_blend_does_no_harm_however_well_it_began():
+    newest = model("newest", 0.1, first=SPLIT - 3 * DAY, every="3h")
+    chain = fit_chain(CONFIG, with_weather(OLD, newest).until(SPLIT))
+    old, new = chain.models["farm1"].hourly.sources
+    assert (old.inputs.own.blend, old.weight) == (None, 1) and new.weight == pytest.approx(0.001)
+    assert forecast(chain, OLD, newest)["error"].mean() < 1.01 * forecast(chain, OLD)["error"].mean()
