@@ -114,7 +114,9 @@ def _past_in_incident(
 def delivered_forecast(config: Config, forecast: Forecast, cut: Cut, possible_past: np.ndarray) -> Forecast:
     """The method's `forecast` of possible power, with what the `cut` changes. `possible_past` is (issues, 1, steps)."""
     levels = sorted(forecast.quantiles)
-    paths = np.quantile(cut.members, levels, axis=1, method="hazen") if levels else []
+    # NumPy finds quantiles several times as fast in sorted values, the sorting included.
+    ordered = np.sort(cut.members, axis=1)
+    paths = np.quantile(ordered, levels, axis=1, method="hazen", overwrite_input=True) if levels else []
     ramps = {}
     for name, rule in config.rules.items():
         before = _scan(config, rule, possible_past, cut.possible, cut.capacity_mw[:, :1])
