@@ -133,7 +133,7 @@ def _read(
         source = _source({**keys, **needed})
         try:
             files = {path: read_power(path, source, capacity_mw, timedelta(hours=1)) for path in paths}
-            rows, notes = read_feed(paths, _copies(files).__getitem__, POWER_KEYS)
+            rows, notes = read_feed(paths, files.__getitem__, POWER_KEYS)
         except NeedsKey as error:
             is_plain = error.key in _DRAFTED and (
                 error.key != "sum_over" or (is_of_one_turbine and error.value == FILES)
@@ -143,11 +143,6 @@ def _read(
             needed[error.key] = error.value
         else:
             return files, rows, notes, needed
-
-
-def _copies(files: Mapping[Path, pd.DataFrame]) -> dict[Path, pd.DataFrame]:
-    """Summing takes the `Facts` off the frames that it is given."""
-    return {path: rows.copy(deep=False) for path, rows in files.items()}
 
 
 def _count_turbines(files: Mapping[Path, pd.DataFrame]) -> int:

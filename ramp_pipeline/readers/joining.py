@@ -102,12 +102,19 @@ def with_turbine_names(rows: pd.DataFrame, names: Mapping[str, str]) -> pd.DataF
     return rows.assign(**{TURBINE: turbines.astype(str)})
 
 
+def _without_facts(rows: pd.DataFrame) -> pd.DataFrame:
+    """pandas would copy a frame's `attrs` at every step. The caller's frame keeps them."""
+    rows = rows.copy(deep=False)
+    rows.attrs = {}
+    return rows
+
+
 def _sum_turbines(frames: Mapping[str, pd.DataFrame], facts: Mapping[str, Facts]) -> tuple[pd.DataFrame, list[str]]:
     """Month by month, as a project does."""
     shape, names = FeedShape.of(list(facts.values())), turbine_names_by_file(facts)
     by_month: dict[str, list[tuple[str, np.ndarray]]] = {}
+    frames = {path: _without_facts(rows) for path, rows in frames.items()}
     for path, rows in frames.items():
-        rows.attrs = {}
         for month, places in rows.groupby(month_of_interval(rows["time"])).indices.items():
             by_month.setdefault(str(month), []).append((path, np.asarray(places)))
     total, sums = TurbineSum(Summing(**next(iter(facts.values())).summing)), []
