@@ -16,6 +16,7 @@ Regressors = dict[str, np.ndarray]
 _LEVEL_WINDOWS_H = (24, 168)
 _DAY_H, _THREE_DAYS_H, _FORTNIGHT_H = 24, 72, 336
 _DRIFT_WINDOWS_H = (6, _DAY_H, _THREE_DAYS_H, _FORTNIGHT_H)
+_GAIN_WINDOWS_H = (_DAY_H, 96, 504)
 _MISS_SHIFTS_H = (0, -2, -1, 1)
 _SHAPE_SHIFTS_H = (-6, -3, -2, -1, 1, 2, 3, 6)
 _OPINION_SHIFTS_H = (-2, 0, 2)
@@ -27,6 +28,7 @@ _SHAPE_SCALE = 0.5
 _PEER_LEVEL_SCALE = 0.3
 _STEEPNESS_SCALE = 0.1
 _SLOW_DRIFT_SCALE = 4
+_GAIN_SCALE = 0.2
 _DAILY_WAVE_SCALE = 0.015
 _DOUBT_SCALE, _USUAL_DOUBT = 2, 0.05  # the second is the members' disagreement at which doubt is half
 _INTERCEPT_SCALE = np.float32(3)
@@ -34,7 +36,14 @@ _INTERCEPT_SCALE = np.float32(3)
 _SHAPE_CAUTION, _FAR_CAUTION = 6, 50
 _DOUBT_CAUTION = 12  # Tuned: a real ensemble knows much less of its own errors than a simulated one.
 # Tuned: the penalty draws these coefficients toward a value, since errors last longer than the training folds show.
-_PRIORS = {"steepness x fortnight's drift": 0.9, "steepness x daily error": 0.4}
+_PRIORS = {
+    "steepness x fortnight's drift": 0.9,
+    "steepness x daily error": 0.4,
+    "gain error of 24 h": 0.75,
+    "gain error of 96 h": 0.75,
+    "gain error of 504 h": 1.0,
+}
+_LEAST_VARIANCE = 0.02  # Guard: added to that of the weather's estimate, since a steady spell says nothing of the gain.
 _MAX_RUN_LEAD_H, _RUN_LEAD_UNIT_H = 72, 48  # Guard, and a unit that centres a two-day run on 0.
 _NAMED_PEERS = 7  # Budget: the likest farms, whose readings get regressors of their own.
 # Regressors that new fits leave out. They are still made, for the stored models that name them.
@@ -52,6 +61,23 @@ class Table(NamedTuple):
     """(leads, regressors): a factor on the penalty, in the states that have weather."""
     prior: np.ndarray
     """(leads, regressors): what the coefficients are drawn toward."""
+
+
+class GainError(NamedTuple):
+    """The line through recent errors against the weather's estimate, as when turbines are out. Both are (issues,)."""
+
+    slope: np.ndarray
+    pivot: np.ndarray
+    """The mean estimate. The error there is the drift, which has regressors of its own."""
+
+
+def _gain_error(now: Situation, hours: int, mean_power: float) -> GainError:
+    error, known = now.own.error, now.own.error_known
+    estimate = (now.own.power - error).clip(0, 1)
+    pivot = now.trailing_mean(estimate, known, hours, mean_power)
+    covariance = now.trailing_mean(estimate * error, known, hours) - pivot * now.trailing_mean(error, known, hours)
+    variance = now.trailing_mean(estimate**2, known, hours, mean_power**2) - pivot**2
+    return GainError(covariance / (variance + _LEAST_VARIANCE), pivot)
 
 
 class StepRegressors:
@@ -73,6 +99,7 @@ class StepRegressors:
         self.misses = {f"miss of the path {h:+} h": now.at(now.newest, 0, h) - last for h in _MISS_SHIFTS_H}
         self.misses["miss of the peers' path"] = now.at(now.peers, 0) - last
         self.drift = {h: now.trailing_mean(own.error, own.error_known, h) for h in _DRIFT_WINDOWS_H}
+        self.gains = {h: _gain_error(now, h, mean_power) for h in _GAIN_WINDOWS_H}
         lags = [now.steps(_DAY_H * days) + lag for days in range(_DAILY_ERROR_DAYS) for lag in range(2 * hour + 1)]
         padded = np.pad(own.error, (lags[-1], 0))
         self.same_hours = sum((padded[lags[-1] - lag :][: len(own.error)] for lag in lags[1:]), own.error) / len(lags)
@@ -158,6 +185,9 @@ class StepRegressors:
             "steepness x fortnight's drift": steepness * drift[_FORTNIGHT_H],
             "steepness x three days' drift": steepness * drift[_THREE_DAYS_H],
             "steepness x miss": steepness * self.miss,
+            **{
+                f"gain error of {h} h": _GAIN_SCALE * gain.slope * (path - gain.pivot) for h, gain in self.gains.items()
+            },
         }
         return ({"intercept": np.asarray(_INTERCEPT_SCALE), **waves}, power, weather, both), shape
 

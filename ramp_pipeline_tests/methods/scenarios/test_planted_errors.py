@@ -1,4 +1,4 @@
-"""The first steps and the spread find what was planted in their errors."""
+"""The path, its first steps and the spread find what was planted in their errors."""
 
 from types import SimpleNamespace
 
@@ -8,8 +8,10 @@ import pytest
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, N_STATES, WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.first_steps import fit_first_steps
 from ramp_pipeline.methods.scenarios.hourly_kernel import MARGIN
+from ramp_pipeline.methods.scenarios.learning import Learning
 from ramp_pipeline.methods.scenarios.situation import Recent, Situation
 from ramp_pipeline.methods.scenarios.spread import fit_spread
+from ramp_pipeline.methods.scenarios.step_ridge import fit_step_ridge
 from ramp_pipeline_tests.fleets import HOUR
 
 N_LEADS = 5
@@ -42,3 +44,23 @@ def test_with_no_recent_reading_the_spread_is_that_of_a_bad_season():
     paths = np.full((N_STATES, N_LEADS, len(seen.rows)), 0.5)
     spread, _ = fit_spread(seen, paths, np.broadcast_to(errors[seen.rows], paths.shape), seed=0)
     assert spread.predict(blind, paths)[WEATHER_ALONE].mean() == pytest.approx(0.2, rel=0.1)
+
+
+def swinging(gain):
+    """A farm whose swings about half of capacity are `gain` times the weather's, and its power at each lead."""
+    estimate = np.random.default_rng(0).uniform(0.2, 0.8, 24 * 60)
+    power, known = 0.5 + gain * (estimate - 0.5), np.ones(len(estimate))
+    rows, margin = np.arange(24 * 30, 24 * 59), MARGIN // HOUR
+    path = estimate[rows + np.arange(-margin, N_LEADS + margin + 1)[:, None]]
+    own = Recent(power, known, power - estimate, known, 0 * known)
+    trust, members = np.ones((N_LEADS, len(rows))), np.zeros((0, N_LEADS, len(rows)))
+    now = Situation(HOUR, rows, rows, path, path, path, 0 * path, trust, own, [], members)
+    return now, power[rows + np.arange(1, N_LEADS + 1)[:, None]]
+
+
+@pytest.mark.parametrize("gain", [0.5, 1.5])
+def test_the_path_follows_a_change_of_gain_that_training_never_met(gain):
+    ridge, _ = fit_step_ridge(*swinging(1), Learning(5, N_LEADS, 730 * 24 * HOUR, 0, 0, seed=0))
+    now, _ = swinging(gain)
+    slope, _ = np.polyfit(now.at(now.newest, N_LEADS), ridge.predict(now)[BOTH, -1], 1)
+    assert 0.15 < (slope - 1) / (gain - 1) < 1
