@@ -1,4 +1,4 @@
-"""Spend less time on giving memory back."""
+"""When freed memory goes back to the system: not after each array, but between large pieces of work."""
 
 import ctypes
 import gc
@@ -17,3 +17,9 @@ def keep_freed_memory() -> None:
     with suppress(OSError, AttributeError, TypeError):  # another system's library
         for option, value in _OPTIONS.items():
             ctypes.CDLL(None).mallopt(option, value)
+
+
+def return_freed_memory() -> None:
+    """Give back the gaps in glibc's heap. Left alone, they add up over a large fleet's fits."""
+    with suppress(OSError, AttributeError, TypeError):  # another system's library
+        ctypes.CDLL(None).malloc_trim(0)

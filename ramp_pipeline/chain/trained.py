@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
+from ramp_pipeline.allocator import return_freed_memory
 from ramp_pipeline.availability.incidents import LOOKBACK as STATE_LOOKBACK
 from ramp_pipeline.chain.as_run.delivered import Delivered
 from ramp_pipeline.chain.as_run.fleet_state import FleetState
@@ -29,7 +30,7 @@ from ramp_pipeline.quality.power_cleaning import emd_reach
 from ramp_pipeline.quality.power_cleaning import lookback as cleaning_lookback
 
 # Issue times are taken so many at a time as make these points over all farms, which bounds a long replay's memory.
-_BATCH, _BATCH_POINTS = (250, 2000), 6_000_000
+_BATCH, _BATCH_POINTS = (250, 2000), 2_500_000
 # The same for scenarios, counted in paths' points for each member.
 _SCENARIO_POINTS = 50_000
 MAX_SCENARIO_ROWS = 10_000_000
@@ -144,6 +145,8 @@ class Chain:
         models_for = models_of(self.config, targets)
         size = np.clip(_BATCH_POINTS // (self.config.n_leads * len(self.config.farms)), *_BATCH)
         for batch in self._batches(history, issue_times, size):
+            if len(issue_times) > size:
+                return_freed_memory()
             with _one_thread():
                 own = self.method.predict(*self._inputs(batch), sorted(set(models_for.values())))
             yield batch, _served(own, models_for, batch.forecast)

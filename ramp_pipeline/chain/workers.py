@@ -8,10 +8,11 @@ from typing import Any
 import joblib
 from threadpoolctl import threadpool_limits
 
+from ramp_pipeline.allocator import return_freed_memory
 from ramp_pipeline.chain.cluster import on_cluster
 from ramp_pipeline.config import Config
 
-_CALLS_A_WORKER = 12
+_CALLS_A_WORKER = 5
 
 
 def run_all(config: Config, tasks: Iterable[Callable[[], Any]], count: int) -> Iterator[Any]:
@@ -38,6 +39,7 @@ def _in_rounds(calls: Iterator[Any]) -> Iterator[Any]:
     """joblib would run ahead of a slow reader without limit, and hold all the results."""
     size = _CALLS_A_WORKER * joblib.effective_n_jobs(None)
     for first in calls:
+        return_freed_memory()
         yield from joblib.Parallel(return_as="generator", batch_size=1)(chain([first], islice(calls, size - 1)))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,13 +27,11 @@ class PossibleScenarios:
 
     @cached_property
     def forecasts(self) -> Mapping[str, Forecast]:
-        """By target."""
-
-        def predict(target: str) -> Forecast:
-            name = self.models_for[target]
-            return self.method.predict(self.models, self.history, self.times, [name])[name]
-
-        return Lazy(self.models_for, predict)
+        """The method's own forecasts, by target."""
+        # A closure over `self` would make a cycle, which keeps a batch's arrays until Python next looks for cycles.
+        predict = partial(self.method.predict, self.models, self.history, self.times)
+        models_for = self.models_for
+        return Lazy(models_for, lambda target: predict([models_for[target]])[models_for[target]])
 
     @cached_property
     def _scenarios(self) -> Mapping[str, np.ndarray]:
