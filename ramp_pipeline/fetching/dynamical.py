@@ -9,7 +9,7 @@ import pandas as pd
 
 from ramp_pipeline.errors import FetchError
 from ramp_pipeline.fetching.client import Client, Limits, Reply
-from ramp_pipeline.fetching.orders import Answer, Cell, Order, Wanted
+from ramp_pipeline.fetching.weather_request import Answer, Cell, Wanted, WeatherRequest
 
 ADDRESS = "https://api.dynamical.org"
 _MAX_QUERIES, _MAX_RUNS_A_QUERY, _MAX_VALUES = 10, 10, 100_000
@@ -34,9 +34,9 @@ class _Product:
     lead_step_h: int = 1
     members: int = 1
 
-    def runs_a_request(self, order: Order) -> int:
-        width, leads = len(order.variables), order.last_lead_h // self.lead_step_h + 1
-        by_fields = int(_BUDGET_SHARE * self.max_fields) // (order.last_lead_h // self.chunk_h + 1) // width
+    def runs_a_request(self, request: WeatherRequest) -> int:
+        width, leads = len(request.variables), request.last_lead_h // self.lead_step_h + 1
+        by_fields = int(_BUDGET_SHARE * self.max_fields) // (request.last_lead_h // self.chunk_h + 1) // width
         return max(1, min(by_fields, _MAX_VALUES // (width * leads * self.members)))
 
 
@@ -51,16 +51,16 @@ PRODUCTS = {
 }
 
 
-def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]]:
+def fetch(request: WeatherRequest, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]]:
     """A request that is refused for its size is halved, and the later ones stay that small.
 
     If a regional model refuses a cell, the other cells are fetched before that is raised.
     """
-    client, room = Client(limits, _GAP_S, _BURST), PRODUCTS[order.provider_name].runs_a_request(order)
+    client, room = Client(limits, _GAP_S, _BURST), PRODUCTS[request.provider_name].runs_a_request(request)
     split: list[list[Query]] = []
     refused: dict[Cell, str] = {}
-    while queries := (split.pop(0) if split else _next_queries(order, wanted, room)):
-        reply = _ask(client, order, queries)
+    while queries := (split.pop(0) if split else _next_queries(request, wanted, room)):
+        reply = _ask(client, request, queries)
         if _is_refused(reply, _TOO_LARGE):
             if (n_runs := sum(len(times) for _, times in queries)) == 1:
                 raise FetchError(
@@ -75,7 +75,7 @@ def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]
                 split[:0] = halves
             else:
                 yield [Answer(*query) for query in queries]
-        elif reply.status == 422 and order.provider.region:
+        elif reply.status == 422 and request.provider.region:
             # So does one cell that is off the grid.
             if halves := _halve(queries, by=lambda query: query[0]):
                 split[:0] = halves
@@ -84,8 +84,8 @@ def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]
                 refused[cell] = client.describe(reply)
                 wanted[cell].clear()
         else:
-            yield _answers(client, order, queries, reply)
-    if refused and (region := order.provider.region):
+            yield _answers(client, request, queries, reply)
+    if refused and (region := request.provider.region):
         (north, east), reason = next(iter(refused.items()))
         raise FetchError(
             f"it refuses {len(refused)} position(s), such as {north:g}, {east:g}: {reason}. "
@@ -93,11 +93,11 @@ def fetch(order: Order, wanted: Wanted, limits: Limits) -> Iterator[list[Answer]
         )
 
 
-def count_requests(order: Order, wanted: Wanted) -> int:
+def count_requests(request: WeatherRequest, wanted: Wanted) -> int:
     """How many requests `fetch` makes, if none is refused or has to be repeated."""
     left = {cell: list(times) for cell, times in wanted.items()}
-    room, count = PRODUCTS[order.provider_name].runs_a_request(order), 0
-    while _next_queries(order, left, room):
+    room, count = PRODUCTS[request.provider_name].runs_a_request(request), 0
+    while _next_queries(request, left, room):
         count += 1
     return count
 
@@ -114,10 +114,10 @@ def _halve(queries: list[Query], by: Callable[[Query], Hashable]) -> list[list[Q
     return [[query for query in queries if by(query) in half] for half in (values[:middle], values[middle:])]
 
 
-def _next_queries(order: Order, wanted: Wanted, room: int) -> list[Query]:
+def _next_queries(request: WeatherRequest, wanted: Wanted, room: int) -> list[Query]:
     """Take a request's worth out of `wanted`. A query is a range, so runs in between count against the limits."""
     queries: list[Query] = []
-    every = order.provider.run_every
+    every = request.provider.run_every
     for cell, times in wanted.items():
         while times and room and len(queries) < _MAX_QUERIES:
             size = min(room, _MAX_RUNS_A_QUERY)
@@ -128,40 +128,40 @@ def _next_queries(order: Order, wanted: Wanted, room: int) -> list[Query]:
     return queries
 
 
-def _ask(client: Client, order: Order, queries: list[Query]) -> Reply:
-    margin = order.provider.run_every / 2
+def _ask(client: Client, request: WeatherRequest, queries: list[Query]) -> Reply:
+    margin = request.provider.run_every / 2
     body = [
         {
-            "dataProductId": PRODUCTS[order.provider_name].name,
+            "dataProductId": PRODUCTS[request.provider_name].name,
             "location": {"latitude": cell[0], "longitude": cell[1]},
-            "variables": list(order.variables),
+            "variables": list(request.variables),
             "initTimesAfter": f"{times[-1] - margin:%Y-%m-%dT%H:%M:%SZ}",
             "initTimesBefore": f"{times[0] + margin:%Y-%m-%dT%H:%M:%SZ}",
-            "maxLeadTimeHours": order.last_lead_h,
+            "maxLeadTimeHours": request.last_lead_h,
         }
         for cell, times in queries
     ]
-    return client.request(f"{(order.url or ADDRESS).rstrip('/')}/v1/forecasts", json={"queries": body})
+    return client.request(f"{(request.url or ADDRESS).rstrip('/')}/v1/forecasts", json={"queries": body})
 
 
-def _answers(client: Client, order: Order, queries: list[Query], reply: Reply) -> list[Answer]:
+def _answers(client: Client, request: WeatherRequest, queries: list[Query], reply: Reply) -> list[Answer]:
     if reply.status != 200:
         raise FetchError(client.describe(reply))
     try:
         return [
-            Answer(cell, times, dict(_run(order, each) for each in result["forecasts"]))
+            Answer(cell, times, dict(_run(request, each) for each in result["forecasts"]))
             for (cell, times), result in zip(queries, reply.json()["results"], strict=True)
         ]
     except (KeyError, TypeError, ValueError):  # the reply does not have the documented shape
         raise FetchError(client.describe(reply)) from None
 
 
-def _run(order: Order, forecast: dict[str, Any]) -> tuple[pd.Timestamp, pd.DataFrame]:
+def _run(request: WeatherRequest, forecast: dict[str, Any]) -> tuple[pd.Timestamp, pd.DataFrame]:
     members = {f"_{each['member']}": each["data"] for each in forecast.get("ensembleMembers", ())}
     values = {
         name + suffix: np.array(data[name], np.float32)
         for suffix, data in (members or {"": forecast["data"]}).items()
-        for name in order.variables
+        for name in request.variables
     }
     issued = pd.to_datetime(forecast["initTime"], utc=True, format="ISO8601").as_unit("us")
     valid = pd.to_datetime(forecast["validTimes"], utc=True, format="ISO8601").as_unit("us")

@@ -13,8 +13,8 @@ from ramp_pipeline.availability.messages import no_messages, standing
 from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.config.project_settings import CapacityChange
 from ramp_pipeline.fetching.client import Limits, without_secret
+from ramp_pipeline.fetching.download_folder import DownloadFolder
 from ramp_pipeline.fetching.historian import Historian
-from ramp_pipeline.fetching.outage_shelf import add_messages, last_edits, outage_shelf, stored_rows
 from ramp_pipeline.fetching.periods import (
     Period,
     TableService,
@@ -24,7 +24,7 @@ from ramp_pipeline.fetching.periods import (
     requests_for,
     settled_periods,
 )
-from ramp_pipeline.fetching.shelves import Shelf
+from ramp_pipeline.fetching.stored_outages import add_messages, last_edits, outage_folder, stored_rows
 from ramp_pipeline.fetching.web_feed import WebFeed, unbundle
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.formats import load_table
@@ -50,8 +50,8 @@ class OutageFetch:
     limits: Limits
 
     @property
-    def shelf(self) -> Shelf:
-        return outage_shelf(self.data, self.source)
+    def folder(self) -> DownloadFolder:
+        return outage_folder(self.data, self.source)
 
     @cached_property
     def _service(self) -> TableService:
@@ -65,13 +65,13 @@ class OutageFetch:
         # A backfill of the first month takes in what was published before it.
         first = first if again and within[0] <= self.since else max(first, within[0])
         last = within[1] if within[1] < self.clock else self.clock + (self.source.notice or timedelta(0))
-        settled = [] if again else settled_periods(self.shelf, self.shelf.notes())
+        settled = [] if again else settled_periods(self.folder, self.folder.notes())
         unended = _covering(self._unended_times(), self.source.span / 2)
         return requests_for(gaps((first, last), settled) + unended, self.source.span)
 
     def _unended_times(self) -> list[pd.Timestamp]:
         """The times by which to find the stored rows that may yet gain an end, or another one."""
-        rows = last_edits(stored_rows(self.shelf))
+        rows = last_edits(stored_rows(self.folder))
         in_log = is_logged(rows, self.source.notice)
         stops = rows[in_log].drop_duplicates(["event", "part", "start"], keep="last")
         stops = stops[~stops["is_withdrawn"] & ~(stops["end"] <= self.clock - self.source.revisit)]
@@ -84,16 +84,16 @@ class OutageFetch:
         for period in periods:
             rows = self.read(period)
             facts = Facts.of(rows)
-            with self.shelf.editing() as notes:
-                settled = settled_periods(self.shelf, notes)
-                count += add_messages(self.shelf, rows, self.source.notice, self.clock) if len(rows) else 0
+            with self.folder.editing() as notes:
+                settled = settled_periods(self.folder, notes)
+                count += add_messages(self.folder, rows, self.source.notice, self.clock) if len(rows) else 0
                 if facts.set_aside:  # its period is asked for again, so that a correction arrives
                     complaints.append(facts.reason)
                     log.warning("%s", facts.reason)
                     notes["set_aside"] = facts.reason
                 else:
                     settled.append((period[0], min(period[1], self.clock - self.source.revisit)))
-                note_settled(self.shelf, notes, settled)
+                note_settled(self.folder, notes, settled)
             progress(1)
         if not complaints:
             self._clear_complaint()
@@ -101,9 +101,9 @@ class OutageFetch:
 
     def _clear_complaint(self) -> None:
         """Unless the bad row may lie in a period that was not asked for this time."""
-        with self.shelf.editing() as notes:
+        with self.folder.editing() as notes:
             old = self.since - self.source.lookback, self.clock - self.source.revisit
-            if not self.source.period_ends or not gaps(old, settled_periods(self.shelf, notes)):
+            if not self.source.period_ends or not gaps(old, settled_periods(self.folder, notes)):
                 notes.pop("set_aside", None)
 
     def read(self, period: Period) -> pd.DataFrame:

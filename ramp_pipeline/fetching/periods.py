@@ -10,7 +10,7 @@ import pandas as pd
 
 from ramp_pipeline.errors import FetchError, InputError, NoRows, reading_copy
 from ramp_pipeline.fetching.client import without_secret
-from ramp_pipeline.fetching.shelves import Shelf
+from ramp_pipeline.fetching.download_folder import DownloadFolder
 
 Period = tuple[pd.Timestamp, pd.Timestamp]
 DEFAULT_HISTORY = timedelta(days=365)
@@ -68,15 +68,15 @@ def merged(periods: list[Period]) -> list[Period]:
     return joined
 
 
-def settled_periods(shelf: Shelf, notes: dict[str, Any]) -> list[Period]:
+def settled_periods(folder: DownloadFolder, notes: dict[str, Any]) -> list[Period]:
     """The periods that were fetched when they were too old to be revised. None, if a month's file is gone."""
-    if not set(notes.get("months", ())) <= {path.stem for path in shelf.files()}:
+    if not set(notes.get("months", ())) <= {path.stem for path in folder.files()}:
         return []
     return [(pd.Timestamp(start), pd.Timestamp(end)) for start, end in notes.get("settled", ())]
 
 
-def note_settled(shelf: Shelf, notes: dict[str, Any], periods: list[Period]) -> None:
-    """Call it while editing the shelf, after its rows are added."""
+def note_settled(folder: DownloadFolder, notes: dict[str, Any], periods: list[Period]) -> None:
+    """Call it while editing the folder, after its rows are added."""
     periods = merged([period for period in periods if period[0] < period[1]])
     notes["settled"] = [[edge.isoformat() for edge in period] for period in periods]
-    notes["months"] = [path.stem for path in shelf.files()]
+    notes["months"] = [path.stem for path in folder.files()]

@@ -1,4 +1,4 @@
-"""Keep a source's shelf of measured power complete, and fetch its recent days again."""
+"""Keep a source's folder of measured power complete, and fetch its recent days again."""
 
 import logging
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import pandas as pd
 from ramp_pipeline.config import PowerSource
 from ramp_pipeline.errors import FetchError, NoRows
 from ramp_pipeline.fetching.client import Limits, without_secret
+from ramp_pipeline.fetching.download_folder import DownloadFolder
 from ramp_pipeline.fetching.entsoe import MAX_SPAN, Entsoe
 from ramp_pipeline.fetching.historian import Historian
 from ramp_pipeline.fetching.periods import (
@@ -25,7 +26,6 @@ from ramp_pipeline.fetching.periods import (
     requests_for,
     settled_periods,
 )
-from ramp_pipeline.fetching.shelves import Shelf
 from ramp_pipeline.fetching.web_feed import WebFeed
 from ramp_pipeline.months import month_of_interval
 from ramp_pipeline.readers.file_facts import Facts
@@ -39,18 +39,18 @@ _OPTIONAL_COLUMNS = {
     "curtailment_column": "curtailed",
     **SIGNALS,
 }
-"""For each key, the column that `read_power` gives and the shelf keeps."""
+"""For each key, the column that `read_power` gives and the folder keeps."""
 
 
-def power_shelf(data: Path, source: PowerSource) -> Shelf:
-    """Rows are kept as they were read, since a reply may echo the key. So other reading keys begin another shelf."""
+def power_folder(data: Path, source: PowerSource) -> DownloadFolder:
+    """Rows are kept as they were read, since a reply may echo the key. So other reading keys begin another folder."""
     mirror = {"url"} if source.provider else set()
     keys = source.model_dump(mode="json", exclude=REQUEST_KEYS | {"delay"} | mirror, exclude_defaults=True)
-    return Shelf(data, f"power/{source.provider or ('sql' if source.sql else 'url')}-{fingerprint(keys)[:12]}")
+    return DownloadFolder(data, f"power/{source.provider or ('sql' if source.sql else 'url')}-{fingerprint(keys)[:12]}")
 
 
-def shelved_as(source: PowerSource) -> PowerSource:
-    """How to read the shelf's files."""
+def as_stored(source: PowerSource) -> PowerSource:
+    """How to read the folder's files."""
     is_fraction = source.unit == "fraction" and not source.capacity_column
     kept = PowerSource(
         files="*.parquet",
@@ -78,8 +78,8 @@ class PowerFetch:
     limits: Limits
 
     @property
-    def shelf(self) -> Shelf:
-        return power_shelf(self.data, self.source)
+    def folder(self) -> DownloadFolder:
+        return power_folder(self.data, self.source)
 
     @property
     def span(self) -> timedelta:
@@ -93,7 +93,7 @@ class PowerFetch:
     def missing(self, within: Period, again: bool) -> list[Period]:
         """What each request is to cover, newest first."""
         first = max(within[0], pd.Timestamp(self.source.since or self.clock - DEFAULT_HISTORY))
-        settled = [] if again else settled_periods(self.shelf, self.shelf.notes())
+        settled = [] if again else settled_periods(self.folder, self.folder.notes())
         return requests_for(gaps((first, min(within[1], self.clock)), settled), self.span)
 
     def run(self, periods: list[Period], progress: Callable[[int], object]) -> int:
@@ -104,16 +104,16 @@ class PowerFetch:
                 rows = self.read(period)
             except NoRows as error:  # a part of a sum may begin later than the others
                 rows, complaint = None, str(error)
-            count += self._shelve(rows, period)
+            count += self._store_cell(rows, period)
             progress(1)
-        if not self.shelf.files():
+        if not self.folder.files():
             raise FetchError(complaint or "it has no readings for the period. Check `since` and the address")
         if complaint:
             log.warning("A period is left as a gap. %s", complaint)
         return count
 
     def read(self, period: Period) -> pd.DataFrame | None:
-        nominal_mw = 1 if shelved_as(self.source).unit == "fraction" else self.capacity_mw
+        nominal_mw = 1 if as_stored(self.source).unit == "fraction" else self.capacity_mw
 
         def read_reply(path: Path) -> pd.DataFrame:
             source = self._service.reading_keys() if isinstance(self._service, Entsoe) else self.source
@@ -121,9 +121,9 @@ class PowerFetch:
 
         return read_period(self._service, period, read_reply)
 
-    def _shelve(self, read: pd.DataFrame | None, period: Period) -> int:
-        with self.shelf.editing() as notes:
-            settled, count = settled_periods(self.shelf, notes), 0
+    def _store_cell(self, read: pd.DataFrame | None, period: Period) -> int:
+        with self.folder.editing() as notes:
+            settled, count = settled_periods(self.folder, notes), 0
             if read is not None:
                 facts, known = Facts.of(read), set(notes.get("parts", ()))
                 if facts.set_aside:
@@ -133,15 +133,15 @@ class PowerFetch:
                         "The zone has offshore wind by %s, but the readings stored so far are onshore only. "
                         "If they should have had it too, delete %s and fetch again",
                         f"{period[1]:%Y-%m-%d}",
-                        self.shelf.folder,
+                        self.folder.path,
                     )
                 if len(facts.parts) >= len(known):
                     count, notes["parts"] = self._add(join([read], POWER_KEYS)[0], period), facts.parts
                 else:
                     log.warning("A reply lacks %s, so its sums are left as gaps", min(known - set(facts.parts)))
-            if self.shelf.files():
+            if self.folder.files():
                 settled.append((period[0], min(period[1], self.clock - self.source.delay - self.source.revisit)))
-            note_settled(self.shelf, notes, settled)
+            note_settled(self.folder, notes, settled)
         return count
 
     def _add(self, rows: pd.DataFrame, period: Period) -> int:
@@ -151,9 +151,9 @@ class PowerFetch:
         table = table.join(rows[list(_optional_columns(self.source).values())])
         count = 0
         for month, part in table.groupby(month_of_interval(table["end"])):
-            if (stored := self.shelf.read([month])) is not None:
+            if (stored := self.folder.read([month])) is not None:
                 latest = stored.drop_duplicates("end", keep="last").drop(columns="fetched")
                 part = part[part.merge(latest, how="left", indicator=True)["_merge"].eq("left_only").to_numpy()]
-            self.shelf.add(str(month), part.assign(fetched=self.clock.as_unit("us")))
+            self.folder.add(str(month), part.assign(fetched=self.clock.as_unit("us")))
             count += len(part)
         return count

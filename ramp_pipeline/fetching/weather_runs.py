@@ -1,4 +1,4 @@
-"""Keep each cell's shelf of weather runs complete, and note when a late run came."""
+"""Keep each cell's folder of weather runs complete, and note when a late run came."""
 
 import time
 from collections import defaultdict
@@ -14,8 +14,8 @@ from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.errors import FetchError
 from ramp_pipeline.fetching import dynamical, single_runs
 from ramp_pipeline.fetching.client import Limits
-from ramp_pipeline.fetching.orders import Answer, Cell, Order, Service, Wanted
-from ramp_pipeline.fetching.shelves import Shelf
+from ramp_pipeline.fetching.download_folder import DownloadFolder
+from ramp_pipeline.fetching.weather_request import Answer, Cell, Service, Wanted, WeatherRequest
 from ramp_pipeline.history.arrivals import ARRIVAL
 from ramp_pipeline.months import month_of
 from ramp_pipeline.readers.joining import RUN_KEYS
@@ -28,34 +28,36 @@ PATIENCE = timedelta(hours=24)
 _SAVE_EVERY_S = 2
 
 
-def given_up(shelf: Shelf) -> list[str]:
+def given_up(folder: DownloadFolder) -> list[str]:
     """The issue times of runs that never appeared."""
-    return shelf.notes().get("given_up", [])
+    return folder.notes().get("given_up", [])
 
 
-def missing_runs(shelf: Shelf, due: pd.DatetimeIndex, again: bool) -> list[pd.Timestamp]:
+def missing_runs(folder: DownloadFolder, due: pd.DatetimeIndex, again: bool) -> list[pd.Timestamp]:
     """Newest first. With `again`, those that were given up on too."""
-    stored = shelf.read(sorted(set(month_of(due))), ["issue_time"])
+    stored = folder.read(sorted(set(month_of(due))), ["issue_time"])
     absent = due if stored is None else due.difference(stored["issue_time"].unique())
-    lost = set() if again else set(given_up(shelf))
+    lost = set() if again else set(given_up(folder))
     return [run for run in absent[::-1] if run.isoformat() not in lost]
 
 
-def first_needed(order: Order, sources: Iterable[tuple[WeatherSource, pd.Timestamp]]) -> dict[Cell, pd.Timestamp]:
+def first_needed(
+    request: WeatherRequest, sources: Iterable[tuple[WeatherSource, pd.Timestamp]]
+) -> dict[Cell, pd.Timestamp]:
     """From when each cell's runs are needed. Each source comes with the time to use if it sets no `since`."""
     starts: dict[Cell, pd.Timestamp] = {}
     for source, default in sources:
         first = pd.Timestamp(source.since or default)
-        starts |= {cell: min(first, starts.get(cell, first)) for cell in order.cells(source)}
+        starts |= {cell: min(first, starts.get(cell, first)) for cell in request.cells(source)}
     return starts
 
 
 @dataclass(frozen=True)
 class RunFetch:
-    """One order's downloads, as of `clock`."""
+    """One request's downloads, as of `clock`."""
 
     data: Path
-    order: Order
+    request: WeatherRequest
     clock: pd.Timestamp
 
     def run(self, wanted: Wanted, limits: Limits, progress: Callable[[int], object]) -> int:
@@ -64,7 +66,7 @@ class RunFetch:
         unsaved: list[Answer] = []
         count, saved_at = 0, time.monotonic()
         try:
-            for answers in SERVICES[self.order.provider_name].fetch(self.order, wanted, limits):
+            for answers in SERVICES[self.request.provider_name].fetch(self.request, wanted, limits):
                 answers += self._absent_everywhere(answers, wanted)
                 unsaved += answers
                 progress(sum(len(answer.asked) for answer in answers))
@@ -76,12 +78,12 @@ class RunFetch:
         return count
 
     def _is_awaited(self, run: pd.Timestamp) -> bool:
-        return self.clock - (run + self.order.delay) < PATIENCE
+        return self.clock - (run + self.request.delay) < PATIENCE
 
     def _usable(self, answer: Answer, run: pd.Timestamp) -> pd.DataFrame | None:
         """An incomplete run is held back while the rest may come."""
         rows = answer.runs.get(run)
-        if rows is None or (self._is_awaited(run) and not self.order.is_whole(rows)):
+        if rows is None or (self._is_awaited(run) and not self.request.is_whole(rows)):
             return None
         rows = rows.dropna(subset=rows.columns.difference(RUN_KEYS), how="all")
         return rows if len(rows) else None
@@ -98,12 +100,12 @@ class RunFetch:
         by_cell: dict[Cell, dict[pd.Timestamp, pd.DataFrame | None]] = defaultdict(dict)
         for answer in answers:
             by_cell[answer.cell] |= {run: self._usable(answer, run) for run in answer.asked}
-        return sum(self._shelve(self.order.shelf(self.data, cell), runs) for cell, runs in by_cell.items())
+        return sum(self._store_cell(self.request.folder(self.data, cell), runs) for cell, runs in by_cell.items())
 
-    def _shelve(self, shelf: Shelf, runs: Mapping[pd.Timestamp, pd.DataFrame | None]) -> int:
-        with shelf.editing() as notes:
+    def _store_cell(self, folder: DownloadFolder, runs: Mapping[pd.Timestamp, pd.DataFrame | None]) -> int:
+        with folder.editing() as notes:
             missed, by_month = notes.setdefault("missed", {}), defaultdict(list)
-            absent = missing_runs(shelf, pd.DatetimeIndex(sorted(runs)), again=True)  # another process may have some
+            absent = missing_runs(folder, pd.DatetimeIndex(sorted(runs)), again=True)  # another process may have some
             lost = set(notes.get("given_up", [])) - {run.isoformat() for run in runs}
             for run in reversed(absent):
                 if (rows := runs[run]) is not None:
@@ -113,7 +115,7 @@ class RunFetch:
                 elif not self._is_awaited(run):
                     lost.add(run.isoformat())
             for month, parts in by_month.items():
-                shelf.add(month, pd.concat(parts))
+                folder.add(month, pd.concat(parts))
             notes["given_up"] = sorted(lost)
         return sum(map(len, by_month.values()))
 
@@ -121,18 +123,18 @@ class RunFetch:
         """A forecast of now goes without these, so a replay must too. An archive's runs were never late."""
         for cell, runs in awaited.items():
             if runs:
-                with (shelf := self.order.shelf(self.data, cell)).editing() as notes:
+                with (folder := self.request.folder(self.data, cell)).editing() as notes:
                     missed = notes.setdefault("missed", {})
-                    for name in (run.isoformat() for run in missing_runs(shelf, pd.DatetimeIndex(runs[::-1]), True)):
+                    for name in (run.isoformat() for run in missing_runs(folder, pd.DatetimeIndex(runs[::-1]), True)):
                         missed[name] = max(missed.get(name, 0), self.clock.timestamp())
 
 
-def check_order(order: Order, cell: Cell, clock: pd.Timestamp, limits: Limits) -> str:
+def check_provider(request: WeatherRequest, cell: Cell, clock: pd.Timestamp, limits: Limits) -> str:
     """Ask for one run, which should long be there, and say what came."""
-    if (due := order.due(clock - 4 * PATIENCE, clock - order.provider.run_every)).empty:
-        raise FetchError(f"its archive begins on {order.first_run:%Y-%m-%d}")
-    (answer,) = next(SERVICES[order.provider_name].fetch(order, {cell: [run := due[-1]]}, limits))
-    if run not in answer.runs or not order.is_whole(answer.runs[run]):
+    if (due := request.due(clock - 4 * PATIENCE, clock - request.provider.run_every)).empty:
+        raise FetchError(f"its archive begins on {request.first_run:%Y-%m-%d}")
+    (answer,) = next(SERVICES[request.provider_name].fetch(request, {cell: [run := due[-1]]}, limits))
+    if run not in answer.runs or not request.is_whole(answer.runs[run]):
         raise FetchError(f"it answers, but the run of {run:%Y-%m-%d %H:%M} UTC is absent or incomplete")
     rows = answer.runs[run]
-    return f"the run of {run:%Y-%m-%d %H:%M} UTC has {rows.shape[1] - len(RUN_KEYS)} series, to {order.last_lead_h} h"
+    return f"the run of {run:%Y-%m-%d %H:%M} UTC has {rows.shape[1] - len(RUN_KEYS)} series, to {request.last_lead_h} h"

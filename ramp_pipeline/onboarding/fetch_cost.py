@@ -8,7 +8,7 @@ from datetime import timedelta
 import pandas as pd
 
 from ramp_pipeline.config import WeatherSource
-from ramp_pipeline.fetching.orders import Order
+from ramp_pipeline.fetching.weather_request import WeatherRequest
 from ramp_pipeline.fetching.weather_runs import SERVICES, first_needed
 
 
@@ -16,14 +16,14 @@ def describe_first_fetch(
     sources: Sequence[tuple[WeatherSource, pd.Timestamp]], horizon: timedelta, now: pd.Timestamp
 ) -> str:
     """The requests and the minutes. Each source comes with the time of its farm's first measurement."""
-    by_order = defaultdict(list)
+    by_request = defaultdict(list)
     for source, first_measurement in sources:
-        by_order[Order.of(source, horizon)].append((source, first_measurement.floor("D")))
+        by_request[WeatherRequest.of(source, horizon)].append((source, first_measurement.floor("D")))
 
     requests: Counter[str] = Counter()
-    for order, own in by_order.items():
-        wanted = {cell: list(order.due(first, now)[::-1]) for cell, first in first_needed(order, own).items()}
-        requests[order.provider_name] += SERVICES[order.provider_name].count_requests(order, wanted)
+    for request, own in by_request.items():
+        wanted = {cell: list(request.due(first, now)[::-1]) for cell, first in first_needed(request, own).items()}
+        requests[request.provider_name] += SERVICES[request.provider_name].count_requests(request, wanted)
 
     seconds = sum(count * SERVICES[name].assumed_request_s for name, count in requests.items())
     shares = ", ".join(f"{name} {count:,}" for name, count in requests.items())

@@ -145,7 +145,7 @@ def downloads(folder, clock=NOW, places=((55.5, 7.8),), power=None, fetching=Non
     return Downloads.until(folder, config, clock)
 
 
-def shelved(folder):
+def downloaded(folder):
     paths = sorted(folder.glob("data/fetched/**/*.parquet"))
     return pd.concat(map(pd.read_parquet, paths), ignore_index=True) if paths else pd.DataFrame()
 

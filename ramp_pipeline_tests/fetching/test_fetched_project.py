@@ -9,7 +9,7 @@ import pytest
 from ramp_pipeline.config.service_settings import Services
 from ramp_pipeline.definitions import defs
 from ramp_pipeline.defs.instance import open_instance
-from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, Dynamical, shelved
+from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, Dynamical, downloaded
 from ramp_pipeline_tests.fleets import SPLIT, START, edit_settings, fleet
 from ramp_pipeline_tests.manual import commands
 from ramp_pipeline_tests.web import serving
@@ -65,7 +65,7 @@ def test_two_commands_lead_to_a_forecast_and_a_replay_equals_it_though_a_run_was
 
         service.absent.clear()
         backfill(tmp_path, "2026-03")
-        assert END - 9 * DAY in set(shelved(tmp_path)["issue_time"])
+        assert END - 9 * DAY in set(downloaded(tmp_path)["issue_time"])
 
     edit_settings(tmp_path, "", '[fetching]\nlive_budget = "1s"\n')
     assert forecast(13, "--issue")["status"].str.contains("fetch_failed").all()

@@ -8,7 +8,7 @@ import pytest
 
 from ramp_pipeline.config import Config, parse_section
 from ramp_pipeline.pipeline.ingestion.downloads import Downloads
-from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, Dynamical, downloads, holds, shelved
+from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, Dynamical, downloaded, downloads, holds
 from ramp_pipeline_tests.fetching.test_readings import example
 from ramp_pipeline_tests.manual import ROOT
 from ramp_pipeline_tests.web import serving
@@ -70,7 +70,7 @@ def test_the_eia_example_reads_every_hour_and_the_key_reaches_no_file(tmp_path, 
         own = downloads(tmp_path, power=power | {"since": last - (hours - 1) * HOUR})
         outcomes = own.check() + own.power()
     assert not any(outcome.is_failure for outcome in outcomes), outcomes
-    rows = shelved(tmp_path).sort_values("end")
+    rows = downloaded(tmp_path).sort_values("end")
     assert rows["end"].tolist() == pd.date_range(end=last, periods=hours, freq="h").tolist()
     assert rows["power"].tolist() == (100 + rows["end"].dt.hour).tolist()
     assert own.config.farms[0].power_sources[0].delay == DAY
@@ -81,7 +81,7 @@ def test_an_eia_reply_with_no_rows_is_not_read_from_the_echoed_request(tmp_path,
     monkeypatch.setenv("EIA_KEY", KEY)
     with serving(lambda request: eia(request, last=NOW - 99 * DAY)) as server:
         (outcome,) = downloads(tmp_path, power=example("eia", server.url)).power()
-    assert "no readings" in outcome.text and shelved(tmp_path).empty
+    assert "no readings" in outcome.text and downloaded(tmp_path).empty
 
 
 def entsoe(request, has_offshore):
@@ -123,12 +123,12 @@ def fetch_entsoe(folder, has_offshore, **keys):
 @pytest.mark.parametrize(("has_offshore", "total_mw"), [(True, 350), (False, 300)])
 def test_the_entsoe_example_asks_for_under_a_month_and_needs_no_offshore(tmp_path, has_offshore, total_mw):
     assert not fetch_entsoe(tmp_path, lambda _: has_offshore).is_failure
-    assert shelved(tmp_path)["power"].tolist() == [total_mw] * 40 * 24
+    assert downloaded(tmp_path)["power"].tolist() == [total_mw] * 40 * 24
 
 
 def test_a_reply_without_the_offshore_that_others_have_is_a_gap(tmp_path):
     fetch_entsoe(tmp_path, lambda start: start > NOW - 30 * DAY)
-    assert set(shelved(tmp_path)["power"]) == {350}
+    assert set(downloaded(tmp_path)["power"]) == {350}
 
 
 def test_offshore_that_appears_after_onshore_was_stored_alone_is_warned_of(tmp_path, caplog):

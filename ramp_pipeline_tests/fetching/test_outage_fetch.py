@@ -14,7 +14,7 @@ from ramp_pipeline.availability.messages import no_messages, standing
 from ramp_pipeline.config import Config, parse_section
 from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.errors import ConfigError
-from ramp_pipeline.fetching.outage_shelf import outage_files, outage_shelf, read_fetched_outages
+from ramp_pipeline.fetching.stored_outages import outage_files, outage_folder, read_fetched_outages
 from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 from ramp_pipeline.pipeline.ingestion.staging import take_in
 from ramp_pipeline.readers.outage_joining import join_messages
@@ -183,11 +183,11 @@ def test_a_bad_row_is_named_without_the_key_and_its_correction_arrives(tmp_path,
         assert "record 2: 'no ***' in column 'start'" in said(downloads.all())
         assert server.requests[0].query["key"] == KEY and len(messages(downloads)) == 1
         assert "record 2" in caplog.text and KEY not in caplog.text and not holds(tmp_path, KEY)
-        shelf = outage_shelf(tmp_path / "data", downloads.config.farms[0].outages[0])
-        assert "record 2" in shelf.notes()["set_aside"]
+        folder = outage_folder(tmp_path / "data", downloads.config.farms[0].outages[0])
+        assert "record 2" in folder.notes()["set_aside"]
         rows[1]["start"] = at(2)
         said(downloads.all())
-    assert len(messages(downloads)) == 2 and "set_aside" not in shelf.notes()
+    assert len(messages(downloads)) == 2 and "set_aside" not in folder.notes()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import sqlalchemy
 from benchmarks.cases import DATA
 from ramp_pipeline.config import Config, PowerSource, parse_section
 from ramp_pipeline.errors import ConfigError
-from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, downloads, holds, shelved
+from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, downloaded, downloads, holds
 from ramp_pipeline_tests.manual import ROOT
 from ramp_pipeline_tests.servers import PASSWORD, postgres
 from ramp_pipeline_tests.web import serving
@@ -97,7 +97,7 @@ def test_each_example_reads_its_operators_feed(tmp_path, monkeypatch, service):
     with serving(service) as server:
         outcomes = downloads(tmp_path, power=example(service.__name__, server.url)).power()
     assert not any(outcome.is_failure for outcome in outcomes), outcomes
-    rows = shelved(tmp_path).drop_duplicates("end").sort_values("end")
+    rows = downloaded(tmp_path).drop_duplicates("end").sort_values("end")
     assert rows["power"].tolist() == pytest.approx((10 * rows["start"].dt.hour + 10).tolist())
     assert (rows["end"] - rows["start"]).sum() > 4.49 * DAY and rows["end"].max() >= NOW.floor("h")
     assert not holds(tmp_path, KEY)
@@ -116,7 +116,7 @@ def test_only_recent_days_are_fetched_again_and_a_revision_is_added(tmp_path):
     with serving(lambda request: table(request, more)) as server:
         for more, expected in ((0, "479 readings"), (0, "0 readings"), (1, "71 readings")):  # noqa: B007
             assert downloads(tmp_path, power=feed(server)).power()[0].text.startswith(expected)
-    assert len(server.requests) == 3 + 1 + 1 and len(shelved(tmp_path)) == 479 + 71
+    assert len(server.requests) == 3 + 1 + 1 and len(downloaded(tmp_path)) == 479 + 71
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_only_recent_days_are_fetched_again_and_a_revision_is_added(tmp_path):
 def test_an_error_with_status_200_is_no_data_and_no_empty_period(tmp_path, page):
     replies = [(200, page)]
     with serving(lambda request: replies.pop() if replies else table(request)) as server:
-        assert downloads(tmp_path, power=feed(server)).power()[0].is_failure and shelved(tmp_path).empty
+        assert downloads(tmp_path, power=feed(server)).power()[0].is_failure and downloaded(tmp_path).empty
         assert downloads(tmp_path, power=feed(server)).power()[0].text.startswith("479")
 
 
@@ -146,7 +146,7 @@ def test_entsoes_recorded_replies(tmp_path, monkeypatch):
     with serving(entsoe) as server:
         power = example("entsoe", "")[0] | {"url": server.url, "since": "2024-08-30", "span": "5d"}
         (outcome,) = downloads(tmp_path, pd.Timestamp("2024-09-09", tz="UTC"), power=power).power()
-    rows = shelved(tmp_path)
+    rows = downloaded(tmp_path)
     assert outcome.text.startswith("96 readings") and rows["start"].min() == pd.Timestamp("2024-09-01 22:00", tz="UTC")
     assert rows["power"].between(1, 9000).all() and not holds(tmp_path, KEY)
 
@@ -174,7 +174,7 @@ def test_a_historian_on_postgresql(tmp_path, monkeypatch):
         )
         monkeypatch.setenv("SCADA", "barley")
         assert "authentication failed" in fetch("select at, mw from meter")
-    assert set(shelved(tmp_path)["power"]) == {1.5} and not holds(tmp_path, PASSWORD)
+    assert set(downloaded(tmp_path)["power"]) == {1.5} and not holds(tmp_path, PASSWORD)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from ramp_pipeline.config import PowerSource
 from ramp_pipeline.fetching import client
 from ramp_pipeline.pipeline.ingestion import source_checks
 from ramp_pipeline.pipeline.ingestion.source_checks import SourceCheck, run_checks
-from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, Dynamical, OpenMeteo, downloads, shelved
+from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, Dynamical, OpenMeteo, downloaded, downloads
 from ramp_pipeline_tests.web import serving
 
 TIMED_OUT = "Unexpected error while streaming data: timeoutReached"
@@ -40,7 +40,7 @@ def test_a_request_that_is_too_large_is_halved_and_later_ones_stay_small(tmp_pat
     with serving(service) as server:
         assert not fetch(tmp_path, server, since=NOW - 5 * DAY, places=[(50, 4), (51, 4)]).is_failure
     assert len(service.served) == len(set(service.served)) * 2 == 2 * 18
-    assert len(shelved(tmp_path)) == 2 * 18 * 61
+    assert len(downloaded(tmp_path)) == 2 * 18 * 61
     assert service.too_large == 2  # 38 runs and then 19, where 10 fit
 
 
@@ -56,7 +56,7 @@ def test_open_meteos_time_out_is_tried_again(tmp_path, body):
     service, numbers = OpenMeteo(), count()
     with serving(lambda request: (200, body) if next(numbers) < 3 else service(request)) as server:
         outcome = fetch(tmp_path, server, "open-meteo", since=NOW - 14 * HOUR)
-    assert outcome.text.startswith("1 runs were new") and len(shelved(tmp_path)) == 62
+    assert outcome.text.startswith("1 runs were new") and len(downloaded(tmp_path)) == 62
 
 
 def test_a_check_asks_all_services_at_once_and_a_silent_one_only_once(monkeypatch):

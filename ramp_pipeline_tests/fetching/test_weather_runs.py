@@ -2,7 +2,17 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.history.arrivals import ARRIVAL, as_they_came
-from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, Dynamical, OpenMeteo, downloads, holds, shelved, wind
+from ramp_pipeline_tests.fetching.stand_ins import (
+    DAY,
+    HOUR,
+    NOW,
+    Dynamical,
+    OpenMeteo,
+    downloaded,
+    downloads,
+    holds,
+    wind,
+)
 from ramp_pipeline_tests.web import serving
 
 pytestmark = pytest.mark.slow
@@ -16,7 +26,7 @@ def fetch(folder, server, clock=NOW, provider="gfs", **keys):
 
 
 def runs(folder):
-    return set(shelved(folder)["issue_time"])
+    return set(downloaded(folder)["issue_time"])
 
 
 def test_a_year_of_gfs_takes_few_requests_and_then_only_new_runs_are_asked_for(tmp_path):
@@ -35,7 +45,7 @@ def test_each_product_keeps_its_limits_and_farms_in_one_cell_share(tmp_path, pro
     with serving(service := Dynamical()) as server:
         places = [(40.001, 260), (40.002, -100), (41, -100)]
         assert not fetch(tmp_path, server, provider=provider, since=NOW - 20.4 * DAY, places=places).is_failure
-    rows = shelved(tmp_path)
+    rows = downloaded(tmp_path)
     assert (rows.filter(like="wind").shape[1], len(service.served)) == (width, 2 * count)
     assert rows.iloc[0, 2] == pytest.approx(wind(rows["issue_time"][0], 0), abs=0.01)
 
@@ -56,7 +66,7 @@ def test_a_model_is_fetched_from_its_first_run_within_both_budgets(
     with serving(Dynamical()) as server:
         outcome = fetch(tmp_path, server, first + days * DAY, provider, since=first - 30 * DAY, horizon="48h")
     assert f"{n_runs} runs were new" in outcome.text and "; 0 never" in outcome.text
-    rows = shelved(tmp_path)
+    rows = downloaded(tmp_path)
     winds = rows.filter(like="wind")
     assert (rows["issue_time"].min(), winds.shape[1], len(server.requests)) == (first, width, requests)
     assert winds.notna().all(axis=None) and set((rows["valid_time"] - rows["issue_time"]) / HOUR) == set(leads_h)
@@ -78,7 +88,7 @@ def test_a_run_is_fetched_whole_once_its_delay_has_passed(tmp_path, provider, de
         fetch(tmp_path, server, due - pd.Timedelta("1min"), **keys)
         assert not server.requests
         fetch(tmp_path, server, due, **keys)
-    assert shelved(tmp_path)["valid_time"].max() == run + last_lead_h * HOUR
+    assert downloaded(tmp_path)["valid_time"].max() == run + last_lead_h * HOUR
 
 
 def test_aifs_goes_further_back_at_10_m_than_at_100_m(tmp_path):
@@ -94,7 +104,7 @@ def test_a_farm_off_a_regional_grid_does_not_cost_the_others_their_runs(tmp_path
     with serving(Dynamical()) as server:
         outcome = fetch(tmp_path, server, provider="hrrr", places=[(40, -100), (55.5, 7.8), (41, -100)])
     assert outcome.is_failure and "refuses 1 position(s), such as 55.5, 7.8" in outcome.text
-    assert shelved(tmp_path).groupby(["issue_time", "valid_time"]).size().tolist() == [2] * 14 * 49
+    assert downloaded(tmp_path).groupby(["issue_time", "valid_time"]).size().tolist() == [2] * 14 * 49
 
 
 def test_the_archive_goes_back_to_the_first_measurement(tmp_path):
@@ -129,7 +139,7 @@ def test_a_late_run_counts_from_the_fetch_that_got_it(tmp_path, fault):
         assert LAST not in runs(tmp_path) and len(server.requests) == asked + 1
         getattr(service, fault).clear()
         fetch(tmp_path, server, NOW + 2 * HOUR, places=[(50, 4), (51, 4)])
-    known = as_they_came(shelved(tmp_path), 6 * HOUR)
+    known = as_they_came(downloaded(tmp_path), 6 * HOUR)
     assert sorted(set(known["issue_time"] + 6 * HOUR))[-2:] == [LAST, NOW + 2 * HOUR] and ARRIVAL not in known
 
 
@@ -138,7 +148,7 @@ def test_a_late_run_counts_from_the_fetch_that_got_it(tmp_path, fault):
 )
 def test_an_error_is_never_stored_or_taken_for_a_lost_run(tmp_path, reply):
     with serving(Dynamical(faults=[reply])) as server:
-        assert fetch(tmp_path, server).is_failure and shelved(tmp_path).empty
+        assert fetch(tmp_path, server).is_failure and downloaded(tmp_path).empty
         assert "; 0 never" in fetch(tmp_path, server).text
 
 
@@ -158,7 +168,7 @@ def test_open_meteos_four_ways_to_lack_a_run(tmp_path, fault):
         assert runs(tmp_path) == {OLD - 6 * HOUR}
         service.faults.clear()
         fetch(tmp_path, server, OLD + 9 * HOUR, **keys)
-    rows = shelved(tmp_path).query("issue_time == @OLD")
+    rows = downloaded(tmp_path).query("issue_time == @OLD")
     assert len(rows) == 62 and rows["wind_speed_100m"].iloc[0] == pytest.approx(wind(OLD, 0))
 
 
@@ -185,4 +195,4 @@ def test_a_check_makes_one_request_and_stores_nothing(tmp_path):
     with serving(Dynamical()) as server:
         (gfs,), (hrrr,) = (downloads(tmp_path, provider=name, url=server.url).check() for name in ("gfs", "hrrr"))
     assert "4 series, to 60 h" in gfs.text and hrrr.is_failure and "off the grid" in hrrr.text
-    assert len(server.requests) == 2 and shelved(tmp_path).empty
+    assert len(server.requests) == 2 and downloaded(tmp_path).empty

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ramp_pipeline.chain.as_run.incident_facts import overruled_in_history
 from ramp_pipeline.config import Cleaning, Config, Farm
-from ramp_pipeline.fetching.orders import Order
-from ramp_pipeline.fetching.outage_shelf import outage_shelf
-from ramp_pipeline.fetching.readings import power_shelf
+from ramp_pipeline.fetching.readings import power_folder
+from ramp_pipeline.fetching.stored_outages import outage_folder
+from ramp_pipeline.fetching.weather_request import WeatherRequest
 from ramp_pipeline.fetching.weather_runs import given_up
 from ramp_pipeline.history.signals import restriction_of
 from ramp_pipeline.months import month_bounds, months_between
@@ -83,14 +83,14 @@ def _losses(intake: Intake, feed: Feed, cleaning: Cleaning) -> list[str]:
 
 
 def _download_losses(data: Path, farm: Farm, horizon: timedelta) -> list[str]:
-    notes = [power_shelf(data, source).notes().get("set_aside") for source in farm.power_sources if source.is_fetched]
+    notes = [power_folder(data, source).notes().get("set_aside") for source in farm.power_sources if source.is_fetched]
     found = [f"Rows of its fetched power were set aside. {note}" for note in notes if note]
-    notes = [outage_shelf(data, source).notes().get("set_aside") for source in farm.outages if source.is_fetched]
+    notes = [outage_folder(data, source).notes().get("set_aside") for source in farm.outages if source.is_fetched]
     found += filter(None, notes)
     for name, source in farm.sources.items():
         if source.is_fetched:
-            order = Order.of(source, horizon)
-            if lost := {run for cell in order.cells(source) for run in given_up(order.shelf(data, cell))}:
+            request = WeatherRequest.of(source, horizon)
+            if lost := {run for cell in request.cells(source) for run in given_up(request.folder(data, cell))}:
                 found.append(f"Runs of '{name}' that never appeared: {len(lost):,}, the last from {max(lost)[:10]}.")
     return found
 

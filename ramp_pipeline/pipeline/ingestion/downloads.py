@@ -17,12 +17,12 @@ from ramp_pipeline.config import Config, Farm, WeatherSource
 from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.errors import FetchError, NoRows
 from ramp_pipeline.fetching.client import Limits
-from ramp_pipeline.fetching.orders import Order, Wanted
 from ramp_pipeline.fetching.outage_fetch import OutageFetch
 from ramp_pipeline.fetching.outcome import Outcome
 from ramp_pipeline.fetching.periods import DEFAULT_HISTORY, Period
 from ramp_pipeline.fetching.readings import PowerFetch
-from ramp_pipeline.fetching.weather_runs import RunFetch, check_order, first_needed, given_up, missing_runs
+from ramp_pipeline.fetching.weather_request import Wanted, WeatherRequest
+from ramp_pipeline.fetching.weather_runs import RunFetch, check_provider, first_needed, given_up, missing_runs
 from ramp_pipeline.months import month_bounds, month_of, months_between
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed
 from ramp_pipeline.pipeline.ingestion.source_checks import SourceCheck, run_checks
@@ -67,7 +67,7 @@ class Downloads:
             for fetch, sources in (
                 (Downloads.power, self._power_fetches()),
                 (Downloads.outages, self._outage_sources()),
-                (Downloads.weather, self._orders()),
+                (Downloads.weather, self._requests()),
             )
             if sources
         ]
@@ -100,27 +100,29 @@ class Downloads:
         return self._each({name: partial(fetch, name, own) for name, own in fetches.items()})
 
     def weather(self) -> list[Outcome]:
-        data, firsts = self.root / "data", self._first_measurements() if self._orders() else {}
+        data, firsts = self.root / "data", self._first_measurements() if self._requests() else {}
 
-        def fetch(order: Order, farms: list[tuple[str, WeatherSource]], limits: Limits) -> str:
-            if self.clock < order.first_run + order.delay:
-                return f"it has no runs yet, since its archive begins on {order.first_run:%Y-%m-%d}"
+        def fetch(request: WeatherRequest, farms: list[tuple[str, WeatherSource]], limits: Limits) -> str:
+            if self.clock < request.first_run + request.delay:
+                return f"it has no runs yet, since its archive begins on {request.first_run:%Y-%m-%d}"
             default = self.clock - _LIVE_REACH
-            since = first_needed(order, [(source, firsts.get(farm, default)) for farm, source in farms])
+            since = first_needed(request, [(source, firsts.get(farm, default)) for farm, source in farms])
             wanted: Wanted = {}
             for cell, first in since.items():
-                due = order.due(max(first, self.within[0]), self.clock)
-                wanted[cell] = missing_runs(order.shelf(data, cell), due[due < self.within[1]], self.again)
-            with _progress(order.provider_name, sum(map(len, wanted.values())), "runs") as advance:
-                count = RunFetch(data, order, self.clock).run(wanted, limits, advance)
-            lost = len({run for cell in since for run in given_up(order.shelf(data, cell))})
+                due = request.due(max(first, self.within[0]), self.clock)
+                wanted[cell] = missing_runs(request.folder(data, cell), due[due < self.within[1]], self.again)
+            with _progress(request.provider_name, sum(map(len, wanted.values())), "runs") as advance:
+                count = RunFetch(data, request, self.clock).run(wanted, limits, advance)
+            lost = len({run for cell in since for run in given_up(request.folder(data, cell))})
             return f"{count:,} runs were new, over {len(since)} cell(s); {lost:,} never appeared"
 
-        orders = self._orders()
-        outcomes = self._each({name: partial(fetch, order, orders[order]) for name, order in _named(orders).items()})
+        requests = self._requests()
+        outcomes = self._each(
+            {name: partial(fetch, request, requests[request]) for name, request in _named(requests).items()}
+        )
         return [
-            replace(outcome, weather_feeds=self._feed_names(order))
-            for outcome, order in zip(outcomes, orders, strict=True)
+            replace(outcome, weather_feeds=self._feed_names(request))
+            for outcome, request in zip(outcomes, requests, strict=True)
         ]
 
     def check(self) -> list[Outcome]:
@@ -143,10 +145,12 @@ class Downloads:
         checks = [SourceCheck(name, own.source, partial(power, own)) for name, own in self._power_fetches().items()]
         for name, own in self._outage_fetches({}).items():
             checks.append(SourceCheck(name, own.source, partial(outages, own)))
-        orders = self._orders()
-        for name, order in _named(orders).items():
-            _, source = orders[order][0]
-            checks.append(SourceCheck(name, source, partial(check_order, order, order.cells(source)[0], self.clock)))
+        requests = self._requests()
+        for name, request in _named(requests).items():
+            _, source = requests[request][0]
+            checks.append(
+                SourceCheck(name, source, partial(check_provider, request, request.cells(source)[0], self.clock))
+            )
         return run_checks(checks, self.limits.timeout_s)
 
     def months(self) -> list[str]:
@@ -154,7 +158,9 @@ class Downloads:
         firsts = [
             pd.Timestamp(own.source.since or self.clock - DEFAULT_HISTORY) for own in self._power_fetches().values()
         ]
-        firsts += [pd.Timestamp(source.since or self.clock) for farms in self._orders().values() for _, source in farms]
+        firsts += [
+            pd.Timestamp(source.since or self.clock) for farms in self._requests().values() for _, source in farms
+        ]
         firsts += [pd.Timestamp(source.since or self.clock) for _, source in self._outage_sources().values()]
         return months_between(*month_of(pd.DatetimeIndex([min(firsts), self.clock], tz="UTC"))) if firsts else []
 
@@ -205,20 +211,20 @@ class Downloads:
             for name, (farm, source) in self._outage_sources().items()
         }
 
-    def _orders(self) -> dict[Order, list[tuple[str, WeatherSource]]]:
-        orders = defaultdict(list)
+    def _requests(self) -> dict[WeatherRequest, list[tuple[str, WeatherSource]]]:
+        requests = defaultdict(list)
         for farm in self._running():
             for source in filter(lambda source: source.is_fetched, farm.weather):
-                orders[Order.of(source, self.config.horizon)].append((farm.name, source))
-        return orders
+                requests[WeatherRequest.of(source, self.config.horizon)].append((farm.name, source))
+        return requests
 
-    def _feed_names(self, order: Order) -> tuple[str, ...]:
-        """The sources that this order serves, as `farm/source`."""
+    def _feed_names(self, request: WeatherRequest) -> tuple[str, ...]:
+        """The sources that this request serves, as `farm/source`."""
         return tuple(
             f"{farm.name}/{name}"
             for farm in self._running()
             for name, source in farm.sources.items()
-            if source.is_fetched and Order.of(source, self.config.horizon) == order
+            if source.is_fetched and WeatherRequest.of(source, self.config.horizon) == request
         )
 
     def _first_measurements(self) -> dict[str, pd.Timestamp]:
@@ -239,12 +245,12 @@ def has_failed(outcomes: Iterable[Outcome], trained_feeds: Collection[str]) -> b
     )
 
 
-def _named(orders: Collection[Order]) -> dict[str, Order]:
+def _named(requests: Collection[WeatherRequest]) -> dict[str, WeatherRequest]:
     """Each by its provider, with a number where several have the same one."""
-    names = [order.provider_name for order in orders]
+    names = [request.provider_name for request in requests]
     return {
-        name + (f" ({names[:at].count(name) + 1})" if names.count(name) > 1 else ""): order
-        for at, (name, order) in enumerate(zip(names, orders, strict=True))
+        name + (f" ({names[:at].count(name) + 1})" if names.count(name) > 1 else ""): request
+        for at, (name, request) in enumerate(zip(names, requests, strict=True))
     }
 
 

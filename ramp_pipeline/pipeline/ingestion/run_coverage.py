@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline.config import WeatherSource
-from ramp_pipeline.fetching.orders import Order
+from ramp_pipeline.fetching.weather_request import WeatherRequest
 from ramp_pipeline.fetching.weather_runs import PATIENCE, given_up, missing_runs
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed
@@ -113,16 +113,16 @@ def _fetched_coverage(
     build: Build, feed: Feed, source: WeatherSource, first: pd.Timestamp, last: pd.Timestamp
 ) -> RunCoverage | None:
     """Runs are expected on the provider's schedule, from where its archive begins. Each must be there at all points."""
-    order = Order.of(source, build.config.horizon)
-    due = order.due(max(first, pd.Timestamp(source.since or first)), last)
+    request = WeatherRequest.of(source, build.config.horizon)
+    due = request.due(max(first, pd.Timestamp(source.since or first)), last)
     missing: set[pd.Timestamp] = set()
     nonexistent: set[str] = set()
-    for cell in order.cells(source):
-        shelf = order.shelf(build.project.data, cell)
-        missing.update(missing_runs(shelf, due, again=True))
-        nonexistent.update(given_up(shelf))
+    for cell in request.cells(source):
+        folder = request.folder(build.project.data, cell)
+        missing.update(missing_runs(folder, due, again=True))
+        nonexistent.update(given_up(folder))
     # A recent run may only be late, so it is not expected yet.
-    overdue = [run for run in missing if build.clock - (run + order.delay) >= PATIENCE]
+    overdue = [run for run in missing if build.clock - (run + request.delay) >= PATIENCE]
     present = len(due) - len(missing)
     if not (expected := present + len(overdue)):
         return None

@@ -17,9 +17,9 @@ import pyarrow.parquet as pq
 from ramp_pipeline.config import Config, Farm, PowerSource, WeatherSource
 from ramp_pipeline.config.outage_source import OPERATOR, OutageSource, operator_file
 from ramp_pipeline.errors import FeedError, InputError, RampError
-from ramp_pipeline.fetching.orders import Order
-from ramp_pipeline.fetching.outage_shelf import outage_files, read_fetched_outages
-from ramp_pipeline.fetching.readings import power_shelf, shelved_as
+from ramp_pipeline.fetching.readings import as_stored, power_folder
+from ramp_pipeline.fetching.stored_outages import outage_files, read_fetched_outages
+from ramp_pipeline.fetching.weather_request import WeatherRequest
 from ramp_pipeline.months import JUST_BEFORE, numbered_months
 from ramp_pipeline.pipeline.ingestion.asset_code import code_fingerprint
 from ramp_pipeline.pipeline.ingestion.parsed_files import Feed, Intake, OutageFeed, StagedFile
@@ -174,8 +174,8 @@ def _power(root: Path, config: Config, farm: Farm) -> list[_Reading]:
 
     readings, own = [], farm.model_dump(include={"capacity_mw", "capacity_changes", "curtailed"})
     for number, given in enumerate(farm.power_sources):
-        source = shelved_as(given) if given.is_fetched else given
-        paths = power_shelf(root / "data", given).files() if given.is_fetched else find_files(root, given.files)
+        source = as_stored(given) if given.is_fetched else given
+        paths = power_folder(root / "data", given).files() if given.is_fetched else find_files(root, given.files)
         settings = fingerprint(_reading_keys(source), own, config.step, number)
         readings += [_Reading(path, settings, partial(parse, source, number), not given.is_fetched) for path in paths]
     return readings
@@ -185,12 +185,12 @@ def _weather(
     root: Path, config: Config, source: WeatherSource, measured: Mapping[Path, list[PowerSource]]
 ) -> list[_Reading]:
     if source.is_fetched:
-        order = Order.of(source, config.horizon)
-        places = {place_name(*cell): order.shelf(root / "data", cell) for cell in order.cells(source)}
+        request = WeatherRequest.of(source, config.horizon)
+        places = {place_name(*cell): request.folder(root / "data", cell) for cell in request.cells(source)}
         return [
-            _Reading(path, place, partial(_read_shelved, place), False)
-            for place, shelf in places.items()
-            for path in shelf.files()
+            _Reading(path, place, partial(_read_downloaded, place), False)
+            for place, folder in places.items()
+            for path in folder.files()
         ]
     own = fingerprint(_reading_keys(source))
 
@@ -202,7 +202,7 @@ def _weather(
     return list(map(reading, find_files(root, source.files)))
 
 
-def _read_shelved(place: str, path: Path) -> pd.DataFrame:
+def _read_downloaded(place: str, path: Path) -> pd.DataFrame:
     rows = read_weather(path, WeatherSource(files=path.name))
     return replace(Facts.of(rows), labels={POSITION: place}).attach(rows)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.config.weather_providers import PROVIDERS, Provider
 from ramp_pipeline.fetching.client import Limits
-from ramp_pipeline.fetching.shelves import Shelf
+from ramp_pipeline.fetching.download_folder import DownloadFolder
 from ramp_pipeline.readers.nwp.points import place_name
 from ramp_pipeline.storage.files import fingerprint
 
@@ -19,8 +19,8 @@ Cell = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Order:
-    """Sources with the same order share their requests, and in one cell their files too."""
+class WeatherRequest:
+    """Sources with the same request share their requests, and in one cell their files too."""
 
     provider_name: str
     variables: tuple[str, ...]
@@ -30,7 +30,7 @@ class Order:
     key_env: str | None = None
 
     @classmethod
-    def of(cls, source: WeatherSource, horizon: timedelta) -> "Order":
+    def of(cls, source: WeatherSource, horizon: timedelta) -> "WeatherRequest":
         provider = PROVIDERS[name := str(source.provider)]
         last_lead_h = provider.last_lead_h(source.delay, horizon)
         return cls(name, source.variables or provider.variables, last_lead_h, source.delay, source.url, source.key_env)
@@ -53,9 +53,9 @@ class Order:
             )
         )
 
-    def shelf(self, data: Path, cell: Cell) -> Shelf:
+    def folder(self, data: Path, cell: Cell) -> DownloadFolder:
         asked = f"{self.last_lead_h}h-{fingerprint(sorted(self.variables))[:8]}"
-        return Shelf(data, f"{self.provider_name}/{place_name(*cell)}-{asked}")
+        return DownloadFolder(data, f"{self.provider_name}/{place_name(*cell)}-{asked}")
 
     def due(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DatetimeIndex:
         """The issue times of the runs from `since` that should have arrived by `until`."""
@@ -86,7 +86,7 @@ Wanted = dict[Cell, list[pd.Timestamp]]
 class Service:
     """The client of one API."""
 
-    fetch: Callable[[Order, Wanted, Limits], Iterator[list[Answer]]]
+    fetch: Callable[[WeatherRequest, Wanted, Limits], Iterator[list[Answer]]]
     """Gives the answers of one request at a time."""
-    count_requests: Callable[[Order, Wanted], int]
+    count_requests: Callable[[WeatherRequest, Wanted], int]
     assumed_request_s: float

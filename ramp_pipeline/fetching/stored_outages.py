@@ -12,8 +12,8 @@ from ramp_pipeline.availability.messages import COLUMNS, no_messages
 from ramp_pipeline.config.outage_source import OutageSource
 from ramp_pipeline.config.project_settings import CapacityChange
 from ramp_pipeline.errors import InputError
+from ramp_pipeline.fetching.download_folder import DownloadFolder
 from ramp_pipeline.fetching.periods import REQUEST_KEYS
-from ramp_pipeline.fetching.shelves import Shelf
 from ramp_pipeline.months import month_of
 from ramp_pipeline.readers.outage_joining import is_logged
 from ramp_pipeline.readers.outage_rows import messages_in, source_name
@@ -25,20 +25,20 @@ _IDENTITY = ["event", "published", "part", "start"]
 """A row that comes again with these unchanged, and something else changed, has been edited."""
 
 
-def outage_shelf(data: Path, source: OutageSource) -> Shelf:
-    """Rows are kept as they were read, since a reply may echo the key. So other reading keys begin another shelf."""
+def outage_folder(data: Path, source: OutageSource) -> DownloadFolder:
+    """Rows are kept as they were read, since a reply may echo the key. So other reading keys begin another folder."""
     keys = source.model_dump(mode="json", exclude=REQUEST_KEYS | {"lookback"}, exclude_defaults=True)
-    return Shelf(data, f"outages/{'sql' if source.sql else 'url'}-{fingerprint(keys)[:12]}")
+    return DownloadFolder(data, f"outages/{'sql' if source.sql else 'url'}-{fingerprint(keys)[:12]}")
 
 
 def outage_files(data: Path, source: OutageSource) -> list[Path]:
     """A fetched source's files, in the order in which they are to be joined."""
-    return outage_shelf(data, source).files()
+    return outage_folder(data, source).files()
 
 
-def stored_rows(shelf: Shelf) -> pd.DataFrame:
+def stored_rows(folder: DownloadFolder) -> pd.DataFrame:
     """Messages, each with when it was `fetched` and its `edit`: 0 at first, and one more each time that it changed."""
-    rows = shelf.read(path.stem for path in shelf.files())
+    rows = folder.read(path.stem for path in folder.files())
     if rows is None:
         return no_messages()[_STATED].assign(fetched=no_messages()["start"], edit=0)
     return rows
@@ -48,9 +48,9 @@ def last_edits(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["edit"] == rows.groupby(_IDENTITY, dropna=False)["edit"].transform("max")]
 
 
-def add_messages(shelf: Shelf, read: pd.DataFrame, notice: timedelta | None, clock: pd.Timestamp) -> int:
-    """Store the rows that are new or edited, and return how many those were. Call it while editing the shelf."""
-    stored = stored_rows(shelf)
+def add_messages(folder: DownloadFolder, read: pd.DataFrame, notice: timedelta | None, clock: pd.Timestamp) -> int:
+    """Store the rows that are new or edited, and return how many those were. Call it while editing the folder."""
+    stored = stored_rows(folder)
     rows = _new_or_edited(read[_STATED].drop_duplicates(), last_edits(stored))
     # An edit counts from its fetch, so an edit of a message that is already replaced would bring it back.
     newest = pd.concat([stored, rows]).groupby("event")["published"].max()
@@ -62,7 +62,7 @@ def add_messages(shelf: Shelf, read: pd.DataFrame, notice: timedelta | None, clo
     # A message's edits share a file. A stop log is filed as it comes, since there the later row wins.
     filed_at = rows["published"].mask(is_logged(rows, notice), rows["fetched"])
     for month, part in rows.groupby(month_of(filed_at)):
-        shelf.add(str(month), part)
+        folder.add(str(month), part)
     return len(rows)
 
 

@@ -15,22 +15,22 @@ from ramp_pipeline.storage.locks import lock
 
 
 @dataclass(frozen=True)
-class Shelf:
+class DownloadFolder:
     """Rows are only ever added. Its notes say what has been asked for, and losing them costs only requests."""
 
     data: Path
     name: str
 
     @property
-    def folder(self) -> Path:
+    def path(self) -> Path:
         return self.data / "fetched" / self.name
 
     def files(self) -> list[Path]:
-        return sorted(self.folder.glob("????-??.parquet"))
+        return sorted(self.path.glob("????-??.parquet"))
 
     def read(self, months: Iterable[str], columns: list[str] | None = None) -> pd.DataFrame | None:
         parts = []
-        for path in (self.folder / f"{month}.parquet" for month in months):
+        for path in (self.path / f"{month}.parquet" for month in months):
             try:
                 parts += [pd.read_parquet(path, columns=columns)] if path.exists() else []
             except (pa.ArrowException, OSError):
@@ -40,11 +40,11 @@ class Shelf:
     def add(self, month: str, rows: pd.DataFrame) -> None:
         """Call it while `editing`."""
         if len(rows):
-            with atomic(self.folder / f"{month}.parquet") as scratch:
+            with atomic(self.path / f"{month}.parquet") as scratch:
                 pd.concat([self.read([month]), rows]).to_parquet(scratch, index=False, compression="zstd")
 
     def notes(self) -> dict[str, Any]:
-        return read_json(self.folder / ".notes.json")
+        return read_json(self.path / ".notes.json")
 
     @contextmanager
     def editing(self) -> Iterator[dict[str, Any]]:
@@ -52,4 +52,4 @@ class Shelf:
         with lock(self.data, "fetched"):
             yield (notes := self.notes())
             if notes != self.notes():
-                write_json(self.folder / ".notes.json", notes)
+                write_json(self.path / ".notes.json", notes)
