@@ -63,3 +63,6 @@ def outages_are_sound(context: dg.AssetCheckExecutionContext, build: dg.Resource
 def power_is_plausible(build: dg.ResourceParam[Build]) -> dg.AssetCheckResult:
     """No farm seems capped, too small for its capacity or out of step with its weather, and no row is left out."""
     return warning(review(build))
+
+
+CHECKS = [power_is_sound, weather_is_sound, weather_is_complete, outages_are_sound, power_is_plausible]
