@@ -25,8 +25,10 @@ from ramp_pipeline.console.access import TOKEN_VARIABLE, is_loopback, refusal
 from ramp_pipeline.console.board import Board, View
 from ramp_pipeline.console.metrics import metrics_text
 from ramp_pipeline.errors import ConfigError, NotADuration, RampError
+from ramp_pipeline.pipeline.ingestion import data_docs
 from ramp_pipeline.pipeline.live.archive import EPISODES, FORECAST, read_issued
 from ramp_pipeline.pipeline.live.marked_outages import end_outage, mark_outage
+from ramp_pipeline.quality.validation_pages import CONTENT_POLICY
 from ramp_pipeline.report.live_page import render_live_page
 from ramp_pipeline.storage.project import Project
 
@@ -136,6 +138,13 @@ def make_app(project: Project, token: str = "") -> FastAPI:
         finally:
             drawing.discard(target)
         return HTMLResponse(part, headers={"Ramp-Stamp": view.stamp})
+
+    @app.get(data_docs.ROUTE + "/{name:path}", include_in_schema=False)
+    def data_docs_page(name: str) -> Response:
+        content = data_docs.read_page(project, name or data_docs.INDEX)
+        if content is None:
+            raise HTTPException(404, "There is no such page. Old ones are pruned, and `ramp run` writes the rest.")
+        return HTMLResponse(content, headers={"Content-Security-Policy": CONTENT_POLICY})
 
     def add_table(name: str, summary: str) -> None:
         @app.get(f"/api/v1/{name}", name=name, summary=summary, response_model=list[dict])

@@ -12,7 +12,8 @@ from ramp_pipeline.history.past import History, RawData
 from ramp_pipeline.months import month_bounds, month_of_interval
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import MONTHLY
-from ramp_pipeline.pipeline.ingestion.validation import unsettled
+from ramp_pipeline.pipeline.ingestion.table_checks import TABLE_CHECKS
+from ramp_pipeline.pipeline.ingestion.validation import require_usable_expectations
 from ramp_pipeline.quality.suites import validate_power
 from ramp_pipeline.storage.files import fingerprint
 
@@ -23,7 +24,8 @@ def stale_months(build: Build) -> list[str]:
     withdrawn -= {*build.intake.months("power"), *build.intake.months("weather")}
     months = sorted({*build.span, *withdrawn})
     stale = {month for asset in MONTHLY for month in asset.stale(build, months)}
-    return sorted(stale.union(unsettled(build, "power", months), unsettled(build, "weather", months)))
+    unsettled = {month for check in TABLE_CHECKS for month in check.unsettled(build, months)}
+    return sorted(stale | unsettled)
 
 
 def month_inputs(build: Build, month: str) -> str:
@@ -62,6 +64,7 @@ def quick_history(build: Build) -> History:
 
 def check_input(build: Build) -> None:
     """Raise if the files as they stand could not be trained on."""
+    require_usable_expectations(build)
     config, history = build.config, quick_history(build)
     try:
         trainable(config, history)

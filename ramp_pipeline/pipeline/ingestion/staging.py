@@ -117,7 +117,7 @@ def _with_turbines_summed(
     return found, notes
 
 
-def _reading_keys(source: PowerSource | WeatherSource | OutageSource) -> tuple[object, ...]:
+def reading_keys(source: PowerSource | WeatherSource | OutageSource) -> tuple[object, ...]:
     """A key that is written out overrules the file, even where it has the default's value."""
     return source.model_dump(mode="json", exclude=_NOT_FOR_READING), source.is_set("timezone"), source.is_set("stamp")
 
@@ -176,7 +176,7 @@ def _power(root: Path, config: Config, farm: Farm) -> list[_Reading]:
     for number, given in enumerate(farm.power_sources):
         source = as_stored(given) if given.is_fetched else given
         paths = power_folder(root / "data", given).files() if given.is_fetched else find_files(root, given.files)
-        settings = fingerprint(_reading_keys(source), own, config.step, number)
+        settings = fingerprint(reading_keys(source), own, config.step, number)
         readings += [_Reading(path, settings, partial(parse, source, number), not given.is_fetched) for path in paths]
     return readings
 
@@ -192,7 +192,7 @@ def _weather(
             for place, folder in places.items()
             for path in folder.files()
         ]
-    own = fingerprint(_reading_keys(source))
+    own = fingerprint(reading_keys(source))
 
     def reading(path: Path) -> _Reading:
         power = measured.get(path.resolve(), [])
@@ -224,7 +224,7 @@ def _outage_feeds(root: Path, config: Config) -> Iterator[tuple[OutageFeed, Call
 def _outages(root: Path, farm: Farm, name: str, source: OutageSource) -> list[_Reading]:
     capacity_mw = capacity_for_outages(farm)
     own = farm.model_dump(include={"capacity_changes"})
-    settings = fingerprint(_reading_keys(source), own, capacity_mw, name)
+    settings = fingerprint(reading_keys(source), own, capacity_mw, name)
     read = read_fetched_outages if source.is_fetched else read_outages
     parse = partial(read, source=source, capacity_mw=capacity_mw, capacity_changes=farm.capacity_changes, name=name)
     paths = outage_files(root / "data", source) if source.is_fetched else find_files(root, source.files)
