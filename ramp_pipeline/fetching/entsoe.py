@@ -17,43 +17,56 @@ ADDRESS = "https://web-api.tp.entsoe.eu/api"
 KEY_VARIABLE = "ENTSOE_TOKEN"
 MAX_SPAN = timedelta(days=28)
 """The service refuses more than a month, and even some whole months."""
-_OFFSHORE, _ONSHORE = "B18", "B19"
+# ENTSO-E's codes for the production types, which it calls `psrType`.
+_OFFSHORE = "B18"
+_ONSHORE = "B19"
 _GAP_S = 0.2  # over 400 calls a minute bring a ban
 
 
 class Entsoe:
+    """Downloads a bidding zone's actual wind generation, offshore and onshore unless `where` selects one."""
+
     def __init__(self, source: PowerSource, limits: Limits) -> None:
         self.source = source
-        self._kinds = as_tuple(source.where.get("psrType", (_OFFSHORE, _ONSHORE)))
-        self._kinds_received: list[str] = []
+        self._production_types = as_tuple(source.where.get("psrType", (_OFFSHORE, _ONSHORE)))
+        self._received_types: list[str] = []
         self.secret = read_secret(source.key_env or KEY_VARIABLE)
         self.client = Client(limits, max(_GAP_S, source.pause.total_seconds()), secret=self.secret)
 
     def reading_keys(self) -> PowerSource:
-        """How to read the last download. A zone may have no offshore series, unless `where` asks for it."""
-        kinds = self._kinds if _OFFSHORE in self._kinds_received else (_ONSHORE,)
-        return self.source.model_copy(update={"column": "quantity", "where": {"psrType": kinds} | self.source.where})
+        """Return the settings with which to read the last download.
+
+        A zone with no offshore series is read as onshore only, unless the source's `where` asks for offshore.
+        """
+        production_types = self._production_types if _OFFSHORE in self._received_types else (_ONSHORE,)
+        return self.source.model_copy(
+            update={"column": "quantity", "where": {"psrType": production_types} | self.source.where}
+        )
 
     def download(self, start: pd.Timestamp, end: pd.Timestamp, folder: Path) -> Path | None:
-        self._kinds_received = []
+        """Save the period as one file in `folder` and return its path, or None if the service has no rows for it."""
+        self._received_types = []
         return bundle(self._documents(start, end, folder), folder)
 
     def _documents(self, start: pd.Timestamp, end: pd.Timestamp, folder: Path) -> Iterator[Path]:
-        asked = {
+        """Request each production type in turn, and yield the path of each XML document that has rows."""
+        parameters = {
             "securityToken": self.secret,
             "documentType": "A75",
             "processType": "A16",
             "in_Domain": self.source.area,
+            "periodStart": f"{start:%Y%m%d%H%M}",
+            "periodEnd": f"{end:%Y%m%d%H%M}",
         }
-        asked |= {"periodStart": f"{start:%Y%m%d%H%M}", "periodEnd": f"{end:%Y%m%d%H%M}"}
-        for number, kind in enumerate(self._kinds):
-            reply = self.client.request(self.source.url or ADDRESS, params=asked | {"psrType": kind})
+        for number, production_type in enumerate(self._production_types):
+            reply = self.client.request(self.source.url or ADDRESS, params=parameters | {"psrType": production_type})
             if reply.status not in (200, 400) or b"MarketDocument" not in reply.body[:4096]:
                 raise FetchError(self.client.describe(reply))
-            (path := folder / f"{number}.xml").write_bytes(reply.body)
+            path = folder / f"{number}.xml"
+            path.write_bytes(reply.body)
             try:
                 load_table(path, self.source, [])
             except NoRows:
                 continue
-            self._kinds_received.append(kind)
+            self._received_types.append(production_type)
             yield path

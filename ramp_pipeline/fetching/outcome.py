@@ -1,10 +1,12 @@
-"""What came of fetching or checking one source."""
+"""The result of fetching or checking one source."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """A source's name, and a sentence that says what was fetched from it or why that failed."""
+
     source: str
     text: str
     is_failure: bool = False

@@ -1,4 +1,4 @@
-"""What a weather source asks a provider for."""
+"""What is requested from a weather provider, and what a provider's client returns."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,12 +15,16 @@ from ramp_pipeline.readers.nwp.points import place_name
 from ramp_pipeline.storage.files import fingerprint
 
 Cell = tuple[float, float]
-"""A latitude and a longitude."""
+"""The latitude and longitude of a point of the provider's grid, in degrees."""
 
 
 @dataclass(frozen=True)
 class WeatherRequest:
-    """Sources with the same request share their requests, and in one cell their files too."""
+    """What a weather source needs from a provider: which variables, and up to which lead in hours.
+
+    It holds no position and no time, so many farms can have an equal request. Such farms are fetched together, and
+    those in the same grid cell also share their files.
+    """
 
     provider_name: str
     variables: tuple[str, ...]
@@ -31,9 +35,12 @@ class WeatherRequest:
 
     @classmethod
     def of(cls, source: WeatherSource, horizon: timedelta) -> "WeatherRequest":
-        provider = PROVIDERS[name := str(source.provider)]
+        """Return the request for a source, with leads long enough to cover the project's `horizon`."""
+        name = str(source.provider)
+        provider = PROVIDERS[name]
+        variables = source.variables or provider.variables
         last_lead_h = provider.last_lead_h(source.delay, horizon)
-        return cls(name, source.variables or provider.variables, last_lead_h, source.delay, source.url, source.key_env)
+        return cls(name, variables, last_lead_h, source.delay, source.url, source.key_env)
 
     @property
     def provider(self) -> Provider:
@@ -41,21 +48,26 @@ class WeatherRequest:
 
     @property
     def first_run(self) -> pd.Timestamp:
+        """The issue time of the earliest run in the provider's archive that has all the variables."""
         return pd.Timestamp(self.provider.first_run(self.variables))
 
     def cells(self, source: WeatherSource) -> list[Cell]:
+        """Return the distinct grid cells nearest to the source's points, or else to its farm's position."""
         size = self.provider.cell_degrees
-        points = source.points or [(source.latitude or 0, source.longitude or 0)]
-        signed = ((north, (east + 180) % 360 - 180) for north, east in points)
-        return list(
-            dict.fromkeys(
-                (round(round(north / size) * size, 3), round(round(east / size) * size, 3)) for north, east in signed
-            )
-        )
+
+        def on_grid(degrees: float) -> float:
+            return round(round(degrees / size) * size, 3)
+
+        cells = []
+        for latitude, longitude in source.points or [(source.latitude or 0, source.longitude or 0)]:
+            signed_longitude = (longitude + 180) % 360 - 180
+            cells.append((on_grid(latitude), on_grid(signed_longitude)))
+        return list(dict.fromkeys(cells))
 
     def folder(self, data: Path, cell: Cell) -> DownloadFolder:
-        asked = f"{self.last_lead_h}h-{fingerprint(sorted(self.variables))[:8]}"
-        return DownloadFolder(data, f"{self.provider_name}/{place_name(*cell)}-{asked}")
+        """Return the download folder for one cell. `data` is the project's `data/` folder."""
+        contents = f"{self.last_lead_h}h-{fingerprint(sorted(self.variables))[:8]}"
+        return DownloadFolder(data, f"{self.provider_name}/{place_name(*cell)}-{contents}")
 
     def due(self, since: pd.Timestamp, until: pd.Timestamp) -> pd.DatetimeIndex:
         """The issue times of the runs from `since` that should have arrived by `until`."""
@@ -63,30 +75,39 @@ class WeatherRequest:
         return pd.date_range(first, until - self.delay, freq=self.provider.run_every, unit="us")
 
     def is_whole(self, run: pd.DataFrame) -> bool:
-        """Some variables have no value at lead 0."""
+        """Return whether a run reaches the last lead with no value missing.
+
+        Lead 0 is not checked, because some variables have no value there.
+        """
         leads_h = (run["valid_time"] - run["issue_time"]) / timedelta(hours=1)
         return bool(leads_h.max() >= self.last_lead_h and run[leads_h > 0].notna().all(axis=None))
 
 
 @dataclass(frozen=True)
 class Answer:
-    """What the provider said of some runs in one cell. One that was asked for and is not in `runs` is not there."""
+    """A provider's answer about some runs in one cell.
+
+    `asked` has the issue times that were requested. The provider does not have those that are absent from `runs`.
+    """
 
     cell: Cell
     asked: Sequence[pd.Timestamp]
     runs: Mapping[pd.Timestamp, pd.DataFrame] = field(default_factory=dict)
-    """Each has `issue_time`, `valid_time` and the variables."""
+    """A table for each issue time, with the columns `issue_time`, `valid_time` and one for each variable."""
 
 
 Wanted = dict[Cell, list[pd.Timestamp]]
-"""Issue times, newest first. The caller may take some out between answers."""
+"""The issue times still to fetch for each cell, newest first.
+
+A client removes times from these lists as it requests them. Its caller may remove others between answers.
+"""
 
 
 @dataclass(frozen=True)
 class Service:
-    """The client of one API."""
+    """The functions that talk to one weather API, and the seconds that an HTTP request to it is assumed to take."""
 
     fetch: Callable[[WeatherRequest, Wanted, Limits], Iterator[list[Answer]]]
-    """Gives the answers of one request at a time."""
+    """Fetches the wanted runs, and yields the answers to one HTTP request at a time."""
     count_requests: Callable[[WeatherRequest, Wanted], int]
     assumed_request_s: float
