@@ -1,4 +1,8 @@
-"""Numba's cache of compiled loops, made safe: what is damaged is dropped and compiled again."""
+"""Numba's cache of compiled loops, made safe: a damaged file is dropped, and its loop is compiled again.
+
+Numba's public `cache=True` loads damaged machine code, which crashes the process, and offers no way to check it. So
+this module uses Numba's private cache classes, and no other does. `test_machine_code_cache.py` fails if they change.
+"""
 
 import hashlib
 import logging
@@ -15,8 +19,15 @@ log = logging.getLogger(__name__)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
+def cache_machine_code(dispatcher: Any, loop: Callable[..., Any]) -> None:
+    """Make `dispatcher`, which `numba.njit` made from `loop`, keep its machine code on disk."""
+    # Numba raises RuntimeError if it can write to no folder. Each process then compiles the loop for itself.
+    with suppress(RuntimeError):
+        dispatcher._cache = _MachineCodeCache(loop)
+
+
 class _CheckedFiles(IndexDataCacheFile):
-    """Each file ends in a checksum, since damaged machine code would crash the process and raise nothing."""
+    """The cache's files, each of which ends in a checksum that is verified before the file is loaded."""
 
     def _dump(self, content: Any) -> bytes:
         pickled = super()._dump(content)
@@ -24,13 +35,14 @@ class _CheckedFiles(IndexDataCacheFile):
 
     def _load_data(self, name: str) -> Any:
         stored = Path(self._data_path(name)).read_bytes()
-        if hashlib.sha256(stored[:-_DIGEST_BYTES]).digest() != stored[-_DIGEST_BYTES:]:
+        content, checksum = stored[:-_DIGEST_BYTES], stored[-_DIGEST_BYTES:]
+        if hashlib.sha256(content).digest() != checksum:
             raise StorageError(f"{name} does not match its checksum")
         return super()._load_data(name)
 
 
-class MachineCodeCache(FunctionCache):
-    """Raises RuntimeError where no folder can be written to."""
+class _MachineCodeCache(FunctionCache):
+    """The cache of one loop. Neither a damaged file nor a full disk makes it fail."""
 
     def __init__(self, loop: Callable[..., Any]) -> None:
         super().__init__(loop)
@@ -38,7 +50,7 @@ class MachineCodeCache(FunctionCache):
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        """The compiled loop, or None, after which Numba compiles and saves it."""
+        """Return the compiled loop, or None, after which Numba compiles and saves it."""
         try:
             return super().load_overload(signature, target_context)
         except Exception as error:  # unpickling damaged bytes can raise anything

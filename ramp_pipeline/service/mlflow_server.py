@@ -1,6 +1,7 @@
-"""Create MLflow's store, and become its UI.
+"""Serve MLflow's UI for the project, as a child of `ramp ui`.
 
-This starts the application that `mlflow server` starts, whose own process would stay beside it, idle and as large.
+This process creates the store, and then replaces itself with the web application that `mlflow server` runs. That
+command is not used, because its own process would stay beside the application, idle and just as large.
 """
 
 import os
@@ -8,22 +9,17 @@ import sys
 
 from ramp_pipeline.arguments import project_folder
 from ramp_pipeline.service.plan import LOOPBACK, python_module
+from ramp_pipeline.storage.mlflow_internals import server_environment
 from ramp_pipeline.storage.project import Project
 from ramp_pipeline.storage.tracking import Tracker
 
 
 def main(port: str) -> None:
+    """Serve the UI on this port of the loopback address. This does not return."""
     project = Project.open_or_last_good(project_folder())
-    uri = Tracker(project.data, project.config).uri
-    settings = {
-        "_MLFLOW_SERVER_FILE_STORE": uri,
-        "_MLFLOW_SERVER_REGISTRY_STORE": uri,
-        "_MLFLOW_SERVER_ARTIFACT_ROOT": "mlflow-artifacts:/",
-        "_MLFLOW_SERVER_ARTIFACT_DESTINATION": str(project.data / "mlflow" / "artifacts"),
-        "_MLFLOW_SERVER_SERVE_ARTIFACTS": "true",
-        "_MLFLOW_SGI_NAME": "uvicorn",
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-    }
+    tracker = Tracker(project.data, project.config)
+    settings = server_environment(tracker.uri, tracker.artifacts_folder)
+    settings["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
     options = ("--host", LOOPBACK, "--port", port, "--workers", 1, "--no-access-log")
     command = python_module("uvicorn", *options, "mlflow.server.fastapi_app:app")
     os.execve(command[0], command, os.environ | settings)

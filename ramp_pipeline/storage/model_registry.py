@@ -1,4 +1,4 @@
-"""Versions of the project's model in the MLflow registry, and the `champion` alias."""
+"""Versions of the project's model in the MLflow registry, and their aliases."""
 
 import shutil
 import tempfile
@@ -17,34 +17,44 @@ from ramp_pipeline.storage.pyfunc import CHAIN_FOLDER, save_model
 from ramp_pipeline.storage.tables import DamagedFile
 from ramp_pipeline.storage.tracking import Tracker
 
-CHAMPION, ROLLBACK = "champion", "rollback"
+CHAMPION = "champion"
+"""The alias of the version that forecasts."""
+ROLLBACK = "rollback"
+"""The alias of the version that `ramp models rollback` would restore."""
+_MAX_TAG_LENGTH = 4000
 
 
 @dataclass(frozen=True)
 class Version:
+    """One registered version: its number, the MLflow run that holds its files, and its tags when it was read."""
+
     number: int
     run_id: str
     tags: Mapping[str, str] = field(compare=False)
 
     @classmethod
-    def of(cls, found: Any) -> "Version":
-        return cls(int(found.version), found.run_id, found.tags)
+    def from_mlflow(cls, model_version: Any) -> "Version":
+        """Convert one of MLflow's `ModelVersion` objects."""
+        return cls(int(model_version.version), model_version.run_id, model_version.tags)
 
 
 def local_copy(data: Path, run_id: str) -> Path:
-    """Where a version's chain is kept for forecasting."""
+    """Return the folder that holds a copy of a version's chain, from which it can forecast while MLflow is down."""
     return data / "models" / "versions" / run_id
 
 
 class Registry:
-    """The registered model has the project's name."""
+    """The versions of the registered model that has the project's name."""
 
     def __init__(self, tracker: Tracker) -> None:
-        self._client, self.data, self.config = tracker.client, tracker.data, tracker.config
+        self._tracker = tracker
+        self._client = tracker.client
+        self.data = tracker.data
+        self.config = tracker.config
         self.name = tracker.config.name
 
     def _aliases(self) -> dict[str, str] | None:
-        """None where no version was ever registered."""
+        """Return the version number of each alias, or None if the model has never been registered."""
         from mlflow.exceptions import MlflowException
 
         try:
@@ -55,51 +65,56 @@ class Registry:
             raise
 
     def versions(self) -> list[Version]:
-        """Oldest first."""
-        found = self._client.search_model_versions(f'name = "{self.name}"')
-        return sorted(map(Version.of, found), key=lambda version: version.number)
+        """Return every version, the oldest first."""
+        model_versions = self._client.search_model_versions(f'name = "{self.name}"')
+        return sorted(map(Version.from_mlflow, model_versions), key=lambda version: version.number)
 
     def aliased(self, alias: str) -> Version | None:
+        """Return the version that has this alias, or None."""
         number = (self._aliases() or {}).get(alias)
-        return Version.of(self._client.get_model_version(self.name, number)) if number else None
+        return Version.from_mlflow(self._client.get_model_version(self.name, number)) if number else None
 
     def aliased_numbers(self) -> set[int]:
-        return set(map(int, (self._aliases() or {}).values()))
+        """Return the numbers of the versions that have any alias, including one that the user set."""
+        return {int(number) for number in (self._aliases() or {}).values()}
 
     def set_alias(self, alias: str, version: Version | None) -> None:
+        """Move an alias to a version, or remove the alias if `version` is None."""
         if version:
             self._client.set_registered_model_alias(self.name, alias, str(version.number))
         elif alias in (self._aliases() or {}):
             self._client.delete_registered_model_alias(self.name, alias)
 
     def tag(self, version: Version, tags: Mapping[str, str]) -> None:
+        """Set tags on a version in MLflow. `version.tags` is not updated."""
         for key, value in tags.items():
-            self._client.set_model_version_tag(self.name, str(version.number), key, value[:4000])
+            self._client.set_model_version_tag(self.name, str(version.number), key, value[:_MAX_TAG_LENGTH])
 
     def delete(self, version: Version) -> None:
-        """Remove a version and its files. Its run, with the settings and scores, stays."""
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-        location = self._client.get_run(version.run_id).info.artifact_uri
-        get_artifact_repository(location, tracking_uri=self._client.tracking_uri).delete_artifacts("model")
+        """Remove a version and its local copy. `delete_unused_runs` then removes its run and its files."""
         remove(local_copy(self.data, version.run_id))
         self._client.delete_model_version(self.name, str(version.number))
+
+    def delete_unused_runs(self) -> None:
+        """Remove the models' runs that no version needs any more, with their files."""
+        self._tracker.delete_unused_model_runs()
 
     def register(self, chain: Chain, run_id: str, tags: Mapping[str, str]) -> Version:
         """Log the chain to a run and add it as a version. The version appears only once its files are whole."""
         with tempfile.TemporaryDirectory() as folder:
-            save_model(chain, Path(folder, "model"))
-            self._client.log_artifacts(run_id, str(Path(folder, "model")), "model")
+            model_folder = Path(folder, "model")
+            save_model(chain, model_folder)
+            self._client.log_artifacts(run_id, str(model_folder), "model")
         if self._aliases() is None:
             self._client.create_registered_model(self.name, description="Wind power ramp alerts, by ramp-pipeline")
         source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
-        version = Version.of(self._client.create_model_version(self.name, source, run_id, tags=dict(tags)))
+        version = Version.from_mlflow(self._client.create_model_version(self.name, source, run_id, tags=dict(tags)))
         # MLflow does not tell a loaded model its version, which the forecast table needs.
         self._client.log_dict(run_id, {"version": version.number}, f"model/{CHAIN_FOLDER}/version.json")
         return version
 
     def load(self, version: Version) -> Chain:
-        """Open a version from its local copy, which is fetched again if it is absent or damaged."""
+        """Open a version from its local copy, which is downloaded again if it is absent or damaged."""
         copy = local_copy(self.data, version.run_id)
         with lock(self.data, "versions"):
             try:
@@ -111,6 +126,7 @@ class Registry:
             return load_chain(copy, trusted_types(self.config))
 
     def _download(self, version: Version, folder: str) -> str:
+        """Download a version's chain to somewhere below `folder`, and return its path."""
         from mlflow.exceptions import MlflowException
 
         try:

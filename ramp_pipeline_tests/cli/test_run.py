@@ -28,7 +28,11 @@ def tracked(folder):
 
 
 def built(folder):
-    return sorted((run.data.tags["asset"], run.data.tags["partition"]) for run in tracked(folder))
+    """When each run was last written, by its asset, its partition and its id."""
+    return {
+        (run.data.tags["asset"], run.data.tags["partition"], run.info.run_id): run.info.end_time
+        for run in tracked(folder)
+    }
 
 
 def champion(folder):
@@ -78,8 +82,20 @@ def test_new_data_rebuilds_its_own_month_and_gives_what_a_run_from_nothing_gives
     later, before = SPLIT + 9 * DAY, built(trained)
     deliver(trained, later)
     ramp(trained, "run", "--until", later.isoformat())
-    again = {partition for asset, partition in built(trained) if built(trained).count((asset, partition)) > 1}
-    assert len(built(trained)) > len(before) and again == {"2021-03", *TARGETS}
+    after = built(trained)
+    assert {key[1] for key in before if after[key] != before[key]} == {"2021-03", *TARGETS}
+    assert sorted(asset for asset, _, _ in after.keys() - before.keys()) == ["registered_model", "report"]
+    runs = {run.info.run_id: run.data for run in tracked(trained)}
+    for asset in ("clean_power", "ramp_classifier", "evaluation"):
+        for entry in Project.open(trained).ledger(asset).read().values():
+            assert runs[entry.mlflow_run_id].metrics == entry.metrics
+            assert runs[entry.mlflow_run_id].tags["data_fingerprint"] == entry.fingerprint
+    digests = [
+        {each.dataset.name: each.dataset.digest for each in run.inputs.dataset_inputs}
+        for run in tracked(trained)
+        if run.data.tags["asset"] == "registered_model"
+    ]
+    assert digests[0]["clean_power"] != digests[1]["clean_power"]
 
     fresh = write_project(tmp_path / "fresh", later)
     ramp(fresh, "run", "--until", later.isoformat())

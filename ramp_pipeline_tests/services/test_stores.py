@@ -18,9 +18,10 @@ from ramp_pipeline.pipeline.ingestion.build import open_build
 from ramp_pipeline.pipeline.training.stored_history import stored_history
 from ramp_pipeline.storage.places import Bucket
 from ramp_pipeline.storage.project import Project
-from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, edit_settings, tool
+from ramp_pipeline_tests.fleets import DAY, HOUR, SPLIT, edit_settings, tool, tracker_of
 from ramp_pipeline_tests.outcomes import RUN, assert_same_outcome, replay, stored, write_quick
 from ramp_pipeline_tests.servers import PASSWORD, dask_cluster, dead_address, postgres, s3_mock, tracking_server
+from ramp_pipeline_tests.tracked_runs import assert_runs_stay_current
 
 pytestmark = pytest.mark.slow
 
@@ -53,6 +54,9 @@ def test_postgres_and_s3_give_the_local_results(undisturbed, endpoint, tmp_path,
         assert not [*folder.glob("data/tables"), *folder.glob("data/dagster/**/*.db"), *folder.glob("data/mlflow/*.db")]
         assert not any(b"s3cret" in path.read_bytes() for path in folder.rglob("*") if path.is_file())
         assert "No new data" in ramp(folder, *RUN).err
+        rows = [count(f"{url}/mlflow", table) for table in ("runs", "datasets", "inputs")]
+        assert_runs_stay_current(tracker_of(folder))
+        assert [count(f"{url}/mlflow", table) for table in ("runs", "datasets", "inputs")] == [rows[0] + 1, *rows[1:]]
 
         folder = folder.rename(tmp_path / "there")
         shutil.rmtree(folder / "data/models/versions")
@@ -93,7 +97,8 @@ def test_a_tracking_server_gets_every_partition_and_the_champion_forecasts_once_
         edit_settings(project, "", f'[services]\nmlflow = "{url}"\n')
         log = ramp(project, *RUN).err
         assert "2021-01 to 2021-03" in log and "Fitted the hourly predictor" in log
-        assert list(home.glob("artifacts/**/chain.json"))
+        assert_runs_stay_current(tracker_of(project))
+        assert list(home.glob("artifacts/**/chain.json")) and not list(home.glob("artifacts/**/abandoned.svg"))
         pd.testing.assert_frame_equal(replay(ramp, project), before)
     after = replay(ramp, project)
     assert after["status"].str.contains("registry_unreachable").all()

@@ -1,4 +1,4 @@
-"""Find the champion, and move its alias."""
+"""Find and load the champion, the model version that forecasts, and move its alias to another version."""
 
 import logging
 from collections.abc import Mapping
@@ -22,18 +22,21 @@ from ramp_pipeline.storage.model_registry import CHAMPION, ROLLBACK, Registry, V
 from ramp_pipeline.storage.tracking import Tracker
 
 log = logging.getLogger(__name__)
-_WARM: dict[tuple[Path, int], Mapping[str, Stages]] = {}
+_CHECKED_MODELS: dict[tuple[Path, int], Mapping[str, Stages]] = {}
+"""The models of the version that this process checked last, by its folder and the time when that was written."""
 
 
 @dataclass(frozen=True)
 class Model:
+    """A chain that is ready to forecast, and its version's number."""
+
     chain: Chain
     version: str
     faults: tuple[str, ...] = ()
-    """Why this may not be the registry's champion, for `status`."""
+    """Why this may not be the registry's champion, as words for the forecast's `status`."""
 
 
-def record(
+def record_decision(
     registry: Registry,
     version: Version,
     decision: str,
@@ -41,7 +44,7 @@ def record(
     time: pd.Timestamp | None = None,
     figures: dict[str, Any] | None = None,
 ) -> None:
-    """Log a decision, and show it on the version in MLflow."""
+    """Add a decision to the log, and show it in the version's tags in MLflow. `time` defaults to now."""
     stamp = (time or pd.Timestamp.now("UTC").floor("s")).isoformat()
     DecisionLog(registry.data).add(Decision(stamp, version.number, version.run_id, decision, reason, figures or {}))
     registry.tag(version, {"decision": decision, "reason": reason})
@@ -60,26 +63,30 @@ def crown(
     with lock(registry.data, "champion"):
         usable(open_version(registry, version), version.number, registry.config)
         registry.set_alias(CHAMPION, version)
-        record(registry, version, decision, reason, time, figures)
+        record_decision(registry, version, decision, reason, time, figures)
         registry.set_alias(ROLLBACK, rollback_version(registry))
 
 
 def current_champion(registry: Registry) -> Version | None:
-    """The version with the alias. If someone has moved that in MLflow, the move is logged now."""
+    """Return the version with the alias `champion`. If someone has moved that in MLflow, the move is logged now."""
     with lock(registry.data, "champion"):
-        version, logged = registry.aliased(CHAMPION), DecisionLog(registry.data).champions()
-        if version and not (logged and logged[0].run_id == version.run_id):
+        version = registry.aliased(CHAMPION)
+        logged_champions = DecisionLog(registry.data).champions()
+        logged_run_id = logged_champions[0].run_id if logged_champions else None
+        if version and version.run_id != logged_run_id:
             crown(registry, version, "the alias was moved in MLflow")
         return version
 
 
 def rollback_version(registry: Registry) -> Version | None:
+    """Return the last champion before the present one that is still in the registry, or None."""
     kept = {version.run_id: version for version in registry.versions()}
     earlier = DecisionLog(registry.data).champions()[1:]
     return next((kept[entry.run_id] for entry in earlier if entry.run_id in kept), None)
 
 
 def find_version(registry: Registry, number: int) -> Version:
+    """Return the version with this number, or raise a `ConfigError`."""
     versions = {version.number: version for version in registry.versions()}
     if number not in versions:
         raise ConfigError(f"There is no version {number} in the registry. `ramp models` lists those that there are.")
@@ -87,16 +94,19 @@ def find_version(registry: Registry, number: int) -> Version:
 
 
 def roll_back(registry: Registry) -> Version:
+    """Restore the champion before the present one, and return it. The present one is marked as refused."""
     with lock(registry.data, "champion"):
         champion = current_champion(registry)
-        if not (champion and (earlier := rollback_version(registry))):
+        earlier = rollback_version(registry)
+        if not (champion and earlier):
             raise ConfigError("There is no earlier champion to roll back to. Name one with `ramp models promote`.")
         crown(registry, earlier, f"by hand, from version {champion.number}", decision=ROLLED_BACK)
-        record(registry, champion, "refused", "it was rolled back from")
+        record_decision(registry, champion, "refused", "it was rolled back from")
         return earlier
 
 
 def usable(chain: Chain, number: int, config: Config) -> Chain:
+    """Return the chain of version `number`, adapted to today's settings. Raise if it cannot forecast under them."""
     if changes := misfits(chain.config, config):
         raise MisfitError(
             f"Model version {number} does not fit ramp.toml: {'; '.join(changes)}. "
@@ -110,20 +120,21 @@ class MisfitError(ConfigError):
 
 
 def open_version(registry: Registry, version: Version) -> Chain:
-    """A version that can forecast. One that is damaged, or names a feature that is gone, raises a `StorageError`."""
+    """Load and check a version. Raise a `StorageError` if it is damaged, or names a feature that no longer exists."""
     return _checked(registry.load(version), local_copy(registry.data, version.run_id))
 
 
 def _checked(chain: Chain, folder: Path) -> Chain:
-    """The chain, once its models have all been read and run. A process does that once for the same files."""
-    if (key := (folder, (folder / "chain.json").stat().st_mtime_ns)) not in _WARM:
+    """Return the chain once all its models have been read and run. A process does that once for the same files."""
+    key = (folder, (folder / "chain.json").stat().st_mtime_ns)
+    if key not in _CHECKED_MODELS:
         _forecast_without_data(chain)
-        _WARM.clear()
-    return replace(chain, models=_WARM.setdefault(key, chain.models))
+        _CHECKED_MODELS.clear()
+    return replace(chain, models=_CHECKED_MODELS.setdefault(key, chain.models))
 
 
 def _forecast_without_data(chain: Chain) -> None:
-    """A forecast goes out whatever data is missing, so even this one makes every feature that the models name."""
+    """Run every model once on an empty history, which still computes every feature that the models name."""
     times = pd.DatetimeIndex([chain.trained_until]).floor(chain.config.step)
     history = chain.clean(RawData({}, {}), times)
     forecasts = chain.method.predict(chain.models, history, times, list(chain.models))
@@ -132,7 +143,11 @@ def _forecast_without_data(chain: Chain) -> None:
 
 
 def load_champion(data: Path, config: Config) -> Model:
-    """If the registry cannot be reached or its champion cannot forecast, the last one that can stands in."""
+    """Load the champion of the project whose `data/` folder is given.
+
+    If the registry cannot be reached, or its champion is damaged, this falls back on the local copy of the most recent
+    champion that works, and names the fault in the result.
+    """
     fault = "registry_unreachable"
     try:
         registry = Registry(Tracker(data, config))

@@ -54,7 +54,7 @@ def test_an_added_feature_leaves_the_champion_and_a_removed_one_falls_back(tmp_p
         assert night(folder, SPLIT - DAY) == 1
         ramp(folder, *models, "promote", 2)
 
-    monkeypatch.setattr(champion, "_WARM", {})  # as in a process that starts with the feature removed
+    monkeypatch.setattr(champion, "_CHECKED_MODELS", {})  # as in a process that starts with the feature removed
     assert served(folder, SPLIT) == ("1", {"champion_damaged"})
     assert "champion is damaged" in read_alerts(folder).query("kind == 'degraded'")["text"].iloc[-1]
     message = blocks(GUIDE, "text")[0].strip()

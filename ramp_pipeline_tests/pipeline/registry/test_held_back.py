@@ -36,6 +36,9 @@ class MemoryRegistry:
     def aliased_numbers(self):
         return set()
 
+    def delete_unused_runs(self):
+        pass
+
     def set_alias(self, alias, version):
         self.aliases[alias] = version
 
@@ -52,7 +55,7 @@ def night(tmp_path, monkeypatch):
     registry = MemoryRegistry(tmp_path)
     monkeypatch.setattr(promotion, "Registry", lambda _: registry)
     monkeypatch.setattr(promotion, "register", lambda _: registry.stored[-1])
-    monkeypatch.setattr(promotion, "_try", lambda *_: ("passed", "no worse", {}))
+    monkeypatch.setattr(promotion, "_run_trial", lambda *_: ("passed", "no worse", {}))
     for module in (champion, promotion):
         monkeypatch.setattr(module, "open_version", MemoryRegistry.load)
     monkeypatch.setattr(champion, "usable", lambda *_: None)

@@ -10,6 +10,7 @@ from json import dumps, loads
 
 import pandas as pd
 import pytest
+from mlflow.entities import ViewType
 
 from ramp_pipeline.pipeline.ingestion.build import open_build
 from ramp_pipeline.pipeline.registry.decisions import DecisionLog
@@ -82,7 +83,11 @@ def test_a_poisoned_version_is_refused_and_a_good_one_gets_through(month):
 def test_pruning_spares_the_champion_its_rollback_and_a_version_on_trial(project):
     assert [version.number for version in registry(project).versions()] == [1, 3, 4]
     pruned = DecisionLog(project / "data").read()[1].run_id
-    assert not list((project / "data").rglob(f"{pruned}/**/*.npz"))
+    assert not list((project / "data").rglob(pruned))
+    tracker = tracker_of(project)
+    runs = tracker.client.search_runs([tracker.experiment_id], "tags.asset = 'registered_model'", ViewType.ALL)
+    assert {run.info.run_id for run in runs} == {version.run_id for version in registry(project).versions()}
+    assert [file.path for file in tracker.client.list_artifacts(runs[0].info.run_id)] == ["model"]  # holdout = 0
 
 
 def test_models_lists_promotes_and_rolls_back(project, ramp):
