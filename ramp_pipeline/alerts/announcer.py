@@ -1,4 +1,4 @@
-"""Change the state behind the alerts, and queue the notices that tell of it."""
+"""Update the alerts' state, and queue a notice for each change."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -22,48 +22,74 @@ from ramp_pipeline.config import TOTAL, Config, format_duration
 from ramp_pipeline.errors import ConfigError, suggest
 
 __all__ = [
-    *("COLUMNS", "Alarm", "Announcer", "State"),
-    *("checked_name", "open_announcer", "read_alerts", "read_state", "with_following"),
+    "COLUMNS",
+    "Alarm",
+    "Announcer",
+    "State",
+    "checked_name",
+    "open_announcer",
+    "read_alerts",
+    "read_state",
+    "with_following",
 ]
 _MAX_NAME = 80
 COLUMNS = [
-    *("sequence", "id", "project", "time", "kind", "action", "target", "episode_id", "text", "details"),
-    *("priority", "url"),
+    "sequence",
+    "id",
+    "project",
+    "time",
+    "kind",
+    "action",
+    "target",
+    "episode_id",
+    "text",
+    "details",
+    "priority",
+    "url",
 ]
+"""The columns of the table that `read_alerts` returns."""
 
 
 def checked_name(by: str, action: str) -> str:
-    """The name that an operator typed, on one line."""
-    if not 0 < len(by := " ".join(by.split())) <= _MAX_NAME or not by.isprintable():
+    """Return an operator's name with its white space tidied, or raise ConfigError if it is empty, long or unprintable.
+
+    `action` is the verb for the error message, such as "acknowledges".
+    """
+    name = " ".join(by.split())
+    if not 0 < len(name) <= _MAX_NAME or not name.isprintable():
         raise ConfigError(f"Say who {action}, in up to {_MAX_NAME} characters.")
-    return by
+    return name
 
 
 @dataclass(frozen=True)
 class Announcer:
-    """The state and the outbox, within one transaction."""
+    """Changes the alerts' state and queues notices, within one transaction. Get one from `open_announcer`."""
 
     state: State
     outbox: Outbox
 
     def local(self, time: datetime) -> str:
+        """Format a time in the control room's time zone."""
         return full_time(time, self.state.timezone)
 
-    def tell(
+    def notify(
         self,
         kind: str,
         action: str,
         time: datetime,
         text: str,
-        only_newcomers: bool = False,
+        only_new_channels: bool = False,
         only_for: Sequence[str] | None = None,
-        **more: Any,
+        **fields: Any,
     ) -> None:
-        """Queue a notice for the channels that want it or have heard of its episode or `alarm`, or `only_for` some.
+        """Queue a notice, and record which channels get it. `fields` are further fields of the notice.
 
-        With `only_newcomers`, it is for those that have not yet heard of its episode, if there are any.
+        By default it goes to the channels whose filters it passes, and to those that already know of its episode or
+        alarm. With `only_for`, it goes to exactly those channels. With `only_new_channels`, it goes only to channels
+        that do not yet know of its episode, and is dropped if there are none.
         """
-        state, notice = self.state, self._notice(kind, action, time, text, more)
+        state = self.state
+        notice = self._build_notice(kind, action, time, text, fields)
         subject = notice["episode_id"] or notice["alarm"]
         if only_for is not None:
             self.outbox.post(notice | {"only_for": list(only_for)}, only_for)
@@ -72,168 +98,227 @@ class Announcer:
             state.told.setdefault(subject, [])
             state.silenced = sorted({*state.silenced, subject})
             return
-        told, is_silenced = state.told.get(subject), subject in state.silenced
+
+        told = state.told.get(subject)
+        is_silenced = subject in state.silenced
         channels = recipients(notice, state.delivery, told, only_told=is_silenced and action not in NEWS)
-        if only_newcomers:
-            channels = [label for label in channels if label not in (*(told or ()), *state.delivery.plain)]
+        if only_new_channels:
+            already_served = {*(told or ()), *state.delivery.builtin_labels}
+            channels = [label for label in channels if label not in already_served]
             notice["only_for"] = channels
-        if channels or not (only_newcomers or (is_silenced and action == "recovered" and not told)):
+
+        # A notice with no recipient is still logged, unless it is a repeat or closes an alarm that nobody heard of.
+        is_unheard_recovery = is_silenced and action == "recovered" and not told
+        if channels or not (only_new_channels or is_unheard_recovery):
             self.outbox.post(notice, [label for label in channels if takes_action(label, action, state.delivery)])
+        self._record_recipients(subject, action, channels)
+
+    def _record_recipients(self, subject: str, action: str, channels: list[str]) -> None:
+        """Update which channels know of an episode or alarm, now that `channels` have been sent `action` about it."""
+        state = self.state
         if subject and action in NEWS:
-            state.told[subject] = list(dict.fromkeys([*(told or ()), *channels]))
-            state.pagers |= {each.label: each for each in state.delivery.pagers if each.label in channels}
+            state.told[subject] = list(dict.fromkeys([*state.told.get(subject, ()), *channels]))
+            state.pagers |= {pager.label: pager for pager in state.delivery.pagers if pager.label in channels}
         elif subject and action == "shelved":
-            # Its incidents are resolved. The file and the webhook still wait for an ending that they know.
-            state.told[subject] = [label for label in channels if label in state.delivery.plain]
+            # Shelving resolves the other channels' incidents, but the file and the webhook still expect an ending.
+            state.told[subject] = [label for label in channels if label in state.delivery.builtin_labels]
             state.silenced = sorted({*state.silenced, subject})
         elif action in ENDINGS:
             state.told.pop(subject, None)
-        if is_silenced and action in (*NEWS, *ENDINGS):
+        if subject in state.silenced and action in (*NEWS, *ENDINGS):
             state.silenced.remove(subject)
 
-    def _notice(self, kind: str, action: str, time: datetime, text: str, more: Mapping[str, Any]) -> dict[str, Any]:
-        notice: dict[str, Any] = {"project": self.state.name, "time": time.astimezone(UTC).isoformat()}
-        notice |= {"kind": kind, "action": action, "target": None, "episode_id": None, "text": text, "details": {}}
-        notice |= {"alarm": None, **more}
-        fixed = alarm_priority(kind, notice["details"].get("subject"))
-        notice["priority"] = self.state.priorities.get(notice["episode_id"], fixed)
+    def _build_notice(
+        self, kind: str, action: str, time: datetime, text: str, fields: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Return a notice with its priority and, if `console.url` is set, a link to the control room's page."""
+        notice: dict[str, Any] = {
+            "project": self.state.name,
+            "time": time.astimezone(UTC).isoformat(),
+            "kind": kind,
+            "action": action,
+            "target": None,
+            "episode_id": None,
+            "text": text,
+            "details": {},
+            "alarm": None,
+            **fields,
+        }
+        default_priority = alarm_priority(kind, notice["details"].get("subject"))
+        notice["priority"] = self.state.priorities.get(notice["episode_id"], default_priority)
         if address := self.state.console_url:
             query = f"?target={quote(notice['target'], safe='')}" if notice["target"] else ""
             anchor = f"#episode-{quote(notice['episode_id'], safe='')}" if notice["episode_id"] else ""
             notice["url"] = f"{address.rstrip('/')}/{query}{anchor}"
         return notice
 
-    def tell_of_episode(self, key: str, episode_id: str, action: str, time: datetime, text: str, **more: Any) -> None:
-        """`key` is its `target/rule/direction`."""
-        target, rule, side = key.split("/")
-        facts = {"rule": rule, "direction": side} | more.pop("details", {})
-        self.tell("ramp", action, time, text, target=target, episode_id=episode_id, alarm=key, details=facts, **more)
+    def notify_episode(self, key: str, episode_id: str, action: str, time: datetime, text: str, **fields: Any) -> None:
+        """Queue a notice about an episode. `key` is its `target/rule/direction`, and `fields` go to `notify`."""
+        target, rule, direction = key.split("/")
+        details = {"rule": rule, "direction": direction} | fields.pop("details", {})
+        self.notify(
+            "ramp", action, time, text, target=target, episode_id=episode_id, alarm=key, details=details, **fields
+        )
 
-    def tell_of_alarm(self, name: str, action: str, time: datetime, text: str, **more: Any) -> None:
+    def notify_alarm(self, name: str, action: str, time: datetime, text: str, **fields: Any) -> None:
+        """Queue a notice about an alarm. `name` is `kind` or `kind/subject`, and `fields` go to `notify`."""
         kind, _, subject = name.partition("/")
-        target = more.pop("target", {"degraded": subject.partition("/")[0], "skill": TOTAL}.get(kind))
-        facts = more.pop("details", {}) | ({"subject": subject} if subject and subject != target else {})
-        self.tell(kind, action, time, text, target=target, alarm=name, details=facts, **more)
+        target_by_kind = {"degraded": subject.partition("/")[0], "skill": TOTAL}
+        target = fields.pop("target", target_by_kind.get(kind))
+        details = dict(fields.pop("details", {}))
+        if subject and subject != target:
+            details["subject"] = subject
+        self.notify(kind, action, time, text, target=target, alarm=name, details=details, **fields)
 
     def acknowledge(self, episode_id: str, by: str, time: datetime) -> None:
-        """The episode then speaks again only if it worsens, or to say how it ended."""
+        """Record that the operator `by` has seen an episode. Acknowledging it a second time does nothing.
+
+        The episode is then announced again only if it worsens, or when it ends.
+        """
         by = checked_name(by, "acknowledges")
-        for key, old in self.state.open_episodes():
-            if old.id == episode_id:
-                if not old.acknowledged_by:
-                    known, (target, _, side) = self.state.episodes[key], key.split("/")
-                    known[known.index(old)] = replace(old, acknowledged_by=by, acknowledged_at=time)
-                    text = f"{by} acknowledged the {side} ramp of {target} from {self.local(old.start)}."
-                    self.tell_of_episode(key, old.id, "acknowledged", time, text, details={"by": by})
-                return
+        for key, episode in self.state.open_episodes():
+            if episode.id != episode_id:
+                continue
+            if not episode.acknowledged_by:
+                episodes = self.state.episodes[key]
+                episodes[episodes.index(episode)] = replace(episode, acknowledged_by=by, acknowledged_at=time)
+                target, _, direction = key.split("/")
+                text = f"{by} acknowledged the {direction} ramp of {target} from {self.local(episode.start)}."
+                self.notify_episode(key, episode.id, "acknowledged", time, text, details={"by": by})
+            return
         raise ConfigError(f"No open episode is called '{episode_id}'. `ramp alerts` lists them.")
 
-    def raise_once(self, name: str, time: datetime, alarm: Alarm, **more: Any) -> None:
+    def raise_once(self, name: str, time: datetime, alarm: Alarm, **fields: Any) -> None:
+        """Raise an alarm and announce it, unless it is already active."""
         if name not in self.state.alarms:
             self.state.alarms[name] = alarm
-            alarm.details = more.get("details", {})
-            self.tell_of_alarm(name, "raised", time, alarm.text, **more)
+            alarm.details = fields.get("details", {})
+            self.notify_alarm(name, "raised", time, alarm.text, **fields)
 
-    def recover(self, name: str, time: datetime, text: str, **more: Any) -> None:
+    def recover(self, name: str, time: datetime, text: str, **fields: Any) -> None:
+        """Clear an alarm and announce its recovery, if it is active."""
         if self.state.alarms.pop(name, None):
-            self.tell_of_alarm(name, "recovered", time, text, **more)
+            self.notify_alarm(name, "recovered", time, text, **fields)
 
     def shelve(self, name: str, duration: timedelta, by: str, now: datetime) -> None:
-        """Silence an alarm, or the ramps of a `target/rule/direction`, for a time. Their incidents are resolved."""
-        state, by = self.state, checked_name(by, "shelves")
+        """Silence an alarm, or the ramps of a `target/rule/direction`, for a time, and resolve their incidents."""
+        state = self.state
+        by = checked_name(by, "shelves")
         limit = state.delivery.max_shelve
         if not timedelta(0) < duration <= limit:
             raise ConfigError(
-                f"An alarm is shelved for more than no time, and for at most {format_duration(limit)}. "
+                f"An alarm is shelved for fields than no time, and for at most {format_duration(limit)}. "
                 "Choose such a time, or raise delivery.max_shelve in ramp.toml."
             )
-        # One that comes and goes may have just recovered.
-        recent = (notice.get("alarm") for notice in self.outbox.since(now - limit))
-        if name not in (names := {*state.alarms, *state.episodes, *state.shelved, *filter(None, recent)}):
+        # An alarm that comes and goes may have just recovered, so names in recent notices count too.
+        recent_names = [notice["alarm"] for notice in self.outbox.since(now - limit) if notice.get("alarm")]
+        names = {*state.alarms, *state.episodes, *state.shelved, *recent_names}
+        if name not in names:
             raise ConfigError(f"No alarm is called '{name}'. `ramp alerts` lists them. {suggest(name, sorted(names))}")
-        state.shelved[name] = Shelved(until=now + duration, by=by)
-        text = f"{by} shelved '{name}' until {self.local(now + duration)}. It is not announced until then."
-        facts = {"by": by, "until": (now + duration).astimezone(UTC).isoformat()}
-        episodes = [old for key, old in state.open_episodes() if key == name]
-        for old in episodes:
-            self.tell_of_episode(name, old.id, "shelved", now, text, details=facts)
+
+        until = now + duration
+        state.shelved[name] = Shelved(until=until, by=by)
+        text = f"{by} shelved '{name}' until {self.local(until)}. It is not announced until then."
+        details = {"by": by, "until": until.astimezone(UTC).isoformat()}
+        episodes = [episode for key, episode in state.open_episodes() if key == name]
+        for episode in episodes:
+            self.notify_episode(name, episode.id, "shelved", now, text, details=details)
         if name in state.alarms:
-            self.tell_of_alarm(name, "shelved", now, text, details=facts)
+            self.notify_alarm(name, "shelved", now, text, details=details)
         elif not episodes:
-            self._record(name, "shelved", now, text, facts)
+            self._log_only(name, "shelved", now, text, details)
 
     def unshelve(self, name: str, by: str | None, now: datetime) -> None:
-        """An alarm that still stands is announced again at once, and an episode with the next forecast.
+        """End the shelving of `name`. `by` is the operator, or None if its time has run out.
 
-        `by` is None where its time is up.
+        An alarm that is still active is announced again at once, and an episode with the next forecast.
         """
         by = None if by is None else checked_name(by, "unshelves")
         if not self.state.shelved.pop(name, None):
             raise ConfigError(f"'{name}' is not shelved. `ramp alerts` lists what is.")
         text = f"{by} unshelved '{name}'." if by else f"'{name}' is no longer shelved: its time is up."
-        self._record(name, "unshelved", now, text, {"by": by})
+        self._log_only(name, "unshelved", now, text, {"by": by})
         if alarm := self.state.alarms.get(name):
             text = f"No longer shelved, and it still stands: {alarm.text}"
-            self.tell_of_alarm(name, "raised", now, text, details=dict(alarm.details))
+            self.notify_alarm(name, "raised", now, text, details=dict(alarm.details))
 
     def unshelve_expired(self, now: datetime) -> None:
+        """Unshelve everything whose time has run out."""
         for name in [name for name, shelved in self.state.shelved.items() if shelved.until <= now]:
             self.unshelve(name, None, now)
 
-    def _record(self, name: str, action: str, time: datetime, text: str, facts: dict[str, Any]) -> None:
-        """A notice that opens and closes nothing. It is for the log, and for the file and webhook if they ask."""
-        settings, is_ramp = self.state.delivery, name.count("/") == 2 and name.endswith(("/up", "/down"))
-        kind = "ramp" if is_ramp else name.partition("/")[0]
-        notice = self._notice(kind, action, time, text, {"alarm": name, "details": facts}) | {"priority": "low"}
-        self.outbox.post(notice, [label for label in settings.plain if takes_action(label, action, settings)])
+    def _log_only(self, name: str, action: str, time: datetime, text: str, details: dict[str, Any]) -> None:
+        """Log a notice that opens and closes nothing. The file and the webhook get it if `extra_actions` says so."""
+        settings = self.state.delivery
+        is_ramp_key = name.count("/") == 2 and name.endswith(("/up", "/down"))
+        kind = "ramp" if is_ramp_key else name.partition("/")[0]
+        notice = self._build_notice(kind, action, time, text, {"alarm": name, "details": details})
+        notice["priority"] = "low"
+        self.outbox.post(notice, [label for label in settings.builtin_labels if takes_action(label, action, settings)])
 
 
 @contextmanager
 def open_announcer(root: Path, config: Config | None = None) -> Iterator[Announcer]:
-    """The state is saved, with whatever was told, if the block ends well."""
+    """Yield an `Announcer` for the project in `root`. Its state and notices are saved unless the block raises.
+
+    Without `config`, the settings that were last passed here are used.
+    """
     with open_outbox(root) as outbox:
         state = State.model_validate_json(outbox.recall("alerts") or "{}")
         state.name = state.name or root.resolve().name
         if state.told or state.alarms:
-            state.pagers = {each.label: each for each in state.delivery.pagers} | state.pagers
+            # Note the PagerDuty channels of the old settings, in case the new ones drop one with open incidents.
+            state.pagers = {pager.label: pager for pager in state.delivery.pagers} | state.pagers
         if config:
-            state.name, state.timezone, state.delivery = config.name, config.timezone, config.delivery
+            state.name = config.name
+            state.timezone = config.timezone
+            state.delivery = config.delivery
             state.console_url = config.console.url
         announcer = Announcer(state, outbox)
-        if kept := outbox.recall(DAMAGE):
-            now = datetime.now(UTC).replace(microsecond=0)
-            announcer.raise_once(
-                "failure/outbox", now, Alarm(text=f"The alerts' store was damaged. It is kept as {kept}.")
-            )
-            announcer.recover("failure/outbox", now, "The alerts' store has been rebuilt from its copy.")
-            outbox.remember(DAMAGE, "")
+        _report_rebuilt_outbox(announcer)
         yield announcer
         outbox.remember("alerts", state.model_dump_json())
 
 
+def _report_rebuilt_outbox(announcer: Announcer) -> None:
+    """If the outbox was damaged and has been rebuilt from its copy, announce that once."""
+    damaged_file = announcer.outbox.recall(DAMAGE)
+    if not damaged_file:
+        return
+    now = datetime.now(UTC).replace(microsecond=0)
+    alarm = Alarm(text=f"The alerts' store was damaged. It is kept as {damaged_file}.")
+    announcer.raise_once("failure/outbox", now, alarm)
+    announcer.recover("failure/outbox", now, "The alerts' store has been rebuilt from its copy.")
+    announcer.outbox.remember(DAMAGE, "")
+
+
 def read_state(root: Path) -> State:
+    """Return the alerts' current state for the project in `root`."""
     with open_announcer(root) as announcer:
         return announcer.state
 
 
 def read_alerts(root: Path) -> pd.DataFrame:
-    """Every notice so far, oldest first, whether or not it has been delivered."""
+    """Return a table of every notice so far, oldest first, whether or not it has been delivered."""
     with open_outbox(root) as outbox:
         notices = pd.DataFrame(outbox.notices(), columns=COLUMNS).astype({"priority": "str", "url": "str"})
     return notices.assign(time=pd.to_datetime(notices["time"], utc=True, format="ISO8601"))
 
 
 def with_following(episodes: pd.DataFrame, state: State, config: Config, capacity_mw: pd.DataFrame) -> pd.DataFrame:
-    """The episode table with each one's `followed` episode, or None, and its start and `priority` as in its notices.
+    """Return the episode table as the control room knows it from the notices.
 
-    `capacity_mw` has a column for each target, and its last row is the issue time.
+    It gains the columns `followed`, which has the matching open episode or None, and `priority`. Each `start` is
+    replaced by the steady start. `capacity_mw` has a column for each target, and its last row is the issue time.
     """
-    followed: list[Followed | None] = []
+    matches: list[Followed | None] = []
     priorities = []
     row: Any
     for row in episodes.itertuples():
-        followed.append(old := open_match(state.episodes.get(f"{row.target}/{row.rule}/{row.direction}", []), row))
-        announced = state.priorities.get(old.id) if old else None
-        priorities.append(announced or episode_priority(row, config, float(capacity_mw[row.target].iloc[-1])))
-    episodes = with_steady_starts(episodes.assign(followed=pd.Series(followed, episodes.index, dtype=object)))
+        key = f"{row.target}/{row.rule}/{row.direction}"
+        match = open_match(state.episodes.get(key, []), row)
+        matches.append(match)
+        announced_priority = state.priorities.get(match.id) if match else None
+        priorities.append(announced_priority or episode_priority(row, config, float(capacity_mw[row.target].iloc[-1])))
+    episodes = with_steady_starts(episodes.assign(followed=pd.Series(matches, episodes.index, dtype=object)))
     return episodes.assign(priority=pd.Series(priorities, episodes.index, dtype="str"))

@@ -1,4 +1,4 @@
-"""The queue of a channel that hears only what nobody acknowledged in time."""
+"""Choose what to send to an escalation channel, which gets only the notices that nobody acknowledged in time."""
 
 import json
 from collections.abc import Sequence
@@ -8,48 +8,65 @@ from ramp_pipeline.alerts.outbox import Outbox, Waiting
 from ramp_pipeline.alerts.routing import CLOSINGS, NEWS, Notice, subject_of
 
 
-def next_escalated(outbox: Outbox, channel: str, patience: timedelta, now: datetime) -> Waiting | None:
-    """The first notice that is due. Only those of one episode or alarm keep their order, so none holds up another's.
+def next_escalated(outbox: Outbox, channel: str, unacknowledged_after: timedelta, now: datetime) -> Waiting | None:
+    """Return the first notice that is due on an escalation channel, or None.
 
-    What was settled in time is dropped, and the channel hears nothing more of it unless it speaks again.
+    A notice that was acknowledged or closed in time is dropped from the queue. Its episode or alarm is then
+    "withheld": the channel gets none of its later notices either, unless one of them escalates in its turn.
     """
-    withheld: set[str] = set(json.loads(outbox.recall(f"withheld/{channel}") or "[]"))
-    before, not_due, found = set(withheld), set(), None
+    state_key = f"withheld/{channel}"
+    stored = set(json.loads(outbox.recall(state_key) or "[]"))
+    withheld = set(stored)
+    notice = _first_due(outbox, channel, unacknowledged_after, now, withheld)
+    if withheld != stored:
+        outbox.remember(state_key, json.dumps(sorted(withheld)))
+    return notice
+
+
+def _first_due(
+    outbox: Outbox, channel: str, unacknowledged_after: timedelta, now: datetime, withheld: set[str]
+) -> Waiting | None:
+    """Go through the queue until a notice is due, dropping those that need not be sent, and updating `withheld`.
+
+    Notices keep their order only within one episode or alarm, so one that is not yet due holds up no other subject.
+    """
+    subjects_not_due = set()
     for waiting in outbox.waiting_for(channel):
         notice = waiting.content
-        if (subject := subject_of(notice)) in not_due:
+        subject = subject_of(notice)
+        if subject in subjects_not_due:
             continue
+
+        # An acknowledgement or an ending goes out at once, but only if the channel knows what it is about.
         if notice["action"] not in NEWS:
             if subject not in withheld:
-                found = waiting
-                break
+                return waiting
             if notice["action"] in CLOSINGS:
                 withheld.remove(subject)
             outbox.mark_sent(channel, waiting.sequence)
             continue
-        due = datetime.fromisoformat(notice["time"]) + patience
-        # One that failed may have arrived all the same.
+
+        due = datetime.fromisoformat(notice["time"]) + unacknowledged_after
+        # A notice whose delivery failed may have arrived all the same, so it is never dropped.
         if not waiting.failures and _is_answered(notice, outbox.around(waiting.sequence), channel, due):
             if notice["action"] == "raised":
                 withheld.add(subject)
             outbox.mark_sent(channel, waiting.sequence)
         elif due <= now:
             withheld.discard(subject)
-            found = waiting
-            break
+            return waiting
         else:
-            not_due.add(subject)
-    if withheld != before:
-        outbox.remember(f"withheld/{channel}", json.dumps(sorted(withheld)))
-    return found
+            subjects_not_due.add(subject)
+    return None
 
 
-def _is_answered(notice: Notice, around: Sequence[Notice], channel: str, due: datetime) -> bool:
+def _is_answered(notice: Notice, nearby_notices: Sequence[Notice], channel: str, due: datetime) -> bool:
+    """Return whether one of `nearby_notices` acknowledges or closes the subject of `notice` by the time `due`."""
     return any(
-        each["sequence"] > notice["sequence"]
-        and each["action"] in (*CLOSINGS, "acknowledged")
-        and subject_of(each) == subject_of(notice)
-        and channel in each.get("only_for", [channel])
-        and datetime.fromisoformat(each["time"]) <= due
-        for each in around
+        other["sequence"] > notice["sequence"]
+        and other["action"] in (*CLOSINGS, "acknowledged")
+        and subject_of(other) == subject_of(notice)
+        and channel in other.get("only_for", [channel])
+        and datetime.fromisoformat(other["time"]) <= due
+        for other in nearby_notices
     )

@@ -1,4 +1,7 @@
-"""Follow episodes from one forecast to the next, and decide what is worth telling."""
+"""Match each forecast's episodes to those already announced, and decide which changes deserve a notice.
+
+The thresholds here give the alerts hysteresis, so that small differences between forecasts send nothing.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,36 +13,45 @@ import pandas as pd
 from ramp_pipeline.chain.episodes import Episode
 
 Action = Literal["raised", "updated", "cancelled"]
-# An alert holds until its probability is under this share of the lowest that alerted.
-RELEASE = 0.7
-_SIZE_CHANGE, _PROBABILITY_CHANGE = 0.25, 0.2
-_START_CHANGE, _START_CHANGE_PER_LEAD = timedelta(hours=1), 0.15
+# An alert holds until its probability is under this share of the lowest probability that alerted.
+_RELEASE_SHARE = 0.7
+# An episode has changed materially if its size has moved by this share, or its probability by this much, or its start
+# by both this time and this share of its lead.
+_SIZE_CHANGE = 0.25
+_PROBABILITY_CHANGE = 0.2
+_START_CHANGE = timedelta(hours=1)
+_START_CHANGE_PER_LEAD = 0.15
+# The number of consecutive forecasts that must show a material change before it is announced.
 _UPDATE_AFTER = 2
-_TREND = 4
+# The number of earlier forecasts whose probability and start are kept, beside the newest.
+_N_EARLIER = 4
 
 
 @dataclass(frozen=True)
 class Followed:
-    """An episode that has been raised."""
+    """An episode that has been announced. It is stored as JSON, under these field names."""
 
     id: str
+    # As given in the last notice.
     start: datetime
     size_mw: float
     probability: float
-    """These three are as last told."""
+    # As in the last forecast that had the episode.
     first_valid_time: datetime
     last_valid_time: datetime
     release_probability: float
-    """These three are as last seen."""
+    """A forecast whose probabilities are all below this counts towards cancelling the episode."""
     cancelled: bool = False
     cancellations: int = 0
+    """How many times it has been cancelled."""
     absences: int = 0
-    """Consecutive forecasts that spoke against it."""
+    """The number of consecutive forecasts that were below `release_probability`."""
     differences: int = 0
-    """Consecutive forecasts that differed materially from what was told."""
+    """The number of consecutive forecasts that differed materially from the last notice."""
     probabilities: tuple[float, ...] = ()
+    """Its probability in each of the last few forecasts, oldest first."""
     starts: tuple[datetime, ...] = ()
-    """These two are those of its last forecasts, the oldest first."""
+    """Its start in each of the last few forecasts, oldest first."""
     acknowledged_by: str | None = None
     acknowledged_at: datetime | None = None
 
@@ -49,125 +61,169 @@ class Sighting:
     """What one forecast says of one target, rule and direction."""
 
     name: str
+    """The ramp key, `target/rule/direction`."""
     issue_time: pd.Timestamp
     episodes: Sequence[Episode]
     leads: pd.DataFrame
-    """By valid time: `probability`, `alert`, and `sound`, which is false where the forecast is degraded."""
+    """Indexed by valid time, with the columns `probability`, `alert` and `sound`, which is false where degraded."""
     repeat: bool = False
-    """The issue time has been seen before, so this is no further evidence."""
+    """Whether this issue time has been seen before. If so, it does not count as a further forecast."""
 
     def during(self, span: Followed | Episode) -> pd.DataFrame:
+        """Return the rows of `leads` from an episode's first valid time to its last."""
         return self.leads.loc[pd.Timestamp(span.first_valid_time) : pd.Timestamp(span.last_valid_time)]
 
 
 @dataclass(frozen=True)
 class Change:
+    """A change that deserves a notice. `episode` is the forecast's row, which a cancellation does not have."""
+
     action: Action
     followed: Followed
     episode: Episode | None = None
 
 
 def follow(
-    known: Sequence[Followed], sighting: Sighting, tolerance: timedelta, cancel_after: int
+    known: Sequence[Followed], forecast: Sighting, tolerance: timedelta, cancel_after: int
 ) -> tuple[list[Followed], list[Change]]:
-    """The episodes to remember after this forecast, and the changes to tell.
+    """Compare a forecast with the `known` episodes. Return the episodes to remember, and the changes to announce.
 
-    Two alerts are one episode if they overlap, or lie within `tolerance` of each other.
+    Two alerts are the same episode if they overlap, or lie within `tolerance` of each other. An episode is cancelled
+    after `cancel_after` consecutive forecasts without it. Episodes whose time has passed are not returned.
     """
-    known = [old for old in known if old.last_valid_time + tolerance > sighting.issue_time]
-    pairs = _pair(known, sighting.episodes, tolerance)
-    outcomes = []
-    for number, old in enumerate(known):
-        if number in pairs:
-            kept, change = _seen_again(old, new := sighting.episodes[pairs[number]], sighting)
-            earlier = old.probabilities[-_TREND : -1 if sighting.repeat else None]
-            starts = () if old.cancelled else old.starts[-_TREND : -1 if sighting.repeat else None]
-            kept = replace(kept, probabilities=(*earlier, new.probability), starts=(*starts, new.start))
-            outcomes.append((kept, change and replace(change, followed=kept)))
-        elif any(_overlap(old, new) >= -tolerance for new in sighting.episodes):
-            outcomes.append((replace(old, absences=0), None))  # it has merged with a neighbour
+    known = [old for old in known if old.last_valid_time + tolerance > forecast.issue_time]
+    pairs = _pair(known, forecast.episodes, tolerance)
+    results = []
+    for position, old in enumerate(known):
+        if position in pairs:
+            new = forecast.episodes[pairs[position]]
+            updated, change = _seen_again(old, new, forecast)
+            updated = _with_recent_values(updated, old, new, forecast.repeat)
+            if change:
+                change = replace(change, followed=updated)
+            results.append((updated, change))
+        elif any(_overlap(old, new) >= -tolerance for new in forecast.episodes):
+            results.append((replace(old, absences=0), None))  # It has merged with a neighbour.
         else:
-            outcomes.append(_not_seen(old, sighting, cancel_after))
-    for number, new in enumerate(sighting.episodes):
-        if number not in pairs.values():
-            name = f"{sighting.name}/{sighting.issue_time:%Y%m%dT%H%M}Z/{new.first_valid_time:%dT%H%M}"
-            outcomes.append(_tell("raised", name, new, sighting))
-    return [kept for kept, _ in outcomes], [change for _, change in outcomes if change]
+            results.append(_not_seen(old, forecast, cancel_after))
+    for position, new in enumerate(forecast.episodes):
+        if position not in pairs.values():
+            episode_id = f"{forecast.name}/{forecast.issue_time:%Y%m%dT%H%M}Z/{new.first_valid_time:%dT%H%M}"
+            results.append(_announced("raised", episode_id, new, forecast))
+    return [episode for episode, _ in results], [change for _, change in results if change]
+
+
+def _with_recent_values(updated: Followed, old: Followed, new: Episode, repeat: bool) -> Followed:
+    """Return `updated` with the recent probabilities and starts of `old`, followed by those of `new`."""
+    # A repeated issue time replaces its earlier entry.
+    earlier = slice(-_N_EARLIER, -1 if repeat else None)
+    earlier_starts = () if old.cancelled else old.starts[earlier]
+    return replace(
+        updated, probabilities=(*old.probabilities[earlier], new.probability), starts=(*earlier_starts, new.start)
+    )
 
 
 def open_match(known: Sequence[Followed], new: Episode) -> Followed | None:
-    """The open episode that this one is, once `follow` has seen it."""
+    """Return the open episode that overlaps `new` the most, or None. Call it with the result of `follow`."""
     overlapping = (old for old in known if not old.cancelled and _overlap(old, new) >= timedelta(0))
     return max(overlapping, key=lambda old: _overlap(old, new), default=None)
 
 
 def _overlap(old: Followed, new: Episode) -> timedelta:
-    """Negative for a gap."""
+    """Return for how long two episodes overlap. If there is a gap between them, the result is negative."""
     return min(old.last_valid_time, new.last_valid_time) - max(old.first_valid_time, new.first_valid_time)
 
 
-def _pair(known: Sequence[Followed], seen: Sequence[Episode], tolerance: timedelta) -> dict[int, int]:
-    """One to one: open episodes before cancelled ones, then the largest overlap first."""
-    ranked = sorted(
-        (old.cancelled, -_overlap(old, new), i, j) for i, old in enumerate(known) for j, new in enumerate(seen)
-    )
+def _pair(known: Sequence[Followed], episodes: Sequence[Episode], tolerance: timedelta) -> dict[int, int]:
+    """Match episodes one to one, and return a map from positions in `known` to positions in `episodes`.
+
+    Open episodes are matched before cancelled ones, and larger overlaps before smaller ones.
+    """
+    candidates = []
+    for old_position, old in enumerate(known):
+        for new_position, new in enumerate(episodes):
+            candidates.append((old.cancelled, -_overlap(old, new), old_position, new_position))
     pairs: dict[int, int] = {}
-    for _, gap, i, j in ranked:
-        if gap <= tolerance and i not in pairs and j not in pairs.values():
-            pairs[i] = j
+    for _, gap, old_position, new_position in sorted(candidates):
+        if gap <= tolerance and old_position not in pairs and new_position not in pairs.values():
+            pairs[old_position] = new_position
     return pairs
 
 
 def _release_probability(leads: pd.DataFrame) -> float:
-    return RELEASE * float(leads["probability"][leads["alert"]].min())
+    return _RELEASE_SHARE * float(leads["probability"][leads["alert"]].min())
 
 
-def _tell(
-    action: Action, name: str, new: Episode, sighting: Sighting, cancellations: int = 0
+def _announced(
+    action: Action, episode_id: str, new: Episode, forecast: Sighting, cancellations: int = 0
 ) -> tuple[Followed, Change | None]:
-    span, release = (new.first_valid_time, new.last_valid_time), _release_probability(sighting.during(new))
-    told = Followed(name, new.start, new.size_mw, new.probability, *span, release, cancellations=cancellations)
-    told = replace(told, probabilities=(new.probability,), starts=(new.start,))
-    return told, Change(action, told, new)
-
-
-def _seen_again(old: Followed, new: Episode, sighting: Sighting) -> tuple[Followed, Change | None]:
-    if old.cancelled:
-        return _tell("raised", old.id, new, sighting, old.cancellations)
-    leads = sighting.during(new)
-    sound = bool(leads["sound"].all())
-    differs = _differs(old, new, sighting.issue_time, sound)
-    differences = old.differences + (not sighting.repeat) if differs else 0
-    if differences >= _UPDATE_AFTER:
-        return _tell("updated", old.id, new, sighting, old.cancellations)
-    kept = replace(old, absences=0, differences=differences)
-    if not sound:
-        return replace(kept, last_valid_time=max(old.last_valid_time, new.last_valid_time)), None
-    kept = replace(kept, first_valid_time=new.first_valid_time, last_valid_time=new.last_valid_time)
-    return replace(kept, release_probability=_release_probability(leads)), None
-
-
-def _differs(old: Followed, new: Episode, now: pd.Timestamp, sound: bool) -> bool:
-    """A degraded forecast may make a ramp larger, likelier or sooner, but never the opposite."""
-    leeway = max(_START_CHANGE, _START_CHANGE_PER_LEAD * (old.start - now))
-    worsening = (
-        (new.size_mw / old.size_mw - 1) / _SIZE_CHANGE,
-        (new.probability - old.probability) / _PROBABILITY_CHANGE,
-        (max(old.start, now) - max(new.start, now)) / leeway,  # when a ramp under way began is no news
+    """Return the record of an episode that is announced now, and the change that announces it."""
+    followed = Followed(
+        id=episode_id,
+        start=new.start,
+        size_mw=new.size_mw,
+        probability=new.probability,
+        first_valid_time=new.first_valid_time,
+        last_valid_time=new.last_valid_time,
+        release_probability=_release_probability(forecast.during(new)),
+        cancellations=cancellations,
+        probabilities=(new.probability,),
+        starts=(new.start,),
     )
-    if old.acknowledged_by and sound:
-        return max(worsening) > 1
-    return max(map(abs, worsening)) > 1 if sound else max(worsening) > 1 and min(worsening) >= -1
+    return followed, Change(action, followed, new)
 
 
-def _not_seen(old: Followed, sighting: Sighting, cancel_after: int) -> tuple[Followed, Change | None]:
-    if old.cancelled or sighting.repeat or old.first_valid_time <= sighting.issue_time:
+def _seen_again(old: Followed, new: Episode, forecast: Sighting) -> tuple[Followed, Change | None]:
+    """Update a known episode that is in this forecast too. Returns it, and the change to announce, if any."""
+    if old.cancelled:
+        return _announced("raised", old.id, new, forecast, old.cancellations)
+    leads = forecast.during(new)
+    is_sound = bool(leads["sound"].all())
+    differences = 0
+    if _differs(old, new, forecast.issue_time, is_sound):
+        differences = old.differences if forecast.repeat else old.differences + 1
+    if differences >= _UPDATE_AFTER:
+        return _announced("updated", old.id, new, forecast, old.cancellations)
+
+    updated = replace(old, absences=0, differences=differences)
+    if not is_sound:  # A degraded forecast may lengthen an episode, but not shorten it.
+        return replace(updated, last_valid_time=max(old.last_valid_time, new.last_valid_time)), None
+    updated = replace(
+        updated,
+        first_valid_time=new.first_valid_time,
+        last_valid_time=new.last_valid_time,
+        release_probability=_release_probability(leads),
+    )
+    return updated, None
+
+
+def _differs(old: Followed, new: Episode, now: pd.Timestamp, is_sound: bool) -> bool:
+    """Return whether an episode has changed enough since its last notice to deserve an update."""
+    # Each change is a multiple of its threshold, and is positive if the ramp has become worse.
+    larger = (new.size_mw / old.size_mw - 1) / _SIZE_CHANGE
+    likelier = (new.probability - old.probability) / _PROBABILITY_CHANGE
+    start_threshold = max(_START_CHANGE, _START_CHANGE_PER_LEAD * (old.start - now))
+    # Starts in the past count as now, because it is no news when exactly a ramp that is under way began.
+    sooner = (max(old.start, now) - max(new.start, now)) / start_threshold
+    changes = (larger, likelier, sooner)
+
+    if not is_sound:  # A degraded forecast may make a ramp worse, but never milder in any respect.
+        return max(changes) > 1 and min(changes) >= -1
+    if old.acknowledged_by:
+        return max(changes) > 1
+    return max(map(abs, changes)) > 1
+
+
+def _not_seen(old: Followed, forecast: Sighting, cancel_after: int) -> tuple[Followed, Change | None]:
+    """Update a known episode that this forecast does not have. Returns it, and its cancellation, if that is due."""
+    has_begun = old.first_valid_time <= forecast.issue_time
+    if old.cancelled or forecast.repeat or has_begun:
         return replace(old, differences=0), None
-    leads = sighting.during(old)
-    gone = len(leads) and leads["sound"].all() and leads["probability"].max() < old.release_probability
-    kept = replace(old, absences=old.absences + 1 if gone else 0, differences=0)
+    leads = forecast.during(old)
+    is_gone = len(leads) and leads["sound"].all() and leads["probability"].max() < old.release_probability
+    updated = replace(old, absences=old.absences + 1 if is_gone else 0, differences=0)
     # Each return doubles the evidence needed, so a ramp on the edge cannot keep coming and going.
-    if kept.absences < cancel_after * 2**old.cancellations:
-        return kept, None
-    kept = replace(kept, cancelled=True, cancellations=old.cancellations + 1)
-    return kept, Change("cancelled", kept)
+    if updated.absences < cancel_after * 2**old.cancellations:
+        return updated, None
+    updated = replace(updated, cancelled=True, cancellations=old.cancellations + 1)
+    return updated, Change("cancelled", updated)

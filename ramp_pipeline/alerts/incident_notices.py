@@ -1,4 +1,4 @@
-"""Tell of each farm that trips or goes flat, and of its return."""
+"""Announce each farm that trips or whose output goes flat, and announce its recovery."""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
@@ -9,7 +9,7 @@ from ramp_pipeline.availability.incidents import FLAT, TRIPPED
 from ramp_pipeline.chain.episode_text import format_mw
 
 Incident = Mapping[str, Any]
-"""As `incidents_under_way` gives it."""
+"""A trip or a flat output, with the keys `farm`, `status`, `since`, `power_mw` and `lost_mw`."""
 
 
 def announce_incidents(
@@ -20,26 +20,39 @@ def announce_incidents(
     readings_mw: Mapping[str, float],
     repeat: bool,
 ) -> None:
-    """Each followed target hears of the farms inside it. `readings_mw` has the newest reading of each farm."""
-    under_way = set()
+    """Raise an alarm for each incident under each followed target that contains its farm, and clear those that ended.
+
+    `readings_mw` has each farm's newest reading. `repeat` says that this issue time has been announced before.
+    """
+    state = announcer.state
+    active_names = set()
     for incident in incidents:
-        for target in (target for target, farms in farms_by_target.items() if incident["farm"] in farms):
-            under_way.add(name := f"degraded/{target}/{incident['status']}/{incident['farm']}")
-            facts = {"causes": [f"{incident['status']}:{incident['farm']}"], **incident}
-            announcer.raise_once(name, time, Alarm(text=_raised(announcer, incident)), target=target, details=facts)
-            announcer.state.alarms[name].sound_forecasts = 0
-    for name, alarm in list(announcer.state.alarms.items()):
-        if name.startswith("degraded/") and name.count("/") == 3 and name not in under_way:
-            _, target, status, farm = name.split("/")
-            alarm.sound_forecasts += not repeat
-            # Under a limit, output dips below it and comes back. That is one incident.
-            if status == TRIPPED or alarm.sound_forecasts >= announcer.state.delivery.cancel_after:
-                text = _recovered(status, farm, readings_mw.get(farm), announcer.local(time))
-                announcer.recover(name, time, text, target=target, details={"farm": farm, "status": status})
+        for target, farms in farms_by_target.items():
+            if incident["farm"] not in farms:
+                continue
+            name = f"degraded/{target}/{incident['status']}/{incident['farm']}"
+            active_names.add(name)
+            details = {"causes": [f"{incident['status']}:{incident['farm']}"], **incident}
+            alarm = Alarm(text=_raised_text(announcer, incident))
+            announcer.raise_once(name, time, alarm, target=target, details=details)
+            state.alarms[name].sound_forecasts = 0
+
+    for name, alarm in list(state.alarms.items()):
+        is_incident_alarm = name.startswith("degraded/") and name.count("/") == 3
+        if not is_incident_alarm or name in active_names:
+            continue
+        _, target, status, farm = name.split("/")
+        if not repeat:
+            alarm.sound_forecasts += 1
+        # Output under a limit dips below it and comes back, so a flat output recovers only after several forecasts.
+        if status == TRIPPED or alarm.sound_forecasts >= state.delivery.cancel_after:
+            text = _recovered_text(status, farm, readings_mw.get(farm), announcer.local(time))
+            announcer.recover(name, time, text, target=target, details={"farm": farm, "status": status})
 
 
-def _raised(announcer: Announcer, incident: Incident) -> str:
-    farm, since = incident["farm"], announcer.local(datetime.fromisoformat(incident["since"]))
+def _raised_text(announcer: Announcer, incident: Incident) -> str:
+    farm = incident["farm"]
+    since = announcer.local(datetime.fromisoformat(incident["since"]))
     if incident["status"] == FLAT:
         return (
             f"The output of {farm} has stood at {format_mw(incident['power_mw'])} MW since {since}, where the wind "
@@ -54,7 +67,7 @@ def _raised(announcer: Announcer, incident: Incident) -> str:
     )
 
 
-def _recovered(status: str, farm: str, power_mw: float | None, time: str) -> str:
+def _recovered_text(status: str, farm: str, power_mw: float | None, time: str) -> str:
     if power_mw is None:
         return f"{farm} has no reading as of {time}, so it is not known whether it is back."
     if status == FLAT:

@@ -1,4 +1,4 @@
-"""Work whose failure is told once, and whose recovery too."""
+"""Announce when a piece of work fails, and when it works again."""
 
 import logging
 from collections.abc import Iterator
@@ -17,14 +17,19 @@ _MAX_REASON = 500
 
 
 def reason(error: Exception) -> str:
-    return (str(error) if isinstance(error, RampError) else f"{type(error).__name__}: {error}")[:_MAX_REASON]
+    """Return an error's message, shortened for a notice. An unexpected error's type is named too."""
+    text = str(error) if isinstance(error, RampError) else f"{type(error).__name__}: {error}"
+    return text[:_MAX_REASON]
 
 
 @contextmanager
 def watched(
     root: Path, config: Config | None, subject: str, time: pd.Timestamp, is_vital: bool = False
 ) -> Iterator[None]:
-    """`subject` is what is done, such as "archiving". Unless it `is_vital`, its failure stops nothing else."""
+    """Run a block, and raise the alarm `failure/SUBJECT` if it fails, or clear that alarm if it succeeds.
+
+    `subject` names the work, such as "archiving". An exception from the block is suppressed unless `is_vital`.
+    """
     try:
         yield
     except Exception as error:
@@ -37,15 +42,20 @@ def watched(
 
 
 def tell_of(root: Path, config: Config | None, subject: str, time: pd.Timestamp, fault: str | None) -> None:
+    """Raise the alarm `failure/SUBJECT` with the text `fault`, or clear it if `fault` is None.
+
+    If that changes the alarm, the notice is delivered at once. If the outbox cannot be used, a warning is logged.
+    """
+    name = f"failure/{subject}"
+    work = subject[0].upper() + subject[1:]
     try:
         with open_announcer(root, config) as announcer:
-            name, start = f"failure/{subject}", subject[0].upper() + subject[1:]
-            is_news = (name in announcer.state.alarms) != bool(fault)
+            was_failing = name in announcer.state.alarms
             if fault:
-                announcer.raise_once(name, time, Alarm(text=f"{start} failed at {announcer.local(time)}. {fault}"))
+                announcer.raise_once(name, time, Alarm(text=f"{work} failed at {announcer.local(time)}. {fault}"))
             else:
-                announcer.recover(name, time, f"{start} works again, as of {announcer.local(time)}.")
-        if is_news:
+                announcer.recover(name, time, f"{work} works again, as of {announcer.local(time)}.")
+        if was_failing != bool(fault):
             deliver(root, announcer.state.delivery, pd.Timestamp.now("UTC"))
     except (RampError, OSError) as error:
         log.warning("That could not be sent as a notice. %s", error)

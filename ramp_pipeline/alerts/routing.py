@@ -1,4 +1,4 @@
-"""Which channels hear of a notice."""
+"""Decide which channels get a notice."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -9,50 +9,64 @@ from ramp_pipeline.config.delivery_settings import Delivery
 
 Notice = Mapping[str, Any]
 NEWS = ("raised", "updated")
+"""The actions that report a new or changed episode or alarm."""
 ENDINGS = ("ended", "cancelled", "recovered")
+"""The actions that report that an episode or alarm is over."""
 CLOSINGS = (*ENDINGS, "shelved", "closed")
-"""The actions that resolve an incident."""
-_RELEASED = (*NEWS, "cancelled", "recovered", "acknowledged")
+"""The actions that resolve a PagerDuty incident."""
+_DEFAULT_ACTIONS = (*NEWS, "cancelled", "recovered", "acknowledged")
 
 
 def subject_of(notice: Notice) -> str:
-    """The same for all notices of one episode or alarm."""
+    """Return a key that is the same for all notices about one episode or alarm."""
     return notice["episode_id"] or f"{notice['kind']}/{notice['target']}/{notice['details'].get('subject')}"
 
 
 def recipients(notice: Notice, settings: Delivery, told: Collection[str] | None, only_told: bool = False) -> list[str]:
-    """Those that were `told` of an episode or an alarm hear the rest of it, whatever their limits.
+    """Return the labels of the channels that should get a notice, in the order of the settings.
 
-    `told` is None where there is no record of who was.
+    `told` has the channels that already know of its episode or alarm, or is None if there is no record of them. They
+    get every later notice about it, whatever their filters. With `only_told`, the file and the webhook get the notice
+    only if they are among them.
     """
     labels = set(told or ())
-    is_news = notice["action"] in NEWS
-    if not only_told and (notice["target"] in (None, *settings.targets) or notice["kind"] == "skill"):
-        labels.update(settings.plain)
-    # To a channel that has not heard of an episode, it is `raised` and not `updated`.
-    if (is_news and (notice["kind"], notice["action"]) != ("ramp", "updated")) or told is None:
-        labels.update(each.label for each in settings.channels if _wants(each, notice, settings))
+    is_about_main_target = notice["target"] in (None, *settings.targets) or notice["kind"] == "skill"
+    if is_about_main_target and not only_told:
+        labels.update(settings.builtin_labels)
+
+    # An update of a ramp adds no channel: one that does not know of the episode gets a `raised` notice instead.
+    is_ramp_update = notice["kind"] == "ramp" and notice["action"] == "updated"
+    if told is None or (notice["action"] in NEWS and not is_ramp_update):
+        labels.update(channel.label for channel in settings.channels if _passes_filters(channel, notice, settings))
+
     if told is None and notice["action"] in CLOSINGS:
-        labels.update(each.label for each in settings.pagers)  # PagerDuty drops a resolve with nothing open
+        # This is harmless if it has no such incident, because PagerDuty then ignores the event.
+        labels.update(pager.label for pager in settings.pagers)
     return [label for label in settings.labels if label in labels]
 
 
 def takes_action(label: str, action: str, settings: Delivery) -> bool:
-    """A receiver behind the file or the webhook may know only the actions of release 0.2."""
-    return label not in settings.plain or action in (*_RELEASED, *settings.extra_actions)
+    """Return whether a channel is sent notices with this action.
+
+    A receiver behind the file or the webhook may know only the actions of release 0.2, so these two channels get the
+    newer actions only if `extra_actions` lists them.
+    """
+    return label not in settings.builtin_labels or action in (*_DEFAULT_ACTIONS, *settings.extra_actions)
 
 
-def _wants(channel: Channel, notice: Notice, settings: Delivery) -> bool:
+def _passes_filters(channel: Channel, notice: Notice, settings: Delivery) -> bool:
     if notice["target"] not in (None, *(channel.targets or settings.targets)):
         return False
     if channel.kinds and notice["kind"] not in channel.kinds:
         return False
     if rank(notice["priority"]) < rank(channel.min_priority):
         return False
-    facts = notice["details"]
-    return notice["kind"] != "ramp" or (
+    if notice["kind"] != "ramp":
+        return True
+    details = notice["details"]
+    return (
         notice["action"] in NEWS
-        and facts["probability"] >= channel.min_probability
-        and facts["size_mw"] >= channel.min_size_mw
-        and (channel.guesses or not facts["is_guess"])
+        and details["probability"] >= channel.min_probability
+        and details["size_mw"] >= channel.min_size_mw
+        and (channel.guesses or not details["is_guess"])
     )

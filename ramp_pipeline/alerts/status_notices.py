@@ -1,4 +1,8 @@
-"""Tell when a target's forecast is degraded, and when it is sound again."""
+"""Announce when a target's forecast is degraded, and when it is sound again.
+
+A forecast's status lists its causes, separated by semicolons. A cause is a kind, such as `power_late`, which may be
+followed by a colon and the farms that it applies to.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
@@ -11,37 +15,57 @@ from ramp_pipeline.chain.status_text import explain_causes
 # These say how the project is set up, and not that something has gone wrong.
 _HARMLESS = {OK, ASSUMED_ISSUE_TIME, "in_sample", "no_weather", BORROWED, CURTAILED}
 _HARMLESS |= {TRIPPED, FLAT}  # The forecast allows for these, and they have notices of their own.
-# The last leads outrun many a weather feed for part of every day. Their episodes carry the status.
+# Many weather feeds fall short of the last leads for part of every day, so this is shown on episodes but is no alarm.
 _ROUTINE = "weather_short"
 # These often mend themselves by the next step, so they count from the second forecast in a row.
 _LATE = {"power_late", "power_missing", "weather_late", "weather_missing", "fetch_failed"}
 
 
 def degrading_causes(statuses: Iterable[str]) -> set[str]:
-    return {cause for status in statuses for cause in status.split(";") if _kind(cause) not in _HARMLESS}
+    """Return the causes in these statuses that mean that something has gone wrong."""
+    causes = {cause for status in statuses for cause in status.split(";")}
+    return {cause for cause in causes if _kind(cause) not in _HARMLESS}
 
 
 def announce_status(
     announcer: Announcer, target: str, time: datetime, statuses: Iterable[str], repeat: bool, notes: Sequence[str]
 ) -> None:
-    """Each kind of cause is told once. Recovery waits for several sound forecasts, so a flickering feed is quiet."""
-    state, name, causes = announcer.state, f"degraded/{target}", degrading_causes(statuses) - {_ROUTINE}
-    late, before = {cause for cause in causes if _kind(cause) in _LATE}, [] if repeat else state.late.get(target, [])
-    state.late[target] = sorted(late)
-    lasting = causes - {cause for cause in late if not _was_late(cause, before)}
-    # A notice that goes out anyway says all that is wrong.
-    kinds, facts = set(map(_kind, causes)), {"causes": sorted(causes)}
-    text = f"The forecast for {target} is degraded as of {announcer.local(time)}."
-    text = " ".join([text, explain_causes(causes), "Open alerts stand.", *notes])
-    if not (alarm := state.alarms.get(name)):
-        if lasting:
-            announcer.raise_once(name, time, Alarm(text=text, causes=sorted(kinds)), details=facts)
+    """Raise, update or clear the alarm `degraded/TARGET`, given the statuses of a forecast's leads.
+
+    Each kind of cause is announced once. Recovery takes several sound forecasts, so that a feed which comes and goes
+    sends few notices. `repeat` says that this issue time has been announced before, and `notes` are added to the text.
+    """
+    state = announcer.state
+    name = f"degraded/{target}"
+    causes = degrading_causes(statuses) - {_ROUTINE}
+    kinds = {_kind(cause) for cause in causes}
+
+    late_now = {cause for cause in causes if _kind(cause) in _LATE}
+    late_before = [] if repeat else state.late.get(target, [])
+    state.late[target] = sorted(late_now)
+    late_only_once = {cause for cause in late_now if not _was_late(cause, late_before)}
+    lasting_kinds = {_kind(cause) for cause in causes - late_only_once}
+
+    # Only a lasting cause sends a notice, but a notice that is sent names every cause.
+    details = {"causes": sorted(causes)}
+    opening = f"The forecast for {target} is degraded as of {announcer.local(time)}."
+    text = " ".join([opening, explain_causes(causes), "Open alerts stand.", *notes])
+
+    alarm = state.alarms.get(name)
+    if alarm is None:
+        if lasting_kinds:
+            announcer.raise_once(name, time, Alarm(text=text, causes=sorted(kinds)), details=details)
         return
-    if not set(map(_kind, lasting)) <= set(alarm.causes):
-        alarm.text, alarm.causes, alarm.details = text, sorted(kinds.union(alarm.causes)), dict(facts)
-        announcer.tell_of_alarm(name, "updated", time, text, details=facts)
-    is_unsound = lasting or kinds.intersection(alarm.causes)
-    alarm.sound_forecasts = 0 if is_unsound else alarm.sound_forecasts + (not repeat and not causes)
+    if not lasting_kinds <= set(alarm.causes):
+        alarm.text = text
+        alarm.causes = sorted(kinds.union(alarm.causes))
+        alarm.details = dict(details)
+        announcer.notify_alarm(name, "updated", time, text, details=details)
+
+    if lasting_kinds or kinds.intersection(alarm.causes):
+        alarm.sound_forecasts = 0
+    elif not repeat and not causes:
+        alarm.sound_forecasts += 1
     if alarm.sound_forecasts >= state.delivery.cancel_after:
         announcer.recover(name, time, f"The forecast for {target} is sound again, as of {announcer.local(time)}.")
 
@@ -50,15 +74,20 @@ def _kind(cause: str) -> str:
     return cause.partition(":")[0]
 
 
-def _was_late(cause: str, before: Collection[str]) -> bool:
-    """Whether the same feed, of the same farm, was late in the forecast before."""
-    feed, farms = cause.partition("_")[0], _farms(cause)
-    earlier = (_farms(old) for old in before if old.partition("_")[0] == feed)
-    return any(not farms or not others or farms & others for others in earlier)
+def _was_late(cause: str, earlier_causes: Collection[str]) -> bool:
+    """Return whether the same feed (power, weather or fetch) of the same farm was late in the previous forecast."""
+    feed = cause.partition("_")[0]
+    farms = _farms(cause)
+    for earlier_cause in earlier_causes:
+        earlier_farms = _farms(earlier_cause)
+        may_share_a_farm = not farms or not earlier_farms or farms & earlier_farms
+        if earlier_cause.partition("_")[0] == feed and may_share_a_farm:
+            return True
+    return False
 
 
 def _farms(cause: str) -> set[str]:
-    """Empty where it may be any: for all of the target's farms, or for too many to name."""
+    """Return the farms that a cause names, or an empty set if it has no names or only a count, as in "7 farms"."""
     names = cause.partition(":")[2]
     is_count = names.removesuffix(" farms").isdigit() and names.endswith(" farms")
     return set() if is_count or not names else set(names.split(","))

@@ -1,4 +1,4 @@
-"""The start that the control room is shown, which does not flip from one forecast to the next."""
+"""Smooth an episode's start over its last forecasts, so that the time shown to the control room does not jump about."""
 
 from datetime import timedelta
 from typing import Any
@@ -8,23 +8,31 @@ import pandas as pd
 from ramp_pipeline.alerts.following import Followed
 from ramp_pipeline.chain.as_run.causes import CAUSES
 
-_FORECASTS = 3
+_N_FORECASTS = 3
 
 
 def steady_start(followed: Followed | None, episode: Any) -> pd.Timestamp:
-    """The median of the episode's last three forecasts, so that a start moves only once a second one agrees.
+    """Return the median start of the episode's last three forecasts, which moves only when two of them agree.
 
-    A stop, a limit or a storm has a time of its own, which is shown as it is.
+    `episode` is a row of the episode table, and `followed` is its announced episode, if any. A ramp that is caused by
+    an outage, a limit or a storm has an exact start, which is returned as it is.
     """
     if followed is None or not followed.starts or getattr(episode, "cause", None) in CAUSES:
         return episode.start
-    starts = [followed.starts[0]] * _FORECASTS + list(followed.starts)
-    start = pd.Timestamp(sorted(starts[-_FORECASTS:])[_FORECASTS // 2]).tz_convert("UTC")
-    return start if start < episode.start + timedelta(hours=episode.duration_h) else episode.start
+    # A new episode has fewer than three starts, so its first is repeated.
+    padded_starts = [followed.starts[0]] * _N_FORECASTS + list(followed.starts)
+    recent_starts = sorted(padded_starts[-_N_FORECASTS:])
+    median = pd.Timestamp(recent_starts[_N_FORECASTS // 2]).tz_convert("UTC")
+    end = episode.start + timedelta(hours=episode.duration_h)
+    return median if median < end else episode.start
 
 
 def with_steady_starts(episodes: pd.DataFrame) -> pd.DataFrame:
-    """For a table with the column `followed`. Each episode keeps its end, and its range takes in its start."""
+    """Return an episode table, which must have the column `followed`, with each start replaced by its steady start.
+
+    Durations are adjusted so that each episode keeps its end, and the range of likely starts is widened to include the
+    new start.
+    """
     starts = [steady_start(row.followed, row) for row in episodes.itertuples()]
     start = pd.Series(starts, episodes.index, dtype=episodes["start"].dtype)
     return episodes.assign(

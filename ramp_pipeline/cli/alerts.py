@@ -1,4 +1,4 @@
-"""`ramp alerts`."""
+"""`ramp alerts`: list notices and alarms, test and retry deliveries, and acknowledge or shelve alerts."""
 
 import getpass
 import json
@@ -27,7 +27,9 @@ def _now() -> datetime:
 
 
 def _open(context: typer.Context, project: ProjectOption, channel: str | None) -> tuple["Project", list[str]]:
-    labels = (opened := open_or_last_good(project or context.obj)).config.delivery.labels
+    """Open the project, and return it with the labels of the channels to act on: `channel`, or all if it is None."""
+    opened = open_or_last_good(project or context.obj)
+    labels = opened.config.delivery.labels
     if channel and channel not in labels:
         raise ConfigError(f"There is no channel '{channel}'. {suggest(channel, labels)}")
     return opened, [channel] if channel else labels
@@ -35,7 +37,7 @@ def _open(context: typer.Context, project: ProjectOption, channel: str | None) -
 
 @contextmanager
 def _announcing(context: typer.Context, project: ProjectOption) -> Iterator["Announcer"]:
-    """What is told within it is then delivered."""
+    """Yield the project's announcer, and deliver the notices that were queued once the block ends."""
     from ramp_pipeline.alerts.announcer import open_announcer
     from ramp_pipeline.alerts.sending import deliver
 
@@ -45,18 +47,60 @@ def _announcing(context: typer.Context, project: ProjectOption) -> Iterator["Ann
     deliver(opened.root, opened.config.delivery, _now())
 
 
-def _standing(announcer: "Announcer") -> list[str]:
-    """The open episodes, the alarms and what is shelved, with the names that the other commands take."""
-    state, lines = announcer.state, []
-    for key, old in state.open_episodes():
-        if state.issued and old.last_valid_time > state.issued:
-            priority = f", priority {state.priorities[old.id]}" if old.id in state.priorities else ""
-            by = f", acknowledged by {old.acknowledged_by}" if old.acknowledged_by else ""
-            lines.append(f"Open: {old.id}{by}{priority} (shelve as '{key}')")
+def _open_alert_lines(announcer: "Announcer") -> list[str]:
+    """Return a line for each open episode, active alarm and shelved name, with the names that other commands take."""
+    state = announcer.state
+    lines = []
+    for key, episode in state.open_episodes():
+        if state.issued and episode.last_valid_time > state.issued:
+            priority = f", priority {state.priorities[episode.id]}" if episode.id in state.priorities else ""
+            by = f", acknowledged by {episode.acknowledged_by}" if episode.acknowledged_by else ""
+            lines.append(f"Open: {episode.id}{by}{priority} (shelve as '{key}')")
     lines += [f"Alarm '{name}': {alarm.text}" for name, alarm in state.alarms.items()]
     for name, shelved in state.shelved.items():
         lines.append(f"Shelved: '{name}', by {shelved.by}, until {announcer.local(shelved.until)}")
     return lines
+
+
+def _queue_lines(announcer: "Announcer", label: str) -> list[str]:
+    """Return a line about a channel's queue, and another about the notices that it refused, if there are any."""
+    from ramp_pipeline.alerts.outbox import refused_queue
+
+    outbox = announcer.outbox
+    lines = []
+    for queue in (label, refused_queue(label)):
+        first = outbox.first_failed(queue) or outbox.next_for(queue)
+        if first:
+            count = outbox.count_waiting(queue)
+            lines.append(f"{queue}: {count} waiting, from notice {first.sequence}: {first.error or 'not yet due'}")
+        elif queue == label:
+            lines.append(f"{queue}: nothing waiting")
+    return lines
+
+
+def _test_notice(opened: "Project") -> dict[str, object]:
+    """Return a notice of the kind `test`, with the same fields as a real one."""
+    from ramp_pipeline.alerts.outbox import FORMAT_VERSION
+
+    now = _now()
+    notice: dict[str, object] = {
+        "format": FORMAT_VERSION,
+        "id": f"test{now:%Y%m%d%H%M%S}",
+        "sequence": 0,
+        "project": opened.config.name,
+        "time": now.isoformat(),
+        "kind": "test",
+        "action": "raised",
+        "target": None,
+        "episode_id": None,
+        "text": "This is a test of the ramp alerts. No ramp is meant.",
+        "details": {},
+        "alarm": None,
+        "priority": "medium",
+    }
+    if opened.config.console.url:
+        notice["url"] = opened.config.console.url
+    return notice
 
 
 @alerts.callback(invoke_without_command=True)
@@ -70,19 +114,14 @@ def list_notices(
     if context.invoked_subcommand:
         return
     from ramp_pipeline.alerts.announcer import open_announcer
-    from ramp_pipeline.alerts.outbox import aside
 
     opened, labels = _open(context, project, None)
     with open_announcer(opened.root, opened.config) as announcer:
         announcer.unshelve_expired(_now())
         lines = [f"{notice['sequence']:5}  {notice['text']}" for notice in announcer.outbox.latest(last)]
-        lines += _standing(announcer)
-        for queue in (queue for label in labels for queue in (label, aside(label))):
-            if first := announcer.outbox.first_failed(queue) or announcer.outbox.next_for(queue):
-                count = announcer.outbox.count_waiting(queue)
-                lines.append(f"{queue}: {count} waiting, from notice {first.sequence}: {first.error or 'not yet due'}")
-            elif queue in labels:
-                lines.append(f"{queue}: nothing waiting")
+        lines += _open_alert_lines(announcer)
+        for label in labels:
+            lines += _queue_lines(announcer, label)
     print("\n".join(lines))
 
 
@@ -90,22 +129,20 @@ def list_notices(
 def test(context: typer.Context, channel: ChannelArgument = None, project: ProjectOption = None) -> None:
     """Send a test notice, past the queue and the channel's limits. PagerDuty's incident is resolved at once."""
     from ramp_pipeline.alerts.channels import send
-    from ramp_pipeline.alerts.outbox import FORMAT_VERSION, Waiting
+    from ramp_pipeline.alerts.outbox import Waiting
 
-    (opened, labels), failed, now = _open(context, project, channel), [], _now()
-    notice = {"format": FORMAT_VERSION, "id": f"test{now:%Y%m%d%H%M%S}", "sequence": 0, "project": opened.config.name}
-    notice |= {"time": now.isoformat(), "kind": "test", "action": "raised", "target": None, "episode_id": None}
-    notice |= {"text": "This is a test of the ramp alerts. No ramp is meant.", "details": {}}
-    notice |= {"alarm": None, "priority": "medium"}
-    if url := opened.config.console.url:
-        notice["url"] = url
+    opened, labels = _open(context, project, channel)
     settings = opened.config.delivery
+    raised = _test_notice(opened)
+    failed = []
     for label in labels:
-        # An incident stays open until it is resolved.
-        is_pager = settings.channel(label) in settings.pagers
+        notices = [raised]
+        if settings.channel(label) in settings.pagers:  # An incident would stay open until it is resolved.
+            notices.append(raised | {"action": "recovered"})
         try:
-            for each in [notice, notice | {"action": "recovered"}] if is_pager else [notice]:
-                send(label, Waiting(0, str(each["id"]), json.dumps(each), 0, None, None), settings, opened.root)
+            for notice in notices:
+                waiting = Waiting(0, str(notice["id"]), json.dumps(notice), failures=0, failed_at=None, error=None)
+                send(label, waiting, settings, opened.root)
             print(f"{label}: taken.")
         except NotDelivered as fault:
             failed.append(f"{label}: {fault}")
@@ -122,17 +159,20 @@ def retry(context: typer.Context, channel: ChannelArgument = None, project: Proj
     count = sum(sending.retry(opened.root, label) for label in labels)
     sending.deliver(opened.root, opened.config.delivery, _now())
     failing = sending.undelivered(opened.root, opened.config.delivery)
-    print(f"Tried {count} again.", *(f"{queue}: {why}" for queue, why in failing.items()), sep="\n")
+    print(f"Tried {count} again.")
+    for queue, reason in failing.items():
+        print(f"{queue}: {reason}")
 
 
 @alerts.command()
 def skip(context: typer.Context, sequence: int, channel: ChannelArgument = None, project: ProjectOption = None) -> None:
     """Give up on sending one notice. It stays in the record."""
-    from ramp_pipeline.alerts.outbox import aside, open_outbox
+    from ramp_pipeline.alerts.outbox import open_outbox, refused_queue
 
     opened, labels = _open(context, project, channel)
+    queues = [*labels, *map(refused_queue, labels)]
     with open_outbox(opened.root) as outbox:
-        count = sum(outbox.mark_sent(queue, sequence) for label in labels for queue in (label, aside(label)))
+        count = sum(outbox.mark_sent(queue, sequence) for queue in queues)
     if not count:
         raise ConfigError(f"Notice {sequence} is not waiting. `ramp alerts` shows what is.")
     print(f"Notice {sequence} is skipped on {count} channel(s).")

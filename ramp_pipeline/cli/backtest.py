@@ -1,4 +1,4 @@
-"""`ramp backtest`."""
+"""`ramp backtest`: retrain on past months, and print the scores of the forecasts that would have been issued."""
 
 from typing import Annotated
 
@@ -44,10 +44,11 @@ def backtest(
     check_leads(config, lead)
     if out:
         check_destination(out)
-    months = parse_month(first, "--from"), parse_month(last, "--to")
+    first_month = parse_month(first, "--from")
+    last_month = parse_month(last, "--to")
     with open_build(opened) as build, open_instance(opened.data, opened.config.services) as instance:
-        card = run_backtest(DagsterRunner(build, instance), plan, *months)
+        scorecard = run_backtest(DagsterRunner(build, instance), plan, first_month, last_month)
     if out:
-        export(card.tallies, out)
-    print_findings("Backtest", config, at_leads(card, lead))
+        export(scorecard.tallies, out)
+    print_findings("Backtest", config, at_leads(scorecard, lead))
     print_caveats(config)

@@ -1,4 +1,4 @@
-"""`ramp backup` and `ramp restore`."""
+"""`ramp backup` and `ramp restore`: save a project's models, forecasts and alerts to an archive, and unpack one."""
 
 from pathlib import Path
 
@@ -18,5 +18,6 @@ def restore(file: Path, project: ProjectOption = None) -> None:
     """Unpack a backup into a project's folder. Nothing there is replaced."""
     from ramp_pipeline.storage.backups import restore_backup
 
-    restore_backup(file, folder := project_folder(project))
+    folder = project_folder(project)
+    restore_backup(file, folder)
     print(f"Restored into {folder}. With your files in place it can forecast, and `ramp run` rebuilds the rest.")

@@ -1,4 +1,4 @@
-"""`ramp demo`."""
+"""`ramp demo`: create a project with simulated data, and run it."""
 
 from pathlib import Path
 from typing import Annotated

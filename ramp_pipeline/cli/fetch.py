@@ -1,4 +1,4 @@
-"""`ramp fetch`."""
+"""`ramp fetch`: download missing data, or check that each source answers."""
 
 from typing import Annotated
 
@@ -15,16 +15,20 @@ def fetch(
     project: ProjectOption = None,
 ) -> None:
     """Download the power, outages and weather that are missing."""
-    opened, clock = open_project(project), parse_time(until, "--until")
+    opened = open_project(project)
+    clock = parse_time(until, "--until")
 
     from ramp_pipeline.pipeline.ingestion.downloads import Downloads
 
     downloads = Downloads.until(opened.root, opened.config, clock)
+    # `Downloads.all` is not used, because it would also log each failure that is printed below.
     outcomes = downloads.check() if check else downloads.power() + downloads.outages() + downloads.weather()
-    print(
-        "\n".join(map(str, outcomes)) or "No source in ramp.toml has a provider, a url or sql, so nothing is fetched."
-    )
-    if failed := [outcome.source for outcome in outcomes if outcome.is_failure]:
+    for outcome in outcomes:
+        print(outcome)
+    if not outcomes:
+        print("No source in ramp.toml has a provider, a url or sql, so nothing is fetched.")
+    failed = [outcome.source for outcome in outcomes if outcome.is_failure]
+    if failed:
         raise FetchError(
             f"Not all could be fetched: {', '.join(failed)}. What came is kept, so mend that and try again."
         )

@@ -1,4 +1,4 @@
-"""`ramp forecast`."""
+"""`ramp forecast`: issue a live forecast, or replay past issue times."""
 
 from datetime import timedelta
 from pathlib import Path
@@ -31,34 +31,46 @@ def forecast(
     from ramp_pipeline.cli.printed_alerts import print_alerts
     from ramp_pipeline.pipeline.live.issuer import open_issuer
     from ramp_pipeline.pipeline.live.live_step import issue_live, open_live
-    from ramp_pipeline.storage.exports import check_destination, export
+    from ramp_pipeline.storage.exports import export
 
     if issue and (first or last or every):
         raise ConfigError("--issue takes one time. Use --at TIME, or leave --issue out to replay the range.")
     is_live = issue or not (at or first or last or every)
     opened = open_live(project_folder(project)) if is_live else open_project(project)
     config = opened.config
-    times = parse_issue_times(config, len(target or config.targets), at, first, last, every, "--at --from --to --every")
+    n_targets = len(target or config.targets)
+    times = parse_issue_times(config, n_targets, at, first, last, every, "--at --from --to --every")
     files = [path for path in (out, episodes, scenarios) if path]
-    for path in files:
-        check_destination(path)
-    if len({path.resolve() for path in files}) < len(files):
-        raise ConfigError("--out, --episodes and --scenarios write different tables. Give each its own file.")
+    _check_output_files(files)
     for name in target or ():
         modelled_as(config, name)  # refuses a misspelt target before anything is issued
 
-    issued = issue_live(opened, None if times is None else times[0], verify_every=timedelta(0)) if is_live else None
+    issued = None
+    if is_live:
+        issue_time = None if times is None else times[0]
+        issued = issue_live(opened, issue_time, verify_every=timedelta(0))
     issuer = issued.issuer if issued else open_issuer(opened, times)
-    if scenarios:  # first, because it may be refused
+    if scenarios:  # The scenarios may be refused, so they are written before any other file.
         export(issuer.scenarios(target), scenarios)
         if not (out or episodes):
             return
+    # An issued forecast covers every target, so it is reused unless --target narrows the output.
     table = issued.forecast if issued and not target else issuer.forecast(target)
     if out:
         export(table, out)
     if episodes or not files:
-        found = issued.episodes if issued and not target else issuer.episodes(table)
+        episode_table = issued.episodes if issued and not target else issuer.episodes(table)
         if episodes:
-            export(found, episodes)
+            export(episode_table, episodes)
         else:
-            print_alerts(config, table, found)
+            print_alerts(config, table, episode_table)
+
+
+def _check_output_files(files: list[Path]) -> None:
+    """Check that each file is a valid destination, and that no two are the same, before any work is done."""
+    from ramp_pipeline.storage.exports import check_destination
+
+    for path in files:
+        check_destination(path)
+    if len({path.resolve() for path in files}) < len(files):
+        raise ConfigError("--out, --episodes and --scenarios write different tables. Give each its own file.")

@@ -1,4 +1,4 @@
-"""`ramp init`."""
+"""`ramp init`: draft a `ramp.toml` from the user's files. The drafting itself is in `onboarding`."""
 
 import re
 import sys
@@ -14,8 +14,9 @@ from ramp_pipeline.cli import options
 from ramp_pipeline.cli.options import ProjectOption, Text, Texts, name_options, parse_pairs
 from ramp_pipeline.errors import ConfigError, InputError
 
+# A draft with an unanswered question has "?" as a value. Under the key `missing`, "?" is a real value.
 _UNFINISHED = re.compile(rb'(?m)^(?!missing)\w+ = \[?"\?"')
-_FOR_WEATHER = ("variable", "available", "delay", "latitude", "longitude")
+_WEATHER_OPTIONS = ("variable", "available", "delay", "latitude", "longitude")
 _PROVIDER_HELP = "gfs, gefs, aifs, aifs-ensemble, ecmwf-ensemble, hrrr, icon-eu or open-meteo. May be repeated."
 Paths = list[Path] | None
 
@@ -82,17 +83,27 @@ def init(
     file = root / CONFIG_FILE
     if file.exists() and not force and not _UNFINISHED.search(file.read_bytes()):
         raise ConfigError(f"{file} exists. Edit it, or pass --force to start again.")
-    flags = context.params | {"where": parse_pairs(where), "weather_key": _keys(weather_key, "--weather-key")}
-    flags["outage_key"] = _keys(outage_key, "--outage-key")
+    # Most options are not used by name here: they reach the drafting code through `context.params`.
+    flags = context.params | {
+        "where": parse_pairs(where),
+        "weather_key": _parse_source_keys(weather_key, "--weather-key"),
+        "outage_key": _parse_source_keys(outage_key, "--outage-key"),
+    }
     questions = Questions(flags, _prompt if sys.stdin.isatty() else None)
+    if not places:
+        places = [] if power else [root]
+
+    def in_project(paths: Paths) -> list[str]:
+        return [relative(path, root) for path in paths or ()]
+
     try:
-        named = Feeds(*([relative(path, root) for path in paths or ()] for paths in (power, weather, outages)))
-        feeds = discover(root, places or ([] if power else [root]), named, first_look("*", flags))
+        named = Feeds(in_project(power), in_project(weather), in_project(outages))
+        feeds = discover(root, places, named, first_look("*", flags))
         draft = draft_settings(root, feeds.power, feeds.weather, questions, feeds.outages)
     except OutageDraftError as error:
         raise InputError(name_options(str(error), ["part_mw"], "--outage-key {}=…")) from None
     except WeatherDraftError as error:
-        raise InputError(name_options(str(error), _FOR_WEATHER, "--weather-key {}=…")) from None
+        raise InputError(name_options(str(error), _WEATHER_OPTIONS, "--weather-key {}=…")) from None
     except InputError as error:
         raise InputError(name_options(str(error), flags)) from None
     print(name_options("\n".join(draft.findings), flags))
@@ -110,11 +121,13 @@ def init(
     print(f"Wrote {file}. Check it, then try `ramp run`.")
 
 
-def _keys(pairs: Texts, option: str) -> dict[str, object]:
-    """`where=kind=wind` is a key with a pair of its own."""
+def _parse_source_keys(pairs: Texts, option: str) -> dict[str, object]:
+    """Parse the KEY=VALUE pairs of `option`. The value of `where` is itself a pair, as in `where=kind=wind`."""
     keys: dict[str, object] = dict(parse_pairs(pairs, option))
-    if where := keys.get("where"):
-        keys["where"] = parse_pairs(where if isinstance(where, list) else [str(where)], f"{option} where=")
+    where = keys.get("where")
+    if where:
+        conditions = where if isinstance(where, list) else [str(where)]
+        keys["where"] = parse_pairs(conditions, f"{option} where=")
     return keys
 
 

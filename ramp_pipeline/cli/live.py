@@ -1,4 +1,4 @@
-"""`ramp live`."""
+"""`ramp live`: run the forecaster and the control room's page under a supervisor."""
 
 import logging
 

@@ -72,12 +72,13 @@ def _start(
         os.environ[PROJECT_VARIABLE] = str(project)
 
 
-def _show_progress() -> None:
+def _set_up_logging() -> None:
     """Send this package's log to standard error, and keep other libraries' warnings off it."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S"))
     log = logging.getLogger("ramp_pipeline")
-    log.handlers, log.propagate = [handler], False
+    log.handlers = [handler]
+    log.propagate = False
     log.setLevel(logging.INFO)
     if not sys.warnoptions:
         logging.lastResort = logging.NullHandler()
@@ -85,14 +86,17 @@ def _show_progress() -> None:
 
 
 def main() -> None:
-    _show_progress()
+    """Run the `ramp` command. A fault that the user can mend is printed without a traceback, and exits with 2."""
+    _set_up_logging()
     keep_freed_memory()
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script must not stop a terminal that lacks it
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A farm's name may have characters that the terminal cannot encode, and that must not be an error.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except Exception as error:
-        if not (known := error if isinstance(error, RampError) else explain(error)):
+        user_error = error if isinstance(error, RampError) else explain(error)
+        if not user_error:
             raise
-        print(f"Error: {known}", file=sys.stderr)
+        print(f"Error: {user_error}", file=sys.stderr)
         sys.exit(2)

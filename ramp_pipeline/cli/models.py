@@ -1,4 +1,4 @@
-"""`ramp models`."""
+"""`ramp models`: list the registered versions of the model, promote one, or roll back."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 models = typer.Typer(rich_markup_mode=None)
 
 
-def _registry(context: typer.Context, project: ProjectOption) -> "Registry":
+def _open_registry(context: typer.Context, project: ProjectOption) -> "Registry":
     from ramp_pipeline.storage.model_registry import Registry
     from ramp_pipeline.storage.tracking import Tracker
 
@@ -36,35 +36,42 @@ def list_versions(
     from ramp_pipeline.pipeline.registry.decisions import DecisionLog
 
     decisions = DecisionLog(open_project(project).data)
-    if time := parse_time(at, "--at"):
-        if not (entry := decisions.serving_at(time)):
+    time = parse_time(at, "--at")
+    if time:
+        entry = decisions.serving_at(time)
+        if not entry:
             raise ConfigError(f"No version was champion at {at}. `ramp models --log` shows when the first one was.")
-        print(f"Version {entry.version}, {entry.decision} at {_short(entry.time)} UTC: {entry.reason}")
+        print(f"Version {entry.version}, {entry.decision} at {_to_minutes(entry.time)} UTC: {entry.reason}")
     elif log:
         for entry in decisions.read():
-            print(f"{_short(entry.time)}  version {entry.version} {entry.decision}: {entry.reason}")
+            print(f"{_to_minutes(entry.time)}  version {entry.version} {entry.decision}: {entry.reason}")
     else:
-        _print_versions(_registry(context, project))
+        _print_versions(_open_registry(context, project))
 
 
-def _short(time: str) -> str:
+def _to_minutes(time: str) -> str:
+    """Shorten an ISO 8601 time to the form `2024-03-20 18:00`."""
     return time[:16].replace("T", " ")
 
 
 def _print_versions(registry: "Registry") -> None:
     from ramp_pipeline.storage.model_registry import CHAMPION, ROLLBACK
 
-    if not (versions := registry.versions()):
+    versions = registry.versions()
+    if not versions:
         print("No version is registered yet. Run `ramp run`.")
         return
-    roles = {found.number: alias for alias in (ROLLBACK, CHAMPION) if (found := registry.aliased(alias))}
+    alias_by_number = {}
+    for alias in (ROLLBACK, CHAMPION):  # The champion comes last, so that it wins if a version has both.
+        if aliased := registry.aliased(alias):
+            alias_by_number[aliased.number] = alias
     print(f"{'version':>7}  {'alias':8}  {'method':9}  {'trained until':16}  last decision")
     for version in versions:
         tags = version.tags
         decision = f"{tags['decision']}: {tags.get('reason', '')}" if "decision" in tags else "on trial"
         print(
-            f"{version.number:7}  {roles.get(version.number, ''):8}  {tags.get('method', ''):9}  "
-            f"{_short(tags.get('trained_until', '')):16}  {decision}"
+            f"{version.number:7}  {alias_by_number.get(version.number, ''):8}  {tags.get('method', ''):9}  "
+            f"{_to_minutes(tags.get('trained_until', '')):16}  {decision}"
         )
 
 
@@ -73,7 +80,7 @@ def promote(context: typer.Context, version: int, project: ProjectOption = None)
     """Make this version the champion, with no trial."""
     from ramp_pipeline.pipeline.registry.champion import crown, find_version
 
-    registry = _registry(context, project)
+    registry = _open_registry(context, project)
     crown(registry, find_version(registry, version), "by hand")
     print(f"Version {version} is the champion.")
 
@@ -83,4 +90,4 @@ def rollback(context: typer.Context, project: ProjectOption = None) -> None:
     """Go back to the champion before this one."""
     from ramp_pipeline.pipeline.registry.champion import roll_back
 
-    print(f"Version {roll_back(_registry(context, project)).number} is the champion.")
+    print(f"Version {roll_back(_open_registry(context, project)).number} is the champion.")

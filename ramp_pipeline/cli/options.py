@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""The options and helpers that several commands share."""
 
 import logging
 import re
@@ -51,17 +51,22 @@ LoggedOnChangeOption = Annotated[bool | None, typer.Option(help="Each value hold
 IssueTimeOption = Annotated[Text, typer.Option(help="The column of issue times. Found unless named.")]
 LeadColumnOption = Annotated[Text, typer.Option(help="A column of leads, in place of valid times.")]
 LeadUnitOption = Annotated[Text, typer.Option(help="s, min, h or d. [default: h]")]
-_OTHER_NAMES = {"variables": "variable", "lead": "lead_column", "valid_time": "time"}
+# The keys of ramp.toml whose option has another name in some commands.
+_OPTION_BY_KEY = {"variables": "variable", "lead": "lead_column", "valid_time": "time"}
 
 
 def open_project(folder: Path | None) -> "Project":
+    """Open the project in `folder`, or else in `RAMP_PROJECT`, or else in the current folder."""
     from ramp_pipeline.storage.project import Project
 
     return Project.open(project_folder(folder))
 
 
 def open_or_last_good(folder: Path | None) -> "Project":
-    """For what a control room needs even while ramp.toml is broken."""
+    """Open a project. If its ramp.toml is broken, log a warning and use the last settings that were valid.
+
+    This is for the commands that a control room needs to keep working.
+    """
     from ramp_pipeline.storage.project import Project
 
     project = Project.open_or_last_good(project_folder(folder))
@@ -71,37 +76,41 @@ def open_or_last_good(folder: Path | None) -> "Project":
 
 
 def parse_pairs(pairs: Texts, option: str = "--where") -> dict[str, str | list[str]]:
-    """A name that is repeated has a list of values."""
-    found: dict[str, list[str]] = {}
-    for name, equals, value in (each.partition("=") for each in pairs or ()):
+    """Parse the NAME=VALUE arguments of `option` into a dictionary. A repeated name gets a list of its values."""
+    values_by_name: dict[str, list[str]] = {}
+    for pair in pairs or ():
+        name, equals, value = pair.partition("=")
         if not equals:
             raise InputError(f"{option} takes NAME=VALUE, and '{name}' has no =.")
-        found.setdefault(name, []).append(value)
-    return {name: values if values[1:] else values[0] for name, values in found.items()}
+        values_by_name.setdefault(name, []).append(value)
+    return {name: values if len(values) > 1 else values[0] for name, values in values_by_name.items()}
 
 
 def given_keys(**keys: object) -> dict[str, object]:
+    """Return the keyword arguments that the user gave, leaving out None and empty collections."""
     return {key: value for key, value in keys.items() if value not in (None, [], {}, ())}
 
 
 def name_options(message: str, options: Collection[str], otherwise: str = "`{}`") -> str:
-    """Readers mark a key of ramp.toml as `key`, `key = true` or key = "value".
+    """Rewrite a message that names keys of ramp.toml so that it names command-line options instead.
 
-    Write each as its option, or else as `otherwise`.
+    The readers' messages mark a key as `key`, `key = true` or key = "value". A key that is in `options` becomes
+    `--key`, or `--no-key` if it is set to false. Any other key is written with the format string `otherwise`.
     """
 
-    def option(found: re.Match[str]) -> str:
-        key = found[1] or found[2]
-        if name := next((name for name in (key, _OTHER_NAMES.get(key)) if name in options), None):
-            return f"--{name.replace('_', '-')}"
+    def as_option(match: re.Match[str]) -> str:
+        key = match[1] or match[2]
+        for name in (key, _OPTION_BY_KEY.get(key, key)):
+            if name in options:
+                return f"--{name.replace('_', '-')}"
         return otherwise.format(key)
 
-    def switch(found: re.Match[str]) -> str:
-        key, value = found.groups()
+    def as_switch(match: re.Match[str]) -> str:
+        key, value = match.groups()
         if key not in options:
             return otherwise.format(f"{key} = {value}")
         return ("--" if value == "true" else "--no-") + key.replace("_", "-")
 
     message = message.replace("`files`", "the path").replace(" in ramp.toml", "")
-    message = re.sub(r"`([a-z_]+) = (true|false)`", switch, message)
-    return re.sub(r'`([a-z_]+)`|\b([a-z_]+) =(?= ")', option, message)
+    message = re.sub(r"`([a-z_]+) = (true|false)`", as_switch, message)
+    return re.sub(r'`([a-z_]+)`|\b([a-z_]+) =(?= ")', as_option, message)

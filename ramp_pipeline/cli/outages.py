@@ -1,4 +1,4 @@
-"""`ramp outages`."""
+"""`ramp outages`: list outages and limits, and mark or end them by hand."""
 
 import getpass
 import logging
@@ -66,7 +66,8 @@ def add(
         limit_mw=limit_mw,
     )
     print(event)
-    marks = read_marks(opened.root, opened.config.with_farms(each for each in opened.config.farms if each.name == farm))
+    only_this_farm = opened.config.with_farms(opened.config.farms_in(farm))
+    marks = read_marks(opened.root, only_this_farm)
     mark = marks[marks["event"] == event].iloc[0]
     log.info("%s: %s, %s. It counts from the next step", farm, effect(mark), period(mark, opened.config.timezone))
 

@@ -15,15 +15,22 @@ log = logging.getLogger(__name__)
 
 
 def print_outages(project: Project, at: pd.Timestamp | None, now: pd.Timestamp) -> None:
-    """What is in force or ahead, from the files as they stand. Nothing is fetched."""
-    time, intake = at or now, take_in(project.root, project.config)
+    """Print the outages and limits that are in force or ahead, as known at `at`, or at `now` if `at` is None.
+
+    They are read from the project's files. Nothing is fetched.
+    """
+    time = at or now
+    intake = take_in(project.root, project.config)
     for feed, fault in intake.faults.items():
         if feed.kind == "outages":
             log.warning("%s\nThe list may lack its rows.", fault)
     marks = read_marks(project.root, project.config)
     tables = [current_marks(known_by(marks, at) if at else marks, time, None)]
     for farm, messages in intake.outages().items():
-        tables.append(with_state(standing(messages[messages["source"] != OPERATOR], time), time).assign(farm=farm))
+        # The operators' own marks are already in the first table, which also says who made them.
+        from_other_sources = messages[messages["source"] != OPERATOR]
+        current = standing(from_other_sources, time)
+        tables.append(with_state(current, time).assign(farm=farm))
     rows = pd.concat(tables, ignore_index=True).sort_values(["start", "farm"], kind="stable")
     lines = [
         (

@@ -25,17 +25,22 @@ def _print_table(title: str, table: pd.DataFrame) -> None:
 
 
 def _months(tallies: pd.DataFrame) -> str:
+    """Return the months that a table covers, as in "2024-01 to 2024-03", or its only month."""
     return " to ".join(sorted({tallies["month"].min(), tallies["month"].max()}))
 
 
 def print_caveats(config: Config) -> None:
+    """Print any warnings about the project's scores, such as that its data is simulated."""
     for text in caveats(config):
         print(f"\n{textwrap.fill(text, 110)}")
 
 
 def print_summary(title: str, tallies: pd.DataFrame) -> None:
-    """The main rule's headline scores, if there are any."""
-    if tallies.empty or (tallies := tallies[(tallies["rule"] == MAIN_RULE) & (tallies["n"] > 0)]).empty:
+    """Print the main rule's headline scores, and its CSI by lead. Nothing is printed if nothing was scored."""
+    if tallies.empty:
+        return
+    tallies = tallies[(tallies["rule"] == MAIN_RULE) & (tallies["n"] > 0)]
+    if tallies.empty:
         return
     heading = f"{title} ({_months(tallies)}), as means over leads and both directions"
     _print_table(heading, score_table(summarise(tallies), HEADLINE))
@@ -43,14 +48,14 @@ def print_summary(title: str, tallies: pd.DataFrame) -> None:
 
 
 def print_findings(title: str, config: Config, card: Scorecard) -> list[Findings]:
-    """Every score, for each target and rule."""
+    """Print every table of scores for each target and rule, and return their findings in the order printed."""
     printed = []
     for (target, rule), days in card.days[card.days["n"] > 0].groupby(["target", "rule"], sort=False):
         under = "" if rule == MAIN_RULE else f" under the rule '{rule}'"
         print(f"\n{title} of {target}{under}, {_months(days)}, as means over leads and both directions")
-        printed.append(draw_findings(config, card.where("target", [target]).where("rule", [rule])))
-        for heading, table in (
-            score_tables(printed[-1]) | cause_tables(printed[-1]) | interval_tables(printed[-1])
-        ).items():
+        findings = draw_findings(config, card.where("target", [target]).where("rule", [rule]))
+        tables = score_tables(findings) | cause_tables(findings) | interval_tables(findings)
+        for heading, table in tables.items():
             _print_table(heading, table)
+        printed.append(findings)
     return printed

@@ -1,4 +1,4 @@
-"""`ramp read`."""
+"""`ramp read`: parse files as the pipeline would, and print the rows, so that a user can check the settings."""
 
 import inspect
 import re
@@ -59,39 +59,79 @@ def read(
     speed_unit: Annotated[Text, Option(help="For speeds that state none: m/s, km/h, kn, mph or ft/s.")] = None,
 ) -> None:
     """Print power, weather or outages as the pipeline reads it, as CSV in UTC. Needs no project."""
-    shared = given_keys(files=files, where=parse_pairs(where), timezone=timezone, stamp=stamp, interval=interval)
-    shared |= given_keys(date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, missing=missing)
-    shared |= given_keys(revision_column=revision_column, capacity_column=capacity_column)
-    how_logged = given_keys(counter=counter, export_is_negative=export_is_negative, logged_on_change=logged_on_change)
-    power_keys = given_keys(unit=unit, sum_over=sum_over) | how_logged
-    for_power = given_keys(column=column, capacity_mw=capacity_mw) | power_keys
-    for_weather = given_keys(variables=variable, issue_time=issue_time, lead=lead, lead_unit=lead_unit)
-    for_weather |= given_keys(available=available, latitude=latitude, longitude=longitude, radius_km=radius_km)
-    for_weather |= given_keys(max_distance_km=max_distance_km, speed_unit=speed_unit)
-    for_outages = given_keys(part_mw=part_mw, notice=notice)
-    not_for_outages = given_keys(weather=weather or None, time=time, stamp=stamp, interval=interval) | power_keys
-    not_for_outages |= given_keys(capacity_column=capacity_column, revision_column=revision_column) | for_weather
+    common_keys = given_keys(
+        files=files,
+        where=parse_pairs(where),
+        timezone=timezone,
+        stamp=stamp,
+        interval=interval,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        missing=missing,
+        revision_column=revision_column,
+        capacity_column=capacity_column,
+    )
+    power_keys = given_keys(
+        unit=unit,
+        sum_over=sum_over,
+        counter=counter,
+        export_is_negative=export_is_negative,
+        logged_on_change=logged_on_change,
+    )
+    weather_keys = given_keys(
+        variables=variable,
+        issue_time=issue_time,
+        lead=lead,
+        lead_unit=lead_unit,
+        available=available,
+        latitude=latitude,
+        longitude=longitude,
+        radius_km=radius_km,
+        max_distance_km=max_distance_km,
+        speed_unit=speed_unit,
+    )
+    outage_keys = given_keys(part_mw=part_mw, notice=notice)
+    option_names = inspect.signature(read).parameters
     try:
-        for key in not_for_outages if outages else for_outages:
-            raise InputError(f"`{key}` does not go with --outages." if outages else f"`{key}` needs --outages.")
-        for key in for_power if weather else for_weather:
-            raise InputError(
-                f"`{key}` is for power, so leave --weather out." if weather else f"`{key}` needs --weather."
-            )
         if outages:
-            rows, notes = _read_outages(shared | for_outages, column or [], capacity_mw)
+            not_for_outages = given_keys(
+                weather=weather or None,
+                time=time,
+                stamp=stamp,
+                interval=interval,
+                **power_keys,
+                capacity_column=capacity_column,
+                revision_column=revision_column,
+                **weather_keys,
+            )
+            _refuse(not_for_outages, "does not go with --outages")
+            rows, notes = _read_outages(common_keys | outage_keys, column or [], capacity_mw)
         elif weather:
-            rows, notes = _read_weather(shared | for_weather | given_keys(valid_time=time))
+            _refuse(outage_keys, "needs --outages")
+            not_for_weather = given_keys(column=column, capacity_mw=capacity_mw, **power_keys)
+            _refuse(not_for_weather, "is for power, so leave --weather out")
+            rows, notes = _read_weather(common_keys | weather_keys | given_keys(valid_time=time))
         else:
-            rows, notes = _read_power(shared | power_keys | given_keys(time=time, column=column), capacity_mw)
+            _refuse(outage_keys, "needs --outages")
+            _refuse(weather_keys, "needs --weather")
+            rows, notes = _read_power(common_keys | power_keys | given_keys(time=time, column=column), capacity_mw)
     except RampError as error:
-        raise InputError(name_options(str(error), inspect.signature(read).parameters)) from None
+        raise InputError(name_options(str(error), option_names)) from None
     for note in notes:
-        print(name_options(note, inspect.signature(read).parameters), file=sys.stderr)
-    _print(rows)
+        print(name_options(note, option_names), file=sys.stderr)
+    _print_csv(rows)
+
+
+def _refuse(keys: dict[str, object], reason: str) -> None:
+    """Raise InputError if any of these keys was given. `reason` completes a sentence about the first of them."""
+    if keys:
+        raise InputError(f"`{next(iter(keys))}` {reason}.")
 
 
 def _read_power(keys: dict[str, Any], capacity_mw: Number) -> "tuple[pd.DataFrame, list[str]]":
+    """Return the columns `time` and `power_mw` of the files that `keys` describe, and the reader's notes on them."""
     from ramp_pipeline.config import PowerSource, parse_section
     from ramp_pipeline.readers.file_patterns import find_files
     from ramp_pipeline.readers.joining import POWER_KEYS, read_feed
@@ -109,6 +149,7 @@ def _read_power(keys: dict[str, Any], capacity_mw: Number) -> "tuple[pd.DataFram
 
 
 def _read_weather(keys: dict[str, Any]) -> "tuple[pd.DataFrame, list[str]]":
+    """Return the weather runs in the files that `keys` describe, and the reader's notes on them."""
     from ramp_pipeline.config import WeatherSource, parse_section
     from ramp_pipeline.readers.file_patterns import find_files
     from ramp_pipeline.readers.joining import RUN_KEYS, read_feed
@@ -119,6 +160,7 @@ def _read_weather(keys: dict[str, Any]) -> "tuple[pd.DataFrame, list[str]]":
 
 
 def _read_outages(keys: dict[str, Any], columns: list[str], capacity_mw: Number) -> "tuple[pd.DataFrame, list[str]]":
+    """Return the outages in the files that `keys` describe, and notes on them. `columns` has KEY=NAME pairs."""
     import pandas as pd
 
     from ramp_pipeline.config import parse_section
@@ -143,13 +185,15 @@ def _read_outages(keys: dict[str, Any], columns: list[str], capacity_mw: Number)
         keys_as_options = re.sub(rf"Set `({'|'.join(COLUMN_KEYS)})`.*", r"Pass --column \1=NAME.", str(error))
         raise InputError(keys_as_options) from None
     messages = join_messages(frames, source.notice)
-    notes = [f"Rows left out: {facts.set_aside:,}. {facts.reason}" for facts in map(Facts.of, frames) if facts.reason]
-    notes += dict.fromkeys(note for facts in map(Facts.of, frames) for note in facts.notes)
+    file_facts = [Facts.of(frame) for frame in frames]
+    notes = [f"Rows left out: {facts.set_aside:,}. {facts.reason}" for facts in file_facts if facts.reason]
+    notes += dict.fromkeys(note for facts in file_facts for note in facts.notes)  # Each note is given only once.
     notes.append(describe_rows_ahead(messages, pd.Timestamp.now("UTC")))
     return as_file_rows(messages), list(filter(None, notes))
 
 
-def _print(rows: "pd.DataFrame") -> None:
+def _print_csv(rows: "pd.DataFrame") -> None:
+    """Print a table as CSV, with times in ISO 8601 and no cell that a spreadsheet would run as a formula."""
     import numpy as np
 
     from ramp_pipeline.storage.exports import without_formulas

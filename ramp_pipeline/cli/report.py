@@ -1,4 +1,4 @@
-"""`ramp report`."""
+"""`ramp report`: write the HTML report for an issue time."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +16,8 @@ def report(
     project: ProjectOption = None,
 ) -> None:
     """Write the HTML report, and print its path. It takes in new files and forecasts, but sends no alert."""
-    opened, time = open_project(project), parse_time(at, "--at")
+    opened = open_project(project)
+    time = parse_time(at, "--at")
 
     from ramp_pipeline.pipeline.reporting import report_at
 

@@ -1,4 +1,4 @@
-"""`ramp run`."""
+"""`ramp run`: bring the whole pipeline up to date, and print the alerts and the scores."""
 
 from typing import Annotated
 
@@ -13,7 +13,8 @@ def run(
     project: ProjectOption = None,
 ) -> None:
     """Fetch, clean, validate, train, evaluate, register, forecast and report. Only what changed is done again."""
-    opened, clock = open_project(project), parse_time(until, "--until")
+    opened = open_project(project)
+    clock = parse_time(until, "--until")
 
     from ramp_pipeline.cli.printed_alerts import print_alerts
     from ramp_pipeline.cli.printed_scores import print_caveats, print_summary

@@ -1,4 +1,4 @@
-"""`ramp score`."""
+"""`ramp score`: score a forecast from a file, such as a vendor's, and compare it with the project's own."""
 
 import inspect
 from typing import Annotated
@@ -62,22 +62,40 @@ def score(
     from ramp_pipeline.verification.findings import at_leads, check_leads
     from ramp_pipeline.verification.score_text import verdict
 
-    times = {"issue_time": issue_time, "valid_time": valid_time, "lead": lead_column, "available": available}
-    clock = {"delay": delay, "timezone": timezone, "stamp": stamp, "date_order": date_order}
-    cells = {"column": column, "unit": unit, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    keys = times | clock | cells | {"missing": missing, "where": parse_pairs(where), "interval": interval}
-    keys |= {"revision_column": revision_column, "lead_unit": lead_unit}
-    source = parse_section(ForecastSource, {"files": files, **given_keys(**keys)}, file="ramp score")
-    period = parse_time(first, "--from"), parse_time(last, "--to")
+    keys = given_keys(
+        issue_time=issue_time,
+        valid_time=valid_time,
+        lead=lead_column,
+        available=available,
+        delay=delay,
+        timezone=timezone,
+        stamp=stamp,
+        date_order=date_order,
+        column=column,
+        unit=unit,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        missing=missing,
+        where=parse_pairs(where),
+        interval=interval,
+        revision_column=revision_column,
+        lead_unit=lead_unit,
+    )
+    source = parse_section(ForecastSource, {"files": files, **keys}, file="ramp score")
+    first_time = parse_time(first, "--from")
+    last_time = parse_time(last, "--to")
     check_leads(opened.config, lead)
     if out:
         check_destination(out)
     try:
-        scored = score_outside(opened, source, target, *period, alone)
-    except FeedError:
+        scored = score_outside(opened, source, target, first_time, last_time, alone)
+    except FeedError:  # This is about the project's own files, so its keys must not be renamed to options.
         raise
     except InputError as error:
-        raise InputError(name_options(str(error), inspect.signature(score).parameters.keys() - {"lead"})) from None
+        # The reader's key `lead` is --lead-column here, because --lead selects the leads to summarise.
+        option_names = inspect.signature(score).parameters.keys() - {"lead"}
+        raise InputError(name_options(str(error), option_names)) from None
 
     card = scored.compared or scored.whole
     if out:
@@ -85,9 +103,9 @@ def score(
     if scored.compared and scored.whole.days["day"].min() < card.days["day"].min():
         print_summary("The whole file", at_leads(scored.whole, lead).days)
         print("\nOurs needs the earlier part to train on, so the comparison starts later. --from moves the start.")
-    found = print_findings("Scores", opened.config, at_leads(card, lead))
+    findings = print_findings("Scores", opened.config, at_leads(card, lead))
     if scored.compared:
-        print(f"\n{verdict(found[0], FILE)}")
+        print(f"\n{verdict(findings[0], FILE)}")
     if source.assumes_issue_time:
         print("\nThe file's scores rest on --available. They are too good if its values were really known later.")
     print_caveats(opened.config)

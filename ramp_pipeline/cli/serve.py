@@ -1,4 +1,4 @@
-"""`ramp serve`."""
+"""`ramp serve`: serve the control room's page and API, without forecasting."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`ramp ui`."""
+"""`ramp ui`: run everything that `ramp live` does, with Dagster's daemon and the Dagster and MLflow UIs."""
 
 from ramp_pipeline.cli.options import PortOption, ProjectOption, open_or_last_good
 

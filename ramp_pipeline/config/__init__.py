@@ -1,4 +1,7 @@
-"""The settings in `ramp.toml`."""
+"""The settings in `ramp.toml`, as immutable pydantic models with one class for each table.
+
+`load_config` reads a file and returns a `Config`. The manual's page on configuration describes each key for users.
+"""
 
 from ramp_pipeline.config.alert_settings import Alerts
 from ramp_pipeline.config.base import Duration, Section, format_duration, parse_duration, parse_section

@@ -24,25 +24,29 @@ _MAX_DURATION = timedelta(days=36_500)
 _NAME = re.compile(r"\w([\w .()&+'-]{0,62}[\w)])?")
 _MAX_NAME_BYTES = 200
 UNNAMED = "~"
-"""Begins the tag of a union's member, which is no key, and so stays out of messages."""
+"""The prefix for the tags of a union's members. A tag is not a key of ramp.toml, so errors leave it out."""
 
 
 def parse_duration(text: object) -> timedelta:
-    """Read a duration such as `30min`, `6h` or `7d`."""
+    """Parse a duration such as `30min`, `6h` or `7d`. A timedelta is returned as it is.
+
+    Raises NotADuration for anything else, and for durations of over 100 years.
+    """
     if isinstance(text, timedelta):
         return text
-    found = _DURATION.fullmatch(text.strip().lower()) if isinstance(text, str) else None
-    if not found:
+    match = _DURATION.fullmatch(text.strip().lower()) if isinstance(text, str) else None
+    if not match:
         raise NotADuration(f'{text!r} is not a duration. Write a number and a unit, such as "30min", "6h" or "7d"')
-    unit = next(group for group in found.groups()[1:] if group)
-    duration = timedelta(seconds=round(float(found[1]) * _UNIT_SECONDS[unit]))
+    number, *unit_groups = match.groups()
+    unit = next(group for group in unit_groups if group)
+    duration = timedelta(seconds=round(float(number) * _UNIT_SECONDS[unit]))
     if duration > _MAX_DURATION:
         raise NotADuration(f"{text!r} is over the limit of 100 years")
     return duration
 
 
 def format_duration(duration: timedelta) -> str:
-    """Write a duration in the largest unit that divides it, with days only past two of them."""
+    """Format a duration in the largest unit that divides it, as in `90min` or `7d`. Two days are written `48h`."""
     seconds = round(duration.total_seconds())
     units = [unit for unit in _UNIT_SECONDS if unit != "d" or seconds > 2 * _UNIT_SECONDS["d"]]
     unit = next(unit for unit in units if seconds % _UNIT_SECONDS[unit] == 0)
@@ -50,14 +54,15 @@ def format_duration(duration: timedelta) -> str:
 
 
 def is_part_of_letter(character: str) -> bool:
-    """Whether it is a vowel sign, a tone mark or a joiner, which scripts such as Hindi, Thai and Persian need."""
+    """Return whether a character is a vowel sign, tone mark or joiner, as used in Hindi, Thai or Persian words."""
     return unicodedata.category(character) in ("Mn", "Mc") or character in "\u200c\u200d"
 
 
 def _check_name(name: str) -> str:
-    # Names become folders, partition keys and column prefixes.
+    """Return a name in normal form, if it is safe to use as a folder, a partition key and a column's prefix."""
     name = unicodedata.normalize("NFC", name)
-    letters = "".join("a" if place and is_part_of_letter(each) else each for place, each in enumerate(name))
+    # The pattern's \w does not match combining marks, so a letter stands in for them. None may come first.
+    letters = name[:1] + "".join("a" if is_part_of_letter(character) else character for character in name[1:])
     if not _NAME.fullmatch(letters) or ".." in name or len(name.encode()) > _MAX_NAME_BYTES:
         raise ValueError(
             f"{name!r} cannot be a name. Use up to 64 letters, digits, spaces and _ . ( ) & + ' -, "
@@ -71,6 +76,7 @@ def _check_timezone(name: str) -> str:
         return ZoneInfo(name).key
     except (KeyError, ValueError, OSError):
         hint = suggest(name, sorted(available_timezones()))
+    # The nearest name is misleading for an offset such as "UTC+10", because the "Etc/GMT" zones reverse the sign.
     if not hint.endswith("?") or "+" in name or "-" in name:
         hint = 'Use a name such as "Europe/Brussels", or "Etc/GMT-10" for UTC+10 all year'
     raise ValueError(f"'{name}' is not a time zone. {hint}")
@@ -89,8 +95,10 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
         keys = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in table if isinstance(table, dict) else ():
+        for key in table:
             if key not in keys:
                 raise ValueError(f"unknown key '{key}'. {suggest(key, keys)}")
         return table
@@ -100,25 +108,39 @@ S = TypeVar("S", bound=Section)
 
 
 def parse_section(kind: type[S], table: object, *path: str, file: str = "ramp.toml") -> S:
-    """Validate `table`, which stands at `path` in `file`, or raise a ConfigError that names each bad key."""
+    """Validate `table` and return it as an instance of `kind`, or raise a ConfigError with a line for each bad key.
+
+    `path` and `file` say where the table came from, and are used only in the error.
+    """
     try:
         return kind.model_validate(table)
     except ValidationError as error:
         # A list whose items are all wrong is also reported as too short, which is no help.
         faults = [fault for fault in error.errors() if fault["type"] != "too_short" or not fault["input"]]
-        raise ConfigError(
-            "\n".join(f"{file}: {_describe(fault, path)}" for fault in faults or error.errors())
-        ) from None
+        lines = [f"{file}: {_describe(fault, path)}" for fault in faults or error.errors()]
+        raise ConfigError("\n".join(lines)) from None
 
 
 def _describe(fault: Any, path: tuple[str, ...]) -> str:
-    places = (part for part in (*path, *fault["loc"]) if not str(part).startswith(UNNAMED))
-    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in places)
-    key = "".join(parts).lstrip(".")
+    """Turn one of pydantic's errors into a sentence that names the key and the cause."""
+    key = _dotted_key((*path, *fault["loc"]))
     if fault["type"] == "missing":
         return f"the key '{key}' is missing. Add it."
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
     else:
         cause = f"{fault['msg'].replace('Input should', 'it should')}, but is {fault['input']!r}"
-    return f"{key + ': ' if key else ''}{cause}{'' if cause.endswith(('.', '?')) else '.'}"
+    if not cause.endswith((".", "?")):
+        cause += "."
+    return f"{key}: {cause}" if key else cause
+
+
+def _dotted_key(location: tuple[str | int, ...]) -> str:
+    """Write a location as in `farms[1].power.files`, counting list items from 1."""
+    key = ""
+    for part in location:
+        if isinstance(part, int):
+            key += f"[{part + 1}]"
+        elif not part.startswith(UNNAMED):
+            key += f".{part}"
+    return key.lstrip(".")

@@ -12,7 +12,10 @@ from ramp_pipeline.config.fetch_settings import EnvironmentVariable, WebAddress
 
 
 class PriorityBounds(Section):
-    """`[delivery.priority]`. An episode must meet all three bounds of a priority. Sizes are in ramp thresholds."""
+    """The `[delivery.priority]` table. An episode has a priority if it meets all three of that priority's bounds.
+
+    Sizes are multiples of the ramp rule's threshold.
+    """
 
     high_size: float = Field(default=1.5, ge=0)
     high_probability: float = Field(default=0.7, ge=0, le=1)
@@ -22,61 +25,69 @@ class PriorityBounds(Section):
     medium_within: Duration = timedelta(hours=12)
 
     def of(self, priority: Priority) -> tuple[float, float, timedelta]:
-        """The least size, the least probability, and the most time until the start."""
+        """Return the least size, the least probability and the longest time to start, for `high` or `medium`."""
         if priority == "high":
             return self.high_size, self.high_probability, self.high_within
         return self.medium_size, self.medium_probability, self.medium_within
 
 
 class Delivery(Section):
-    """`[delivery]`."""
+    """The `[delivery]` table, which says which notices are sent where, and how failures are retried."""
 
     targets: tuple[str, ...] = ("total",)
-    """Whose episodes and degraded status are delivered."""
+    """The targets whose episodes and degraded status are delivered."""
     file: str = "data/alerts/alerts.jsonl"
-    """Relative to the project. Empty for none."""
+    """The JSON Lines file that notices are appended to, relative to the project. Empty for no file."""
     webhook: str | None = None
     secret_env: EnvironmentVariable | None = None
     """The name of the environment variable that holds the webhook's secret."""
     extra_actions: tuple[Literal["ended", "shelved", "unshelved"], ...] = ()
-    """What the file and the webhook get beside the actions of release 0.2, which a receiver may rely on."""
+    """The actions, newer than release 0.2, that the file and the webhook get too."""
     priority: PriorityBounds = PriorityBounds()
     max_shelve: Duration = timedelta(hours=24)
+    """The longest time for which an alarm can be silenced."""
     channels: tuple[Channel, ...] = ()
     export: tuple[Annotated[str, Field(pattern=r"(?i)\.(csv|json|parquet)$")], ...] = ()
     """Files that always hold the last issued forecast."""
     heartbeat: WebAddress | None = None
+    """An address that gets a POST after each forecast, so that an outside monitor can notice silence."""
     heartbeat_env: EnvironmentVariable | None = None
     timeout: Duration = timedelta(seconds=5)
     retry_after: Duration = timedelta(seconds=30)
+    """The wait after a first failure. It doubles with each further one, up to `max_retry_after`."""
     max_retry_after: Duration = timedelta(minutes=10)
     cancel_after: int = Field(default=3, ge=1)
-    """In consecutive forecasts."""
+    """The number of consecutive sound forecasts needed to cancel an episode or end a degraded status."""
     stale_after: Duration | None = None
-    """Three steps by default."""
+    """The age at which the last forecast counts as stale. None means three steps."""
     skill_drop: float = Field(default=0.25, gt=0)
     """The rise in live error, as a share of its usual level, that raises a warning."""
 
     @property
-    def plain(self) -> list[str]:
-        """The channels that take every notice about `targets` as it is."""
+    def builtin_labels(self) -> list[str]:
+        """The labels `file` and `webhook`, for those of the two that are turned on."""
         return [name for name in ("file", "webhook") if getattr(self, name)]
 
     @property
     def labels(self) -> list[str]:
-        return [*self.plain, *(channel.label for channel in self.channels)]
+        """The labels of all the channels, beginning with the file and the webhook."""
+        return [*self.builtin_labels, *(channel.label for channel in self.channels)]
 
     @property
     def pagers(self) -> list[Channel]:
-        """The channels at which an incident stays open until it is resolved."""
+        """The PagerDuty channels, at which an incident stays open until it is resolved."""
         return [channel for channel in self.channels if channel.service == "pagerduty"]
 
     @property
     def followed(self) -> list[str]:
-        """The targets that any channel hears of."""
-        return list(dict.fromkeys([*self.targets, *(name for channel in self.channels for name in channel.targets)]))
+        """The targets whose notices go to at least one channel."""
+        targets = list(self.targets)
+        for channel in self.channels:
+            targets += channel.targets
+        return list(dict.fromkeys(targets))
 
     def channel(self, label: str) -> Channel | None:
+        """Return the `[[delivery.channels]]` table with this label. There is none for the file or the webhook."""
         return next((channel for channel in self.channels if channel.label == label), None)
 
     @field_validator("webhook")

@@ -1,4 +1,4 @@
-"""How long fetching may take, and what every fetched source shares."""
+"""The time limits for fetching, and the checks that keep secrets out of the addresses in `ramp.toml`."""
 
 import re
 from datetime import timedelta
@@ -15,19 +15,21 @@ _SECRET_NAME = re.compile(
 
 
 class Fetching(Section):
-    """`[fetching]`."""
+    """The `[fetching]` table, which limits how long downloads may take."""
 
     timeout: Duration = Field(default=timedelta(seconds=120), ge=timedelta(seconds=1))
-    """For one request, with its reply."""
+    """The longest time for one request, including its reply."""
     live_budget: Duration = Field(default=timedelta(seconds=60), ge=timedelta(seconds=1))
-    """All that a live forecast spends on fetching."""
+    """The longest time that a live forecast spends on all its fetching."""
 
 
 def refuse_secrets(address: str) -> str:
-    """Its errors never repeat the address."""
+    """Return the address, or raise ValueError if it contains a password or a key. The error does not quote it."""
     try:
         parts = urlsplit(address)
-        names = [name for name, _ in parse_qsl(parts.query)] + re.findall(r"(?i)\b(pwd)(?:=|%3D)", parts.query)
+        names = [name for name, _ in parse_qsl(parts.query)]
+        # An ODBC connection string has its password inside the value of another parameter.
+        names += re.findall(r"(?i)\b(pwd)(?:=|%3D)", parts.query)
         has_secret = parts.password is not None or any(map(_SECRET_NAME.fullmatch, names))
     except ValueError:
         raise ValueError("this is not an address") from None

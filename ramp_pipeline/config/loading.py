@@ -16,7 +16,7 @@ MAX_BYTES = 1_000_000
 
 @dataclass(frozen=True)
 class SettingsText:
-    """All that the settings are parsed from."""
+    """The text of `ramp.toml`, and of the CSV file that its `[fleet]` table names, if any."""
 
     toml: str
     farm_list: str = ""
@@ -28,6 +28,7 @@ def load_config(path: Path) -> Config:
 
 
 def read_settings(path: Path) -> SettingsText:
+    """Read a `ramp.toml` and its list of farms, checking only that they are text and that the TOML parses."""
     if not path.is_file():
         raise ConfigError(
             f"There is no {path.name} in {path.parent}. "
@@ -47,9 +48,10 @@ def read_settings(path: Path) -> SettingsText:
 
 
 def parse_settings(text: SettingsText, file: str) -> Config:
-    """`file` is the name that errors give."""
+    """Validate the settings and return them. `file` is the name to give in error messages."""
     table = _parse_toml(text.toml, file)
-    if "fleet" in table and isinstance(farms := table.get("farms", []), list):
+    farms = table.get("farms", [])
+    if "fleet" in table and isinstance(farms, list):
         table["farms"] = [*farms, *listed_farms(text.farm_list, table.pop("fleet"))]
     return parse_section(Config, table, file=file)
 

@@ -19,30 +19,34 @@ OPERATOR_FOLDER = "data/marked_outages"
 
 
 def operator_file(farm: str) -> str:
-    """That source's file, from the project's folder."""
+    """Return the path, relative to the project, of the file with the outages that operators marked for a farm."""
     return f"{OPERATOR_FOLDER}/{farm}.csv"
 
 
 class OutageSource(TableSource):
-    """`[[farms.outages]]`. A column that is not named has its own name, and all but the first two may be absent."""
+    """One `[[farms.outages]]` table.
+
+    The keys from `start` to `limit_mw` name columns. A column that is not named is looked for under the key's own name.
+    Only the start and the end are required.
+    """
 
     start: Column = "start"
     end: Column = "end"
     duration: Column | None = None
-    """In place of `end`."""
+    """A column with each outage's length, in place of `end`."""
     published: Column | None = None
     event: Column | None = None
     status: Column | None = None
     part: Column | None = None
-    """Or `PART_BY_FILE`."""
+    """The column that names the turbine or unit, or "files" if each file is the log of one turbine."""
     unavailable_mw: Column | None = None
     available_mw: Column | None = None
     limit_mw: Column | None = None
 
     part_mw: float | None = Field(default=None, gt=0)
-    """The capacity of one part."""
+    """The capacity of one turbine or unit."""
     notice: Duration | None = None
-    """With no `published`: how long before its start a row was known."""
+    """For rows with no `published` time: how long before its start each row was known."""
     lookback: Duration = timedelta(days=365)
     """How long before `since` messages are asked for, since an older one may still be in force."""
 
@@ -66,5 +70,5 @@ class OutageSource(TableSource):
             raise ValueError(f"put both {ends}, or neither if it gives the whole list each time")
         if not self.period_ends:
             without = "on files" if self.files else f"without {ends}"
-            self._refuse_idle(("since", "lookback", "span", "revisit", "url_timezone"), without)
+            self._refuse_unused(("since", "lookback", "span", "revisit", "url_timezone"), without)
         return self

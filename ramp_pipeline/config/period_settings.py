@@ -1,4 +1,4 @@
-"""What changes at a farm with time: its capacity, and spells when it was held back."""
+"""The settings of a farm that are tied to dates: changes of capacity, and periods of curtailment."""
 
 from datetime import UTC, date, datetime
 from typing import Annotated, Self
@@ -9,6 +9,7 @@ from ramp_pipeline.config.base import Section
 
 
 def _parse_instant(given: object) -> datetime:
+    """Parse a date or a time, and return it in UTC. One with no offset is taken to be in UTC."""
     try:
         time = datetime.fromisoformat(given.isoformat() if isinstance(given, date) else str(given))
     except ValueError:
@@ -20,14 +21,18 @@ Instant = Annotated[datetime, BeforeValidator(_parse_instant)]
 
 
 class CapacityChange(Section):
+    """A farm's capacity from `start` on."""
+
     start: Instant
     capacity_mw: float = Field(gt=0)
 
 
 class Period(Section):
+    """A period in which a farm was curtailed."""
+
     start: Instant
     end: Instant | None = None
-    """None while it goes on."""
+    """None if the period has not ended."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

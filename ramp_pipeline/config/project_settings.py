@@ -25,31 +25,38 @@ from ramp_pipeline.config.verification_settings import Verification
 from ramp_pipeline.config.weather_source import Latitude, Longitude, WeatherSource
 
 TOTAL = "total"
+"""The name of the target that is the whole fleet."""
 MAIN_RULE = "ramp"
+"""The name of the rule in the `[ramp]` table."""
 LARGE_FLEET = 20
+"""A fleet with more farms than this is by default refitted weekly instead of nightly."""
 MAX_HORIZON = timedelta(days=7)
 MAX_WINDOW = timedelta(hours=24)
 
 
-def _refuse_repeats(names: Iterable[str], what: str) -> None:
-    seen = set()
+def _refuse_repeats(names: Iterable[str], plural_noun: str) -> None:
+    """Raise ValueError if two of the names are the same, ignoring case."""
+    folded_names = set()
     for name in names:
-        if name.casefold() in seen:
-            raise ValueError(f"two {what} are named '{name}'. Give each its own name")
-        seen.add(name.casefold())
+        if name.casefold() in folded_names:
+            raise ValueError(f"two {plural_noun} are named '{name}'. Give each its own name")
+        folded_names.add(name.casefold())
 
 
 class Farm(Section):
-    """`[[farms]]`."""
+    """One `[[farms]]` table: a wind farm, and the sources of its power, weather and outages."""
 
     name: Name
     capacity_mw: float = Field(gt=0)
     capacity_changes: tuple[CapacityChange, ...] = ()
     curtailed: tuple[Period, ...] = ()
     groups: tuple[Name, ...] = ()
+    """The groups that the farm belongs to. Each group is forecast as a target of its own."""
     retired: Instant | None = None
+    """When the farm left the fleet, if it has."""
     latitude: Latitude | None = None
     longitude: Longitude | None = None
+    # One table or a list of them. The discriminator makes pydantic report errors only for the form that was given.
     power: Annotated[
         Annotated[PowerSource, Tag(UNNAMED + "one")] | Annotated[tuple[PowerSource, ...], Tag(UNNAMED + "several")],
         Discriminator(lambda given: UNNAMED + ("several" if isinstance(given, list | tuple) else "one")),
@@ -57,16 +64,16 @@ class Farm(Section):
     weather: tuple[WeatherSource, ...] = ()
     outages: tuple[OutageSource, ...] = ()
     cut_out_speed: float = Field(default=25, ge=10, le=100)
-    """In m/s at hub height."""
+    """The wind speed at which its turbines shut down, in m/s at hub height."""
 
     @property
     def power_sources(self) -> tuple[PowerSource, ...]:
-        """Of two that claim an instant, the later wins."""
+        """The power sources as a tuple. Where two have a reading for the same time, the later source wins."""
         return self.power if isinstance(self.power, tuple) else (self.power,)
 
     @property
     def power_delay(self) -> timedelta:
-        """The longest of its sources', so that no replay sees a reading too soon."""
+        """The longest delay of the power sources. It applies to them all, so that no replay sees a reading too soon."""
         return max((source.delay for source in self.power_sources), default=timedelta(0))
 
     @property
@@ -75,7 +82,7 @@ class Farm(Section):
 
     @property
     def sources(self) -> dict[str, WeatherSource]:
-        """The weather sources by name. Unnamed ones have their provider's, or `weather1`, `weather2` and so on."""
+        """The weather sources by name. An unnamed one is called after its provider, or else `weather1` and so on."""
         return dict(zip(self._source_names(), self.weather, strict=True))
 
     def _source_names(self) -> list[str]:
@@ -83,13 +90,15 @@ class Farm(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _lend_position(cls, table: Any) -> Any:
-        if not isinstance(table, dict) or not isinstance(sources := table.get("weather"), list | tuple):
+    def _pass_position_to_weather(cls, table: Any) -> Any:
+        """Make the farm's latitude and longitude the defaults of its weather sources."""
+        if not isinstance(table, dict) or not isinstance(table.get("weather"), list | tuple):
             return table
         position = {key: table[key] for key in ("latitude", "longitude") if table.get(key) is not None}
         if len(position) < 2:
             return table
-        return table | {"weather": [position | each if isinstance(each, dict) else each for each in sources]}
+        sources = [position | source if isinstance(source, dict) else source for source in table["weather"]]
+        return table | {"weather": sources}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -104,23 +113,27 @@ class Farm(Section):
 
 
 class Training(Section):
-    """`[training]`."""
+    """The `[training]` table."""
 
     seed: int = Field(default=0, ge=0, lt=2**31)
     min_history: Duration = timedelta(days=28)
+    """The least usable power that a target needs in order to be trained."""
     min_ramps: int = Field(default=3, ge=1)
+    """The fewest ramps that the total needs, for each rule and direction."""
     holdout: float = Field(default=0.2, ge=0, le=0.5)
+    """The share of the history, at its end, on which the evaluation scores. 0 skips the evaluation."""
     refit_every: Duration | None = None
+    """How often the models are fitted again. Read `Config.refit_every`, which applies the default."""
 
 
 class Config(Section):
-    """A project's settings."""
+    """A project's settings: the whole of `ramp.toml`, validated."""
 
     MODEL_KEYS: ClassVar[set[str]] = {
         *("name", "step", "horizon", "method", "simulated", "min_coverage", "quantiles"),
         *("ramp", "named_rules", "alerts", "farms", "cleaning", "training", "methods"),
     }
-    """The keys that a saved model carries. The rest are about running it, and may name servers."""
+    """The keys that are saved with a model. The others are about running the project, and may name servers."""
 
     name: Name
     step: Duration = timedelta(minutes=30)
@@ -129,9 +142,11 @@ class Config(Section):
     timezone: Timezone = "UTC"
     """The control room's local time, for schedules and for what people read."""
     simulated: bool = False
+    """Whether to label the output as coming from simulated data."""
     keep_rotated: bool = False
-    """Keep the rows of a file that has been deleted or moved away."""
+    """Whether to keep the rows of a file that has been deleted or moved away."""
     min_coverage: float = Field(default=0.9, gt=0, le=1)
+    """The share of the fleet's capacity that must have a reading for the total to be known."""
     quantiles: tuple[float, ...] = Field(default=(0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95), min_length=1)
     ramp: RampRule = RampRule()
     named_rules: dict[str, RampRule] = Field(default_factory=dict, alias="rules")
@@ -154,22 +169,30 @@ class Config(Section):
 
     @property
     def targets(self) -> list[str]:
+        """The names of everything that is forecast: the farms, then the groups, then `total`."""
         return [*(farm.name for farm in self.farms), *self.groups, TOTAL]
 
     @property
     def groups(self) -> dict[str, list[str]]:
-        """Each one's farms."""
-        found: dict[str, list[str]] = {}
+        """The names of the farms in each group, by the group's name."""
+        farms_by_group: dict[str, list[str]] = {}
         for farm in self.farms:
             for group in dict.fromkeys(farm.groups):
-                found.setdefault(group, []).append(farm.name)
-        return found
+                farms_by_group.setdefault(group, []).append(farm.name)
+        return farms_by_group
+
+    def farms_in(self, target: str) -> list[Farm]:
+        """Return the farms that make up a target, which is a farm, a group or `total`."""
+        return [farm for farm in self.farms if target in (TOTAL, farm.name, *farm.groups)]
 
     @property
     def refit_every(self) -> timedelta | None:
-        return self.training.refit_every or (timedelta(days=7) if len(self.farms) > LARGE_FLEET else None)
+        """How often the models are fitted again. None means on every run."""
+        default = timedelta(days=7) if len(self.farms) > LARGE_FLEET else None
+        return self.training.refit_every or default
 
     def with_farms(self, farms: Iterable[Farm]) -> "Config":
+        """Return a copy with other farms. The copy is not validated again."""
         return self.model_copy(update={"farms": tuple(farms)})
 
     @property
@@ -179,6 +202,7 @@ class Config(Section):
 
     @property
     def fetches(self) -> bool:
+        """Whether any source is downloaded, instead of being read from the user's files."""
         sources = (source for farm in self.farms for source in (*farm.power_sources, *farm.weather, *farm.outages))
         return any(source.is_fetched for source in sources)
 
@@ -188,12 +212,18 @@ class Config(Section):
 
     @property
     def n_leads(self) -> int:
+        """The number of steps in the horizon."""
         return self.horizon // self.step
 
     def with_stored(self, keys_json: str | None) -> "Config":
-        """These settings, but for the keys that were stored beside a forecast or a score."""
+        """Return these settings with some top-level keys replaced, to match those of a stored forecast or score.
+
+        `keys_json` is the JSON object that was stored with it, or None.
+        """
         stored = json.loads(keys_json or "{}")
-        if stored.items() <= self.with_farms([]).model_dump(mode="json").items():  # which spares parsing every farm
+        # Usually nothing differs. The farms are left out of the comparison, because dumping them all is slow.
+        current = self.with_farms([]).model_dump(mode="json")
+        if stored.items() <= current.items():
             return self
         return parse_section(Config, self.model_dump(mode="json") | stored)
 
@@ -219,25 +249,35 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        step, hour = self.step, timedelta(hours=1)
-        if not timedelta(minutes=5) <= step <= hour or hour % step:
-            raise ValueError(f'step is {format_duration(step)}. Use "5min" to "1h", and a step that divides an hour')
-        spans = {"horizon": (self.horizon, MAX_HORIZON)}
-        spans |= {f"the window of '{name}'": (rule.window, MAX_WINDOW) for name, rule in self.rules.items()}
-        for what, (span, limit) in spans.items():
-            if not step <= span <= limit or span % step:
-                raise ValueError(
-                    f"{what} is {format_duration(span)}. "
-                    f"Use a whole number of {format_duration(step)} steps, up to {format_duration(limit)}"
-                )
+        self._check_durations()
         _refuse_repeats((farm.name for farm in self.farms), "farms")
         _refuse_repeats(self.targets, "targets")
+        self._check_thresholds()
+        return self
+
+    def _check_durations(self) -> None:
+        """Check that the step divides an hour, and that the horizon and each window are whole numbers of steps."""
+        step = self.step
+        hour = timedelta(hours=1)
+        if not timedelta(minutes=5) <= step <= hour or hour % step:
+            raise ValueError(f'step is {format_duration(step)}. Use "5min" to "1h", and a step that divides an hour')
+        durations = [("horizon", self.horizon, MAX_HORIZON)]
+        durations += [(f"the window of '{name}'", rule.window, MAX_WINDOW) for name, rule in self.rules.items()]
+        for description, duration, limit in durations:
+            if not step <= duration <= limit or duration % step:
+                raise ValueError(
+                    f"{description} is {format_duration(duration)}. "
+                    f"Use a whole number of {format_duration(step)} steps, up to {format_duration(limit)}"
+                )
+
+    def _check_thresholds(self) -> None:
+        """Check that no threshold in MW is so large that even the whole fleet could never reach it."""
         fleet_mw = sum(farm.capacity_mw for farm in self.farms)
         for name, rule in self.rules.items():
-            for size, unit in map(rule.size, ("up", "down")):
+            for direction in ("up", "down"):
+                size, unit = rule.size(direction)
                 if unit == "MW" and size >= fleet_mw:
                     raise ValueError(
                         f"the rule '{name}' needs a change of over {size:g} MW, "
                         f"but the fleet's capacity is {fleet_mw:g} MW. Lower the threshold, or check each capacity_mw"
                     )
-        return self

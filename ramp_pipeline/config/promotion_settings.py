@@ -9,9 +9,10 @@ from ramp_pipeline.config.base import Duration, Section
 
 
 class Promotion(Section):
-    """`[promotion]`."""
+    """The `[promotion]` table. A new version goes on trial beside the champion before it replaces it."""
 
     automatic: bool = True
+    """Whether a version that passes its trial becomes the champion without anyone's command."""
     trial: Duration = timedelta(days=3)
     max_trial: Duration = timedelta(days=7)
     tolerance: float = Field(default=0.03, ge=0, le=1)

@@ -18,7 +18,11 @@ Threshold = Annotated[float, AfterValidator(_check_fraction)]
 
 
 class RampRule(Section):
-    """`[ramp]` or `[rules.NAME]`: a change of more than a threshold, in fractions of capacity or MW, in a window."""
+    """A `[ramp]` or `[rules.NAME]` table. A ramp is a change of power by more than a threshold within `window`.
+
+    Thresholds are fractions of capacity, or MW for the keys that end in `_mw`. One that is set for a direction replaces
+    the general one.
+    """
 
     rule: str = "swing"
     threshold: Threshold | None = 0.30
@@ -30,7 +34,7 @@ class RampRule(Section):
     window: Duration = timedelta(hours=6)
 
     def size(self, direction: str) -> tuple[float, Literal["fraction", "MW"]]:
-        """The threshold that applies to `up` or `down`, and its unit."""
+        """Return the threshold that applies to the direction `up` or `down`, and its unit."""
         for key in (f"{direction}_threshold", "threshold"):
             if fraction := getattr(self, key):
                 return fraction, "fraction"
@@ -39,15 +43,22 @@ class RampRule(Section):
         raise ValueError(f"there is no threshold for {direction} ramps. Set threshold or threshold_mw")
 
     def describe(self) -> str:
-        sizes = map(self.size, ("up", "down"))
-        up, down = (f"{size:g} MW" if unit == "MW" else f"{100 * size:g}%" for size, unit in sizes)
+        """Return the rule in words, such as "swing of over 30% in 6h"."""
+        up = self._threshold_text("up")
+        down = self._threshold_text("down")
         size = up if up == down else f"{up} up or {down} down"
         return f"{self.rule} of over {size} in {format_duration(self.window)}"
+
+    def _threshold_text(self, direction: str) -> str:
+        size, unit = self.size(direction)
+        return f"{size:g} MW" if unit == "MW" else f"{100 * size:g}%"
 
     @model_validator(mode="before")
     @classmethod
     def _megawatts_replace_the_default(cls, table: Any) -> Any:
-        return {"threshold": None} | table if isinstance(table, dict) and table.get("threshold_mw") else table
+        if isinstance(table, dict) and table.get("threshold_mw"):
+            return {"threshold": None} | table
+        return table
 
     @model_validator(mode="after")
     def _check(self) -> Self:

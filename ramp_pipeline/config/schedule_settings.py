@@ -10,18 +10,19 @@ from ramp_pipeline.config.base import Duration, Section
 
 
 class Schedule(Section):
-    """`[schedule]`."""
+    """The `[schedule]` table, which times the work of `ramp live` and `ramp ui`."""
 
     retrain_at: str = "02:10"
-    """In the project's `timezone`."""
+    """The time of day of the nightly retraining, in the project's `timezone`."""
     forecast_after: Duration = timedelta(minutes=2)
-    """How long after each step its forecast is made, for the last reading to arrive."""
+    """How long after each step its forecast is made, to give the last reading time to arrive."""
     poll: Duration = timedelta(seconds=30)
     settle: Duration = timedelta(seconds=20)
-    """How long a file must rest before it counts as written."""
+    """How long a file must stay unchanged before it counts as completely written."""
     max_power_age: Duration = timedelta(hours=2)
     max_weather_age: Duration = timedelta(hours=26)
     keep_runs: Duration = Field(default=timedelta(days=14), ge=timedelta(days=1))
+    """How long old runs, with their logs and reports, are kept."""
     dagster_port: int = Field(default=3000, ge=1, le=65535)
     mlflow_port: int = Field(default=5000, ge=1, le=65535)
 

@@ -1,4 +1,4 @@
-"""The servers that stand in for the embedded stores."""
+"""The settings for using external servers, such as PostgreSQL or S3, instead of the stores under `data/`."""
 
 from datetime import timedelta
 from typing import Annotated, Self
@@ -15,20 +15,25 @@ _S3_SECRET = "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
 
 
 def _url(schemes: tuple[str, ...], example: str, secret: str) -> AfterValidator:
-    """Its errors never repeat the URL, which may hold a password."""
+    """Return a validator for a URL that has one of these schemes and no password.
+
+    Its errors suggest `example`, or the environment variables named in `secret`. They never quote the URL, which may
+    hold a password.
+    """
 
     def check(url: str) -> str:
-        wrong = ValueError(f'this is not an address that it can use. Write one such as "{example}"')
+        unusable = ValueError(f'this is not an address that it can use. Write one such as "{example}"')
         try:
             parts = urlsplit(url)
-            host, _ = parts.hostname, parts.port
+            _ = parts.port  # Reading the port raises ValueError if it is not a valid number.
         except ValueError:
-            raise wrong from None
+            raise unusable from None
         if parts.password is not None or any("password" in key for key in parse_qs(parts.query)):
             raise ValueError(f"a password does not belong in ramp.toml. Take it out, and set {secret}")
         # PostgreSQL needs a database's name, and takes no host to mean its local socket.
-        if parts.scheme not in schemes or not (parts.path.strip("/") if parts.scheme in _POSTGRES else host):
-            raise wrong
+        required_part = parts.path.strip("/") if parts.scheme in _POSTGRES else parts.hostname
+        if parts.scheme not in schemes or not required_part:
+            raise unusable
         if parts.scheme in _POSTGRES:
             return f"postgresql:{url.partition(':')[2]}"
         return url.rstrip("/")
@@ -37,7 +42,7 @@ def _url(schemes: tuple[str, ...], example: str, secret: str) -> AfterValidator:
 
 
 class Services(Section):
-    """`[services]`. Each key that is left out keeps its embedded default."""
+    """The `[services]` table. For each key that is left out, the store under `data/` or the local machine is used."""
 
     dagster: Annotated[str, _url(_POSTGRES, "postgresql://ramp@db/dagster", _PG_SECRET)] | None = None
     mlflow: (
@@ -47,7 +52,7 @@ class Services(Section):
         ]
         | None
     ) = None
-    """A database, or a tracking server."""
+    """The address of a PostgreSQL database, or of an MLflow tracking server."""
     tables: Annotated[str, _url(("s3",), "s3://bucket/north", _S3_SECRET)] | None = None
     s3_endpoint: Annotated[str, _url(_WEB, "https://storage.example.org", _S3_SECRET)] | None = None
     s3_region: str | None = Field(default=None, min_length=1)

@@ -1,4 +1,4 @@
-"""Where a farm's power and weather files are, and how to read them."""
+"""The settings that power, weather and outage sources have in common."""
 
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
@@ -14,7 +14,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
 def _as_text(given: object) -> object:
-    """A column's number, or a label that is one, may be written without quotes."""
+    """Convert numbers to text, so that a column's number or a numeric label can be written without quotes."""
     if isinstance(given, list | tuple):
         if not given:
             raise ValueError("the list is empty. Name at least one")
@@ -23,6 +23,7 @@ def _as_text(given: object) -> object:
 
 
 def as_tuple(names: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Return a setting that may be one name, several names or None as a tuple of names."""
     return (names,) if isinstance(names, str) else tuple(names or ())
 
 
@@ -31,26 +32,36 @@ OneOrMore = Annotated[str | tuple[str, ...], BeforeValidator(_as_text)]
 
 
 class Source(Section):
-    """The keys that power and weather share. Those left at None are worked out from each file."""
+    """The keys that every source has: where its data is, and how to parse it.
+
+    A key for parsing that is left at None is worked out from each file.
+    """
 
     files: str | tuple[str, ...] = ()
+    """A file, folder or glob pattern, or several, relative to the project. Empty for a fetched source."""
     url: WebAddress | None = None
     since: Instant | None = None
+    """How far back to fetch."""
     key_env: EnvironmentVariable | None = None
+    """The name of the environment variable that holds the API key or password."""
     timezone: Timezone = "UTC"
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
     missing: tuple[str, ...] = ()
+    """Further cell values that mean that a value is missing."""
     where: dict[str, OneOrMore] = {}  # noqa: RUF012
+    """Keeps only the rows in which each of these columns has one of the given values."""
     revision_column: Column | None = None
+    """A column that tells corrections of a row apart, and so does not mark separate series."""
     stamp: Literal["start", "end"] | None = None
     interval: Duration | None = None
+    """The time that one row covers."""
 
     @property
     def time_columns(self) -> tuple[str, ...]:
-        """Those that give a row's own time. Empty where they are to be found."""
+        """The columns that were named as giving a row's time. Empty if they are to be found from the file."""
         return ()
 
     @property
@@ -58,13 +69,14 @@ class Source(Section):
         return not self.files
 
     def is_set(self, key: str) -> bool:
-        """Whether the user gave the key. What a file says of itself goes before a default, but not before that."""
+        """Return whether the user set the key. A file's own statements override a default, but not a set key."""
         return key in self.model_fields_set and getattr(self, key) is not None
 
-    def _refuse_idle(self, keys: Iterable[str], without: str) -> None:
+    def _refuse_unused(self, keys: Iterable[str], situation: str) -> None:
+        """Raise ValueError if any of `keys` differs from its default. `situation` says when they have no effect."""
         for key in keys:
             if getattr(self, key) != type(self).model_fields[key].default:
-                raise ValueError(f"{key} has no effect {without}. Take it out")
+                raise ValueError(f"{key} has no effect {situation}. Take it out")
 
     @field_validator("interval")
     @classmethod
@@ -77,7 +89,7 @@ class Source(Section):
     @classmethod
     def _check_files(cls, files: object) -> object:
         patterns = files if isinstance(files, list | tuple) else [files]
-        if not all(isinstance(each, str) and each.strip() and "\0" not in each for each in patterns):
+        if not all(isinstance(pattern, str) and pattern.strip() and "\0" not in pattern for pattern in patterns):
             raise ValueError('give a file, a folder, a pattern such as "data/raw/*.csv", or a list of them')
         return files
 

@@ -9,12 +9,13 @@ from ramp_pipeline.config.rule_settings import RampRule
 
 
 class Verification(Section):
-    """`[verification]`."""
+    """The `[verification]` table."""
 
     tolerance: Duration | None = None
-    """How far an alert's start may lie from a ramp's. By default, half the rule's window."""
+    """How far an alert's start may lie from a ramp's and still count as a hit."""
 
     def tolerance_for(self, rule: RampRule) -> timedelta:
+        """Return the tolerance, which by default is half the rule's window."""
         return rule.window / 2 if self.tolerance is None else self.tolerance
 
     @field_validator("tolerance")

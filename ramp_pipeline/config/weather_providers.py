@@ -1,4 +1,4 @@
-"""The public weather services that `provider` can name: what a project must know of each before it fetches."""
+"""The public weather services that `provider` can name, with their schedules, variables and licences."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -27,16 +27,21 @@ class Region:
 
 @dataclass(frozen=True)
 class Provider:
+    """The facts about one weather model that are needed before anything is fetched from it."""
+
     first_day: date
-    """Of its archive of true runs."""
+    """The first day in its archive of runs."""
     run_every: timedelta
     delay: timedelta
+    """How long after its issue time a run is usually available."""
     variables: tuple[str, ...]
+    """The variables to fetch by default, in the service's own names."""
     leads_h: tuple[int, ...]
-    """The last lead to ask for: the first of these that covers the horizon."""
+    """The choices for the last lead to fetch, in hours. The shortest that covers the horizon is used."""
     cell_degrees: float
-    """Positions that round to one multiple of this share their downloads."""
+    """The grid's spacing. Positions that round to the same grid point share their downloads."""
     credit: str
+    """The attribution that its licence requires."""
     link: str
     caveat: str = ""
     region: Region | None = None
@@ -45,15 +50,16 @@ class Provider:
     """The first run of each variable that the archive did not have from its first day."""
 
     def first_run(self, variables: Iterable[str]) -> datetime:
-        """The issue time from which the archive has all these variables."""
+        """Return the issue time from which the archive has all these variables."""
         archive_start = datetime.combine(self.first_day, time(), UTC)
         return max(self.variable_starts.get(name, archive_start) for name in variables)
 
     def reach(self, delay: timedelta, last_lead_h: int | None = None) -> timedelta:
-        """How far ahead some run always reaches."""
+        """Return how far ahead the newest available run reaches at worst, which is just before the next one arrives."""
         return (last_lead_h or self.leads_h[-1]) * _HOUR - delay - self.run_every
 
     def last_lead_h(self, delay: timedelta, horizon: timedelta) -> int:
+        """Return the shortest of `leads_h` that always covers `horizon`, or the longest if none does."""
         return next((lead for lead in self.leads_h if self.reach(delay, lead) >= horizon), self.leads_h[-1])
 
 

@@ -14,18 +14,24 @@ from ramp_pipeline.errors import NotADuration, suggest
 FROM_FILENAME = "filename"
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
-_FOR_FETCHING = {"provider", "points", "url", "since", "key_env"}
-_FOR_BOTH = {"name", "delay", "variables", "latitude", "longitude", "trusted"}
+_PROVIDER_ONLY_KEYS = {"provider", "points", "url", "since", "key_env"}
+_COMMON_KEYS = {"name", "delay", "variables", "latitude", "longitude", "trusted"}
 SpeedUnit = Literal["m/s", "km/h", "kn", "mph", "ft/s"]
 
 _DAILY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d) (?:(same day)|day before|(\d\d?) days? before)")
 
 
 def parse_daily(text: str) -> timedelta | None:
-    """For a form such as `12:00 day before`, the clock time from the start of the forecast day to its issue."""
-    if not (found := _DAILY.fullmatch(" ".join(text.lower().split()))):
+    """Parse a daily issue time such as `12:00 day before`, or return None if the text has another form.
+
+    The result is the clock time from the start of the forecast day to the issue, which is -12 h in that example.
+    """
+    match = _DAILY.fullmatch(" ".join(text.lower().split()))
+    if not match:
         return None
-    return timedelta(days=0 if found[3] else -int(found[4] or 1), hours=int(found[1]), minutes=int(found[2]))
+    hours, minutes, same_day, n_days = match.groups()
+    days_before = 0 if same_day else int(n_days or 1)
+    return timedelta(days=-days_before, hours=int(hours), minutes=int(minutes))
 
 
 def _check_available(text: str) -> None:
@@ -41,26 +47,32 @@ def _check_available(text: str) -> None:
 
 
 class WeatherSource(Source):
-    """`[[farms.weather]]`."""
+    """One `[[farms.weather]]` table: weather forecasts that are read from files or fetched from a provider."""
 
     name: Name | None = None
     provider: str | None = None
     points: tuple[tuple[Latitude, Longitude], ...] = Field(default=(), max_length=50)
+    """For a provider, the latitudes and longitudes to fetch, in place of the farm's own position."""
     issue_time: Column = "issue_time"
     valid_time: OneOrMore = "valid_time"
     lead: Column | None = None
+    """A column of leads in `lead_unit`, in place of a column of valid times."""
     lead_unit: Literal["s", "min", "h", "d"] = "h"
     delay: Duration = timedelta(0)
+    """How long after its issue time a run is available."""
     variables: tuple[str, ...] | None = None
     available: str | None = None
+    """For files with no issue times, when their values were known: "6h", "12:00 day before" or "filename"."""
     latitude: Latitude | None = None
     longitude: Longitude | None = None
     radius_km: float | None = Field(None, gt=0, le=1000)
+    """In a file with several points, use every point within this distance of the farm."""
     max_distance_km: float = Field(50, gt=0)
+    """The furthest that the nearest point may be from the farm."""
     speed_unit: SpeedUnit | None = None
     capacity_column: str | None = None
     trusted: bool = False
-    """Train on it even if it is too good to be a forecast."""
+    """Whether to train on it even if it matches the measurements too well to be a real forecast."""
 
     @property
     def time_columns(self) -> tuple[str, ...]:
@@ -68,14 +80,16 @@ class WeatherSource(Source):
 
     @property
     def assumes_issue_time(self) -> bool:
-        """Whether the issue times rest on the user's word, and not on a record."""
+        """Whether the issue times are assumed from the setting `available`, instead of being recorded in the data."""
         return self.available not in (None, FROM_FILENAME)
 
     @model_validator(mode="before")
     @classmethod
     def _take_providers_delay(cls, table: Any) -> Any:
-        if not isinstance(table, dict) or not (name := table.get("provider")):
+        """Make the provider's usual delay the default of `delay`."""
+        if not isinstance(table, dict) or not table.get("provider"):
             return table
+        name = table["provider"]
         if str(name) not in PROVIDERS:
             raise ValueError(f"'{name}' is no provider. {suggest(str(name), PROVIDERS)}")
         return {"delay": PROVIDERS[name].delay} | table
@@ -85,9 +99,10 @@ class WeatherSource(Source):
         if bool(self.files) == bool(self.provider):
             raise ValueError('give a file, a folder or a pattern under files, or else a provider, such as "gfs"')
         if self.files:
-            self._refuse_idle(sorted(_FOR_FETCHING), "on files")
+            self._refuse_unused(sorted(_PROVIDER_ONLY_KEYS), "on files")
         else:
-            self._refuse_idle(sorted(type(self).model_fields.keys() - _FOR_FETCHING - _FOR_BOTH), "on a provider")
+            file_only_keys = type(self).model_fields.keys() - _PROVIDER_ONLY_KEYS - _COMMON_KEYS
+            self._refuse_unused(sorted(file_only_keys), "on a provider")
             if self.latitude is None and not self.points:
                 raise ValueError("a provider needs a position. Set the farm's latitude and longitude, or list points")
         return self
@@ -105,6 +120,7 @@ class WeatherSource(Source):
         if self.variables == ():
             raise ValueError("variables is empty. Name some columns, or remove the key to use every numeric one")
         names = [self.issue_time, *as_tuple(self.lead or self.valid_time), *(self.variables or ())]
-        if repeated := next((name for name in names if names.count(name) > 1), None):
+        repeated = next((name for name in names if names.count(name) > 1), None)
+        if repeated:
             raise ValueError(f"the column '{repeated}' is named twice. Give each time and variable its own column")
         return self

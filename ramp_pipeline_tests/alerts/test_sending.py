@@ -51,7 +51,7 @@ def queue(root, texts, **settings):
     with open_announcer(root) as announcer:
         announcer.state.delivery = Delivery(**settings)
         for text in texts:
-            announcer.tell("ramp", "raised", SPLIT, text)
+            announcer.notify("ramp", "raised", SPLIT, text)
     return announcer.state.delivery
 
 
@@ -112,7 +112,7 @@ def test_a_kill_during_or_after_a_write_leaves_each_line_once(tmp_path, monkeypa
 
 def test_a_notice_and_its_state_are_kept_together_or_not_at_all(tmp_path):
     with pytest.raises(KeyboardInterrupt), open_announcer(tmp_path) as announcer:
-        announcer.tell("ramp", "raised", SPLIT, "a")
+        announcer.notify("ramp", "raised", SPLIT, "a")
         raise KeyboardInterrupt
     assert read_alerts(tmp_path).empty
 

@@ -1,4 +1,7 @@
-"""The ways by which a notice leaves. Each is a module whose `send` raises `NotDelivered`, and a line in `CHANNELS`."""
+"""The channels through which notices are delivered.
+
+Each channel is a module with a function `send`, which raises `NotDelivered` if it fails, and an entry in `CHANNELS`.
+"""
 
 from pathlib import Path
 
@@ -14,11 +17,12 @@ CHANNELS = {
     "pagerduty": pagerduty.send,
     "standard-webhooks": standard_webhooks.send,
 }
-_PLAIN = {"file": json_lines.send, "webhook": webhook.send}
+_BUILTIN_CHANNELS = {"file": json_lines.send, "webhook": webhook.send}
 
 
 def send(label: str, notice: Waiting, settings: Delivery, root: Path) -> None:
+    """Send one notice to the channel with this label. `root` is the project's folder."""
     if channel := settings.channel(label):
         CHANNELS[channel.service](notice, channel, settings.timeout.total_seconds())
     else:
-        _PLAIN[label](notice, settings, root)
+        _BUILTIN_CHANNELS[label](notice, settings, root)

@@ -1,4 +1,4 @@
-"""Plain-text e-mail, over SMTP."""
+"""Send notices as plain-text e-mail, over SMTP."""
 
 import logging
 import smtplib
@@ -23,7 +23,10 @@ Refusals = Mapping[str, tuple[int, bytes]]
 
 
 class PartlyDelivered(Refused):
-    """Some recipients have the notice and others were refused. It must not hold up the notices after it."""
+    """The server took the notice for the recipients in `reached`, and refused the others.
+
+    This counts as a refusal, so that one bad address does not hold up later notices.
+    """
 
     def __init__(self, reason: str, reached: list[str]) -> None:
         super().__init__(reason)
@@ -32,14 +35,18 @@ class PartlyDelivered(Refused):
 
 def send(notice: Waiting, channel: Channel, timeout_s: float) -> None:
     """Mail the recipients that the notice has not reached yet."""
-    if not (recipients := [each for each in channel.to if each not in notice.reached]):
+    recipients = [mailbox for mailbox in channel.to if mailbox not in notice.reached]
+    if not recipients:
         return
-    message, server, password = _compose(notice, channel), address(channel), secret(channel.secret_env)
+    message = _compose(notice, channel)
+    server = address(channel)
+    password = secret(channel.secret_env)
     try:
-        refusals = within(timeout_s, lambda: _hand_over(message, recipients, urlsplit(server), password, timeout_s))
+        refusals = within(timeout_s, lambda: _submit(message, recipients, urlsplit(server), password, timeout_s))
     except smtplib.SMTPResponseException as error:
-        is_content = isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= 500
-        raise (Refused if is_content else NotDelivered)(f"the mail server answered {error.smtp_code}") from None
+        is_content_refused = isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= 500
+        error_type = Refused if is_content_refused else NotDelivered
+        raise error_type(f"the mail server answered {error.smtp_code}") from None
     except ssl.SSLCertVerificationError:
         raise NotDelivered(
             "the mail server's certificate is not trusted. Check the host's name, or set SSL_CERT_FILE"
@@ -47,8 +54,10 @@ def send(notice: Waiting, channel: Channel, timeout_s: float) -> None:
     except (OSError, ValueError) as error:
         raise NotDelivered(f"the mail server did not take it ({type(error).__name__})") from None
     if refusals:
-        reason = "the mail server refused " + ", ".join(f"{each} ({code})" for each, (code, _) in refusals.items())
-        if reached := [each for each in channel.to if each not in refusals]:
+        refused = ", ".join(f"{mailbox} ({code})" for mailbox, (code, _) in refusals.items())
+        reason = f"the mail server refused {refused}"
+        reached = [mailbox for mailbox in channel.to if mailbox not in refusals]
+        if reached:
             raise PartlyDelivered(f"{reason}, and took it for the others. Check `to`", reached)
         raise NotDelivered(reason)
 
@@ -64,9 +73,10 @@ def _compose(notice: Waiting, channel: Channel) -> EmailMessage:
     return message
 
 
-def _hand_over(
+def _submit(
     message: EmailMessage, recipients: list[str], server: SplitResult, password: str, timeout_s: float
 ) -> Refusals:
+    """Connect, log in if there is a password, and send the message. Returns the recipients that were refused."""
     with closing(_connect_encrypted(server, bool(password), timeout_s)) as connection:
         if password:
             connection.login(unquote(server.username or message["From"]), password)
@@ -74,19 +84,23 @@ def _hand_over(
             refusals = connection.send_message(message, to_addrs=recipients)
         except smtplib.SMTPRecipientsRefused as error:
             # After a 421 the server is gone, and those that it had accepted get nothing either.
-            return {each: error.recipients.get(each, (421, b"")) for each in recipients}
+            return {mailbox: error.recipients.get(mailbox, (421, b"")) for mailbox in recipients}
         with suppress(OSError):  # the message is taken, however the server says goodbye
             connection.quit()
         return refusals
 
 
 def _connect_encrypted(server: SplitResult, has_password: bool, timeout_s: float) -> smtplib.SMTP:
-    """A password needs TLS and a trusted certificate. Without one, STARTTLS is used as far as the server can."""
+    """Connect to the server, with encryption where possible.
+
+    A password is sent only over TLS with a trusted certificate. Without a password, STARTTLS is tried if the server
+    offers it, and if it fails the connection is made again unencrypted.
+    """
     connection = _connect(server, timeout_s)
     try:
         connection.ehlo_or_helo_if_needed()
         if server.scheme != "smtps" and (has_password or connection.has_extn("starttls")):
-            connection.starttls(context=ssl.create_default_context() if has_password else _any_certificate())
+            connection.starttls(context=ssl.create_default_context() if has_password else _unverified_context())
     except OSError as error:
         connection.close()
         # After a time-out the notice is sent again, so it must not go now as well.
@@ -98,8 +112,11 @@ def _connect_encrypted(server: SplitResult, has_password: bool, timeout_s: float
     return connection
 
 
-def _any_certificate() -> ssl.SSLContext:
-    """An in-house relay often signs its own certificate, and encryption is still better than none."""
+def _unverified_context() -> ssl.SSLContext:
+    """Return a TLS context that accepts any certificate.
+
+    An in-house relay often signs its own certificate, and unverified encryption is still better than none.
+    """
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname = False
     context.verify_mode = ssl.CERT_NONE
@@ -107,7 +124,8 @@ def _any_certificate() -> ssl.SSLContext:
 
 
 def _connect(server: SplitResult, timeout_s: float) -> smtplib.SMTP:
-    host, name = str(server.hostname), machine_name()
+    host = str(server.hostname)
+    name = machine_name()
     if server.scheme == "smtps":
         tls = ssl.create_default_context()
         connection: smtplib.SMTP = smtplib.SMTP_SSL(host, server.port or 465, name, timeout=timeout_s, context=tls)
@@ -115,12 +133,12 @@ def _connect(server: SplitResult, timeout_s: float) -> smtplib.SMTP:
         connection = smtplib.SMTP(host, server.port or 25, name, timeout_s)
     # Strict servers refuse a greeting that is neither a full name nor an address in brackets.
     if connection.sock and ("." not in name or name.startswith("localhost") or name.endswith(".arpa")):
-        own_address = connection.sock.getsockname()[0]
-        connection.local_hostname = f"[IPv6:{own_address}]" if ":" in own_address else f"[{own_address}]"
+        local_address = connection.sock.getsockname()[0]
+        connection.local_hostname = f"[IPv6:{local_address}]" if ":" in local_address else f"[{local_address}]"
     return connection
 
 
 @cache
 def machine_name() -> str:
-    """Looked up once, since a name server may be slow."""
+    """Return this machine's full name. It is looked up only once, because a name server may be slow."""
     return socket.getfqdn()

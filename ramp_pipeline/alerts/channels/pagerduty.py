@@ -1,4 +1,4 @@
-"""PagerDuty's Events API. An episode or an alarm is one incident, which its later notices update and resolve."""
+"""Send notices to PagerDuty's Events API."""
 
 from ramp_pipeline.alerts.channels.posting import LINK_TEXT, address, cut, post, priority_of, secret
 from ramp_pipeline.alerts.outbox import Waiting
@@ -13,13 +13,18 @@ _BUSY_S = 30
 
 
 def send(notice: Waiting, channel: Channel, timeout_s: float) -> None:
+    """Trigger, acknowledge or resolve an incident. All notices about one episode or alarm go to the same incident."""
     content = notice.content
-    payload = {"summary": cut(content["text"], 1024), "source": content["project"]}
+    payload = {
+        "summary": cut(content["text"], 1024),
+        "source": content["project"],
+        "severity": _SEVERITIES[priority_of(content)],
+    }
     event: dict[str, object] = {
         "routing_key": secret(channel.secret_env),
         "event_action": _ACTIONS.get(content["action"], "trigger"),
         "dedup_key": fingerprint(content["project"], subject_of(content)),
-        "payload": payload | {"severity": _SEVERITIES[priority_of(content)]},
+        "payload": payload,
     }
     if url := content.get("url"):
         event["links"] = [{"href": url, "text": LINK_TEXT}]

@@ -1,4 +1,4 @@
-"""What the channels share: their secrets, a title, and one bounded POST."""
+"""Helpers that the channels share: reading secrets, wording titles, and sending a POST with a time limit."""
 
 import json
 from collections.abc import Mapping
@@ -9,10 +9,12 @@ from ramp_pipeline.errors import FetchError, NotDelivered, Refused
 from ramp_pipeline.fetching.client import Client, Limits, read_secret
 
 LINK_TEXT = "Open the ramp page"
-_ITS_OWN_FAULT = (400, 413, 422)
+# These statuses say that the notice itself is unacceptable, so sending it again unchanged would not help.
+_REFUSAL_STATUSES = (400, 413, 422)
 
 
 def secret(variable: str | None) -> str:
+    """Return an environment variable's value, or "" if `variable` is None. Raises NotDelivered if it is not set."""
     try:
         return read_secret(variable) if variable else ""
     except FetchError as error:
@@ -20,34 +22,44 @@ def secret(variable: str | None) -> str:
 
 
 def address(channel: Channel) -> str:
+    """Return a channel's `url`, or else the value of the environment variable that its `url_env` names."""
     return channel.url or secret(channel.url_env)
 
 
 def title(notice: Mapping[str, Any]) -> str:
+    """Return a one-line title for a notice, such as "north: up ramp raised for total"."""
     about = f" for {notice['target']}" if notice["target"] else ""
     subject = f"{notice['details'].get('direction', '')} ramp" if notice["kind"] == "ramp" else notice["kind"]
     return " ".join(f"{notice['project']}: {subject} {notice['action']}{about}".split())
 
 
 def priority_of(notice: Mapping[str, Any]) -> str:
-    """A notice that release 0.2 queued has none."""
+    """Return a notice's priority, or a default if release 0.2 queued it without one."""
     return notice.get("priority") or ("high" if notice["kind"] == "ramp" else "medium")
 
 
 def with_link(text: str, notice: Mapping[str, Any]) -> str:
-    """For a channel of plain text, whose readers make a link of a bare address."""
+    """Return `text` with the notice's link, if it has one, on a line of its own. This is for plain-text channels."""
     return f"{text}\n{notice['url']}" if notice.get("url") else text
 
 
 def cut(text: str, max_bytes: int) -> str:
+    """Return `text`, shortened with an ellipsis if it takes more than `max_bytes` bytes in UTF-8."""
     encoded = text.encode()
-    return text if len(encoded) <= max_bytes else encoded[: max_bytes - 3].decode(errors="ignore") + "…"
+    if len(encoded) <= max_bytes:
+        return text
+    ellipsis = "…"
+    return encoded[: max_bytes - len(ellipsis.encode())].decode(errors="ignore") + ellipsis
 
 
 def post(
     url: str, body: Any, timeout_s: float, headers: Mapping[str, str] | None = None, busy_s: float | None = None
 ) -> None:
-    """Only a 2xx answer counts. A `body` that is text goes as it is. `busy_s` stands in for a `Retry-After`."""
+    """POST `body` once, as JSON. A string is taken to be JSON already. Redirects are not followed.
+
+    Any status but 2xx raises NotDelivered, or its subclass Refused if the notice itself is unacceptable. `busy_s` is
+    the number of seconds to wait after a 429 that has no `Retry-After` header.
+    """
     data = (body if isinstance(body, str) else json.dumps(body)).encode()
     options = {
         "data": data,
@@ -58,10 +70,10 @@ def post(
         reply = Client(Limits(timeout_s)).once(url, **options)
     except TimeoutError:
         raise NotDelivered(f"no answer within {timeout_s:g} s") from None
-    except (OSError, ValueError, FetchError) as error:  # whose own text quotes the address, and its path may be a token
+    except (OSError, ValueError, FetchError) as error:
+        # The error's own text quotes the address, whose path may be a token.
         raise NotDelivered(f"the receiver cannot be reached ({type(error).__name__})") from None
     if reply.status // 100 != 2:
-        kind = Refused if reply.status in _ITS_OWN_FAULT else NotDelivered
-        raise kind(
-            f"the receiver answered {reply.status}", reply.retry_after_s or (busy_s if reply.status == 429 else None)
-        )
+        error_type = Refused if reply.status in _REFUSAL_STATUSES else NotDelivered
+        default_wait_s = busy_s if reply.status == 429 else None
+        raise error_type(f"the receiver answered {reply.status}", reply.retry_after_s or default_wait_s)

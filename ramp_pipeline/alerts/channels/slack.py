@@ -1,4 +1,4 @@
-"""An incoming webhook of Slack's."""
+"""Send notices to a Slack incoming webhook."""
 
 import html
 
@@ -10,9 +10,8 @@ _MAX_BYTES = 7000  # under its 40,000 characters, however much is escaped
 
 
 def send(notice: Waiting, channel: Channel, timeout_s: float) -> None:
-    text = cut(f"{notice.content['project']}: {notice.content['text']}", _MAX_BYTES)
-    post(
-        address(channel),
-        {"text": html.escape(with_link(text, notice.content), quote=False), "mrkdwn": False},
-        timeout_s,
-    )
+    """Post a notice as plain text. It is escaped, so that a farm's name cannot become a link or a mention."""
+    content = notice.content
+    text = cut(f"{content['project']}: {content['text']}", _MAX_BYTES)
+    escaped = html.escape(with_link(text, content), quote=False)
+    post(address(channel), {"text": escaped, "mrkdwn": False}, timeout_s)

@@ -1,4 +1,4 @@
-"""A workflow of Microsoft Teams'."""
+"""Send notices to a Microsoft Teams workflow."""
 
 from ramp_pipeline.alerts.channels.posting import LINK_TEXT, address, cut, post, title
 from ramp_pipeline.alerts.outbox import Waiting
@@ -8,6 +8,7 @@ _MAX_BYTES = 5000  # as JSON, under the 20 KB beyond which a card is dropped uns
 
 
 def send(notice: Waiting, channel: Channel, timeout_s: float) -> None:
+    """Post a notice as an Adaptive Card with a title, the text and, if the notice has a link, a button."""
     runs = [{"text": title(notice.content), "weight": "Bolder"}, {"text": cut(notice.content["text"], _MAX_BYTES)}]
     # Unlike a TextBlock, a TextRun renders no Markdown.
     body = [{"type": "RichTextBlock", "inlines": [{"type": "TextRun", **run}]} for run in runs]

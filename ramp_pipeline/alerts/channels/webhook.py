@@ -1,4 +1,4 @@
-"""A webhook, which gets each notice as JSON."""
+"""Send each notice as JSON to the address in `delivery.webhook`."""
 
 import hashlib
 import hmac
@@ -13,13 +13,14 @@ from ramp_pipeline.errors import NotDelivered
 
 
 def send(notice: Waiting, settings: Delivery, root: Path) -> None:
-    """POST it, signed if there is a secret. Only a 2xx answer within the time-out counts."""
-    address, body, timeout_s = str(settings.webhook), notice.body, settings.timeout.total_seconds()
+    """Post a notice, signed with HMAC-SHA256 if `secret_env` is set. Only a 2xx answer within the time-out counts."""
+    body = notice.body
     headers = {"Idempotency-Key": notice.id}
     if secret_env := settings.secret_env:
-        if not (secret := os.environ.get(secret_env)):
+        secret = os.environ.get(secret_env)
+        if not secret:
             raise NotDelivered(f"the environment variable {secret_env} is not set")
         sent_at = str(int(time.time()))
         digest = hmac.new(os.fsencode(secret), f"{sent_at}.{body}".encode(), hashlib.sha256).hexdigest()
         headers |= {"Ramp-Timestamp": sent_at, "Ramp-Signature": f"sha256={digest}"}
-    post(address, body, timeout_s, headers)
+    post(str(settings.webhook), body, settings.timeout.total_seconds(), headers)
