@@ -16,8 +16,10 @@ def _now(live: Live) -> pd.Timestamp:
 
 
 def _check_feeds(live: Live, kind: Kind) -> dg.AssetCheckResult:
-    root, config = live.project.root, live.project.config
-    return warning(stale_feeds(take_in(root, config), config, kind, _now(live)))
+    """Warn of each feed of this kind that cannot be read, or has had nothing new for too long."""
+    config = live.project.config
+    intake = take_in(live.project.root, config)
+    return warning(stale_feeds(intake, config, kind, _now(live)))
 
 
 @dg.asset_check(asset=forecast)
@@ -35,7 +37,8 @@ def weather_is_fresh(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
 @dg.asset_check(asset=forecast)
 def forecast_is_fresh(live: dg.ResourceParam[Live]) -> dg.AssetCheckResult:
     """A forecast was issued within delivery.stale_after."""
-    if not (issued := read_state(live.project.root).issued):
+    issued = read_state(live.project.root).issued
+    if not issued:
         return warning(["No forecast has been issued yet."])
     is_stale = _now(live) - issued > stale_after(live.project.config)
     return warning([f"The last forecast was issued at {issued:%Y-%m-%d %H:%M} UTC."] if is_stale else [])

@@ -1,9 +1,8 @@
-"""The assets, checks and jobs, put together."""
-
-from functools import cache
+"""The assets, checks and jobs, put together for one project's settings."""
 
 import dagster as dg
 
+from ramp_pipeline.config import Config
 from ramp_pipeline.defs import (
     data_assets,
     data_checks,
@@ -15,26 +14,31 @@ from ramp_pipeline.defs import (
     release_assets,
     resources,
 )
+from ramp_pipeline.defs.versions import code_versions, fetched_sources
+
+NO_PROJECT = Config.model_construct(name="", farms=())
+"""The default settings, which stand in where no project can be opened."""
 
 
-@cache
-def asset_graph() -> dg.Definitions:
+def asset_graph(config: Config = NO_PROJECT) -> dg.Definitions:
+    """Return the assets with their checks and jobs. The settings decide the code versions, and what is fetched."""
+    versions = code_versions(config)
+    never_fetched = {f"fetched_{kind}" for kind, sources in fetched_sources(config).items() if not sources}
+
+    def for_project(spec: dg.AssetSpec) -> dg.AssetSpec:
+        spec = spec.replace_attributes(code_version=versions[spec.key.to_user_string()])
+        true_deps = [dep for dep in spec.deps if dep.asset_key.to_user_string() not in never_fetched]
+        return spec if config is NO_PROJECT else spec.replace_attributes(deps=true_deps)
+
+    assets = [
+        *dg.load_assets_from_modules([fetch_assets, data_assets, model_assets, release_assets]),
+        *live_assets.ASSETS,
+    ]
     return dg.Definitions(
-        assets=[
-            *dg.load_assets_from_modules([fetch_assets, data_assets, model_assets, release_assets]),
-            *live_assets.ASSETS,
-        ],
-        asset_checks=[
-            data_checks.power_is_sound,
-            data_checks.weather_is_sound,
-            data_checks.weather_is_complete,
-            data_checks.outages_are_sound,
-            data_checks.power_is_plausible,
-            *live_assets.CHECKS,
-            *freshness_checks.CHECKS,
-        ],
+        assets=[asset.map_asset_specs(for_project) for asset in assets if isinstance(asset, dg.AssetsDefinition)],
+        asset_checks=dg.load_asset_checks_from_modules([data_checks, live_assets, freshness_checks]),
         jobs=[jobs.fetch, jobs.prepare, jobs.train, jobs.release, jobs.backtests, live_assets.forecast_now],
-        resources={"build": resources.build, **live_assets.RESOURCES},
-        # A process for each step would pay for every import again. Fits fan out inside the steps.
+        resources={"build": resources.build, "live": live_assets.live},
+        # A process for each step would pay for every import again. Fits run in parallel inside the steps.
         executor=dg.in_process_executor,
     )

@@ -13,12 +13,18 @@ from ramp_pipeline.storage.files import atomic, remove
 from ramp_pipeline.storage.locks import lock, try_lock
 from ramp_pipeline.storage.postgres import driver_url, reached
 
-_PRUNED_AT_ONCE = 200  # so that a backlog holds up no sensor
+BEGUN = [
+    dg.DagsterRunStatus.NOT_STARTED,
+    dg.DagsterRunStatus.STARTING,
+    dg.DagsterRunStatus.STARTED,
+    dg.DagsterRunStatus.CANCELING,
+]
+"""The statuses of a run that has left the queue, and has not finished."""
 _BUILD_JOBS = ("prepare", "train", "release", "backtests")
 
 
 def dagster_home(data: Path, services: Services) -> Path:
-    """The instance's folder, with its `dagster.yaml` up to date and its stores created."""
+    """Return the instance's folder, with its `dagster.yaml` up to date and its stores created."""
     with lock(data, "dagster"):
         home = dagster_folder(data)
         if services.dagster:
@@ -27,7 +33,8 @@ def dagster_home(data: Path, services: Services) -> Path:
                 _create_stores(home)
             return home
         creating = data / "locks" / "dagster.creating"
-        if is_new := creating.exists() or not (home / "history").exists():
+        is_new = creating.exists() or not (home / "history").exists()
+        if is_new:
             # Dagster cannot finish a schema whose creation was cut short, so such a store starts again.
             creating.touch()
             for store in ("history", "schedules"):
@@ -44,15 +51,17 @@ def _write_settings(services: Services, home: Path) -> None:
     # Builds wait on the project's own lock. With no limit here, neither they nor a killed run hold up a forecast.
     settings["concurrency"] = {"runs": {"max_concurrent_runs": -1}}
     settings["retention"] = {kind: {"purge_after_days": 14} for kind in ("sensor", "schedule")}
-    if url := services.dagster:
-        settings["storage"] = {"postgres": {"postgres_url": driver_url(url, services.timeout_s)}}
+    if services.dagster:
+        settings["storage"] = {"postgres": {"postgres_url": driver_url(services.dagster, services.timeout_s)}}
     text = json.dumps(settings, indent=2)  # JSON is YAML
-    if not (file := home / "dagster.yaml").exists() or file.read_text() != text:
+    file = home / "dagster.yaml"
+    if not file.exists() or file.read_text() != text:
         with atomic(file) as scratch:
             scratch.write_text(text)
 
 
 def _create_stores(home: Path) -> None:
+    """Query each store once, which makes Dagster create its tables."""
     with dg.DagsterInstance.from_config(str(home)) as instance:
         instance.get_runs_count()
         instance.get_dynamic_partitions("months")
@@ -60,45 +69,25 @@ def _create_stores(home: Path) -> None:
 
 
 def open_instance(data: Path, services: Services) -> dg.DagsterInstance:
+    """Open the project's instance, creating it if need be, and fail the runs of any command that was killed."""
     instance = dg.DagsterInstance.from_config(str(dagster_home(data, services)))
     fail_killed_runs(instance, data)
     return instance
 
 
-def fail_killed_runs(instance: dg.DagsterInstance, data: Path, patience: timedelta | None = None) -> list[str]:
-    """A run whose process was killed would stay open for ever. Returns those runs' jobs.
+def fail_killed_runs(instance: dg.DagsterInstance, data: Path, patience: timedelta | None = None) -> None:
+    """Mark as failed the runs whose process was killed, which would otherwise stay open for ever.
 
-    While no build holds the lock, a command's build is dead. So is any run that was last heard of `patience` ago.
+    Nothing is done while a build holds the project's lock. Otherwise a build that a command began is certainly dead,
+    since it would hold that lock. Any other run counts as dead once it has not been updated for `patience`.
     """
-    status = dg.DagsterRunStatus
-    unfinished, failed = (
-        dg.RunsFilter(statuses=[status.NOT_STARTED, status.STARTING, status.STARTED, status.CANCELING]),
-        [],
-    )
     with try_lock(data, "build") as no_other_build:
-        for record in instance.get_run_records(unfinished) if no_other_build else ():
-            run, age = record.dagster_run, datetime.now(UTC) - record.update_timestamp
-            if (run.job_name in _BUILD_JOBS and run.remote_job_origin is None) or (
-                patience is not None and age >= patience
-            ):
+        if not no_other_build:
+            return
+        for record in instance.get_run_records(dg.RunsFilter(statuses=BEGUN)):
+            run = record.dagster_run
+            # Only a run that Dagster launched itself says where its code is to be loaded from.
+            is_commands_build = run.job_name in _BUILD_JOBS and run.job_code_origin is None
+            is_silent = patience is not None and datetime.now(UTC) - record.update_timestamp >= patience
+            if is_commands_build or is_silent:
                 instance.report_run_failed(run, "The process of this run was killed.")
-                failed.append(run.job_name)
-    return failed
-
-
-def prune_runs(instance: dg.DagsterInstance, data: Path, before: datetime) -> None:
-    """Delete old runs with their logs, but not the last of each job and range, by which the UI shows what is built."""
-    seen, left = set(), _PRUNED_AT_ONCE
-    for record in instance.get_run_records():
-        run = record.dagster_run
-        key = run.job_name, *sorted(tag for tag in run.tags.items() if "partition" in tag[0])
-        if left and key in seen and run.is_finished and record.create_timestamp < before:
-            instance.delete_run(run.run_id)
-            left -= 1
-            for path in (
-                data / "dagster/storage" / run.run_id,
-                *(data / "dagster/history/runs").glob(f"{run.run_id}.db*"),
-            ):
-                remove(path)
-        if run.is_success:
-            seen.add(key)

@@ -21,7 +21,7 @@ NIGHTLY = "nightly_retraining"
 @dg.op
 def launch_main_job(context: dg.OpExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """One Dagster run cannot hold assets by month and by target, so this launches a run for each."""
-    run_nightly(DagsterRunner(build, context.instance))
+    run_nightly(DagsterRunner(build, context.instance, context.run))
 
 
 @dg.job
@@ -31,20 +31,21 @@ def retrain() -> None:
 
 
 def _is_on_time(context: dg.ScheduleEvaluationContext) -> bool:
-    """Dagster catches up on a late tick in silence. That night is left to the sensor `missed_night`, which says so."""
+    """Return whether a tick is on time. A late night is left to the sensor `missed_night`, which also announces it."""
     return pd.Timestamp.now("UTC") - context.scheduled_execution_time < MISSED_AFTER / 2
 
 
 def make_schedules(config: Config, running: bool) -> list[dg.ScheduleDefinition]:
+    """Return the three schedules. `running` says whether they are on by default, as they are under `ramp ui`."""
     status = dg.DefaultScheduleStatus.RUNNING if running else dg.DefaultScheduleStatus.STOPPED
     hour, minute = map(int, config.schedule.retrain_at.split(":"))
-    step = config.step // MINUTE
-    minutes = range(config.schedule.forecast_after // MINUTE % step, 60, step)
+    step_minutes = config.step // MINUTE
+    first_minute = config.schedule.forecast_after // MINUTE % step_minutes
+    forecast_minutes = ",".join(map(str, range(first_minute, 60, step_minutes)))
 
     def at_the_step(context: dg.ScheduleEvaluationContext) -> dict[str, str]:
-        return {
-            UNTIL_TAG: pd.Timestamp(context.scheduled_execution_time).tz_convert("UTC").floor(config.step).isoformat()
-        }
+        issue_time = pd.Timestamp(context.scheduled_execution_time).tz_convert("UTC").floor(config.step)
+        return {UNTIL_TAG: issue_time.isoformat()}
 
     return [
         dg.ScheduleDefinition(
@@ -58,7 +59,7 @@ def make_schedules(config: Config, running: bool) -> list[dg.ScheduleDefinition]
         dg.ScheduleDefinition(
             "forecast_every_step",
             job=forecast_now,
-            cron_schedule=f"{','.join(map(str, minutes))} * * * *",
+            cron_schedule=f"{forecast_minutes} * * * *",
             tags_fn=at_the_step,  # off by default, since `ramp ui` forecasts in a process that stays warm
         ),
         dg.ScheduleDefinition("check_freshness", job=freshness, cron_schedule="14,44 * * * *", default_status=status),

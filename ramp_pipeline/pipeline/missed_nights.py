@@ -17,20 +17,27 @@ MISSED_AFTER = timedelta(minutes=10)
 
 
 def record_path(data: Path) -> Path:
+    """Return the file that holds the last night's `time`, and whether it `has_ended`."""
     return data / "last_night.json"
 
 
 def record_night(data: Path, time: pd.Timestamp, has_ended: bool) -> None:
-    """A night that fails has ended too: it has been announced, and would fail again."""
+    """Record that a nightly retraining began at `time`, and whether it has ended.
+
+    One that fails counts as ended, because it has been announced, and would only fail again.
+    """
     write_json(record_path(data), {"time": time.isoformat(), "has_ended": has_ended})
 
 
 def last_due(config: Config, now: pd.Timestamp) -> pd.Timestamp:
-    """The latest `retrain_at` up to `now`. Of a time that the clocks repeat, the second counts, as in Dagster."""
+    """Return the latest time up to `now` at which a retraining was due, in UTC.
+
+    Where a clock change repeats `retrain_at`, the second counts, as it does in Dagster.
+    """
     hour, minute = map(int, config.schedule.retrain_at.split(":"))
     today = now.tz_convert(config.timezone).tz_localize(None).normalize() + timedelta(hours=hour, minutes=minute)
-    days = (today - timedelta(days=back) for back in range(3))
-    times = (day.tz_localize(config.timezone, ambiguous=False, nonexistent="shift_forward") for day in days)
+    local_times = (today - timedelta(days=days_back) for days_back in range(3))
+    times = (time.tz_localize(config.timezone, ambiguous=False, nonexistent="shift_forward") for time in local_times)
     return next(time for time in times if time <= now).tz_convert("UTC")
 
 
@@ -42,7 +49,8 @@ def announce_missed_night(project: Project, now: pd.Timestamp) -> pd.Timestamp |
     with try_lock(project.data, "build") as is_idle:
         if not is_idle:
             return None
-        if not (record := read_json(record_path(project.data))):
+        record = read_json(record_path(project.data))
+        if not record:
             record_night(project.data, now, has_ended=True)
             return None
     due = last_due(project.config, now)

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from ramp_pipeline.service.dagster_servers import LOCATION
 from ramp_pipeline.service.plan import LOOPBACK, ChildPlan, python_module
+from ramp_pipeline.storage.dagster_folder import LOCATION
 
 RUNNING_DAGSTER, SERVING_MLFLOW = "running Dagster", "serving MLflow's UI"
 _NO_RETRAINING = "Forecasts go on, but the nightly retraining or Dagster's UI may not."
@@ -38,7 +38,7 @@ def dagster_children(port: int, scratch: Path) -> list[ChildPlan]:
     starter, notice = "ramp_pipeline.service.dagster_servers", (RUNNING_DAGSTER, _NO_RETRAINING)
     ui = python_module("dagster_webserver", "--host", LOOPBACK, "--port", port, "--workspace", workspace)
     return [
-        ChildPlan("code_server", python_module(starter, "code", socket), *notice),
+        ChildPlan("code_server", python_module(starter, "code", LOCATION, socket, port), *notice),
         ChildPlan("daemon", python_module(starter, "daemon", workspace), *notice, after="code_server"),
         ChildPlan("dagster", ui, *notice, f"{url}/server_info", f"Dagster: {url}", after="code_server"),
     ]

@@ -66,6 +66,7 @@ def plan_service(project: Project, port: int, ui: UiPorts | None = None) -> Plan
             "DAGSTER_HOME": str(dagster_folder(project.data)),
             UNATTENDED_VARIABLE: "1",
             "RAMP_MLFLOW_PORT": str(ui.mlflow),
+            "RAMP_CONSOLE_PORT": str(port),
         }
     subjects = {child.subject for child in planned}
     # Nothing else would ever end the alarm of a server that no longer runs.

@@ -5,10 +5,17 @@ from pathlib import Path
 
 from ramp_pipeline.storage.files import fingerprint
 
+LOCATION = "ramp_pipeline.definitions"
+"""The module that Dagster loads, and the name of its code location under `ramp ui`."""
+
 
 def dagster_folder(data: Path) -> Path:
-    """Dagster puts its folder into URLs unquoted, so one with `%` or `?` in its path is reached through a link."""
-    (folder := data / "dagster").mkdir(exist_ok=True)
+    """Return the folder of the project's Dagster instance, and create it if need be.
+
+    Dagster puts this path into URLs unquoted. So if it holds `%` or `?`, a link in the user's cache is returned.
+    """
+    folder = data / "dagster"
+    folder.mkdir(exist_ok=True)
     if not {"%", "?"} & set(str(folder)):
         return folder
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")

@@ -9,12 +9,15 @@ from pathlib import Path
 from ramp_pipeline.storage.files import read_json, write_json
 
 _WRITING_SHARE = 0.02
+"""The share of a build's time that may go to rewriting the ledger."""
 
 
 @dataclass(frozen=True)
 class Entry:
+    """What one partition was built from, and what came of it. The fields' names are stored."""
+
     key: str
-    """The fingerprint of the inputs and settings."""
+    """The fingerprint of the inputs, the settings and the code. An empty one matches nothing, and so is stale."""
     fingerprint: str = ""
     """The fingerprint of the result."""
     metrics: dict[str, float] = field(default_factory=dict)
@@ -32,30 +35,37 @@ class Ledger:
 
     path: Path
     stores: str = ""
+    """The fingerprint of the servers that the project uses now."""
 
     def read(self) -> dict[str, Entry]:
-        """What was built into other stores has no key, and so is stale."""
+        """Return each partition's entry. One that was built into other servers loses its key, and so is stale."""
+        entries = {partition: Entry(**saved) for partition, saved in read_json(self.path).items()}
         return {
             partition: entry if entry.stores == self.stores else replace(entry, key="")
-            for partition, entry in ((name, Entry(**saved)) for name, saved in read_json(self.path).items())
+            for partition, entry in entries.items()
         }
 
     def record(self, entries: Mapping[str, Entry]) -> None:
+        """Add or replace the entries of these partitions."""
         self._write(self.read() | {name: replace(entry, stores=self.stores) for name, entry in entries.items()})
 
     @contextmanager
     def recording(self) -> Iterator[Callable[[str, Entry], None]]:
-        """Record entries as they come, but spend little of the time on it, however long the ledger grows."""
+        """Yield a function that records one partition's entry.
+
+        Each write replaces the whole file, so entries are gathered for a while, and the rest are written on exit.
+        """
         waiting: dict[str, Entry] = {}
-        due = 0.0
+        next_write = 0.0
 
         def record(partition: str, entry: Entry) -> None:
-            nonlocal due
+            nonlocal next_write
             waiting[partition] = entry
-            if (began := time.monotonic()) >= due:
+            began = time.monotonic()
+            if began >= next_write:
                 self.record(waiting)
                 waiting.clear()
-                due = began + (time.monotonic() - began) / _WRITING_SHARE
+                next_write = began + (time.monotonic() - began) / _WRITING_SHARE
 
         try:
             yield record
@@ -63,8 +73,15 @@ class Ledger:
             if waiting:
                 self.record(waiting)
 
+    def mark_stale(self, partitions: Iterable[str]) -> None:
+        """Clear the keys of these partitions, so that they are built again. Until then their files can be read."""
+        entries = self.read()
+        self.record({name: replace(entries[name], key="") for name in partitions if name in entries})
+
     def forget(self, partitions: Iterable[str]) -> None:
-        entries, gone = self.read(), set(partitions)
+        """Remove the entries of these partitions."""
+        entries = self.read()
+        gone = set(partitions)
         if gone & entries.keys():
             self._write({partition: entry for partition, entry in entries.items() if partition not in gone})
 

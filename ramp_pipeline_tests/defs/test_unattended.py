@@ -89,10 +89,20 @@ def test_freshness_is_checked_for_power_weather_and_forecasts(instance, days, fr
     assert found == dict.fromkeys(["power_is_fresh", "weather_is_fresh", "forecast_is_fresh"], fresh)
 
 
+def linked_runs(instance, run):
+    lines = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ENGINE_EVENT)
+    return [value.value for line in lines for value in line.dagster_event.engine_event_data.metadata.values()]
+
+
 def test_the_nightly_job_does_what_the_command_does(trained, instance):
     tags = {"ramp/until": (SPLIT - DAY).isoformat()}
     edit_settings(trained, "", "[training]\nholdout = 0\n")
-    defs.resolve_job_def("retrain").execute_in_process(instance=instance, tags=tags)
-    assert [run.job_name for run in instance.get_runs(limit=2)] == ["release", "train"]
+    night = defs.resolve_job_def("retrain").execute_in_process(instance=instance, tags=tags).dagster_run
+    launched = instance.get_runs(limit=2)
+    assert [run.job_name for run in launched] == ["release", "train"]
+    for run in launched:
+        assert (run.tags["ramp/launched_by"], night.tags[f"ramp/{run.job_name}_run"]) == (night.run_id, run.run_id)
+        assert night.run_id in linked_runs(instance, run) and run.run_id in linked_runs(instance, night)
+        assert run.remote_job_origin.location_name == "ramp_pipeline.definitions"  # which re-execution needs
     event = instance.get_latest_materialization_event(dg.AssetKey("registered_model"))
     assert event.asset_materialization.metadata["version"].value == 2

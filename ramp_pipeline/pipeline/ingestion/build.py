@@ -24,8 +24,9 @@ class Build:
 
     project: Project
     until: pd.Timestamp | None = None
+    """The time at which the clock stands. With None, it is now."""
     memo: dict[str, Any] = field(default_factory=dict)
-    """What several assets read, such as the training set."""
+    """A cache for what several assets read, such as the training set."""
 
     @property
     def config(self) -> Config:
@@ -33,10 +34,12 @@ class Build:
 
     @cached_property
     def clock(self) -> pd.Timestamp:
+        """The time of this build, rounded down to a whole step. Later data is not used."""
         return (self.until or pd.Timestamp.now("UTC")).floor(self.config.step)
 
     @cached_property
     def intake(self) -> Intake:
+        """The user's files, parsed once for the whole build. A file that cannot be read raises its error."""
         intake = take_in(self.project.root, self.config)
         for fault in intake.faults.values():
             raise fault
@@ -47,7 +50,7 @@ class Build:
         return Tracker(self.project.data, self.config)
 
     def months(self, kind: Kind) -> list[str]:
-        """The months with data up to the clock, less those that the user has excluded."""
+        """Return the months with data up to the clock, less those that the user has excluded."""
         now = pd.DatetimeIndex([self.clock])
         last = (month_of(now) if kind == "weather" else month_of_interval(now))[0]
         skipped = self.config.validation.skip_months
@@ -62,6 +65,7 @@ class Build:
 
 @contextmanager
 def open_build(project: Project, until: pd.Timestamp | None = None) -> Iterator[Build]:
+    """Wait for the project's build lock, clear away what a killed build left behind, and yield a `Build`."""
     with lock(project.data, "build"):
         drop_unused(project.data)
         for folder in ("tables", "models", "intake", "ledger"):

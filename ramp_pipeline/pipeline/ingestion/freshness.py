@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -17,28 +16,40 @@ from ramp_pipeline.storage.project import CONFIG_FILE
 
 @dataclass(frozen=True)
 class FilesState:
+    """The state of the user's files and `ramp.toml`, taken together."""
+
     stamp: str
     """Changes whenever a file or the settings do."""
-    resting_s: float
+    unchanged_for_s: float
+    """The seconds since any of them last changed."""
 
 
 def look_at_files(root: Path, config: Config) -> FilesState:
+    """Return the state of the files from their sizes and times, without reading them."""
     paths = {root / CONFIG_FILE, *watched_files(root, config)}
     stamp = fingerprint([file_stamp(path, path) for path in sorted(paths)])
     return FilesState(stamp, time.time() - max(path.stat().st_ctime for path in paths))
 
 
 def stretches(months: list[str]) -> list[tuple[str, str]]:
-    """The first and last of each unbroken stretch of these sorted months."""
-    runs = [[month for _, month in run] for _, run in groupby(enumerate(months), lambda at: shift_month(at[1], -at[0]))]
-    return [(run[0], run[-1]) for run in runs]
+    """Return the first and last month of each unbroken stretch in these sorted months."""
+    bounds: list[tuple[str, str]] = []
+    for month in months:
+        if bounds and month == shift_month(bounds[-1][1], 1):
+            bounds[-1] = (bounds[-1][0], month)
+        else:
+            bounds.append((month, month))
+    return bounds
 
 
 def stale_feeds(intake: Intake, config: Config, kind: Kind, now: pd.Timestamp) -> list[str]:
-    """A sentence for each feed that cannot be read, or whose last measurement or run is too old."""
-    schedule, retired = config.schedule, {farm.name for farm in config.farms if farm.retired and farm.retired < now}
-    limit, problems = schedule.max_power_age if kind == "power" else schedule.max_weather_age, []
-    for feed in (feed for feed in intake.feeds(kind) if feed.farm not in retired):
+    """Return a sentence for each feed that cannot be read, or whose last measurement or run is too old."""
+    retired = {farm.name for farm in config.farms if farm.retired and farm.retired < now}
+    limit = config.schedule.max_power_age if kind == "power" else config.schedule.max_weather_age
+    problems = []
+    for feed in intake.feeds(kind):
+        if feed.farm in retired:
+            continue
         if feed in intake.faults:
             problems.append(str(intake.faults[feed]))
         elif (last := intake.last_of(feed)) and now - last > limit:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
 from functools import cache, partial
+from typing import Any
 
 import pandas as pd
 
@@ -37,22 +38,33 @@ def verify(project: Project) -> int:
     The clock is the latest issue time, so that a replay sees nothing from its future.
     """
     with lock(project.data, "verify"):
-        if not (issued := read_state(project.root).issued):
+        issued = read_state(project.root).issued
+        if not issued:
             return 0
         now = pd.Timestamp(issued).tz_convert("UTC")
-        forecasts, scores = (_by_month(project.tables.sizes(table)) for table in (FORECAST, LIVE_SCORES))
+        forecast_files = _by_month(project.tables.sizes(FORECAST))
+        score_files = _by_month(project.tables.sizes(LIVE_SCORES))
         code = code_fingerprint(LIVE_SCORES)
-        written = sum(
-            _verify_month(project, month, sizes, scores[month], now, code) for month, sizes in forecasts.items()
-        )
+        written = 0
+        for month, files in forecast_files.items():
+            written += _verify_month(project, month, files, score_files[month], now, code)
         last_day = (now - project.config.horizon - _DAY).floor("D")
         recent = read_live_scores(project.tables, [TOTAL], last_day - (RECENT_DAYS + USUAL_DAYS - 1) * _DAY)
         judge_skill(project.root, project.config, recent, last_day, now)
     return written
 
 
+def scoring_settings(config: Config) -> dict[str, Any]:
+    """Return the settings that shape the measurements against which forecasts are scored."""
+    return config.model_dump(mode="json", include={"cleaning", "min_coverage", "farms"})
+
+
 def read_live_scores(tables: Tables, targets: Iterable[str], since: pd.Timestamp | None = None) -> pd.DataFrame:
-    """Tallies and scores by day of issue, version, rule, lead and direction. `tallies.summarise` pools them."""
+    """Return these targets' live tallies and scores, for the days of issue from `since` on, or for all.
+
+    There is a row for each forecaster, target, day, model version, rule, lead and direction. `tallies.summarise` pools
+    such rows.
+    """
     names = [
         name
         for target in targets
@@ -65,68 +77,97 @@ def read_live_scores(tables: Tables, targets: Iterable[str], since: pd.Timestamp
 
 
 def _by_month(sizes: Mapping[str, int]) -> dict[str, dict[str, int]]:
+    """Group the sizes of files by the month in their names."""
     months: dict[str, dict[str, int]] = defaultdict(dict)
     for name, size in sizes.items():
         months[partition_of(name)[1]][name] = size
     return months
 
 
+def _by_target_and_day(sizes: Mapping[str, int], targets: set[str]) -> dict[tuple[str, str], dict[str, int]]:
+    """Group the sizes of these targets' files by target and day of issue."""
+    days: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for name, size in sizes.items():
+        target = partition_of(name)[0]
+        if target in targets:
+            days[target, day_of(name)][name] = size
+    return days
+
+
 def _verify_month(
-    project: Project, month: str, forecasts: dict[str, int], scores: dict[str, int], now: pd.Timestamp, code: str
+    project: Project,
+    month: str,
+    forecast_files: dict[str, int],
+    score_files: dict[str, int],
+    now: pd.Timestamp,
+    code: str,
 ) -> int:
-    config, (first, last) = project.config, month_bounds(month)
-    end, around = min(now, last + MAX_HORIZON), [shift_month(month, by) for by in (-1, 0, 1)]
-    path = project.data / "ledger" / LIVE_SCORES / f"{month}.json"
-    ledger, settings = read_json(path), config.model_dump(mode="json", include={"cleaning", "min_coverage", "farms"})
+    """Score the days of one month that have changed, and return the number of files written.
+
+    Both dictionaries give the bytes in each file by its name. The month's ledger has one key for the whole month, so
+    that an unchanged month costs little, and one for each target and day.
+    """
+    config = project.config
+    month_start, month_end = month_bounds(month)
+    end = min(now, month_end + MAX_HORIZON)
+    nearby_months = [shift_month(month, offset) for offset in (-1, 0, 1)]
+    ledger_path = project.data / "ledger" / LIVE_SCORES / f"{month}.json"
+    ledger = read_json(ledger_path)
     with lock(project.data, "intake"):
-        intake = take_in(project.root, project.config)
-        inputs = [intake.month_key("power", each) for each in around], intake.outages_key()
-        key = fingerprint(forecasts, settings, end, inputs, code)
-        if end <= first or (ledger.get("key"), ledger.get("sizes")) == (key, scores):
+        intake = take_in(project.root, config)
+        inputs = [intake.month_key("power", nearby) for nearby in nearby_months], intake.outages_key()
+        month_key = fingerprint(forecast_files, scoring_settings(config), end, inputs, code)
+        is_unchanged = ledger.get("key") == month_key and ledger.get("sizes") == score_files
+        if end <= month_start or is_unchanged:
             return 0
-        raw = intake.raw(around, [])
+        raw = intake.raw(nearby_months, [])
 
     @cache
-    def history(step: timedelta) -> History:
-        return clean_history(config.model_copy(update={"step": step}), raw, first - MAX_WINDOW, end)
+    def history_at(step: timedelta) -> History:
+        return clean_history(config.model_copy(update={"step": step}), raw, month_start - MAX_WINDOW, end)
 
-    days: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
-    targets, terms_of = set(config.targets), cache(partial(issued_under, project.root, config))
-    for name, size in forecasts.items():
-        if (target := partition_of(name)[0]) in targets:
-            days[target, day_of(name)][name] = size
-    keys, written, measured = ledger.get("days", {}), 0, history(config.step).measured
-    for (target, day), files in days.items():
-        name, start = part_name(LIVE_SCORES, target, month, day), pd.Timestamp(day, tz="UTC")
-        truth = measured[target].loc[start - MAX_WINDOW : start + _DAY + config.horizon].dropna()
+    config_of_version = cache(partial(issued_under, project.root, config))
+    measured = history_at(config.step).measured
+    day_keys = ledger.get("days", {})
+    written = 0
+    for (target, day), files in _by_target_and_day(forecast_files, set(config.targets)).items():
+        name = part_name(LIVE_SCORES, target, month, day)
+        day_start = pd.Timestamp(day, tz="UTC")
+        truth = measured[target].loc[day_start - MAX_WINDOW : day_start + _DAY + config.horizon].dropna()
         # Releases up to 0.2 keyed a day by its inputs alone. Their scores stand until those inputs change.
         inputs_key = fingerprint(files, truth.reset_index())
         day_key = fingerprint(inputs_key, code)
-        if keys.get(name) in (day_key, inputs_key) and scores.get(name) == ledger["sizes"].get(name):
+        if day_keys.get(name) in (day_key, inputs_key) and score_files.get(name) == ledger["sizes"].get(name):
             continue
-        parts = [
-            score_issued(terms, rows, history(terms.step), target).assign(day=start, model_version=version)
-            for version, terms, rows in _first_issues(project.tables, files, end, terms_of)
-        ]
-        if parts:
-            sums = pd.concat(parts).groupby(_KEYS, as_index=False, sort=False).sum()
-            scores[name], written = project.tables.write(name, sums), written + 1
-        keys[name] = day_key
-    write_json(path, {"key": key, "sizes": scores, "days": keys})
+        tallies = []
+        for version, made_under, rows in _first_issues(project.tables, files, end, config_of_version):
+            scored = score_issued(made_under, rows, history_at(made_under.step), target)
+            tallies.append(scored.assign(day=day_start, model_version=version))
+        if tallies:
+            sums = pd.concat(tallies).groupby(_KEYS, as_index=False, sort=False).sum()
+            score_files[name] = project.tables.write(name, sums)
+            written += 1
+        day_keys[name] = day_key
+    write_json(ledger_path, {"key": month_key, "sizes": score_files, "days": day_keys})
     return written
 
 
 def _first_issues(
-    tables: Tables, files: Iterable[str], end: pd.Timestamp, terms_of: Callable[[str], Config]
+    tables: Tables, files: Iterable[str], end: pd.Timestamp, config_of_version: Callable[[str], Config]
 ) -> Iterable[tuple[str, Config, pd.DataFrame]]:
-    """Each version's rows, as they first went out: a later revision may have seen more."""
-    if not (parts := [rows for rows in read_parts(tables, files).values() if rows is not None]):
+    """Yield each model version in these files, with its settings and the rows that it issued before `end`.
+
+    The rows are those that first went out, because a later revision may have seen more. A version is left out if its
+    rows do not have the leads and the rules of its settings.
+    """
+    parts = [rows for rows in read_parts(tables, files).values() if rows is not None]
+    if not parts:
         return
     table = pd.concat(parts).sort_values("revision", kind="stable")
     table = table[table["issue_time"] < end].drop_duplicates(["model_version", "issue_time", "valid_time"])
     for version, rows in table.groupby("model_version"):
-        terms = terms_of(str(version))
-        columns = [ramp_column(rule, "up", "alert") for rule in terms.rules]
-        fits = len(rows) == terms.n_leads * rows["issue_time"].nunique()
-        if fits and rows.reindex(columns=columns).notna().all(axis=None):
-            yield str(version), terms, rows
+        made_under = config_of_version(str(version))
+        alert_columns = [ramp_column(rule, "up", "alert") for rule in made_under.rules]
+        has_every_lead = len(rows) == made_under.n_leads * rows["issue_time"].nunique()
+        if has_every_lead and rows.reindex(columns=alert_columns).notna().all(axis=None):
+            yield str(version), made_under, rows
