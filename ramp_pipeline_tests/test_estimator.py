@@ -234,6 +234,10 @@ def test_power_in_the_wrong_unit_fails_validation_as_in_a_project():
         ({"regressor": LogisticRegression()}, "LogisticRegression is not a regressor"),
         ({"regressor": ExtraTreesRegressor(), "settings": {"method": "xu"}}, "'xu' takes no regressor"),
         ({"settings": {"step": "1h"}}, "`step` is an argument"),
+        (
+            {"settings": {"validation": {"expectations": [{"table": "raw_power", "expectation": "expect_a"}]}}},
+            "RampForecaster has none",
+        ),
         ({"settings": {"methods": {"scenarios": {"regressor": "a.B"}}}}, "`regressor` is an argument"),
         ({"settings": {"farms": {"farm3": {}}}}, "unknown farm, 'farm3'"),
     ],

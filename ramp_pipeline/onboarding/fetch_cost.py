@@ -1,4 +1,4 @@
-"""What the first fetch of a drafted project's weather will cost."""
+"""Estimate how many requests, and how long, the first fetch of a drafted project's weather will take."""
 
 import math
 from collections import Counter, defaultdict
@@ -15,20 +15,24 @@ from ramp_pipeline.fetching.weather_runs import SERVICES, first_needed
 def describe_first_fetch(
     sources: Sequence[tuple[WeatherSource, pd.Timestamp]], horizon: timedelta, now: pd.Timestamp
 ) -> str:
-    """The requests and the minutes. Each source comes with the time of its farm's first measurement."""
-    by_request = defaultdict(list)
+    """Return a few sentences for the user that give the number of requests and the minutes that they will take.
+
+    `sources` pairs each weather source with the time of its farm's first measurement, which is how far back to fetch.
+    """
+    sources_by_request = defaultdict(list)
     for source, first_measurement in sources:
-        by_request[WeatherRequest.of(source, horizon)].append((source, first_measurement.floor("D")))
+        sources_by_request[WeatherRequest.of(source, horizon)].append((source, first_measurement.floor("D")))
 
-    requests: Counter[str] = Counter()
-    for request, own in by_request.items():
-        wanted = {cell: list(request.due(first, now)[::-1]) for cell, first in first_needed(request, own).items()}
-        requests[request.provider_name] += SERVICES[request.provider_name].count_requests(request, wanted)
+    counts: Counter[str] = Counter()
+    for request, its_sources in sources_by_request.items():
+        first_by_cell = first_needed(request, its_sources)
+        runs_by_cell = {cell: list(request.due(first, now)[::-1]) for cell, first in first_by_cell.items()}
+        counts[request.provider_name] += SERVICES[request.provider_name].count_requests(request, runs_by_cell)
 
-    seconds = sum(count * SERVICES[name].assumed_request_s for name, count in requests.items())
-    shares = ", ".join(f"{name} {count:,}" for name, count in requests.items())
+    seconds = sum(count * SERVICES[name].assumed_request_s for name, count in counts.items())
+    by_provider = ", ".join(f"{name} {count:,}" for name, count in counts.items())
     return (
-        f"The first fetch will make {requests.total():,} request(s) for weather ({shares}). "
+        f"The first fetch will make {counts.total():,} request(s) for weather ({by_provider}). "
         f"That is about {math.ceil(seconds / 60):,} minute(s), if a request takes "
-        f"{seconds / max(requests.total(), 1):.0f} s. It can be stopped, and resumes where it was."
+        f"{seconds / max(counts.total(), 1):.0f} s. It can be stopped, and resumes where it was."
     )

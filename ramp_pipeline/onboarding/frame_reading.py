@@ -25,22 +25,23 @@ from ramp_pipeline.readers.weather import read_weather
 from ramp_pipeline.storage.project import CONFIG_FILE
 
 log = logging.getLogger(__name__)
-_COLUMNS = {"power": ["time", "power_mw"], "weather": RUN_KEYS, "outages": ["start", "end"]}
+_REQUIRED_COLUMNS = {"power": ["time", "power_mw"], "weather": RUN_KEYS, "outages": ["start", "end"]}
 Tables = Mapping[str, Mapping[str, pd.DataFrame]]
-"""By kind, which is `power`, `weather` or `outages`, and then by farm."""
+"""A caller's rows, first by kind (`power`, `weather` or `outages`) and then by farm."""
 
 
 @dataclass(frozen=True)
 class FeedFrame:
-    """One farm's power, outages or weather source."""
+    """The rows that a caller gave for one feed: a farm's power, its outages, or one of its weather sources."""
 
     kind: str
     farm: Farm
     rows: pd.DataFrame
-    """As its reader gives them."""
+    """The rows after reading, as they would come from a file."""
     folder: str
+    """Where a project keeps this feed's files, relative to its root."""
     content: bytes
-    """The Parquet file that a project keeps in `folder`."""
+    """The rows as a Parquet file, for a project to keep in `folder`."""
     source: str = ""
     """The name of a weather source."""
 
@@ -48,16 +49,18 @@ class FeedFrame:
 def split_tables(
     farms: list[str], power: pd.DataFrame | None, weather: pd.DataFrame | None, outages: pd.DataFrame | None
 ) -> Tables:
+    """Check that each table has its columns and names only these farms, and split it by farm."""
     given = {"power": power, "weather": weather, "outages": outages}
     return {kind: _by_farm(kind, table, farms) for kind, table in given.items()}
 
 
 def weather_folder(farm: str, source: str | None) -> str:
+    """Return the folder, relative to the project, that keeps the DataFrames of one weather source."""
     return frames_folder(farm, f"weather_{source}" if source else "weather")
 
 
 def split_sources(farm: str, runs: pd.DataFrame) -> dict[str | None, pd.DataFrame]:
-    """A farm's weather by its `source` column, or under None if that names none."""
+    """Split a farm's weather by its `source` column. If no source is named, all rows are under the key None."""
     if "source" not in runs or runs["source"].isna().all():
         return {None: runs.drop(columns="source", errors="ignore")}
     if runs["source"].isna().any():
@@ -66,28 +69,32 @@ def split_sources(farm: str, runs: pd.DataFrame) -> dict[str | None, pd.DataFram
 
 
 def read_frames(config: Config, tables: Tables) -> list[FeedFrame]:
-    """Every feed that the tables have rows for. A fault in any of them is an error."""
+    """Read every feed for which the tables have rows. A fault in any of them raises an error."""
     if config.timezone != "UTC":
         _require_zones(tables, config.timezone)
     feeds = []
     for farm in config.farms:
-        if (rows := tables["power"].get(farm.name)) is not None:
-            feeds.append(_read_power(config, farm, rows))
-        if (rows := tables["weather"].get(farm.name)) is not None:
+        readings = tables["power"].get(farm.name)
+        if readings is not None:
+            feeds.append(_read_power(config, farm, readings))
+        runs = tables["weather"].get(farm.name)
+        if runs is not None:
             # A source that was set up with no name takes all the rows, and its reader refuses a mixture.
             is_unnamed = any(source.files == weather_folder(farm.name, None) for source in farm.weather)
-            sources = {None: rows} if is_unnamed else split_sources(farm.name, rows)
-            feeds += [_read_weather(farm, name, runs) for name, runs in sources.items()]
-        if (rows := tables["outages"].get(farm.name)) is not None:
-            messages = messages_from_frame(rows, farm, "The outages table")
+            runs_by_source = {None: runs} if is_unnamed else split_sources(farm.name, runs)
+            feeds += [_read_weather(farm, name, rows) for name, rows in runs_by_source.items()]
+        outages = tables["outages"].get(farm.name)
+        if outages is not None:
+            messages = messages_from_frame(outages, farm, "The outages table")
             content = as_file_rows(messages).to_parquet(index=False)
             feeds.append(FeedFrame("outages", farm, messages, frames_folder(farm.name, "outages"), content))
     return feeds
 
 
 def as_raw_data(feeds: Sequence[FeedFrame]) -> RawData:
-    """The rows as a project takes them in: in order, and one for each instant. Any that are left out are logged."""
-    power, outages = {}, {}
+    """Sort each feed's rows and keep one for each instant, as a project does. Rows that are dropped are logged."""
+    power = {}
+    outages = {}
     weather: dict[tuple[str, str], pd.DataFrame] = {}
     for feed in feeds:
         farm = feed.farm.name
@@ -95,7 +102,8 @@ def as_raw_data(feeds: Sequence[FeedFrame]) -> RawData:
             outages[farm] = join_messages([feed.rows])
             continue
         if feed.kind == "power":
-            power[farm], replaced = join([apply_periods(feed.rows, feed.farm, are_fractions=False)], POWER_KEYS)
+            readings = apply_periods(feed.rows, feed.farm, are_fractions=False)
+            power[farm], replaced = join([readings], POWER_KEYS)
         else:
             weather[farm, feed.source], replaced = join([feed.rows], RUN_KEYS)
         for note in describe_losses({"the table": Facts.of(feed.rows)}, len(replaced)):
@@ -104,31 +112,42 @@ def as_raw_data(feeds: Sequence[FeedFrame]) -> RawData:
 
 
 def _read_power(config: Config, farm: Farm, rows: pd.DataFrame) -> FeedFrame:
-    folder, what = frames_folder(farm.name, "power"), f"The power of '{farm.name}'"
-    if not (source := next((each for each in farm.power_sources if each.files == folder), None)):
-        raise _not_from_frames(what)
-    rows = _with_signals(rows, source, what)
+    """Read one farm's readings with the reader of power files."""
+    folder = frames_folder(farm.name, "power")
+    subject = f"The power of '{farm.name}'"
+    source = next((source for source in farm.power_sources if source.files == folder), None)
+    if not source:
+        raise _not_from_frames(subject)
+    rows = _with_signals(rows, source, subject)
     if source.capacity_column:
-        signals = [getattr(source, key) for key in SIGNALS if getattr(source, key)]
-        rows = rows.reindex(columns=[*_COLUMNS["power"], source.capacity_column, *signals])
-    elif (rows.reindex(columns=["capacity_mw"]).fillna(farm.capacity_mw) != farm.capacity_mw).any(axis=None):
-        raise InputError(f"{what} has a new capacity. List it under capacity_changes in {CONFIG_FILE} instead.")
-    with as_file(rows, what) as path:
-        require_finer(read := read_power(path, source, farm.capacity_mw, config.step), config.step, what)
-        return FeedFrame("power", farm, read, folder, path.read_bytes())
+        signal_columns = [getattr(source, key) for key in SIGNALS if getattr(source, key)]
+        rows = rows.reindex(columns=[*_REQUIRED_COLUMNS["power"], source.capacity_column, *signal_columns])
+    else:
+        stated_capacity_mw = rows.reindex(columns=["capacity_mw"]).fillna(farm.capacity_mw)
+        if (stated_capacity_mw != farm.capacity_mw).any(axis=None):
+            raise InputError(f"{subject} has a new capacity. List it under capacity_changes in {CONFIG_FILE} instead.")
+    with as_file(rows, subject) as path:
+        readings = read_power(path, source, farm.capacity_mw, config.step)
+        require_finer(readings, config.step, subject)
+        return FeedFrame("power", farm, readings, folder, path.read_bytes())
 
 
 def _read_weather(farm: Farm, given_name: str | None, runs: pd.DataFrame) -> FeedFrame:
+    """Read one source's runs with the reader of weather files. `given_name` is from the table's `source` column."""
     name, source = _weather_source(farm, given_name)
-    # In a table of many farms or sources, a column may belong to the others.
-    runs = runs.loc[:, runs.notna().any() | runs.columns.isin([*RUN_KEYS, *(source.variables or ())])]
-    with as_file(runs, f"The weather of '{farm.name}'" + (f" from '{name}'" if given_name else "")) as path:
+    # In a table of many farms or sources, an empty column belongs to the others.
+    is_required = runs.columns.isin([*RUN_KEYS, *(source.variables or ())])
+    runs = runs.loc[:, runs.notna().any() | is_required]
+    subject = f"The weather of '{farm.name}'"
+    if given_name:
+        subject += f" from '{name}'"
+    with as_file(runs, subject) as path:
         return FeedFrame("weather", farm, read_weather(path, source), str(source.files), path.read_bytes(), name)
 
 
 def _weather_source(farm: Farm, given_name: str | None) -> tuple[str, WeatherSource]:
-    """The farm's source that takes the rows of this name. A farm's only source needs none."""
-    known = {
+    """Return the name and settings of the source that these rows are for. With one source, no name need be given."""
+    candidates = {
         name: source
         for name, source in farm.sources.items()
         if source.files in (weather_folder(farm.name, None), weather_folder(farm.name, name))
@@ -138,84 +157,98 @@ def _weather_source(farm: Farm, given_name: str | None) -> tuple[str, WeatherSou
             f"The weather of '{farm.name}' does not come from DataFrames: it was set up with none. "
             f"Leave its rows out, or else name a source in {CONFIG_FILE}, or fit again with them."
         )
-    if not known:
+    if not candidates:
         raise _not_from_frames(f"The weather of '{farm.name}'")
-    if given_name is not None and given_name in known:
-        return given_name, known[given_name]
-    if len(known) == 1 and given_name is None:
-        return next(iter(known.items()))
+    if given_name is not None and given_name in candidates:
+        return given_name, candidates[given_name]
+    if len(candidates) == 1 and given_name is None:
+        return next(iter(candidates.items()))
     if given_name is None:
-        raise InputError(f"The weather of '{farm.name}' needs a column `source`, with one of: {', '.join(known)}.")
-    raise InputError(f"'{farm.name}' has no weather source '{given_name}'. {suggest(given_name, known)}")
+        raise InputError(f"The weather of '{farm.name}' needs a column `source`, with one of: {', '.join(candidates)}.")
+    raise InputError(f"'{farm.name}' has no weather source '{given_name}'. {suggest(given_name, candidates)}")
 
 
-def _not_from_frames(what: str) -> ConfigError:
-    return ConfigError(f"{what} does not come from DataFrames. Add a file where {CONFIG_FILE} says.")
+def _not_from_frames(subject: str) -> ConfigError:
+    return ConfigError(f"{subject} does not come from DataFrames. Add a file where {CONFIG_FILE} says.")
 
 
 @contextmanager
-def as_file(table: pd.DataFrame, what: str) -> Iterator[Path]:
-    """The table as a temporary Parquet file. A reader's message about that file names `what` instead."""
+def as_file(table: pd.DataFrame, subject: str) -> Iterator[Path]:
+    """Write the table to a temporary Parquet file, and yield its path.
+
+    A reader's error about that file names `subject`, such as "The forecast", in place of the path.
+    """
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.parquet")
         try:
-            _flat(table).to_parquet(path, index=False)
+            _with_index_as_columns(table).to_parquet(path, index=False)
         except (pa.ArrowException, ValueError) as error:
-            raise InputError(f"{what} cannot be stored ({error}). Give each column one name and one type.") from None
-        with reading_copy(path, what):
+            raise InputError(f"{subject} cannot be stored ({error}). Give each column one name and one type.") from None
+        with reading_copy(path, subject):
             yield path
 
 
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    """With a named index as columns."""
-    return table.reset_index(drop=not any(name and name not in table for name in table.index.names))
+def _with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Move a named index into the columns. An index that has no name, or that repeats columns, is dropped."""
+    has_new_name = any(name and name not in table for name in table.index.names)
+    return table.reset_index(drop=not has_new_name)
 
 
 def _by_farm(kind: str, table: pd.DataFrame | None, farms: list[str]) -> dict[str, pd.DataFrame]:
+    """Check one table, and return its rows by farm, without the column `farm`."""
     if table is None:
         return {}
+    required = ["farm", *_REQUIRED_COLUMNS[kind]]
     if not isinstance(table, pd.DataFrame):
         raise InputError(
-            f"The {kind} table must be a pandas DataFrame with the columns {', '.join(['farm', *_COLUMNS[kind]])}, "
+            f"The {kind} table must be a pandas DataFrame with the columns {', '.join(required)}, "
             f"but is of type {type(table).__name__}."
         )
-    if len(repeated := table.columns[table.columns.duplicated()]):
+    repeated = table.columns[table.columns.duplicated()]
+    if len(repeated):
         raise InputError(f"The {kind} table has two columns '{repeated[0]}'. Give each column one name and one type.")
-    table = _flat(table)
+    table = _with_index_as_columns(table)
     if "farm" not in table and len(farms) == 1:
         table = table.assign(farm=farms[0])
-    for column in ("farm", *_COLUMNS[kind]):
+    for column in required:
         if column not in table:
-            hint = suggest(column, map(str, table.columns))
-            hint = "Add the time at which each row became known." if column == "issue_time" else hint
+            if column == "issue_time":
+                hint = "Add the time at which each row became known."
+            else:
+                hint = suggest(column, map(str, table.columns))
             raise InputError(f"The {kind} table has no column '{column}'. {hint}")
-    found = {}
+    rows_by_farm = {}
     for name, rows in table.groupby(table["farm"].astype(str), dropna=False):
         if name not in farms:
             raise InputError(f"The {kind} table has an unknown farm, '{name}'. {suggest(str(name), farms)}")
-        found[name] = rows.drop(columns="farm")
-    return found
+        rows_by_farm[name] = rows.drop(columns="farm")
+    return rows_by_farm
 
 
-def _with_signals(rows: pd.DataFrame, source: PowerSource, what: str) -> pd.DataFrame:
-    """With an empty column for each of the farm's own signals that the source names and these rows lack."""
-    for key, column in SIGNALS.items():
-        if (named := getattr(source, key)) and named not in rows:
-            rows = rows.assign(**{named: float("nan")})
-        elif not named and column in rows and rows[column].notna().any():
-            log.warning(
-                "%s has a column '%s', which is not used. Give it to Project.create or to fit too", what, column
-            )
+def _with_signals(rows: pd.DataFrame, source: PowerSource, subject: str) -> pd.DataFrame:
+    """Add an empty column for each signal, such as `limit_mw`, that the source expects and these rows lack.
+
+    A signal that the rows have and the source does not expect gets a warning.
+    """
+    for key, usual_column in SIGNALS.items():
+        expected_column = getattr(source, key)
+        if expected_column and expected_column not in rows:
+            rows = rows.assign(**{expected_column: float("nan")})
+        elif not expected_column and usual_column in rows and rows[usual_column].notna().any():
+            message = "%s has a column '%s', which is not used. Give it to Project.create or to fit too"
+            log.warning(message, subject, usual_column)
     return rows
 
 
 def _require_zones(tables: Tables, timezone: str) -> None:
-    for kind, by_farm in tables.items():
-        for rows in by_farm.values():
-            for column, time in (
-                rows.filter(TIMES if kind == "outages" else ["time", *RUN_KEYS]).bfill().iloc[0].items()
-            ):
-                if pd.notna(parsed := pd.to_datetime(time, format="ISO8601", errors="coerce")) and not parsed.tz:
+    """Refuse times with no zone, which are ambiguous once the project has a `timezone` other than UTC."""
+    for kind, rows_by_farm in tables.items():
+        time_columns = TIMES if kind == "outages" else ["time", *RUN_KEYS]
+        for rows in rows_by_farm.values():
+            first_times = rows.filter(time_columns).bfill().iloc[0]
+            for column, time in first_times.items():
+                parsed = pd.to_datetime(time, format="ISO8601", errors="coerce")
+                if pd.notna(parsed) and not parsed.tz:
                     raise InputError(
                         f"The {kind} table's '{column}' has no zone, so it could be in UTC or in {timezone}. "
                         "Give it one, with tz_localize."

@@ -1,15 +1,14 @@
-"""The settings of one stop log, from a look at its files."""
+"""Draft the `[[farms.outages]]` table of one stop log, from a look at its files."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ramp_pipeline.config import parse_section
 from ramp_pipeline.config.outage_source import PART_BY_FILE, UNTIL_NEXT_ROW, OutageSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.onboarding.power_draft import PowerDraft
-from ramp_pipeline.onboarding.questions import OPEN, Questions, as_number
+from ramp_pipeline.onboarding.questions import OPEN, Questions, as_number, parse_answered
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.outage_joining import join_messages
@@ -18,45 +17,44 @@ from ramp_pipeline.readers.outage_rows import read_outages
 from ramp_pipeline.readers.outage_survey import OutageSurvey, survey_outages
 
 _SHARED_KEYS = ("date_order", "decimal", "encoding")
-"""The options for the power that hold for a stop log too."""
+"""The options for reading power that apply to a stop log too."""
 
 
 class OutageDraftError(InputError):
-    """The keys that it names are those of an outage source."""
+    """A stop log cannot be read. Any setting that the message names belongs to the outage source, not to the power."""
 
 
 @dataclass(frozen=True)
 class OutageDraft:
+    """The drafted settings of one stop log."""
+
     keys: dict[str, Any]
-    """Empty where the files cannot be used."""
+    """The keys of its table in `ramp.toml`. There are none if the files cannot be used."""
     findings: list[str]
+    """Lines that tell the user what was found."""
 
 
 def draft_outages(root: Path, pattern: str, farm: str, power: PowerDraft, questions: Questions) -> OutageDraft:
+    """Draft the settings of the stop log at `pattern`. `power` is the draft of the same farm's power."""
     try:
         return _draft(root, pattern, farm, power, questions)
     except InputError as error:
         raise OutageDraftError(str(error)) from None
 
 
-def _source(keys: Mapping[str, Any]) -> OutageSource:
-    return parse_section(OutageSource, {key: value for key, value in keys.items() if value != OPEN}, file="ramp init")
-
-
 def _draft(root: Path, pattern: str, farm: str, power: PowerDraft, questions: Questions) -> OutageDraft:
-    flags, paths = questions.flags, find_files(root, pattern)
-    given = {key: flags[key] for key in _SHARED_KEYS if flags.get(key)} | (flags.get("outage_key") or {})
-    surveys = [survey_outages(path, _source({"files": pattern} | given)) for path in paths]
-    survey = max(surveys, key=lambda each: len(each.kinds))  # a file with no rows shows little
-    keys: dict[str, Any] = {"files": pattern} | survey.columns
-    if given.keys() & {"end", "duration"}:
-        keys = {key: value for key, value in keys.items() if key not in ("end", "duration")}
-    if "part" not in keys and survey.is_of_one_turbine:
-        keys["part"] = PART_BY_FILE
-    keys |= given
-    if "start" in keys and not keys.keys() & {"end", "duration"} and any(each.lists_states for each in surveys):
+    flags = questions.flags
+    paths = find_files(root, pattern)
+    given = {key: flags[key] for key in _SHARED_KEYS if flags.get(key)}
+    given |= flags.get("outage_key") or {}
+    given_source = parse_answered(OutageSource, {"files": pattern} | given)
+    surveys = [survey_outages(path, given_source) for path in paths]
+    # A file with no rows shows little, so the one that shows the most stands for the feed.
+    survey = max(surveys, key=lambda candidate: len(candidate.kinds))
+    keys = {"files": pattern} | _column_keys(survey, given)
+    if "start" in keys and not _has_end(keys) and any(file.lists_states for file in surveys):
         keys["end"] = UNTIL_NEXT_ROW
-    if "start" not in keys or not keys.keys() & {"end", "duration"}:
+    if "start" not in keys or not _has_end(keys):
         left_out = (
             f"{pattern} is left out: it seems to list events, but not when each starts and ends. Name those columns, "
             "as in --outage-key start=NAME with --outage-key end=NAME or --outage-key duration=NAME."
@@ -67,27 +65,58 @@ def _draft(root: Path, pattern: str, farm: str, power: PowerDraft, questions: Qu
     if "part" in keys and not survey.has_amounts and "part_mw" not in keys:
         keys["part_mw"], findings = _turbine_capacity(farm, power, questions)
     if "where" not in keys and not survey.has_amounts:
-        where, said = _filter_for_stops(surveys)
-        keys, findings = keys | where, findings + said
+        filter_keys, filter_findings = _filter_for_stops(surveys)
+        keys |= filter_keys
+        findings += filter_findings
     if "timezone" not in keys and not survey.states_zone:
         question = f"{farm}: in what zone are the times of {pattern}, such as UTC or Europe/Brussels?"
         keys["timezone"] = power.keys.get("timezone") or questions.ask("timezone", question)
         if keys["timezone"] != OPEN:
             findings.append(f"It states no zone, so its times are taken to be in {keys['timezone']}.")
-    found = f"outages at {pattern}"
+
+    summary = f"outages at {pattern}"
     if OPEN not in keys.values():
-        source = _source(keys)
-        frames = [read_outages(path, source, float("inf")) for path in paths]
-        stops = join_messages(frames)
-        found += f": {len(stops):,} in {len(paths)} file(s)"
-        found += f", on {stops['part'].nunique()} turbine(s)" if "part" in keys else ", each about the whole farm"
-        for facts in map(Facts.of, frames):
-            findings += [*facts.notes, *([f"Correct this before `ramp run`: {facts.reason}"] if facts.reason else [])]
-    return OutageDraft(keys, [found, *(f"  {line}" for line in dict.fromkeys(findings))])
+        counts, reader_notes = _read_and_count(paths, keys)
+        summary += f": {counts}"
+        findings += reader_notes
+    return OutageDraft(keys, [summary, *(f"  {line}" for line in dict.fromkeys(findings))])
+
+
+def _has_end(keys: Mapping[str, Any]) -> bool:
+    return "end" in keys or "duration" in keys
+
+
+def _column_keys(survey: OutageSurvey, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys that name the log's columns. The keys that the user gave overrule what the survey found."""
+    keys: dict[str, Any] = dict(survey.columns)
+    if _has_end(given):
+        keys.pop("end", None)
+        keys.pop("duration", None)
+    if "part" not in keys and survey.is_of_one_turbine:
+        keys["part"] = PART_BY_FILE
+    return {**keys, **given}
+
+
+def _read_and_count(paths: Sequence[Path], keys: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """Read the files with the drafted keys, and return a phrase that counts the stops, and the reader's notes."""
+    source = parse_answered(OutageSource, keys)
+    frames = [read_outages(path, source, float("inf")) for path in paths]
+    stops = join_messages(frames)
+    extent = f"on {stops['part'].nunique()} turbine(s)" if "part" in keys else "each about the whole farm"
+    notes: list[str] = []
+    for frame in frames:
+        facts = Facts.of(frame)
+        notes += facts.notes
+        if facts.reason:
+            notes.append(f"Correct this before `ramp run`: {facts.reason}")
+    return f"{len(stops):,} in {len(paths)} file(s), {extent}", notes
 
 
 def _turbine_capacity(farm: str, power: PowerDraft, questions: Questions) -> tuple[Any, list[str]]:
-    """`part_mw`, and a sentence if it was worked out. A log cannot count the turbines, since some may never stop."""
+    """Return the capacity of one turbine in MW, and a finding if it was worked out and not given.
+
+    The turbines are counted in the power files, since a log leaves out any that never stopped.
+    """
     if power.n_turbines and not questions.flags.get("part_mw"):
         if power.capacity_mw == OPEN:
             return OPEN, []
@@ -97,14 +126,17 @@ def _turbine_capacity(farm: str, power: PowerDraft, questions: Questions) -> tup
 
 
 def _filter_for_stops(surveys: Sequence[OutageSurvey]) -> tuple[dict[str, Any], list[str]]:
-    """The `where` that leaves warnings out, if the log has any, and a sentence about it."""
+    """Return a `where` key that keeps the log's stops and drops its warnings, and a finding. Both may be empty."""
     for column in dict.fromkeys(name for survey in surveys for name in survey.kinds):
         if not all(column in survey.kinds for survey in surveys):
             continue
         kinds = sorted(set().union(*(survey.kinds[column] for survey in surveys)))
-        stops, others = [kind for kind in kinds if not is_no_stop(kind)], list(filter(is_no_stop, kinds))
-        # A list of messages would miss each fault that is yet to come. The reader's own rule serves such a log.
-        if stops and others and all(map(is_stop, stops)):
-            said = f"By its column '{column}', {', '.join(map(repr, stops))} is a stop, and not {', '.join(others)}."
-            return {"where": {column: stops if stops[1:] else stops[0]}}, [said]
+        stops = [kind for kind in kinds if not is_no_stop(kind)]
+        others = [kind for kind in kinds if is_no_stop(kind)]
+        # Filter only by a category such as "Stop". A filter that listed the fault messages seen so far would drop any
+        # new fault, so such a log is left to the reader's own rule.
+        if stops and others and all(is_stop(kind) for kind in stops):
+            quoted = ", ".join(repr(kind) for kind in stops)
+            finding = f"By its column '{column}', {quoted} is a stop, and not {', '.join(others)}."
+            return {"where": {column: stops if len(stops) > 1 else stops[0]}}, [finding]
     return {}, []

@@ -1,4 +1,4 @@
-"""Put the feeds' drafts together as a commented `ramp.toml`."""
+"""Draft each farm's feeds, and put the drafts together as the text of a commented `ramp.toml`."""
 
 import json
 import shlex
@@ -10,18 +10,21 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.config import WeatherSource, format_duration
+from ramp_pipeline.config import format_duration
 from ramp_pipeline.errors import ConfigError, InputError
 from ramp_pipeline.onboarding.discovery import as_name, farm_names, outages_of, weather_of
 from ramp_pipeline.onboarding.fetch_cost import describe_first_fetch
-from ramp_pipeline.onboarding.outage_draft import draft_outages
+from ramp_pipeline.onboarding.outage_draft import OutageDraft, draft_outages
 from ramp_pipeline.onboarding.power_draft import PowerDraft, draft_power
 from ramp_pipeline.onboarding.provider_draft import ask_position, describe_providers, draft_providers
 from ramp_pipeline.onboarding.questions import OPEN, Questions
-from ramp_pipeline.onboarding.weather_draft import draft_weather
+from ramp_pipeline.onboarding.weather_draft import WeatherDraft, draft_weather
 
-_HORIZON = timedelta(hours=48)
-_BY_FARM = ("capacity_mw", "latitude", "longitude")
+_HOUR = timedelta(hours=1)
+_DEFAULT_STEP = timedelta(minutes=30)
+_DEFAULT_HORIZON = timedelta(hours=48)
+_PER_FARM_OPTIONS = ("capacity_mw", "latitude", "longitude")
+"""The options that are given once for all farms, or once for each."""
 _COMMENTS = {
     "step": "between forecasts and between leads: 5min to 1h",
     "horizon": "the last lead; past the weather's reach, alerts are guesses",
@@ -41,35 +44,120 @@ _COMMENTS = {
     "available": "when you really had these values; too early a time flatters the scores",
     "delay": "from a run's issue to its arrival; too short a delay flatters the scores",
 }
+"""The comment that is written after each key."""
 
 
 @dataclass(frozen=True)
 class Draft:
+    """The text of a `ramp.toml`, and the lines that tell the user what was found."""
+
     text: str
     findings: list[str]
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+@dataclass(frozen=True)
+class _FarmPower:
+    """Where one farm's power is: its files, and its columns if the user named them."""
+
+    name: str
+    pattern: str
+    columns: Sequence[str] | None
 
 
-def _table(header: str, keys: Mapping[str, Any], comments: Mapping[str, str] = _COMMENTS) -> str:
-    lines = [
-        f"{key} = {_toml(value)}" + (f"  # {comments[key]}" if key in comments else "") for key, value in keys.items()
-    ]
-    return "\n".join([header, *lines, ""])
+@dataclass(frozen=True)
+class _FarmDraft:
+    """The drafts of all of one farm's feeds."""
+
+    name: str
+    position: dict[str, Any]
+    """Its `latitude` and `longitude` if weather is to be fetched for it, and otherwise empty."""
+    power: PowerDraft
+    weather: list[WeatherDraft]
+    outages: dict[str, OutageDraft]
+    """By `files` pattern."""
+    findings: list[str]
 
 
-def _suggested_delay(power: PowerDraft) -> str:
-    if not power.delay:
-        return ""
-    return f'# delay = "{format_duration(power.delay)}"  # readings seem to come this late; if they do, set it\n'
+def draft_settings(
+    root: Path, power: Sequence[str], weather: Sequence[str], questions: Questions, outages: Sequence[str] = ()
+) -> Draft:
+    """Draft a `ramp.toml` for the project at `root`. `power`, `weather` and `outages` are the feeds' patterns.
+
+    Each pattern in `power` is one farm. With the option `--each-column`, each named column is one farm instead.
+    """
+    flags = questions.flags
+    farm_powers = _list_farms(power, flags)
+    all_power = [farm.pattern for farm in farm_powers]
+    farms = []
+    for index, farm in enumerate(farm_powers):
+        farm_questions = replace(questions, flags=_flags_of_farm(flags, index, farm.columns))
+        its_weather = weather_of(farm.name, farm.pattern, weather, len(farm_powers))
+        its_outages = outages_of(farm.name, farm.pattern, outages, all_power)
+        farms.append(_draft_farm(root, farm, its_weather, its_outages, farm_questions))
+    if not farms:
+        raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")
+
+    horizon = _choose_horizon(farms)
+    tables = _project_tables(root, farms, horizon, flags)
+    findings = []
+    for draft in farms:
+        tables += _farm_tables(draft)
+        findings += [f"{draft.name}:", *(f"  {line}" for line in draft.findings)]
+    findings += _describe_project(farms, len(power), outages, horizon)
+    return Draft("\n".join(tables), findings)
 
 
-def _forecast_column(power: PowerDraft, farm: str, questions: Questions) -> list[str]:
-    """The power files' own column that is to stand in for weather, if the user wants one."""
+def _list_farms(power: Sequence[str], flags: Mapping[str, Any]) -> list[_FarmPower]:
+    """Name the farms, and check that each per-farm option is given the right number of times."""
+    if flags.get("each_column"):
+        if len(power) > 1 or not flags.get("column"):
+            raise ConfigError("--each-column needs one power feed, named with --power, and a --column for each farm.")
+        farms = [_FarmPower(as_name(column), power[0], [column]) for column in flags["column"]]
+    else:
+        named_patterns = zip(farm_names(power), power, strict=True)
+        farms = [_FarmPower(name, pattern, flags.get("column")) for name, pattern in named_patterns]
+    for key in _PER_FARM_OPTIONS:
+        if flags.get(key) and len(flags[key]) not in (1, len(farms)):
+            names = ", ".join(farm.name for farm in farms)
+            raise ConfigError(f"Give --{key.replace('_', '-')} once for all farms, or once for each of {names}.")
+    return farms
+
+
+def _flags_of_farm(flags: Mapping[str, Any], index: int, columns: Sequence[str] | None) -> dict[str, Any]:
+    """Return the options as they apply to the farm at `index`, with a single value for each per-farm option."""
+    farm_flags = {**flags, "column": columns}
+    for key in _PER_FARM_OPTIONS:
+        values = flags.get(key) or [None]
+        farm_flags[key] = values[index] if len(values) > 1 else values[0]
+    return farm_flags
+
+
+def _draft_farm(
+    root: Path, farm: _FarmPower, weather: Sequence[str], outages: Sequence[str], questions: Questions
+) -> _FarmDraft:
+    """Draft one farm's power, weather and outages. `weather` and `outages` are the patterns that belong to it."""
+    power = draft_power(root, farm.pattern, farm.name, questions)
+    findings = list(power.findings)
+    if not weather and not questions.flags.get("each_column"):
+        forecast_columns = _choose_forecast_columns(power, farm.name, questions)
+        if forecast_columns:
+            weather = [farm.pattern]
+            questions = replace(questions, flags={**questions.flags, "variable": forecast_columns})
+        else:
+            findings += _hint_at_forecast_columns(power)
+
+    weather_drafts = [draft_weather(root, pattern, farm.name, power, questions) for pattern in weather]
+    position = ask_position(farm.name, questions, has_weather=bool(weather))
+    if position:
+        weather_drafts += draft_providers(position, questions, is_only_weather=not weather)
+    outage_drafts = {pattern: draft_outages(root, pattern, farm.name, power, questions) for pattern in outages}
+    findings += [line for source in weather_drafts for line in source.findings]
+    findings += [line for log in outage_drafts.values() for line in log.findings]
+    return _FarmDraft(farm.name, position, power, weather_drafts, outage_drafts, findings)
+
+
+def _choose_forecast_columns(power: PowerDraft, farm: str, questions: Questions) -> list[str]:
+    """Return the columns of the power files that the user wants to use as weather, if there are any."""
     if given := questions.flags.get("variable"):
         return list(given)
     if questions.flags.get("available") and power.wind:
@@ -80,98 +168,118 @@ def _forecast_column(power: PowerDraft, farm: str, questions: Questions) -> list
             return power.wind
     if questions.prompt and power.forecasts:
         question = f"{farm}: which forecast stands in for weather? ({', '.join(power.forecasts)}; empty for none)"
-        return list(filter(None, [questions.prompt(question).strip()]))
+        if answer := questions.prompt(question).strip():
+            return [answer]
     return []
 
 
-def draft_settings(
-    root: Path, power: Sequence[str], weather: Sequence[str], questions: Questions, outages: Sequence[str] = ()
-) -> Draft:
-    """Each of the `power` patterns is a farm, or with the flag `each_column` each of its columns is."""
-    flags = questions.flags
-    farms = [(name, pattern, flags.get("column")) for name, pattern in zip(farm_names(power), power, strict=True)]
-    if flags.get("each_column"):
-        if len(power) > 1 or not flags.get("column"):
-            raise ConfigError("--each-column needs one power feed, named with --power, and a --column for each farm.")
-        farms = [(as_name(column), power[0], [column]) for column in flags["column"]]
-    for key in _BY_FARM:
-        if len(flags.get(key) or [None]) not in (1, len(farms)):
-            names = ", ".join(farm[0] for farm in farms)
-            raise ConfigError(f"Give --{key.replace('_', '-')} once for all farms, or once for each of {names}.")
+def _hint_at_forecast_columns(power: PowerDraft) -> list[str]:
+    """Return a finding that says how to use columns of the power files as weather, if any could be used."""
+    if power.wind:
+        return [
+            f"These files have wind too: {', '.join(power.wind)}. If that is a forecast, and not measured, "
+            'use it as weather by saying when it was known, as in --available "12:00 day before".'
+        ]
+    if power.forecasts:
+        options = f'--variable {shlex.quote(power.forecasts[-1])} --available "12:00 day before"'
+        return [f"A forecast in these files can stand in for weather, with options such as {options}"]
+    return []
 
-    tables, findings, step = [], [], timedelta(minutes=30)
-    is_fetching = False
-    to_fetch: list[tuple[WeatherSource, pd.Timestamp]] = []
-    zones: set[str] = set()
-    reaches: list[timedelta] = []
-    unused_logs = list(outages)
-    for number, (name, pattern, columns) in enumerate(farms):
-        by_farm = {key: given[number % len(given)] if (given := flags.get(key)) else None for key in _BY_FARM}
-        own = replace(questions, flags={**flags, "column": columns, **by_farm})
-        found = draft_power(root, pattern, name, own)
-        findings += [f"{name}:", *(f"  {line}" for line in found.findings)]
-        if found.interval and step % found.interval:
-            step = timedelta(hours=1)
-        zones.add(found.keys.get("timezone", OPEN))
-        sources = weather_of(name, pattern, weather, len(farms))
-        if not sources and not flags.get("each_column"):
-            if column := _forecast_column(found, name, own):
-                sources, own = [pattern], replace(own, flags={**own.flags, "variable": column})
-            elif found.wind:
-                findings.append(
-                    f"  These files have wind too: {', '.join(found.wind)}. If that is a forecast, and not measured, "
-                    'use it as weather by saying when it was known, as in --available "12:00 day before".'
-                )
-            elif found.forecasts:
-                hint = f'--variable {shlex.quote(found.forecasts[-1])} --available "12:00 day before"'
-                findings.append(f"  A forecast in these files can stand in for weather, with options such as {hint}")
-        drafts = [draft_weather(root, source, name, found, own) for source in sources]
-        if position := ask_position(name, own, bool(drafts)):
-            drafts, is_fetching = drafts + draft_providers(position, own, not drafts), True
-            to_fetch += [(each.fetched, found.first_time) for each in drafts if each.fetched and found.first_time]
-        tables.append(_table("[[farms]]", {"name": name, "capacity_mw": found.capacity_mw, **position}))
-        tables.append(_table("[farms.power]", found.keys) + _suggested_delay(found))
-        tables += [_table("[[farms.weather]]", each.keys) for each in drafts]
-        findings += [f"  {line}" for each in drafts for line in each.findings]
-        for log in outages_of(name, pattern, outages, [each[1] for each in farms]):
-            stops = draft_outages(root, log, name, found, own)
-            tables += [_table("[[farms.outages]]", stops.keys)] if stops.keys else []
-            findings += [f"  {line}" for line in stops.findings]
-            unused_logs = [each for each in unused_logs if each != log]
-        reaches += [max(_HORIZON if each.reach is None else each.reach for each in drafts)] if drafts else []
-    if not tables:
-        raise InputError(f"No power files were found in {root}. Put them there, or name them with --power.")
-    for log in unused_logs:
-        findings.append(f"{log} is left out: it lists outages, but not whose. Add it to its farm as [[farms.outages]].")
-    if len(power) > 1:
+
+def _choose_horizon(farms: Sequence[_FarmDraft]) -> timedelta:
+    """Return how far the weather always reaches on every farm that has any, in whole hours from 1 to 48."""
+    horizon = _DEFAULT_HORIZON
+    for farm in farms:
+        reaches = [_DEFAULT_HORIZON if source.reach is None else source.reach for source in farm.weather]
+        if reaches:
+            horizon = min(horizon, max(reaches))
+    return max(_HOUR, horizon // _HOUR * _HOUR)
+
+
+def _choose_step(farms: Sequence[_FarmDraft]) -> timedelta:
+    """Return 30 minutes if every farm's readings divide evenly into that, and otherwise 1 hour."""
+    intervals = [farm.power.interval for farm in farms if farm.power.interval]
+    return _HOUR if any(_DEFAULT_STEP % interval for interval in intervals) else _DEFAULT_STEP
+
+
+def _describe_project(
+    farms: Sequence[_FarmDraft], n_power_feeds: int, outages: Sequence[str], horizon: timedelta
+) -> list[str]:
+    """Return the findings that are about the whole project, and not about one farm."""
+    findings = []
+    for log in outages:
+        if not any(log in farm.outages for farm in farms):
+            findings.append(
+                f"{log} is left out: it lists outages, but not whose. Add it to its farm as [[farms.outages]]."
+            )
+    if n_power_feeds > 1:
         findings.append(
-            f"Each of the {len(power)} power feeds is a farm. If they are one farm's turbines, "
+            f"Each of the {n_power_feeds} power feeds is a farm. If they are one farm's turbines, "
             "name their folder or pattern with --power, and add --sum-over files."
         )
-    if not reaches:
+    has_weather = any(farm.weather for farm in farms)
+    if not has_weather:
         findings.append(
             "No weather was found, and without it warnings reach only a few hours ahead. "
             "Pass --latitude and --longitude to have it fetched, or name your own with --weather."
         )
-    if is_fetching or not reaches:
+    if not has_weather or any(farm.position for farm in farms):
         findings += describe_providers()
-    hour = timedelta(hours=1)
-    horizon = max(hour, min([_HORIZON, *reaches]) // hour * hour)
-    if horizon < _HORIZON:
+    if horizon < _DEFAULT_HORIZON:
         findings.append(f"The horizon is {format_duration(horizon)}, which is as far as the weather always reaches.")
+    to_fetch = []
+    for farm in farms:
+        if farm.power.first_time:
+            to_fetch += [(source.fetched, farm.power.first_time) for source in farm.weather if source.fetched]
     if to_fetch:
         findings.append(describe_first_fetch(to_fetch, horizon, pd.Timestamp.now("UTC")))
-    top = {
+    return findings
+
+
+def _project_tables(root: Path, farms: Sequence[_FarmDraft], horizon: timedelta, flags: Mapping[str, Any]) -> list[str]:
+    """Return the text of the top-level keys, and of `[ramp]`."""
+    keys = {
         "name": flags.get("name") or as_name(root.name) or "wind",
-        "step": flags.get("step") or format_duration(step),
+        "step": flags.get("step") or format_duration(_choose_step(farms)),
+        "horizon": format_duration(horizon),
     }
-    local = {"timezone": zones.pop()} if len(zones) == 1 and OPEN not in zones else {}
-    head = [
-        _table(
-            "# Written by `ramp init`. Check it, then try `ramp run`.",
-            top | {"horizon": format_duration(horizon)} | local,
-            _COMMENTS | {"timezone": "the control room's, for what people read"},
-        ),
-        _table("[ramp]", {"rule": "swing", "threshold": 0.3, "window": "6h"}),
+    # If all the power files keep one local time, the control room probably does too.
+    zones = {farm.power.keys.get("timezone", OPEN) for farm in farms}
+    if len(zones) == 1 and OPEN not in zones:
+        keys["timezone"] = zones.pop()
+    comments = _COMMENTS | {"timezone": "the control room's, for what people read"}
+    return [
+        _toml_table("# Written by `ramp init`. Check it, then try `ramp run`.", keys, comments),
+        _toml_table("[ramp]", {"rule": "swing", "threshold": 0.3, "window": "6h"}),
     ]
-    return Draft("\n".join(head + tables), findings)
+
+
+def _farm_tables(farm: _FarmDraft) -> list[str]:
+    """Return the text of the farm's own table, and of each of its feeds' tables."""
+    power_table = _toml_table("[farms.power]", farm.power.keys)
+    if farm.power.delay:
+        delay = format_duration(farm.power.delay)
+        power_table += f'# delay = "{delay}"  # readings seem to come this late; if they do, set it\n'
+    return [
+        _toml_table("[[farms]]", {"name": farm.name, "capacity_mw": farm.power.capacity_mw, **farm.position}),
+        power_table,
+        *(_toml_table("[[farms.weather]]", source.keys) for source in farm.weather),
+        *(_toml_table("[[farms.outages]]", log.keys) for log in farm.outages.values() if log.keys),
+    ]
+
+
+def _toml_table(header: str, keys: Mapping[str, Any], comments: Mapping[str, str] = _COMMENTS) -> str:
+    """Write one table, with a comment after each key that has one. The TOML library cannot write comments."""
+    lines = [header]
+    for key, value in keys.items():
+        comment = f"  # {comments[key]}" if key in comments else ""
+        lines.append(f"{key} = {_toml_value(value)}{comment}")
+    return "\n".join(lines) + "\n"
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = [f"{_toml_value(key)} = {_toml_value(item)}" for key, item in value.items()]
+        return "{ " + ", ".join(pairs) + " }"
+    # JSON's text, numbers and lists are valid TOML, except that TOML needs the DEL character escaped.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

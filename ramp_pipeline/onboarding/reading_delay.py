@@ -1,4 +1,4 @@
-"""Signs that a meter's readings arrive late, from which `ramp init` suggests a `delay`."""
+"""Look for signs that a meter's readings arrive late, so that `ramp init` can suggest a `delay`."""
 
 import re
 from collections.abc import Mapping
@@ -14,16 +14,25 @@ from ramp_pipeline.readers.opening import open_table
 from ramp_pipeline.readers.row_times import read_times
 from ramp_pipeline.readers.time_columns import find_time_columns
 
+# The heading of a column that may say when each reading became known.
 _PUBLISHED = re.compile(r"publi|receiv|arriv|creat|insert|ingest|written|updated|modified", re.IGNORECASE)
-_SHORTEST, _LONGEST, _ROUNDING = timedelta(minutes=10), timedelta(days=2), timedelta(minutes=5)
+_SHORTEST_DELAY = timedelta(minutes=10)
+_LONGEST_DELAY = timedelta(days=2)
+_ROUNDING = timedelta(minutes=5)
+# Files whose last reading is older than this are an archive, which says nothing about the live feed.
 _ARCHIVE_AGE = timedelta(days=7)
-# One file cannot show that its lag is usual, and a longer one is more likely an export that ends at midnight.
-_LONGEST_FROM_ONE_FILE, _JUST_WRITTEN = timedelta(hours=3), timedelta(hours=1)
-_MIN_LAGS, _RECENT_ROWS, _RECENT_FILES = 3, 1000, 10
+# One file cannot show that its lag is usual, and a longer lag is more likely an export that ends at midnight.
+_LONGEST_FROM_ONE_FILE = timedelta(hours=3)
+_JUST_WRITTEN = timedelta(hours=1)
+_MIN_LAGS = 3
+_RECENT_ROWS = 1000
+_RECENT_FILES = 10
 
 
 @dataclass(frozen=True)
 class SuggestedDelay:
+    """How late the readings seem to come, and a sentence that says how that was seen."""
+
     delay: timedelta
     evidence: str
 
@@ -31,7 +40,11 @@ class SuggestedDelay:
 def suggest_delay(
     last_readings: Mapping[Path, pd.Timestamp], source: PowerSource, interval: timedelta, now: pd.Timestamp
 ) -> SuggestedDelay | None:
-    """`last_readings` has the end of each file's last interval with a value. An archive gets no suggestion."""
+    """Return the delay that the files suggest, or None if they show none or are an archive.
+
+    `last_readings` has, for each file, the end of its last interval with a value. Three signs are tried, the surest
+    first: a column of publication times, the times at which successive files were written, and the newest file's.
+    """
     if not last_readings or now - max(last_readings.values()) > _ARCHIVE_AGE:
         return None
     paths = sorted(last_readings, key=last_readings.__getitem__)[-_RECENT_FILES:]
@@ -41,17 +54,20 @@ def suggest_delay(
             "written": [pd.Timestamp(path.stat().st_mtime, unit="s", tz="UTC").floor("s") for path in paths],
         }
     )
-    found = (
+    suggestion = (
         _from_published_column(paths[-1], source, interval)
         or _from_successive_files(files.drop_duplicates("last"))
         or _from_newest_file(files["last"].iloc[-1], files["written"].iloc[-1], interval, now)
     )
-    return found if found and _SHORTEST <= found.delay <= _LONGEST else None
+    return suggestion if suggestion and _SHORTEST_DELAY <= suggestion.delay <= _LONGEST_DELAY else None
 
 
-def _steady_lag(times: pd.Series, known: pd.Series) -> timedelta | None:
-    """The lag that nine in ten keep within, to five minutes. None if it varies widely, as after one bulk export."""
-    lags = (known - times).dropna()
+def _steady_lag(times: pd.Series, known_at: pd.Series) -> timedelta | None:
+    """Return the 90th percentile of the lags from `times` to `known_at`, rounded to five minutes.
+
+    It is None if the lags are few, or vary widely, as they do when everything was exported at once.
+    """
+    lags = (known_at - times).dropna()
     if len(lags) < _MIN_LAGS:
         return None
     low, high = lags.quantile([0.1, 0.9])
@@ -60,26 +76,37 @@ def _steady_lag(times: pd.Series, known: pd.Series) -> timedelta | None:
 
 
 def _from_published_column(path: Path, source: PowerSource, interval: timedelta) -> SuggestedDelay | None:
+    """Suggest a delay from a column that says when each reading was published, if the file has one."""
     table = open_table(path, source, ["time", *source.columns])
-    measured = find_time_columns(table, source.time_columns, [])
-    for place, name in enumerate(each.strip() for each in table.names):
-        if place in measured.places or not _PUBLISHED.search(name):
+    time_columns = find_time_columns(table, source.time_columns, [])
+    for position, heading in enumerate(table.names):
+        name = heading.strip()
+        if position in time_columns.places or not _PUBLISHED.search(name):
             continue
         try:
-            when = read_times(table, measured, source)
+            stamps = read_times(table, time_columns, source)
             published = read_times(table, find_time_columns(table, (name,), []), source).times
-        except InputError:  # such as a column that says by whom
+        except InputError:  # The column holds no times, as with "created by".
             continue
-        to_end = when.widths if when.widths is not None else interval * (source.stamp == "start")
-        rows = pd.DataFrame({"end": pd.Series(when.times) + to_end, "published": published})
-        rows = rows.groupby("end", as_index=False).min().tail(_RECENT_ROWS)  # a revision does not make a reading late
-        if (lag := _steady_lag(rows["end"], rows["published"])) is not None:
+        if stamps.widths is not None:
+            ends = pd.Series(stamps.times) + stamps.widths
+        elif source.stamp == "start":
+            ends = pd.Series(stamps.times) + interval
+        else:
+            ends = pd.Series(stamps.times)
+        # The first publication counts, since a later revision does not make a reading late.
+        rows = pd.DataFrame({"end": ends, "published": published})
+        rows = rows.groupby("end", as_index=False).min().tail(_RECENT_ROWS)
+        lag = _steady_lag(rows["end"], rows["published"])
+        if lag is not None:
             return SuggestedDelay(lag, f"By the column '{name}', readings come {format_duration(lag)} late")
     return None
 
 
 def _from_successive_files(files: pd.DataFrame) -> SuggestedDelay | None:
-    if (lag := _steady_lag(files["last"], files["written"])) is None:
+    """Suggest a delay if each file was `written` about equally long after its `last` reading."""
+    lag = _steady_lag(files["last"], files["written"])
+    if lag is None:
         return None
     evidence = f"The last {len(files)} files were each written about {format_duration(lag)} after their last reading"
     return SuggestedDelay(lag, evidence)
@@ -88,7 +115,8 @@ def _from_successive_files(files: pd.DataFrame) -> SuggestedDelay | None:
 def _from_newest_file(
     last: pd.Timestamp, written: pd.Timestamp, interval: timedelta, now: pd.Timestamp
 ) -> SuggestedDelay | None:
-    """Even a prompt meter's last reading is up to one interval old, so only whole intervals count."""
+    """Suggest a delay from the age of the last reading in a file that has just been written."""
+    # Even a prompt meter's last reading is up to one interval old, so only whole intervals count.
     lag = (written - last) // interval * interval
     if now - written > _JUST_WRITTEN or lag > _LONGEST_FROM_ONE_FILE:
         return None

@@ -1,4 +1,4 @@
-"""Planned stops and a trip, laid over a simulated fleet for the demo."""
+"""Add planned stops and a trip to a simulated fleet, so that the demo has both to show."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,32 +7,38 @@ import pandas as pd
 
 from ramp_pipeline.onboarding.simulation import SimulatedFarm
 
-_HOUR, _DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
-_STOP, _NOTICE = 8 * _HOUR, 3 * _DAY
+_HOUR = pd.Timedelta("1h")
+_DAY = pd.Timedelta("1D")
+_STOP_DURATION = 8 * _HOUR
+_NOTICE = 3 * _DAY
 _EARLIER_STOPS = {52: 0.0, 38: 0.5, 24: 0.0, 10: 0.0}
-"""By days ago: the share of the farm that is left."""
-_TRIPPED_READINGS, _PAST_TRIP_READINGS = 2, 6
+"""For each past stop, how many days ago it was, and the share of the farm that stayed available."""
+# How many readings are zero in a trip that is still under way, and in one that has ended.
+_CURRENT_TRIP_READINGS = 2
+_PAST_TRIP_READINGS = 6
 _WINDY_SHARE = 0.4
+"""A farm must have been giving this share of its capacity, or a fall to zero would not look like a trip."""
 
 
 def plan_stops(farm: SimulatedFarm, now: pd.Timestamp) -> pd.DataFrame:
-    """Outage messages: some in the history, and one 8 to 30 h ahead, when the last run has the most wind."""
-    run = farm.weather[farm.weather["issue_time"] == farm.weather["issue_time"].max()]
-    speed = run.set_index("valid_time")["wind_speed"][now + 8 * _HOUR : now + 30 * _HOUR]
-    starts = pd.Series([*(now.floor("D") - days * _DAY + 7 * _HOUR for days in _EARLIER_STOPS), speed.idxmax()])
+    """Return outage messages for four stops in the past, and for one at the windiest hour from 8 to 30 h ahead."""
+    last_run = farm.weather[farm.weather["issue_time"] == farm.weather["issue_time"].max()]
+    speed = last_run.set_index("valid_time")["wind_speed"][now + 8 * _HOUR : now + 30 * _HOUR]
+    past_starts = [now.floor("D") - days * _DAY + 7 * _HOUR for days in _EARLIER_STOPS]
+    starts = pd.Series([*past_starts, speed.idxmax()])
     return pd.DataFrame(
         {
             "event": [f"simulated-stop-{number}" for number in range(1, len(starts) + 1)],
             "published": starts - _NOTICE,
             "start": starts,
-            "end": starts + _STOP,
+            "end": starts + _STOP_DURATION,
             "available_mw": [farm.capacity_mw * share for share in (*_EARLIER_STOPS.values(), 0.0)],
         }
     )
 
 
 def with_stops(farm: SimulatedFarm, stops: pd.DataFrame) -> SimulatedFarm:
-    """Its power obeys the messages. A mark for a missing reading stays as it is."""
+    """Return the farm with its power reduced as the messages say. A -999 mark for a missing reading is kept."""
     power = farm.power.copy()
     for stop in stops.itertuples():
         is_stopped = power["time"].between(stop.start, stop.end, inclusive="right") & (power["power_mw"] > 0)
@@ -41,19 +47,25 @@ def with_stops(farm: SimulatedFarm, stops: pd.DataFrame) -> SimulatedFarm:
 
 
 def with_trip(fleet: Mapping[str, SimulatedFarm], now: pd.Timestamp) -> dict[str, SimulatedFarm]:
-    """One farm gives nothing: up to now if one has wind, or else for a few hours when one last had."""
+    """Return the fleet with a few readings of one farm set to zero, as if it had tripped.
+
+    If a farm has enough wind now, the trip is still under way. Otherwise it is put at the last time when one had.
+    """
     shares = pd.DataFrame(
         {name: farm.power.groupby("time")["power_mw"].last() / farm.capacity_mw for name, farm in fleet.items()}
     )
-    # The least of the readings that a trip would take, and of the two before them.
-    least = shares.reindex(shares.index.union([now])).rolling(_TRIPPED_READINGS + 2).min()
-    readings = _TRIPPED_READINGS
-    if not least.iloc[-1].max() >= _WINDY_SHARE:
-        least, readings = shares.rolling(_PAST_TRIP_READINGS + 2).min().iloc[:-2], _PAST_TRIP_READINGS
-    windy = least[least.max(axis=1) >= _WINDY_SHARE]
+    # For a trip that ends at each time: the lowest of the readings that it would replace, and of the two before them.
+    n_readings = _CURRENT_TRIP_READINGS
+    lowest = shares.reindex(shares.index.union([now])).rolling(n_readings + 2).min()
+    is_windy_now = lowest.iloc[-1].max() >= _WINDY_SHARE
+    if not is_windy_now:
+        n_readings = _PAST_TRIP_READINGS
+        lowest = shares.rolling(n_readings + 2).min().iloc[:-2]
+    windy = lowest[lowest.max(axis=1) >= _WINDY_SHARE]
     if windy.empty:
         return dict(fleet)
-    name, times = windy.iloc[-1].idxmax(), least.loc[: windy.index[-1]].index[-readings:]
-    power = fleet[name].power
-    tripped = power.assign(power_mw=power["power_mw"].mask(power["time"].isin(times), 0.0))
-    return {**fleet, name: replace(fleet[name], power=tripped)}
+    windiest_farm = windy.iloc[-1].idxmax()
+    trip_times = lowest.loc[: windy.index[-1]].index[-n_readings:]
+    power = fleet[windiest_farm].power
+    tripped = power.assign(power_mw=power["power_mw"].mask(power["time"].isin(trip_times), 0.0))
+    return {**fleet, windiest_farm: replace(fleet[windiest_farm], power=tripped)}

@@ -20,7 +20,7 @@ def test_the_demos_power_obeys_its_stops_and_one_lies_ahead(tmp_path):
 
 def test_an_earlier_demo_keeps_its_settings_and_gets_no_stops_that_it_would_not_read(tmp_path):
     demo_project.write_demo(tmp_path)
-    edit_settings(tmp_path, demo_project._OUTAGES, "")
+    edit_settings(tmp_path, demo_project._OUTAGES_TOML, "")
     (outages := tmp_path / demo_project._OUTAGES_FILE).unlink()
     settings = (tmp_path / "ramp.toml").read_text()
     demo_project.write_demo(tmp_path)

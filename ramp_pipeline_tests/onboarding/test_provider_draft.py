@@ -18,7 +18,7 @@ from ramp_pipeline_tests.web import serving
 
 
 def drafts(latitude, longitude, **flags):
-    return draft_providers({"latitude": latitude, "longitude": longitude}, Questions(flags), is_alone=True)
+    return draft_providers({"latitude": latitude, "longitude": longitude}, Questions(flags), is_only_weather=True)
 
 
 @pytest.mark.parametrize(
