@@ -23,7 +23,7 @@ _IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|.+)", re.M
 
 
 def _files_in(folder: str) -> Iterator[str]:
-    """The source files under a folder. Like all files here, they are named by their path within the package."""
+    """Yield the source files under a folder. In this module a file is named by its path within the package."""
     for parent, folders, names in os.walk(_FOLDER / folder):
         folders[:] = [name for name in folders if name.isidentifier() and name != "__pycache__"]
         within = Path(parent).relative_to(_FOLDER).parts
@@ -31,7 +31,7 @@ def _files_in(folder: str) -> Iterator[str]:
 
 
 def _content(file: str) -> bytes:
-    """Empty for a file that is gone, as during an upgrade."""
+    """Return a file's bytes with Unix line ends, or nothing if the file is gone, as during an upgrade."""
     try:
         return (_FOLDER / file).read_bytes().replace(b"\r\n", b"\n")
     except FileNotFoundError:
@@ -42,7 +42,7 @@ _DIGESTS_AT_IMPORT = {file: hashlib.sha256(_content(file)).hexdigest() for file 
 
 
 def source_fingerprint(entry_points: Iterable[str], skipped: Collection[str] = ()) -> str:
-    """A short hash of the `entry_points` and of all that they import from this package, however indirectly.
+    """Return a short hash of the `entry_points` and of all that they import from this package, however indirectly.
 
     Modules are named within the package, such as "chain.fitting". A package as an entry point stands for all its
     files, templates included. Imports of the `skipped` modules and packages are not followed.
@@ -53,7 +53,7 @@ def source_fingerprint(entry_points: Iterable[str], skipped: Collection[str] = (
 
 
 def _reached(entry_points: Iterable[str], skipped: Collection[str]) -> dict[str, str]:
-    """The digest of each file that counts, as it is now."""
+    """Follow the imports from the entry points, and return the present digest of each file that is reached."""
     skipped_paths = tuple(name.replace(".", "/") + ending for name in skipped for ending in ("/", ".py"))
     waiting: list[str] = []
     for name in entry_points:
@@ -61,14 +61,15 @@ def _reached(entry_points: Iterable[str], skipped: Collection[str]) -> dict[str,
         waiting += list(_files_in(path)) or [f"{path}.py"]
     digests: dict[str, str] = {}
     while waiting:
-        if (file := waiting.pop()) not in digests:
+        file = waiting.pop()
+        if file not in digests:
             digests[file], imported = _read(file, _stamp(file))
             waiting += [other for other in imported if not other.startswith(skipped_paths)]
     return digests
 
 
 def _stamp(file: str) -> tuple[int, ...]:
-    """Changes whenever the file does."""
+    """Return the file's size and times, which change whenever the file does."""
     try:
         status = (_FOLDER / file).stat()
     except FileNotFoundError:
@@ -78,7 +79,7 @@ def _stamp(file: str) -> tuple[int, ...]:
 
 @lru_cache(maxsize=4096)
 def _read(file: str, stamp: tuple[int, ...]) -> tuple[str, frozenset[str]]:
-    """A file's digest, and the files that it imports. It is read again only when its `stamp` changes."""
+    """Return a file's digest, and the files that it imports. It is read again only when its `stamp` changes."""
     content = _content(file)
     package = ".".join([_PACKAGE, *file.split("/")[:-1]])
     modules = _imported_names(content.decode(errors="replace"), package) if file.endswith(".py") else ()
@@ -87,14 +88,14 @@ def _read(file: str, stamp: tuple[int, ...]) -> tuple[str, frozenset[str]]:
 
 
 def _imported_names(source: str, package: str) -> Iterator[str]:
-    """The full name of each thing that is imported, be it a module or something in one."""
+    """Yield the full name of each module, or name in a module, that `source` imports."""
     for origin, listed in _IMPORT.findall(re.sub(r"#.*", "", source)):
         prefix = f"{resolve_name(origin, package)}." if origin else ""
         yield from (prefix + item.split()[0] for item in listed.strip("()").split(",") if item.strip())
 
 
 def _files_run_by(name: str) -> Iterator[str]:
-    """The files that importing this name runs, but for the package's own `__init__.py`, which has the version."""
+    """Yield the files that run when this name is imported, except the top `__init__.py`, which has the version."""
     package, *parts = name.split(".")
     if package != _PACKAGE:
         return

@@ -1,4 +1,7 @@
-"""Stop the children and their descendants. As a process, it does so once the supervisor has ended or been killed."""
+"""Stop the supervisor's children and their descendants.
+
+Run as a process, this module waits until the supervisor has ended or been killed, and then stops them.
+"""
 
 import os
 import shutil
@@ -18,23 +21,36 @@ _KILL_WAIT_S = 5
 
 def stop_sessions(sessions: Collection[int], grace_s: float) -> None:
     """Ask every process in these sessions and every descendant to stop, and kill those left after `grace_s`."""
-    found: set[psutil.Process] = set()
-    for sent, patience_s in ((signal.SIGTERM, grace_s), (signal.SIGKILL, _KILL_WAIT_S)):
-        for pid in psutil.pids():
-            with suppress(OSError, psutil.Error):
-                if pid and os.getsid(pid) in sessions:
-                    member = psutil.Process(pid)
-                    found |= {member, *member.children(recursive=True)}
-        for process in found if patience_s else ():
-            with suppress(psutil.Error):
-                process.send_signal(sent)
-                process.resume()  # one that is stopped would not act on SIGTERM
-        deadline = time.monotonic() + patience_s
-        while any(map(is_alive, found)) and time.monotonic() < deadline:
-            time.sleep(0.05)
+    processes = _processes_in(sessions)
+    if grace_s:
+        _signal_and_wait(processes, signal.SIGTERM, grace_s)
+    # They may have started others in the meantime.
+    _signal_and_wait(processes | _processes_in(sessions), signal.SIGKILL, _KILL_WAIT_S)
+
+
+def _processes_in(sessions: Collection[int]) -> set[psutil.Process]:
+    """Return the members of these sessions, and their descendants, which may have sessions of their own."""
+    processes: set[psutil.Process] = set()
+    for pid in psutil.pids():
+        with suppress(OSError, psutil.Error):
+            if pid and os.getsid(pid) in sessions:
+                member = psutil.Process(pid)
+                processes |= {member, *member.children(recursive=True)}
+    return processes
+
+
+def _signal_and_wait(processes: Collection[psutil.Process], signal_number: int, timeout_s: float) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.send_signal(signal_number)
+            process.resume()  # one that is suspended would not act on SIGTERM
+    deadline = time.monotonic() + timeout_s
+    while any(map(is_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.05)
 
 
 def is_alive(process: psutil.Process) -> bool:
+    """Return whether a process still runs. A zombie does not."""
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
@@ -42,14 +58,14 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 class Cleanup:
-    """The supervisor's handle on one such process, which reads the sessions from a pipe until that closes."""
+    """The supervisor's handle on one cleanup process, which reads session ids from a pipe until that closes."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._start()
 
     def _start(self) -> None:
-        self._told: list[int] = []
+        self._sessions_sent: list[int] = []
         self._process = subprocess.Popen(
             python_module("ramp_pipeline.service.cleanup", self._plan.waits.stop_s, self._plan.scratch),
             stdin=subprocess.PIPE,
@@ -64,17 +80,19 @@ class Cleanup:
         if self._process.poll() is not None:
             self.close()
             self._start()
-        if sessions != self._told and self._process.stdin:
+        if sessions != self._sessions_sent and self._process.stdin:
             with suppress(BrokenPipeError):
                 self._process.stdin.write(f"{' '.join(map(str, sessions))}\n".encode())
-            self._told = sessions
+            self._sessions_sent = sessions
 
     def close(self) -> None:
+        """Close the pipe, and wait for the process to stop the sessions and end."""
         self._process.send_signal(signal.SIGCONT)
         self._process.communicate()
 
 
 def main(grace_s: str, scratch: str) -> None:
+    """Read lines of session ids until standard input closes. Then stop those of the last line, and remove `scratch`."""
     sessions: list[int] = []
     for line in sys.stdin:
         sessions = [int(word) for word in line.split()]

@@ -1,4 +1,4 @@
-"""Announce the failures and recoveries that the supervisor hands over, and end."""
+"""A short-lived process that announces the failures and recoveries which the supervisor hands to it."""
 
 import json
 import sys
@@ -10,6 +10,7 @@ from ramp_pipeline.arguments import project_folder
 
 
 def main(notices_json: str) -> None:
+    """Announce each `[subject, fault]` in a JSON list. A fault of null is a recovery."""
     # With no settings given, the alerts' own last good ones are used. So a broken ramp.toml holds up no notice.
     for subject, fault in json.loads(notices_json):
         tell_of(project_folder(), None, subject, pd.Timestamp.now("UTC").floor("s"), fault)

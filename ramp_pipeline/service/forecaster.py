@@ -31,31 +31,40 @@ _TICK_LIMIT, _TICK_LIMIT_PER_FARM = timedelta(minutes=15), timedelta(seconds=5)
 
 
 def tick_limit(config: Config) -> timedelta:
-    """A tick that takes longer is stuck."""
+    """Return how long one round of the forecaster may take before it counts as stuck."""
     return _TICK_LIMIT + len(config.farms) * _TICK_LIMIT_PER_FARM + config.fetching.live_budget
 
 
 @dataclass
 class Forecaster:
+    """The forecaster's state between its rounds of work, which are called ticks."""
+
     project: Project
     has_dagster: bool = False
+    """Whether Dagster runs beside it, as under `ramp ui`."""
     issued: pd.Timestamp | None = None
+    """The issue time of the last forecast."""
     pruned: pd.Timestamp | None = None
+    """When the logs and MLflow were last pruned."""
     busy_since: float | None = None
     """When the tick under way began, on the monotonic clock."""
 
     def is_well(self) -> bool:
+        """Return False if the tick under way is stuck. The heartbeat's thread calls this."""
         since = self.busy_since
         return since is None or time.monotonic() - since < tick_limit(self.project.config).total_seconds()
 
     def tick(self, now: pd.Timestamp) -> pd.Timestamp:
-        """Do what is due, and return when the next forecast is."""
+        """Forecast if a step is due, retry deliveries, prune, and return the time at which to forecast next."""
         self._read_settings(now)
-        project, config = self.project, self.project.config
-        after = config.schedule.forecast_after % config.step
-        if (due := (now - after).floor(config.step)) != self.issued:
-            with suppress(Exception):  # it has been told as a notice, and is tried again at the next tick
-                issued, self.issued = issue_live(project, due), due
+        project = self.project
+        config = project.config
+        delay = config.schedule.forecast_after % config.step
+        due = (now - delay).floor(config.step)
+        if due != self.issued:
+            with suppress(Exception):  # a notice has reported it, and it is tried again at the next tick
+                issued = issue_live(project, due)
+                self.issued = due
                 with watched(project.root, config, "writing the report", due):
                     write_report(project, issued)
         watch(project, now)
@@ -64,9 +73,10 @@ class Forecaster:
             prune(project, now)
             if self.has_dagster:
                 self._check_dagsters_store(now)
-        return due + config.step + after
+        return due + config.step + delay
 
     def _read_settings(self, now: pd.Timestamp) -> None:
+        """Read `ramp.toml` afresh, and announce if it is broken or has been mended."""
         try:
             self.project = Project.open_or_last_good(self.project.root)
         except (RampError, OSError):  # the saved settings are gone too, so those in memory stay
@@ -76,7 +86,7 @@ class Forecaster:
             announce_settings(self.project, now)
 
     def _check_dagsters_store(self, now: pd.Timestamp) -> None:
-        """Dagster cannot say this itself: without its database, no sensor runs."""
+        """Announce if Dagster's database is down. Dagster cannot do that, since no sensor runs without it."""
         services = self.project.config.services
         with watched(self.project.root, self.project.config, REACHING_DAGSTER, now):
             if services.dagster:
@@ -85,12 +95,14 @@ class Forecaster:
 
 
 def main() -> None:
+    """Tick at each step, and at least once a minute, until the process is stopped."""
     logging.basicConfig(format="%(asctime)s %(message)s")
     keep_freed_memory()
     forecaster = Forecaster(Project.open_or_last_good(project_folder()), UNATTENDED_VARIABLE in os.environ)
     start_heartbeat(forecaster.is_well)
     while True:
-        forecaster.busy_since, wait_s = time.monotonic(), float(_TICK_EVERY_S)
+        forecaster.busy_since = time.monotonic()
+        wait_s = float(_TICK_EVERY_S)
         try:
             next_forecast = forecaster.tick(pd.Timestamp.now("UTC").floor("s"))
             wait_s = min((next_forecast - pd.Timestamp.now("UTC")).total_seconds(), wait_s)

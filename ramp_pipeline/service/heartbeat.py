@@ -11,10 +11,15 @@ _EVERY_S = 0.5
 
 
 def start_heartbeat(is_well: Callable[[], bool] = lambda: True) -> None:
-    """Beat while `is_well()`, from a thread, so that long work does not look like a hang."""
-    if not (number := os.environ.pop(PIPE_VARIABLE, None)):
+    """Send a heartbeat twice a second whenever `is_well()`. Outside a supervisor, do nothing.
+
+    It comes from a thread, so that long work does not look like a hang.
+    """
+    descriptor = os.environ.pop(PIPE_VARIABLE, None)
+    if not descriptor:
         return
-    os.set_inheritable(pipe := int(number), False)
+    pipe = int(descriptor)
+    os.set_inheritable(pipe, False)
 
     def beat() -> None:
         with suppress(BrokenPipeError):  # the supervisor is gone, and this process is about to be stopped

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def _keep_watch(root: Path, every_s: float) -> None:
+    """Retry deliveries, and raise an alarm if forecasts have stopped, every `every_s` seconds. Never returns."""
     while True:
         time.sleep(every_s)
         try:
@@ -27,6 +28,7 @@ def _keep_watch(root: Path, every_s: float) -> None:
 
 
 def main(address: str, port: str, watch_every_s: str = "60") -> None:
+    """Serve the page until the process is stopped. The arguments come from the command line."""
     logging.basicConfig(format="%(asctime)s %(message)s")
     keep_freed_memory()
     project = Project.open_or_last_good(project_folder())

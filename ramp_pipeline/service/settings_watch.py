@@ -9,4 +9,5 @@ READING_SETTINGS = "reading the settings"
 
 
 def announce_settings(project: Project, now: pd.Timestamp) -> None:
+    """Raise a notice if the project was opened on its last good settings, and otherwise end any such notice."""
     tell_of(project.root, project.config, READING_SETTINGS, now, project.settings_fault)

@@ -32,12 +32,17 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class UiPorts:
+    """The ports of the two UIs that `ramp ui` adds."""
+
     dagster: int
     mlflow: int
 
 
 def start_service(project: Project, port: int, ui: UiPorts | None = None) -> NoReturn:
-    """This process is replaced by the supervisor, which keeps its id and its locks, and none of its memory."""
+    """Start the service, with the control room's page on `port`. With `ui`, Dagster and MLflow's UI run too.
+
+    This process is replaced by the supervisor, which keeps its process id and its locks, and none of its memory.
+    """
     with _open_lock(project.data, "ui") as service_lock, _open_lock(project.data, "servers") as cleanup_lock:
         try:
             fcntl.flock(service_lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -56,11 +61,15 @@ def start_service(project: Project, port: int, ui: UiPorts | None = None) -> NoR
 
 
 def plan_service(project: Project, port: int, ui: UiPorts | None = None) -> Plan:
+    """Return the supervisor's plan, and end the open alarms of servers that this plan does not run."""
     planned = [children.forecaster_child(), children.page_child(project.config.console.address, port)]
-    environment, scratch = {PROJECT_VARIABLE: str(project.root)}, ""
+    environment = {PROJECT_VARIABLE: str(project.root)}
+    scratch = ""
     if ui:
-        scratch, tracking = tempfile.mkdtemp(prefix="ramp-"), project.config.services.mlflow
-        mlflow = [children.mlflow_child(ui.mlflow)] if not tracking or is_postgres(tracking) else []
+        scratch = tempfile.mkdtemp(prefix="ramp-")
+        tracking_url = project.config.services.mlflow
+        has_tracking_server = tracking_url and not is_postgres(tracking_url)  # which serves its own UI
+        mlflow = [] if has_tracking_server else [children.mlflow_child(ui.mlflow)]
         planned = [*children.dagster_children(ui.dagster, Path(scratch)), *mlflow, *planned]
         environment |= {
             "DAGSTER_HOME": str(dagster_folder(project.data)),
@@ -70,7 +79,9 @@ def plan_service(project: Project, port: int, ui: UiPorts | None = None) -> Plan
         }
     subjects = {child.subject for child in planned}
     # Nothing else would ever end the alarm of a server that no longer runs.
-    dropped = {children.RUNNING_DAGSTER, children.SERVING_MLFLOW, *([] if ui else [REACHING_DAGSTER])} - subjects
+    dropped = {children.RUNNING_DAGSTER, children.SERVING_MLFLOW} - subjects
+    if not ui:
+        dropped.add(REACHING_DAGSTER)
     failing = _open_failures(project.root)
     for subject in sorted(failing & dropped):
         tell_of(project.root, project.config, subject, pd.Timestamp.now("UTC").floor("s"), None)
@@ -80,6 +91,7 @@ def plan_service(project: Project, port: int, ui: UiPorts | None = None) -> Plan
 
 
 def _open_failures(root: Path) -> set[str]:
+    """Return the subjects whose failure has been announced, and whose recovery has not."""
     with suppress(RampError, OSError):  # the forecaster reports a store that cannot be read
         return {name.removeprefix("failure/") for name in read_state(root).alarms if name.startswith("failure/")}
     return set()
@@ -87,7 +99,7 @@ def _open_failures(root: Path) -> set[str]:
 
 @contextmanager
 def _open_lock(data: Path, name: str) -> Iterator[int]:
-    """A lock file that stays open across `exec`."""
+    """Yield the descriptor of a lock file, not yet locked, that stays open across `exec`."""
     (data / "locks").mkdir(parents=True, exist_ok=True)
     with (data / "locks" / f"{name}.lock").open("ab") as file:
         os.set_inheritable(file.fileno(), True)
@@ -95,6 +107,7 @@ def _open_lock(data: Path, name: str) -> Iterator[int]:
 
 
 def _check_ports(address: str, port: int, ui: UiPorts | None) -> None:
+    """Raise if a port is taken or named twice, or if the page would be open to other machines without a token."""
     if not is_loopback(address) and not os.environ.get(TOKEN_VARIABLE, "").strip():
         raise ConfigError(f"console.address opens the page to other machines, so it needs {TOKEN_VARIABLE}. Set it.")
     wanted = [("--dagster-port", LOOPBACK, ui.dagster), ("--mlflow-port", LOOPBACK, ui.mlflow)] if ui else []

@@ -23,18 +23,22 @@ log = logging.getLogger(__name__)
 
 
 class Supervisor:
+    """Runs a `Plan`: starts its children, restarts those that fail, and stops them all at the end."""
+
     def __init__(self, plan: Plan) -> None:
         environment = {name: value for name, value in os.environ.items() if name not in systemd.VARIABLES}
         environment |= plan.environment
-        self._waits, self._is_ready, self._is_stopping = plan.waits, False, False
-        self._children = {each.name: Child(each, plan.waits, Path(plan.logs), environment) for each in plan.children}
+        self._waits = plan.waits
+        self._is_ready = False
+        self._is_stopping = False
+        self._children = {child.name: Child(child, plan.waits, Path(plan.logs), environment) for child in plan.children}
         self._notices = NoticeQueue(plan, environment)
         self._cleanups = [Cleanup(plan), Cleanup(plan)]  # either may be killed just before the supervisor is
         self._failing = set(plan.failing)
         self._unprinted = [child for child in self._children.values() if child.plan.banner]
 
     def run(self) -> None:
-        """Until `stop` is called."""
+        """Keep the children running until `stop` is called, and then stop them."""
         try:
             while not self._is_stopping:
                 for child in self._children.values():
@@ -49,11 +53,15 @@ class Supervisor:
             self._shut_down()
 
     def stop(self, *_: object) -> None:
+        """Make `run` end after its present round. This can serve as a signal handler."""
         self._is_stopping = True
 
     def _keep_running(self, child: Child) -> None:
-        plan, fault = child.plan, child.check()
-        if not fault and child.is_due and (not plan.after or self._children[plan.after].is_working):
+        """Check a child, start it if it is due, and queue a notice if its subject was not failing already."""
+        plan = child.plan
+        fault = child.check()
+        may_start = not plan.after or self._children[plan.after].is_working
+        if not fault and child.is_due and may_start:
             fault = child.start()
             self._update_cleanups()
         if not fault:
@@ -65,6 +73,7 @@ class Supervisor:
             self._notices.add(plan.subject, f"Its process {fault}. {plan.effect} {remedy}")
 
     def _announce_recoveries(self) -> None:
+        """Queue a recovery for each failing subject whose children all work steadily again."""
         unsteady = {child.plan.subject for child in self._children.values() if not child.is_steady}
         for subject in sorted(self._failing - unsteady):
             log.info("Recovered: %s", subject)
@@ -72,6 +81,7 @@ class Supervisor:
             self._notices.add(subject, None)
 
     def _sessions(self) -> list[int]:
+        """Return the session id of each running process. Each leads its own session, so that is its process id."""
         processes = [*(child.process for child in self._children.values()), self._notices.process]
         return [process.pid for process in processes if process]
 
@@ -81,7 +91,7 @@ class Supervisor:
                 cleanup.cover(self._sessions())
 
     def _print_banners(self) -> None:
-        """Together and in order, but without waiting for a server that is failing."""
+        """Print the servers' addresses together once all work, but do not wait for a server that is failing."""
         if all(child.is_working or child.plan.subject in self._failing for child in self._unprinted):
             for child in [child for child in self._unprinted if child.is_working]:
                 self._unprinted.remove(child)
@@ -95,6 +105,7 @@ class Supervisor:
         systemd.sd_notify("WATCHDOG=1")
 
     def _shut_down(self) -> None:
+        """Stop the children, send the notices that still wait, and let the cleanup processes end."""
         log.info("Stopping")
         systemd.sd_notify("STOPPING=1")
         deadline = time.monotonic() + self._waits.stop_s
@@ -113,6 +124,7 @@ class Supervisor:
 
 
 def main(plan_json: str) -> None:
+    """Supervise a plan until SIGINT, SIGTERM or SIGHUP."""
     logging.basicConfig(format="%(asctime)s  %(message)s", datefmt="%H:%M:%S", level=logging.INFO)
     supervisor = Supervisor(Plan.from_json(plan_json))
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

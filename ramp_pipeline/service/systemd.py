@@ -8,8 +8,11 @@ VARIABLES = ("NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID")
 
 
 def sd_notify(state: str) -> None:
-    """`state` is such as "READY=1". It never waits and never fails."""
-    if address := os.environ.get("NOTIFY_SOCKET"):
+    """Send systemd a state, such as "READY=1". This never waits and never fails."""
+    address = os.environ.get("NOTIFY_SOCKET")
+    if address:
+        if address.startswith("@"):  # a socket in Linux's abstract namespace
+            address = "\0" + address[1:]
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
             sender.setblocking(False)
-            sender.sendto(state.encode(), "\0" + address[1:] if address.startswith("@") else address)
+            sender.sendto(state.encode(), address)

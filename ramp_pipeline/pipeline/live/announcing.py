@@ -1,9 +1,9 @@
-"""Hand the newest forecast to the alerts, and tell when forecasts have stopped."""
+"""Hand the newest forecast to the alerts, and raise an alarm when forecasts have stopped."""
 
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -19,12 +19,23 @@ from ramp_pipeline.pipeline.live.snapshot import Snapshot, stale_after
 from ramp_pipeline.storage.tables import Tables
 
 log = logging.getLogger(__name__)
-ToAnnounce = tuple[Config, pd.DataFrame, pd.DataFrame, dict[str, Any], History | None]
-"""The settings that a forecast was made under, its two tables, its snapshot's facts, and the readings before it."""
+
+
+class ToAnnounce(NamedTuple):
+    """What the alerts need to know of one forecast."""
+
+    config: Config
+    """The settings under which the forecast was made."""
+    forecast: pd.DataFrame
+    episodes: pd.DataFrame
+    facts: dict[str, Any]
+    """As in `Snapshot.facts`. Empty for a forecast that was read from the archive."""
+    past: History | None
+    """The readings before the forecast, if they are known."""
 
 
 def claim_as_newest(root: Path, config: Config, time: pd.Timestamp) -> bool:
-    """Whether this is the newest issue time. If so, it is noted as the next to be announced."""
+    """Return whether `time` is the newest issue time. If it is, note it as the next to be announced."""
     if time > pd.Timestamp.now("UTC") + config.step:
         # Following it would make every real forecast until then look out of order.
         log.warning("This issue time is in the future, so the forecast is archived and raises no alert")
@@ -33,7 +44,8 @@ def claim_as_newest(root: Path, config: Config, time: pd.Timestamp) -> bool:
         if announcer.state.issued and time < announcer.state.issued:
             log.info("A later forecast has already gone out, so this one is archived and raises no alert")
             return False
-        announcer.state.issued, announcer.state.is_announced = time, False
+        announcer.state.issued = time
+        announcer.state.is_announced = False
     return True
 
 
@@ -53,31 +65,35 @@ def announce_latest(
     with watched(root, config, "announcing", now or issue_time or clock):
         state = read_state(root)
         if state.issued and not state.is_announced:
-            time, latest = pd.Timestamp(state.issued).tz_convert("UTC"), read_snapshot()
-            if latest and latest.time == time:
-                found = _from_snapshot(config, latest)
+            time = pd.Timestamp(state.issued).tz_convert("UTC")
+            snapshot = read_snapshot()
+            if snapshot and snapshot.time == time:
+                latest = _from_snapshot(config, snapshot)
             else:
-                found = _from_archive(root, config, open_tables(), time)
+                latest = _from_archive(root, config, open_tables(), time)
             with open_announcer(root, config) as announcer:
+                # Another process may have announced it, or issued a newer one, in the meantime.
                 if announcer.state.issued == time and not announcer.state.is_announced:
-                    announce(announcer, *found)
+                    announce(announcer, *latest)
         deliver(root, config.delivery, clock)
 
 
 def _from_snapshot(config: Config, snapshot: Snapshot) -> ToAnnounce:
     config = config.with_stored(snapshot.facts["terms"])
     past = History(config.step, snapshot.measured, snapshot.power, snapshot.capacity_mw, ())
-    return config, snapshot.forecast, snapshot.episodes, snapshot.facts, past
+    return ToAnnounce(config, snapshot.forecast, snapshot.episodes, snapshot.facts, past)
 
 
 def _from_archive(root: Path, config: Config, tables: Tables, time: pd.Timestamp) -> ToAnnounce:
-    table, episodes = (read_issued(tables, config.targets, name, time) for name in (FORECAST, EPISODES))
+    table = read_issued(tables, config.targets, FORECAST, time)
+    episodes = read_issued(tables, config.targets, EPISODES, time)
     if table.empty:
         raise StorageError(f"The forecast of {time} is gone from the archive. Run `ramp forecast`.")
-    return issued_under(root, config, table["model_version"].iloc[0]), table, episodes, {}, None
+    return ToAnnounce(issued_under(root, config, table["model_version"].iloc[0]), table, episodes, {}, None)
 
 
 def watch_for_stale_forecasts(root: Path, config: Config, now: pd.Timestamp) -> None:
+    """Raise the alarm `stale`, once, if no forecast has been issued for `delivery.stale_after`."""
     limit = stale_after(config)
     with open_announcer(root, config) as announcer:
         state = announcer.state

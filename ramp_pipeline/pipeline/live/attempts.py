@@ -1,4 +1,4 @@
-"""The failures of a live step, as notices."""
+"""Turn the failures of a live step into notices."""
 
 import logging
 from collections.abc import Iterator
@@ -21,7 +21,10 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Attempts:
-    """The parts of a step that may fail without stopping it. Their outcomes are told together, or on exit."""
+    """Runs the parts of a live step that may fail without stopping it, each under `with attempt("subject"):`.
+
+    The failures and recoveries are announced together, by `announce` or on leaving the outer `with` block.
+    """
 
     root: Path
     config: Config
@@ -30,7 +33,7 @@ class Attempts:
 
     @contextmanager
     def __call__(self, subject: str) -> Iterator[None]:
-        """`subject` is what is done, such as "archiving"."""
+        """Note whether the block fails, and swallow its error. `subject` names the work, such as "archiving"."""
         try:
             yield
         except Exception as error:
@@ -39,40 +42,42 @@ class Attempts:
         else:
             self._faults[subject] = None
 
-    def tell(self) -> None:
+    def announce(self) -> None:
         """Announce each new failure, and each recovery."""
-        faults, self._faults = self._faults, {}
+        faults = self._faults
+        self._faults = {}
         try:
-            standing = read_state(self.root).alarms if faults else {}
+            open_alarms = read_state(self.root).alarms if faults else {}
         except (RampError, OSError) as error:
             log.warning("The step's outcome could not be sent as a notice. %s", error)
             return
         for subject, fault in faults.items():
-            if fault or f"failure/{subject}" in standing:
+            if fault or f"failure/{subject}" in open_alarms:
                 tell_of(self.root, self.config, subject, self.time, fault)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.tell()
+        self.announce()
 
 
 @contextmanager
 def failure_is_alert(root: Path, config: Config | None, time: pd.Timestamp | None) -> Iterator[None]:
-    """For the forecast itself, whose failure is announced and then raised."""
+    """Announce an error in the block as a failed forecast, and raise it again. Outside a project, only raise it."""
     try:
         yield
     except Exception as error:
         try:
             if (root / CONFIG_FILE).exists() or (root / "data" / "format.json").exists():
                 _report_failure(root, config, time, error)
-        except (RampError, OSError) as second:
-            log.warning("The failure could not be sent as an alert. %s", second)
+        except (RampError, OSError) as notice_error:
+            log.warning("The failure could not be sent as an alert. %s", notice_error)
         raise
 
 
 def _report_failure(root: Path, config: Config | None, time: pd.Timestamp | None, error: Exception) -> None:
+    """Raise the alarm `failure`, unless a later forecast has already gone out, and deliver it."""
     now = pd.Timestamp.now("UTC").floor("s")
     time = time or now
     with open_announcer(root, config) as announcer:

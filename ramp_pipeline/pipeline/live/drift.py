@@ -16,41 +16,53 @@ _STANDARD_ERRORS = 4
 
 @dataclass(frozen=True)
 class Drift:
-    """Errors as ratios to a reference's on the same days, which takes out how hard the weather was."""
+    """The live error of the last week and of the weeks before, each divided by a reference's error on the same days.
+
+    Dividing takes out how hard the weather was to forecast.
+    """
 
     recent: float
     usual: float
     standard_error: float
+    """The standard error of `recent - usual`."""
 
     def is_drop(self, margin: float) -> bool:
+        """Return whether the ratio has risen by more than the fraction `margin`, and by more than chance."""
         return self.recent - self.usual > max(margin * self.usual, _STANDARD_ERRORS * self.standard_error)
 
 
 def find_drift(tallies: pd.DataFrame, last_day: pd.Timestamp) -> dict[str, Drift]:
-    """The week to `last_day` against the days before, for `power` and `ramps`, where there is enough to judge by.
+    """Compare the week up to `last_day` with the days before it.
 
-    `tallies` are one target's and one rule's, with a `day`.
+    `tallies` are the live scores of one target and one rule, with a column `day`. The result has the key "power", for
+    the absolute error against persistence, and "ramps", for the Brier score against the base rate. A key is left out
+    if there are too few days to judge by.
     """
-    live, still = (
-        tallies[tallies["forecaster"] == name].groupby("day").sum(numeric_only=True) for name in (LIVE, PERSISTENCE)
-    )
-    power = pd.DataFrame({"error": live["absolute_error_sum"], "counts": True})
-    power["reference"] = still["absolute_error_sum"] / still["n_power"] * live["n_power"]
+    live = _daily_sums(tallies, LIVE)
+    persistence = _daily_sums(tallies, PERSISTENCE)
+    power = pd.DataFrame({"error": live["absolute_error_sum"], "is_informative": True})
+    power["reference"] = persistence["absolute_error_sum"] / persistence["n_power"] * live["n_power"]
     ramps = pd.DataFrame({"error": live["brier_sum"], "reference": live["base_brier_sum"]})
-    ramps["counts"] = live["hits"] + live["misses"] > 0
-    found = {"power": _compare(power, last_day), "ramps": _compare(ramps, last_day)}
-    return {name: drift for name, drift in found.items() if drift}
+    ramps["is_informative"] = live["hits"] + live["misses"] > 0  # a day with a ramp
+    drifts = {"power": _compare(power, last_day), "ramps": _compare(ramps, last_day)}
+    return {name: drift for name, drift in drifts.items() if drift}
+
+
+def _daily_sums(tallies: pd.DataFrame, forecaster: str) -> pd.DataFrame:
+    return tallies[tallies["forecaster"] == forecaster].groupby("day").sum(numeric_only=True)
 
 
 def _compare(days: pd.DataFrame, last_day: pd.Timestamp) -> Drift | None:
+    """Return the drift in a table of each day's `error`, `reference` and `is_informative`, or None if too short."""
     days = days[(days["reference"] > 0) & (days.index <= last_day)]
     is_recent = days.index > last_day - pd.Timedelta(days=RECENT_DAYS)
     recent, usual = days[is_recent], days[~is_recent]
     if len(recent) < _MIN_RECENT_DAYS or len(usual) < _MIN_USUAL_DAYS:
         return None
-    if min(recent["counts"].sum(), usual["counts"].sum()) < _MIN_RAMP_DAYS:
+    if min(recent["is_informative"].sum(), usual["is_informative"].sum()) < _MIN_RAMP_DAYS:
         return None
-    recent_ratio, usual_ratio = (part["error"].sum() / part["reference"].sum() for part in (recent, usual))
+    recent_ratio = recent["error"].sum() / recent["reference"].sum()
+    usual_ratio = usual["error"].sum() / usual["reference"].sum()
     # The variance of a ratio of sums, if the recent days scatter as the usual ones did.
     scatter = (usual["error"] - usual_ratio * usual["reference"]).std()
     variance = sum(len(part) * (scatter / part["reference"].sum()) ** 2 for part in (recent, usual))

@@ -30,21 +30,26 @@ class Issuer:
     history: History
     issue_times: pd.DatetimeIndex
     faults: Sequence[str]
+    """Words for the forecast's `status`, such as "power_unreadable:north"."""
     intake: Intake
 
     def forecast(self, targets: Sequence[str] | None = None) -> pd.DataFrame:
+        """Return the forecast table of these targets, or of all: a row for each target, issue time and lead."""
         return self.chain.forecast(self.history, self.issue_times, targets, version=self.version, faults=self.faults)
 
     def scenarios(self, targets: Sequence[str] | None = None) -> pd.DataFrame:
+        """Return the power scenarios behind the forecast of these targets, or of all."""
         return self.chain.scenarios(self.history, self.issue_times, targets)
 
     def episodes(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the ramp episodes in a forecast table that this issuer made."""
         return self.chain.episodes(self.history, table)
 
 
 def default_issue_time(config: Config, intake: Intake) -> pd.Timestamp:
-    """Now, or the last measurement of an archive."""
-    now, last = pd.Timestamp.now("UTC"), intake.last("power")
+    """Return the current step, or the time of the last measurement if all files end over `ARCHIVE_AGE` ago."""
+    now = pd.Timestamp.now("UTC")
+    last = intake.last("power")
     newest = max(filter(None, (last, intake.last("weather"))), default=now)
     if last is not None and now - newest > ARCHIVE_AGE:
         log.warning(
@@ -57,7 +62,10 @@ def default_issue_time(config: Config, intake: Intake) -> pd.Timestamp:
 
 
 def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, faults: Sequence[str] = ()) -> Issuer:
-    """Take in the files. A feed with a file that cannot be read is named in `status`."""
+    """Load the champion, and read and clean the history that it needs at these issue times, or at the default one.
+
+    `faults` are added to the forecast's `status`, and so is each feed that has a file which cannot be read.
+    """
     model = load_champion(project.data, project.config)
     with lock(project.data, "intake"):
         intake = take_in(project.root, project.config)
@@ -69,5 +77,7 @@ def open_issuer(project: Project, issue_times: pd.DatetimeIndex | None = None, f
         log.warning("%s\nThe forecast goes ahead with the other files, and the rows from before.", fault)
     for farm, text in intake.outages_ahead(issue_times.max()).items():
         log.warning("Warning for '%s': %s", farm, text)
-    faults = sorted({*faults, *model.faults, *(f"{feed.kind}_unreadable:{feed.farm}" for feed in intake.faults)})
-    return Issuer(model.chain, model.version, model.chain.clean(raw, issue_times), issue_times, faults, intake)
+    unreadable = [f"{feed.kind}_unreadable:{feed.farm}" for feed in intake.faults]
+    all_faults = sorted({*faults, *model.faults, *unreadable})
+    history = model.chain.clean(raw, issue_times)
+    return Issuer(model.chain, model.version, history, issue_times, all_faults, intake)

@@ -1,4 +1,4 @@
-"""The live step: take in, forecast, archive and tell."""
+"""The live step: fetch, forecast, archive and announce."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -27,19 +27,24 @@ def issue_live(
     verify_every: timedelta = timedelta(hours=6),
     announces: bool = True,
 ) -> Issued:
-    """One live step. Only the forecast is vital: any other part that fails is told as a notice, and the rest goes on.
+    """Run one live step at `issue_time`, or now, and return the forecast that was issued.
 
-    Verification catches up whenever the issue time has moved on by `verify_every`. Unless it `announces`, the step
-    ends before the notices, which `send_alerts` then sends.
+    Only the forecast itself must succeed. If any other part fails, a notice says so, and the rest goes on.
+
+    The archive is verified whenever the issue time has moved on by `verify_every`. With `announces=False`, the step
+    ends before the notices and the verification, and the caller sends the notices with `send_alerts`.
     """
-    root, config, delivery = project.root, project.config, project.config.delivery
+    root = project.root
+    config = project.config
+    delivery = config.delivery
     time = None if issue_time is None else issue_time.tz_convert("UTC").floor(config.step).as_unit("us")
     downloads = Downloads.until(root, config, time or pd.Timestamp.now("UTC").floor(config.step))
-    if config.fetches:  # A step may end while it fetches, and a run that fell due then has not been asked for.
+    if config.fetches:
+        # Fix the issue time now. Fetching may last into the next step, whose weather runs it has not asked for.
         time = time or downloads.clock.as_unit("us")
 
     with Attempts(root, config, downloads.clock) as attempt:
-        # Take in.
+        # Fetch.
         fetched = None
         with attempt("fetching"):
             fetched = downloads.live()
@@ -59,7 +64,7 @@ def issue_live(
         with attempt("archiving"):
             archive_or_keep(root, lambda: project.tables, issued)
 
-        # Tell: the page, the exported files, the heartbeat, and then the control room's channels.
+        # Announce: the page, the exported files, the heartbeat, and then the control room's channels.
         is_newest = True
         with attempt("alerting"):
             is_newest = claim_as_newest(root, config, issued.time)
@@ -72,7 +77,7 @@ def issue_live(
             with attempt("the heartbeat"):
                 _send_heartbeat(delivery, config.name, issued.time)
         if announces:
-            attempt.tell()
+            attempt.announce()
             send_alerts(project, issued)
             with attempt("verifying"):
                 state = read_state(root)
@@ -82,17 +87,21 @@ def issue_live(
 
 
 def issue(project: Project, issue_time: pd.Timestamp | None = None) -> Issued:
-    """The live step without its notices, which are an asset of their own in Dagster."""
+    """Run the live step without sending its notices, which are an asset of their own in Dagster."""
     return issue_live(project, issue_time, announces=False)
 
 
 def send_alerts(project: Project, issued: Issued | None = None, now: pd.Timestamp | None = None) -> None:
     """Announce the latest forecast, unless that has been done, and deliver what is due.
 
-    `issued` only saves reading it back.
+    Pass the forecast as `issued` if it is at hand, which saves reading it back from disk.
     """
-    snapshot = (lambda: issued.snapshot) if issued else lambda: Snapshot.read(latest_path(project.data))
-    announce_latest(project.root, project.config, snapshot, lambda: project.tables, now, issued and issued.time)
+
+    def read_snapshot() -> Snapshot | None:
+        return issued.snapshot if issued else Snapshot.read(latest_path(project.data))
+
+    issue_time = issued.time if issued else None
+    announce_latest(project.root, project.config, read_snapshot, lambda: project.tables, now, issue_time)
 
 
 def watch(project: Project | Path, now: pd.Timestamp) -> None:
@@ -104,16 +113,19 @@ def watch(project: Project | Path, now: pd.Timestamp) -> None:
 
 
 def open_live(folder: Path, time: pd.Timestamp | None = None) -> Project:
-    """Open a project in order to forecast, so that broken settings are a failed forecast."""
+    """Open a project in order to forecast. If its settings are broken, that is announced as a failed forecast."""
     with failure_is_alert(folder, None, time):
         return Project.open(folder)
 
 
 def _check_followed(delivery: Delivery, targets: list[str]) -> None:
+    """Raise if `[delivery]` asks for notices about a target that the project does not have."""
     for target in set(delivery.followed) - set(targets):
         raise ConfigError(f"{CONFIG_FILE}: delivery: unknown target '{target}'. {suggest(target, targets)}")
 
 
 def _send_heartbeat(delivery: Delivery, project_name: str, time: pd.Timestamp) -> None:
-    if address := delivery.heartbeat or secret(delivery.heartbeat_env):
+    """Tell the user's monitoring service, if there is one, that a forecast has been issued."""
+    address = delivery.heartbeat or secret(delivery.heartbeat_env)
+    if address:
         post(address, {"project": project_name, "issue_time": time.isoformat()}, delivery.timeout.total_seconds())

@@ -22,7 +22,8 @@ from ramp_pipeline.storage.locks import lock
 
 _HEADER = ["event", "published", "start", "end", "status", "available_mw", "limit_mw", "by"]
 _ACTIVE, _WITHDRAWN = "active", "withdrawn"
-# A spreadsheet runs a cell that begins with one of the first four. An apostrophe before it keeps it text.
+# A spreadsheet takes a cell that begins with = + - or @ for a formula. An apostrophe before it keeps it text. Reading
+# removes one apostrophe, so text that begins with one gets another.
 _NEEDS_APOSTROPHE = ("=", "+", "-", "@", "'")
 _SECOND = timedelta(seconds=1)
 
@@ -44,7 +45,8 @@ def mark_outage(
     if farm_name not in farms:
         raise ConfigError(f"There is no farm '{farm_name}'. {suggest(farm_name, farms)}")
     by = checked_name(by, "marks it")
-    start, end = (start or now).floor("s"), end and end.floor("s")
+    start = (start or now).floor("s")
+    end = end.floor("s") if end else None
     if end and end <= start:
         raise ConfigError(
             f"The end, {full_time(end, config.timezone)}, is not after the start, {full_time(start, config.timezone)}. "
@@ -60,18 +62,19 @@ def mark_outage(
     if available_mw is None and limit_mw is None:
         available_mw = 0
     with lock(root / "data", "marked_outages"):
-        numbers = [name.rpartition("-")[2] for name in _read(root, [farm_name])["event"]]
-        event = f"{farm_name}-{1 + max((int(each) for each in numbers if each.isdecimal()), default=0)}"
+        event = _next_event_name(root, farm_name)
         _append(root / operator_file(farm_name), [event, now, start, end, _ACTIVE, available_mw, limit_mw, by])
     return event
 
 
 def end_outage(root: Path, config: Config, event: str, by: str, now: pd.Timestamp) -> bool:
-    """Publish that a marked event ends now, or withdraw it if it has not begun. Return whether it had."""
-    by, farm_name = checked_name(by, "ends it"), event.rpartition("-")[0]
+    """Publish that a marked event ends now, or withdraw it if it has not begun. Return whether it had begun."""
+    by = checked_name(by, "ends it")
+    farm_name = event.rpartition("-")[0]
     with lock(root / "data", "marked_outages"):
         marks = _read(root, [farm.name for farm in config.farms if farm.name == farm_name])
-        if (messages := marks[marks["event"] == event]).empty:
+        messages = marks[marks["event"] == event]
+        if messages.empty:
             raise ConfigError(
                 f"No operator marked an event called '{event}'. `ramp outages` lists the events. "
                 "One from a file or a feed ends only there: give its row an end, or add a later message."
@@ -82,22 +85,24 @@ def end_outage(root: Path, config: Config, event: str, by: str, now: pd.Timestam
         if last["is_withdrawn"] or last["end"] <= published:
             raise ConfigError(f"'{event}' is over already. `ramp outages` lists what is in force or ahead.")
         has_begun = bool(last["start"] < published)
-        end, status = (published, _ACTIVE) if has_begun else (last["end"], _WITHDRAWN)
+        end = published if has_begun else last["end"]
+        status = _ACTIVE if has_begun else _WITHDRAWN
         row = [event, published, last["start"], end, status, last["available_mw"], last["limit_mw"], by]
         _append(root / operator_file(farm_name), row)
     return has_begun
 
 
 def read_marks(root: Path, config: Config) -> pd.DataFrame:
-    """Every message that operators have written, in the messages' `COLUMNS`, with `farm` and `by`."""
+    """Return every message that operators have written, in the messages' `COLUMNS`, with `farm` and `by`."""
     present = {path.stem for path in (root / OPERATOR_FOLDER).glob("*.csv")}
     return _read(root, [farm.name for farm in config.farms if farm.name in present])
 
 
 def current_marks(marks: pd.DataFrame, now: pd.Timestamp, issue_time: pd.Timestamp | None) -> pd.DataFrame:
-    """The marks that are in force or ahead, and those that were ended since the last forecast, newest first.
+    """Return the last message of each marked event that is in force, ahead, or ended since the last forecast.
 
-    `state` says which. `is_waiting` is true of those that the forecast of `issue_time` does not know of.
+    `marks` come from `read_marks`. The newest row is first. The column `state` says which of the three holds, and
+    `is_waiting` is true where the forecast of `issue_time` does not yet know of the message.
     """
     last = marks.sort_values("published", kind="stable").drop_duplicates("event", keep="last")
     was_ended = last["is_withdrawn"] | (last["end"] <= last["published"])
@@ -109,7 +114,15 @@ def current_marks(marks: pd.DataFrame, now: pd.Timestamp, issue_time: pd.Timesta
     return rows[~is_over | (is_waiting & is_in_forecast)].iloc[::-1].reset_index(drop=True)
 
 
+def _next_event_name(root: Path, farm: str) -> str:
+    """Return a name such as "north-3", with a number one above the farm's highest so far."""
+    suffixes = [name.rpartition("-")[2] for name in _read(root, [farm])["event"]]
+    highest = max((int(suffix) for suffix in suffixes if suffix.isdecimal()), default=0)
+    return f"{farm}-{highest + 1}"
+
+
 def _largest_capacity_mw(farm: Farm, start: pd.Timestamp, end: pd.Timestamp | None) -> float:
+    """Return the farm's largest capacity at any time from `start` to `end`, or from `start` on."""
     changes = sorted(farm.capacity_changes, key=lambda change: change.start)
     at_start = [farm.capacity_mw, *(change.capacity_mw for change in changes if change.start <= start)][-1]
     later = (change.capacity_mw for change in changes if start < change.start and (not end or change.start < end))
@@ -117,6 +130,7 @@ def _largest_capacity_mw(farm: Farm, start: pd.Timestamp, end: pd.Timestamp | No
 
 
 def _read(root: Path, farms: Iterable[str]) -> pd.DataFrame:
+    """Read these farms' files of marks, as `read_marks` returns them."""
     records = [record for farm in farms for record in _records(root, farm)]
     rows = pd.DataFrame(records, columns=[*_HEADER, "farm"])
     rows = rows.assign(
@@ -131,6 +145,7 @@ def _read(root: Path, farms: Iterable[str]) -> pd.DataFrame:
 
 
 def _records(root: Path, farm: str) -> list[list[object]]:
+    """Return the parsed rows of a farm's file, each with the farm's name at its end. A farm with no file has none."""
     name = operator_file(farm)
     try:
         with (root / name).open(encoding="utf-8-sig", newline="") as file:
@@ -161,6 +176,7 @@ def _parsed(line: list[str]) -> list[object]:
 
 
 def _cell(value: str | float | pd.Timestamp | None) -> str:
+    """Format a value for the file: times in UTC, amounts without trailing zeros, and text safe for a spreadsheet."""
     if value is None or pd.isna(value):
         return ""
     if isinstance(value, pd.Timestamp):
@@ -171,10 +187,11 @@ def _cell(value: str | float | pd.Timestamp | None) -> str:
 
 
 def _append(path: Path, row: list[Any]) -> None:
-    """The file is replaced by its old bytes and one more row, so that no reader sees half a row."""
+    """Add a row to a file. The whole file is replaced at once, so that no reader sees half a row."""
     try:
         earlier = path.read_bytes().rstrip(b"\r\n") if path.exists() else b""
-        csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(_cell, row))
+        line = io.StringIO()
+        csv.writer(line, lineterminator="\n").writerow(map(_cell, row))
         with atomic(path) as scratch:
             scratch.write_bytes((earlier or ",".join(_HEADER).encode()) + b"\n" + line.getvalue().encode())
     except OSError as error:

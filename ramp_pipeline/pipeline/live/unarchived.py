@@ -1,4 +1,4 @@
-"""A forecast that cannot be archived waits in the project's folder for the next one."""
+"""Keep a forecast in the project's folder while it cannot be archived, as when the bucket is down."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,13 +11,17 @@ from ramp_pipeline.storage.tables import Tables
 
 
 def archive_or_keep(root: Path, open_tables: Callable[[], Tables], issued: Issued) -> None:
-    """Archive those that wait, and then this one. If that fails, even in opening the tables, this one waits too."""
+    """Archive any forecasts that were kept earlier, and then `issued`.
+
+    If that fails, or `open_tables` does, `issued` is kept for the next call, and the error is raised.
+    """
     folder = latest_path(root / "data").with_name("unarchived")
     try:
         for path in sorted(folder.glob("*.zip")):
-            if waiting := Snapshot.read(path):
-                terms = issued.config.with_stored(waiting.facts["terms"])
-                archive(root, open_tables(), terms, waiting.forecast, waiting.episodes)
+            waiting = Snapshot.read(path)
+            if waiting:
+                made_under = issued.config.with_stored(waiting.facts["terms"])
+                archive(root, open_tables(), made_under, waiting.forecast, waiting.episodes)
                 path.unlink(missing_ok=True)
         archive(root, open_tables(), issued.issuer.chain.config, issued.forecast, issued.episodes)
     except Exception:
