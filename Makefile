@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test test-quick lint lock
+.PHONY: install demo test test-quick lint docs lock
 
 install: $(INSTALLED)
 
@@ -31,6 +31,14 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The whole checkout is Sphinx's source, so that a link to examples/ or the README is the same on the site and here.
+# It is built from nothing, since Sphinx reports a broken link only in the pages that it reads again.
+docs: $(INSTALLED)
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/_site . site
+	$(BIN)/python docs/_site/check_offline.py site
+	@echo "Open site/index.html"
 
 lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \

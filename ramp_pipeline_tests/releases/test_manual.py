@@ -134,7 +134,8 @@ patch.setattr("ramp_pipeline.onboarding.demo_project._HISTORY", pandas.Timedelta
     code = "\n".join([setup, *blocks("docs/reference/python.md", "python")])
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "brier_skill" in done.stdout and (tmp_path / "north/data/reports/report.html").exists()
+    assert "brier_skill" in done.stdout and (tmp_path / "ramp-demo/data/reports/report.html").exists()
+    assert (tmp_path / "north/ramp.toml").exists()  # test_site runs a project that `create` made.
 
 
 @pytest.mark.parametrize("page", PAGES)
