@@ -1,1 +1,4 @@
-"""The control room's page and its API. They show what was issued, and never forecast."""
+"""The control room's page and its API. They show the forecasts that were issued, and never make one.
+
+`routes` has the server, `board` what it knows of the project, and `access` the rules on who may ask.
+"""

@@ -1,4 +1,4 @@
-"""The state in Prometheus's text format."""
+"""The project's health and its last forecast, as metrics for Prometheus."""
 
 import pandas as pd
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
@@ -9,6 +9,7 @@ from ramp_pipeline.ramps.rules import DIRECTIONS
 
 
 def metrics_text(view: View, now: pd.Timestamp) -> bytes:
+    """Return the body of `/metrics`, in Prometheus's text format."""
     registry = CollectorRegistry()
 
     def gauge(name: str, meaning: str, *labels: str) -> Gauge:
@@ -20,13 +21,14 @@ def metrics_text(view: View, now: pd.Timestamp) -> bytes:
     if latest := view.latest:
         gauge("forecast_age_seconds", "Since the last issue time").set((now - latest.time).total_seconds())
         gauge("faulty_feeds", "Feeds whose status is not ok").set((latest.feeds["status"] != "ok").sum())
-        chance = gauge("probability", "The highest at any lead", "target", "direction")
-        shown = latest.forecast[latest.forecast["target"].isin([TOTAL, *view.project.config.delivery.followed])]
+        probability = gauge("probability", "The highest at any lead", "target", "direction")
+        followed = [TOTAL, *view.project.config.delivery.followed]
+        shown = latest.forecast[latest.forecast["target"].isin(followed)]
         for target, rows in shown.groupby("target"):
-            for side in DIRECTIONS:
-                chance.labels(target, side).set(rows[f"{side}_probability"].max())
+            for direction in DIRECTIONS:
+                probability.labels(target, direction).set(rows[f"{direction}_probability"].max())
         reserve = gauge("reserve_megawatts", "The reserve to hold", "target", "direction")
         for row in latest.reserve.to_dict("records"):
-            for side in DIRECTIONS:
-                reserve.labels(row["target"], side).set(row[f"{side}_mw"])
+            for direction in DIRECTIONS:
+                reserve.labels(row["target"], direction).set(row[f"{direction}_mw"])
     return generate_latest(registry)

@@ -1,4 +1,4 @@
-"""The routes, and the server that runs them."""
+"""The HTTP routes of the control room, and the server that runs them."""
 
 import os
 import socket
@@ -37,7 +37,10 @@ _MAX_BODY_BYTES = 10_000
 
 
 class Mark(BaseModel):
-    """With neither amount the whole farm is out. With no times, that is from now until further notice."""
+    """A request to mark a farm out or limited.
+
+    With neither amount the whole farm is out. With no times, that holds from now until further notice.
+    """
 
     model_config = ConfigDict(extra="forbid")  # a misspelt limit would otherwise take the whole farm out
 
@@ -52,6 +55,7 @@ class Mark(BaseModel):
 
 
 def _parse_in_zone(text: str | None, name: str, zone: str) -> pd.Timestamp | None:
+    """Parse the field called `name` as a time, and return it in UTC. A time with no offset is taken to be in `zone`."""
     time = parse_time(text, name)
     if time is None or pd.to_datetime(text, format="ISO8601").tzinfo:
         return time
@@ -65,42 +69,62 @@ def _now() -> pd.Timestamp:
     return pd.Timestamp.now("UTC").floor("s")
 
 
-def _known(view: View, target: str | None) -> None:
-    if target and target not in (
-        view.latest.forecast["target"].unique() if view.latest else view.project.config.targets
-    ):
+def _require_target(view: View, target: str | None) -> None:
+    """Answer 404 unless `target` is empty or is one of the last forecast's, or with no forecast, the project's."""
+    if not target:
+        return
+    targets = view.latest.forecast["target"].unique() if view.latest else view.project.config.targets
+    if target not in targets:
         raise HTTPException(404, "There is no such target.")
 
 
-def _table(view: View, name: str, target: str | None, issue_time: datetime | None) -> str:
-    """The last issued table, or one from the archive, as JSON."""
-    _known(view, target)
+def _table_json(view: View, name: str, target: str | None, issue_time: datetime | None) -> str:
+    """Return the table called `name` as JSON: that of the last forecast, or of `issue_time` from the archive."""
+    _require_target(view, target)
     time = pd.to_datetime(issue_time or view.state.issued, utc=True)
     if view.latest and (not issue_time or time == view.latest.time):
         rows = getattr(view.latest, name)
         if name == EPISODES:
             rows = with_following(rows, view.state, view.project.config, view.latest.capacity_mw)
             followed = rows.pop("followed")
-            keys = {"episode_id": "id", "acknowledged_by": "acknowledged_by"}
             rows = rows.assign(
-                **{column: [getattr(each, key, None) for each in followed] for column, key in keys.items()}
+                episode_id=[getattr(episode, "id", None) for episode in followed],
+                acknowledged_by=[getattr(episode, "acknowledged_by", None) for episode in followed],
             )
     else:
-        tables, targets = view.project.tables, [target] if target else view.project.config.targets
-        if (
-            time is None
-            or name not in (FORECAST, EPISODES)
-            or (rows := read_issued(tables, targets, FORECAST, time)).empty
-        ):
-            raise HTTPException(404, "No forecast was issued then.")
-        rows = rows if name == FORECAST else read_issued(tables, targets, name, time)
-    rows = rows[rows["target"] == target] if target else rows
+        rows = _archived_table(view.project, name, target, time)
+    if target:
+        rows = rows[rows["target"] == target]
     return rows.to_json(orient="records", date_format="iso", date_unit="s", double_precision=15)
 
 
+def _archived_table(project: Project, name: str, target: str | None, time: pd.Timestamp | None) -> pd.DataFrame:
+    """Return the forecast or the episodes that were issued at `time`, or answer 404. The reserve is not archived."""
+    targets = [target] if target else project.config.targets
+    if time is not None and name in (FORECAST, EPISODES):
+        # A forecast may have no episodes, so only the forecast table shows whether one was issued.
+        forecast = read_issued(project.tables, targets, FORECAST, time)
+        if not forecast.empty:
+            return forecast if name == FORECAST else read_issued(project.tables, targets, name, time)
+    raise HTTPException(404, "No forecast was issued then.")
+
+
 def make_app(project: Project, token: str = "") -> FastAPI:
+    """Return the control room's web application. If `token` is not empty, every request must give it."""
     # FastAPI's own pages of documentation would load scripts from the internet.
-    app, board = FastAPI(title="ramp-pipeline", version=__version__, docs_url=None, redoc_url=None), Board(project)
+    app = FastAPI(title="ramp-pipeline", version=__version__, docs_url=None, redoc_url=None)
+    board = Board(project)
+    _add_guards(app, project, token)
+    _add_pages(app, project, board)
+    _add_tables(app, board)
+    _add_alarm_routes(app, project, board)
+    _add_outage_routes(app, project, board)
+    _add_health_routes(app, board)
+    return app
+
+
+def _add_guards(app: FastAPI, project: Project, token: str) -> None:
+    """Refuse the requests that `access` does not accept, and answer the package's own errors with their messages."""
 
     @app.middleware("http")
     async def guard(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
@@ -108,18 +132,24 @@ def make_app(project: Project, token: str = "") -> FastAPI:
         if request.method == "POST" and int(request.headers.get("content-length", _MAX_BODY_BYTES)) >= _MAX_BODY_BYTES:
             refused = refused or (413, f"A request must state its length, under {_MAX_BODY_BYTES:,} bytes.")
         if refused:
-            return JSONResponse({"detail": refused[1]}, refused[0], {"WWW-Authenticate": 'Basic realm="ramp"'})
-        (response := await respond(request)).headers.update(_HEADERS)
+            status, reason = refused
+            return JSONResponse({"detail": reason}, status, {"WWW-Authenticate": 'Basic realm="ramp"'})
+        response = await respond(request)
+        response.headers.update(_HEADERS)
         return response
 
     @app.exception_handler(RampError)
     def explain(_: Request, error: RampError) -> Response:
         return JSONResponse({"detail": str(error)}, 422 if isinstance(error, ConfigError) else 503)
 
-    drawing: set[str] = set()
+
+def _add_pages(app: FastAPI, project: Project, board: Board) -> None:
+    """Add the routes that answer with HTML: the live page, the part of it that is polled, and Data Docs."""
+    drawing: set[str] = set()  # the targets whose part is being drawn
 
     def draw(target: str) -> tuple[View, str]:
-        _known(view := board.view(), target)
+        view = board.view()
+        _require_target(view, target)
         return view, board.part(view, target)
 
     @app.get("/", include_in_schema=False)
@@ -129,7 +159,7 @@ def make_app(project: Project, token: str = "") -> FastAPI:
 
     @app.get("/part", include_in_schema=False)
     async def changed_part(target: str = TOTAL, stamp: str = "") -> Response:
-        """What a page polls. While one request draws a new part, the others are told to ask again."""
+        """Answer a page's poll with the new part, or with 204 if nothing has changed or another request draws it."""
         if stamp == board.stamp() or target in drawing:
             return Response(status_code=204)
         drawing.add(target)
@@ -146,11 +176,14 @@ def make_app(project: Project, token: str = "") -> FastAPI:
             raise HTTPException(404, "There is no such page. Old ones are pruned, and `ramp run` writes the rest.")
         return HTMLResponse(content, headers={"Content-Security-Policy": CONTENT_POLICY})
 
+
+def _add_tables(app: FastAPI, board: Board) -> None:
     def add_table(name: str, summary: str) -> None:
         @app.get(f"/api/v1/{name}", name=name, summary=summary, response_model=list[dict])
         def table(target: str | None = None, issue_time: datetime | None = None) -> Response:
             view = board.view()
-            text = board.once(view.kept, (name, target, issue_time), lambda: _table(view, name, target, issue_time))
+            key = name, target, issue_time
+            text = board.cached(view.responses, key, lambda: _table_json(view, name, target, issue_time))
             return Response(text, media_type="application/json")
 
     add_table(FORECAST, "The forecast table: a row for each target and lead")
@@ -158,13 +191,17 @@ def make_app(project: Project, token: str = "") -> FastAPI:
     add_table("reserve", "The reserve to hold, for the last issue time")
     add_table("reserve_blocks", "The reserve for each block up to the end of tomorrow, for the last issue time")
 
+
+def _add_alarm_routes(app: FastAPI, project: Project, board: Board) -> None:
+    """Add the routes by which an operator acknowledges an episode, and shelves an alarm."""
+
     @contextmanager
     def announcing(later: BackgroundTasks) -> Iterator[Announcer]:
-        """What an operator's write announces is sent after the reply."""
-        root, config = project.root, board.view().project.config
-        with open_announcer(root, config) as announcer:
+        """Open the alerts' state for a change. The notices that the change gives rise to are sent after the reply."""
+        config = board.view().project.config
+        with open_announcer(project.root, config) as announcer:
             yield announcer
-        later.add_task(deliver, root, config.delivery, _now())
+        later.add_task(deliver, project.root, config.delivery, _now())
 
     @app.post("/api/v1/acknowledge", status_code=204, summary="Say that an episode is in hand")
     def acknowledge(episode_id: Annotated[str, Body()], by: Annotated[str, Body()], later: BackgroundTasks) -> None:
@@ -190,9 +227,12 @@ def make_app(project: Project, token: str = "") -> FastAPI:
         with announcing(later) as announcer:
             announcer.unshelve(name, by, _now())
 
+
+def _add_outage_routes(app: FastAPI, project: Project, board: Board) -> None:
     @app.get("/api/v1/outages", summary="The outages and limits in force or ahead", response_model=list[dict])
     def outages(target: str = TOTAL) -> Response:
-        _known(view := board.view(), target)
+        view = board.view()
+        _require_target(view, target)
         rows = view.outages(target, _now()).drop(columns="is_withdrawn")
         return Response(rows.to_json(orient="records", date_format="iso", date_unit="s"), media_type="application/json")
 
@@ -217,6 +257,8 @@ def make_app(project: Project, token: str = "") -> FastAPI:
     def end_marked(event: Annotated[str, Body()], by: Annotated[str, Body()]) -> None:
         end_outage(project.root, board.view().project.config, event, by, _now())
 
+
+def _add_health_routes(app: FastAPI, board: Board) -> None:
     @app.get("/healthz", summary="200, or 503 with the causes")
     def health() -> Response:
         causes = board.view().causes(_now())
@@ -226,11 +268,11 @@ def make_app(project: Project, token: str = "") -> FastAPI:
     def metrics() -> Response:
         return Response(metrics_text(board.view(), _now()), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
-    return app
-
 
 def run_console(project: Project, address: str, port: int) -> None:
-    if not (token := os.environ.get(TOKEN_VARIABLE, "").strip()) and not is_loopback(address):
+    """Serve the control room until the process is stopped. Any address but loopback needs a token."""
+    token = os.environ.get(TOKEN_VARIABLE, "").strip()
+    if not token and not is_loopback(address):
         raise ConfigError(f"Other machines could reach {address}, so it needs a token. Set {TOKEN_VARIABLE}.")
     try:
         listener = socket.create_server((address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET)

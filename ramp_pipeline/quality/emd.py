@@ -1,4 +1,9 @@
-"""Remove white noise by empirical mode decomposition (EMD; Ren et al., eq. 5 to 8)."""
+"""Remove white noise by empirical mode decomposition (EMD; Ren et al., eq. 5 to 8).
+
+EMD splits a series into modes, which are oscillations from the fastest to the slowest. A fast mode with no more energy
+than white noise would have is dropped. Throughout, `power` has the shape (steps,) and is a fraction of capacity,
+`noise` is the noise's standard deviation in the same unit, and `confidence` is the level of the test for noise.
+"""
 
 from statistics import NormalDist
 
@@ -17,7 +22,10 @@ _END = 2  # the points at each end of a window that EMD gets wrong
 
 
 def is_white_noise(mode: np.ndarray, noise: float, confidence: float, *, first: bool = False) -> bool:
-    """Whether a mode has no more energy than white noise with standard deviation `noise` would give it."""
+    """Return whether `mode` has no more energy than white noise with the standard deviation `noise` would give it.
+
+    Set `first` for the fastest mode, whose bound is higher.
+    """
     crossings = np.count_nonzero(np.diff(np.signbit(mode)))
     if not crossings:
         return False
@@ -28,7 +36,7 @@ def is_white_noise(mode: np.ndarray, noise: float, confidence: float, *, first: 
 
 
 def denoise(power: np.ndarray, noise: float = 0.02, confidence: float = 0.99) -> np.ndarray:
-    """A whole series, which has no gaps, less its fastest modes up to the first that is more than noise.
+    """Return `power`, which must have no gaps, less its fastest modes up to the first that is more than noise.
 
     Every point of the result depends on later ones. For features, use `denoise_causally`.
     """
@@ -53,9 +61,9 @@ def denoise(power: np.ndarray, noise: float = 0.02, confidence: float = 0.99) ->
 def denoise_by_raw_ends(
     power: np.ndarray, width: int, noise: float, confidence: float, first_row: int = 0
 ) -> np.ndarray:
-    """From `first_row` on, replace each point by the end of its own denoised window of `width` points.
+    """Replace each point, from `first_row` on, by the last point of the denoised `width` points that end with it.
 
-    EMD is at its worst there, so this adds error. It is kept for the models that were trained on it.
+    EMD is at its worst at the end of a window, so this adds error. It is kept for the models that were trained on it.
     """
     denoised = power.copy()
     for row in range(max(first_row, width - 1), len(power)):
@@ -68,23 +76,44 @@ def denoise_by_raw_ends(
 def denoise_causally(
     power: np.ndarray, day_starts: np.ndarray, width: int, noise: float, confidence: float
 ) -> np.ndarray:
-    """Filter each day as EMD would have filtered the middle of the `width` points before it.
+    """Return `power` with its noise filtered out, using no later reading for any point.
 
-    EMD needs both sides of a point, and the last reading has one. So a regression on each point's own past imitates it.
-    A day whose window has a gap, and a point with a gap just before it, stay as they are.
+    EMD needs readings on both sides of a point, and the newest point has none after it. So at each position in
+    `day_starts`, EMD denoises the `width` points before. A regression learns what it removed from each point, given
+    the few readings before that point, and filters the day that follows. A day whose window has a gap stays as it is,
+    and so does a point with a gap just before it.
     """
     denoised = power.copy()
-    behind = sliding_window_view(np.r_[np.full(_LAGS, np.nan), power, np.nan], _LAGS + 1)[:-1, :-1] - power[:, None]
-    for start, end in zip(day_starts, [*day_starts[1:], len(power)], strict=False):
-        if start >= width and not np.isnan(window := power[start - width : start]).any():
-            removed = (denoise(window, noise, confidence) - window)[_LAGS:-_END]
-            weights = np.linalg.lstsq(behind[start - width + _LAGS : start - _END], removed)[0]
-            denoised[start:end] += np.nan_to_num((behind[start:end] * weights).sum(axis=1))
+    differences = _earlier_differences(power)
+    day_ends = [*day_starts[1:], len(power)]
+    for start, end in zip(day_starts, day_ends, strict=False):
+        if start < width:
+            continue
+        window = power[start - width : start]
+        if np.isnan(window).any():
+            continue
+        corrections = (denoise(window, noise, confidence) - window)[_LAGS:-_END]
+        weights = np.linalg.lstsq(differences[start - width + _LAGS : start - _END], corrections)[0]
+        denoised[start:end] += np.nan_to_num((differences[start:end] * weights).sum(axis=1))
     return denoised
 
 
+def _earlier_differences(power: np.ndarray) -> np.ndarray:
+    """Return the `_LAGS` readings before each point, less the point itself, in the shape (steps, `_LAGS`)."""
+    # The NaN at the end gives even an empty series one whole window.
+    padded = np.r_[np.full(_LAGS, np.nan), power, np.nan]
+    earlier = sliding_window_view(padded, _LAGS + 1)[:-1, :-1]
+    return earlier - power[:, None]
+
+
 def white_noise_in(power: np.ndarray) -> float:
-    """Its standard deviation. Noise makes each change undo the one before, and wind does not."""
+    """Estimate the standard deviation of the white noise in `power`, which may have gaps.
+
+    Noise makes each change tend to undo the one before, and wind does not. So the noise's variance is minus the mean
+    product of successive changes.
+    """
     changes = np.diff(power)
     products = changes[1:] * changes[:-1]
-    return float(np.sqrt(max(-np.nanmean(products), 0))) if np.isfinite(products).any() else 0.0
+    if not np.isfinite(products).any():
+        return 0.0
+    return float(np.sqrt(max(-np.nanmean(products), 0)))

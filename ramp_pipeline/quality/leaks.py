@@ -1,7 +1,11 @@
-"""Tell a forecast from a measurement that poses as one: it is too good to be true.
+"""Find measurements that pose as a weather forecast. Such a source predicts power too well to be true.
 
-Month by month, power is regressed on the weather, and the error is set against that of persistence. Below, times are
-rows of the step's grid, and a variable is NaN on the rows between its valid times.
+Month by month, power is regressed on the source's variables. The regression's error is compared with that of
+persistence, which predicts that power stays as it was up to an hour before. No real forecast that is hours old comes
+near that.
+
+The arrays in this module have a row for each step of the project's grid. A weather variable is NaN on the rows between
+its valid times, and `days` holds each row's day of the month.
 """
 
 from collections.abc import Iterator
@@ -14,20 +18,24 @@ import pandas as pd
 from ramp_pipeline.months import month_of_interval
 
 LEAD = timedelta(hours=6)
+"""A source is tested on the values that were known at least this long before their valid time."""
 LEAST_RATIO = 0.5
-"""No forecast has under this share of persistence's error. See `persistence_steps` for how far ahead that is."""
+"""No real forecast's error is under this share of persistence's. `persistence_steps` says how far ahead that looks."""
 _LONGEST_PERSISTENCE = timedelta(hours=1)
 _MIN_DAYS = 7
-_MAX_SHIFT, _MAX_SPACING = timedelta(hours=3), timedelta(hours=6)
-_MAX_VARIABLES, _KNOTS = 12, 8
+_MAX_SHIFT = timedelta(hours=3)
+_MAX_SPACING = timedelta(hours=6)
+_MAX_VARIABLES = 12
+_CURVE_SEGMENTS = 8
 
 
 @dataclass(frozen=True)
 class Leak:
-    """How well a source gives the power in one month. Errors are mean absolute, in fractions of capacity."""
+    """How well a source predicts one month's power. Errors are mean absolute errors, as fractions of capacity."""
 
     month: str
     variable: str
+    """The variable that correlates most with power."""
     lead: timedelta
     error: float
     persistence_error: float
@@ -35,72 +43,100 @@ class Leak:
 
 
 def find_leak(measured: pd.Series, runs: pd.DataFrame, delay: timedelta, step: timedelta) -> Leak | None:
-    """The first month in which the runs predict power implausibly well. `measured` is on the grid of `step`.
+    """Return the first month's fit in which `runs` predict power implausibly well, or None if there is none.
 
-    A source that does not reach `LEAD` is tried at its longest lead.
+    `measured` is power as a fraction of capacity, on the grid of `step`. `runs` has `issue_time`, `valid_time` and the
+    source's variables, and each run is known `delay` after its issue time. A source that does not reach `LEAD` is
+    tested at its longest lead.
     """
-    fits = monthly_fits(measured, runs, delay, step)
-    return next((fit for fit in fits if fit.error < LEAST_RATIO * fit.persistence_error), None)
+    for fit in monthly_fits(measured, runs, delay, step):
+        if fit.error < LEAST_RATIO * fit.persistence_error:
+            return fit
+    return None
 
 
 def monthly_fits(measured: pd.Series, runs: pd.DataFrame, delay: timedelta, step: timedelta) -> Iterator[Leak]:
-    """The errors of every fit that has enough days, whether or not they are suspect."""
+    """Yield every fit that has enough days, whether or not it is suspect. The arguments are those of `find_leak`."""
+    if runs.empty:
+        return
     leads = runs["valid_time"] - runs["issue_time"] - delay
-    if runs.empty or (lead := min(LEAD, leads.max())) < step:
+    lead = min(LEAD, leads.max())
+    if lead < step:
         return
     weather = newest_on_grid(runs[leads >= lead], measured.index, step)
-    values, power = weather.to_numpy(float, na_value=np.nan), measured.to_numpy(float)
-    days = measured.index.day.to_numpy()
     for month, rows in measured.groupby(month_of_interval(measured.index)).indices.items():
-        if not (ranked := rank_variables(values[rows], power[rows], days[rows])):
+        yield from _fit_month(str(month), measured.iloc[rows], weather.iloc[rows], lead, step)
+
+
+def _fit_month(
+    month: str, measured: pd.Series, weather: pd.DataFrame, lead: timedelta, step: timedelta
+) -> Iterator[Leak]:
+    """Yield one month's fits: one for each way in which a copy of the measurements might have been averaged."""
+    values = weather.to_numpy(float, na_value=np.nan)
+    power = measured.to_numpy(float)
+    days = pd.DatetimeIndex(measured.index).day.to_numpy()
+    best_columns = rank_variables(values, power, days)
+    if not best_columns:
+        return
+    variables = values[:, best_columns]
+    best_name = str(weather.columns[best_columns[0]])
+    spacing = min(usual_spacing(variables[:, 0]), max(_MAX_SPACING // step, 1))
+    steps_ahead = persistence_steps(spacing, lead, step)
+
+    # A copy may hold single readings, or their means from one valid time to the next.
+    for width in sorted({1, steps_ahead, spacing}):
+        target = _aligned(trailing_mean(power, width), variables[:, 0], spacing, step)
+        persistence_errors = target - shifted(target, steps_ahead)
+        is_scored = ~np.isnan(variables[:, 0]) & ~np.isnan(persistence_errors)
+        if not _has_enough_days(days[is_scored]):
             continue
-        variables = values[rows][:, ranked]
-        spacing = min(usual_spacing(variables[:, 0]), max(_MAX_SPACING // step, 1))
-        held = persistence_steps(spacing, lead, step)
-        # A copy of the measurements may hold single readings, or their means from one valid time to the next.
-        for width in sorted({1, held, spacing}):
-            target = trailing_mean(power[rows], width)
-            if errors := _errors(variables, target, days[rows], spacing, held, step):
-                yield Leak(str(month), str(weather.columns[ranked[0]]), lead, *errors, held * step)
+        features = _regression_features(variables, is_scored, spacing)
+        predicted = predict_alternate_days(features, target[is_scored], days[is_scored]).clip(0, 1)
+        error = float(np.abs(predicted - target[is_scored]).mean())
+        persistence_error = float(np.abs(persistence_errors[is_scored]).mean())
+        yield Leak(month, best_name, lead, error, persistence_error, steps_ahead * step)
 
 
-def _errors(
-    variables: np.ndarray, power: np.ndarray, days: np.ndarray, spacing: int, held: int, step: timedelta
-) -> tuple[float, float] | None:
-    """The regression's error and persistence's, on the same rows. None if those cover too few days."""
-    # A copy may be on another clock, and may mark the other edge of its interval.
-    power = shifted(power, best_shift(variables[:, 0], power, _MAX_SHIFT // step + spacing - 1))
-    change = power - shifted(power, held)
-    rows = ~np.isnan(variables[:, 0]) & ~np.isnan(change)
-    if not _has_enough_days(days[rows]):
-        return None
-    features = np.column_stack(
-        [
-            curve_basis(variables[rows, 0]),
-            neighbours(variables[:, 0], spacing)[rows],
-            filled_with_means(variables[:, 1:])[rows],
-        ]
-    )
-    predicted = predict_alternate_days(features, power[rows], days[rows]).clip(0, 1)
-    return float(np.abs(predicted - power[rows]).mean()), float(np.abs(change[rows]).mean())
+def _aligned(power: np.ndarray, variable: np.ndarray, spacing: int, step: timedelta) -> np.ndarray:
+    """Shift `power` to where it best matches `variable`.
+
+    A copy of the measurements may be on another clock, and its stamps may mark the other edge of each interval.
+    """
+    reach = _MAX_SHIFT // step + spacing - 1
+    return shifted(power, best_shift(variable, power, reach))
+
+
+def _regression_features(variables: np.ndarray, is_scored: np.ndarray, spacing: int) -> np.ndarray:
+    """Return the features of the scored rows. `variables` has the shape (steps, variables), with the best first.
+
+    The best variable enters as a curve, and with its values before and after. Each of the others enters as a line.
+    """
+    best = variables[:, 0]
+    curve = curve_basis(best[is_scored])
+    before_and_after = neighbours(best, spacing)[is_scored]
+    others = filled_with_means(variables[:, 1:])[is_scored]
+    return np.column_stack([curve, before_and_after, others])
 
 
 def newest_on_grid(runs: pd.DataFrame, grid: pd.Index, step: timedelta) -> pd.DataFrame:
-    """Each variable from the newest run that has the valid time, averaged over each step."""
-    newest = runs.drop_duplicates("valid_time", keep="last").drop(columns="issue_time")
-    return newest.groupby(newest.pop("valid_time").dt.ceil(step)).mean().reindex(grid)
+    """Return the variables on `grid`. Each valid time comes from its newest run, and those in one step are averaged."""
+    newest = runs.drop_duplicates("valid_time", keep="last")
+    step_ends = newest["valid_time"].dt.ceil(step)
+    return newest.drop(columns=["issue_time", "valid_time"]).groupby(step_ends).mean().reindex(grid)
 
 
 def rank_variables(values: np.ndarray, power: np.ndarray, days: np.ndarray) -> list[int]:
-    """The columns that correlate most with power, best first. One that is constant, or seldom known, is left out."""
+    """Return the positions of the columns of `values` that correlate most with `power`, the best first.
+
+    `values` has the shape (steps, variables). A column that is constant, or known on too few days, is left out.
+    """
     strengths = np.array([correlation_size(column, power) for column in values.T])
     is_known = ~np.isnan(values) & ~np.isnan(power)[:, None]
-    usable = (
-        int(column)
-        for column in np.argsort(-strengths, kind="stable")
-        if strengths[column] >= 0 and _has_enough_days(days[is_known[:, column]])
-    )
-    return list(usable)[:_MAX_VARIABLES]
+    usable = []
+    for column in np.argsort(-strengths, kind="stable"):
+        if strengths[column] >= 0 and _has_enough_days(days[is_known[:, column]]):
+            usable.append(int(column))
+    return usable[:_MAX_VARIABLES]
 
 
 def _has_enough_days(days: np.ndarray) -> bool:
@@ -108,22 +144,25 @@ def _has_enough_days(days: np.ndarray) -> bool:
 
 
 def correlation_size(first: np.ndarray, second: np.ndarray) -> float:
-    """The absolute correlation where both are known, or -1 if either is constant there."""
-    known = ~np.isnan(first + second)
-    first, second = first[known], second[known]
-    if not known.any() or np.ptp(first) == 0 or np.ptp(second) == 0:
+    """Return the absolute correlation of two series where both are known, or -1 if either is constant there."""
+    both_known = ~np.isnan(first + second)
+    first = first[both_known]
+    second = second[both_known]
+    if not both_known.any() or np.ptp(first) == 0 or np.ptp(second) == 0:
         return -1
-    first, second = first - first.mean(), second - second.mean()
+    first = first - first.mean()
+    second = second - second.mean()
     return float(abs(first @ second) / np.sqrt((first @ first) * (second @ second)))
 
 
 def usual_spacing(variable: np.ndarray) -> int:
-    """The median number of steps from one known value to the next."""
-    return int(np.median(np.diff(np.flatnonzero(~np.isnan(variable)))))
+    """Return the median number of steps from one known value of `variable` to the next."""
+    known_rows = np.flatnonzero(~np.isnan(variable))
+    return int(np.median(np.diff(known_rows)))
 
 
 def persistence_steps(spacing: int, lead: timedelta, step: timedelta) -> int:
-    """How far ahead persistence is scored: the weather's spacing, within one step and one hour, and within the lead.
+    """Return how many steps ahead persistence is scored: the weather's `spacing`, but at most an hour and `lead`.
 
     Power moves so little in five minutes that even measured hourly wind could not halve that error. Over three hours
     it moves so much that an honest forecast could.
@@ -132,40 +171,49 @@ def persistence_steps(spacing: int, lead: timedelta, step: timedelta) -> int:
 
 
 def trailing_mean(power: np.ndarray, width: int) -> np.ndarray:
-    """The mean of the known readings among the last `width`."""
+    """Return, for each step, the mean of the known readings among the last `width`."""
     return power if width == 1 else pd.Series(power).rolling(width, min_periods=1).mean().to_numpy()
 
 
 def shifted(values: np.ndarray, steps: int) -> np.ndarray:
-    """The values of that many steps before, and NaN past either end."""
-    return np.pad(values, 1, constant_values=np.nan).take(np.arange(1, len(values) + 1) - steps, mode="clip")
+    """Return, for each row, the value `steps` rows before it, or NaN if that lies past either end."""
+    padded = np.pad(values, 1, constant_values=np.nan)
+    positions = np.arange(1, len(values) + 1) - steps
+    return padded.take(positions, mode="clip")
 
 
 def best_shift(variable: np.ndarray, power: np.ndarray, reach: int) -> int:
-    """The steps, up to `reach` either way, by which to shift power so that it correlates most with the variable."""
-    shifts = sorted(range(-reach, reach + 1), key=abs)
+    """Return the shift of `power`, up to `reach` steps either way, at which it correlates most with `variable`."""
+    shifts = sorted(range(-reach, reach + 1), key=abs)  # so that the smallest wins a tie
     return max(shifts, key=lambda steps: correlation_size(variable, shifted(power, steps)))
 
 
 def curve_basis(variable: np.ndarray) -> np.ndarray:
-    """Columns whose weighted sum is any broken line with knots at the variable's quantiles."""
-    knots = np.quantile(variable, np.arange(1, _KNOTS) / _KNOTS)
-    return np.column_stack([np.ones(len(variable)), variable, np.maximum(variable[:, None] - knots, 0)])
+    """Return the columns on which a linear fit gives a piecewise-linear curve in `variable`.
+
+    They are a constant, the variable, and its excess over each knot. The knots lie at evenly spaced quantiles.
+    """
+    knots = np.quantile(variable, np.arange(1, _CURVE_SEGMENTS) / _CURVE_SEGMENTS)
+    excess_over_knots = np.maximum(variable[:, None] - knots, 0)
+    return np.column_stack([np.ones(len(variable)), variable, excess_over_knots])
 
 
 def neighbours(variable: np.ndarray, spacing: int) -> np.ndarray:
-    """Two columns: the values before and after each. Where one is unknown, the value itself stands in."""
+    """Return two columns: the values `spacing` steps before and after each row, or else the row's own value."""
     around = np.column_stack([shifted(variable, spacing), shifted(variable, -spacing)])
     return np.where(np.isnan(around), variable[:, None], around)
 
 
 def filled_with_means(variables: np.ndarray) -> np.ndarray:
+    """Return `variables`, of the shape (steps, variables), with each NaN replaced by its column's mean."""
     return np.where(np.isnan(variables), np.nanmean(variables, axis=0), variables)
 
 
 def predict_alternate_days(features: np.ndarray, power: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """By least squares, even days from the odd ones and odd days from the even ones."""
-    predicted, is_even = np.empty(len(power)), days % 2 == 0
-    for test in (is_even, ~is_even):
-        predicted[test] = features[test] @ np.linalg.lstsq(features[~test], power[~test])[0]
+    """Predict `power` out of sample by least squares: even days from a fit on the odd ones, and the other way round."""
+    predicted = np.empty(len(power))
+    is_even = days % 2 == 0
+    for is_test in (is_even, ~is_even):
+        coefficients = np.linalg.lstsq(features[~is_test], power[~is_test])[0]
+        predicted[is_test] = features[is_test] @ coefficients
     return predicted

@@ -7,17 +7,27 @@ from ramp_pipeline.config import Cleaning
 from ramp_pipeline.quality.ranges import has_bad_lead, is_mark
 
 TIMES = ("issue_time", "valid_time")
+SETTINGS_USED = {"missing_marks", "max_lead"}
+"""The keys of `[cleaning]` on which clean weather depends."""
 
 
 def clean_weather(runs: pd.DataFrame, settings: Cleaning) -> tuple[pd.DataFrame, int]:
-    """One source's sound rows, with marks turned to NaN, and the number of rows set aside.
+    """Return one source's sound rows, with missing-value marks turned to NaN, and the number of rows set aside.
 
-    A row is set aside if it has no value left, or its lead is negative or over `max_lead`.
+    `runs` has `issue_time`, `valid_time` and a column for each variable. A row is set aside if it has no value left,
+    or if its lead is negative or over `max_lead`.
     """
     if runs.empty:
         return runs.copy(), 0
-    columns = {name: runs[name].to_numpy(float) for name in runs if name not in TIMES}
-    columns = {name: np.where(is_mark(values, settings), np.nan, values) for name, values in columns.items()}
-    bad = has_bad_lead(runs, settings) | np.isnan(list(columns.values())).all(axis=0)
-    cleaned = pd.DataFrame({name: columns[name] if name in columns else runs[name].array for name in runs}, copy=False)
-    return cleaned[~bad].reset_index(drop=True) if bad.any() else cleaned, int(bad.sum())
+    variables = {}
+    for name in runs:
+        if name not in TIMES:
+            values = runs[name].to_numpy(float)
+            variables[name] = np.where(is_mark(values, settings), np.nan, values)
+    is_empty = np.isnan(list(variables.values())).all(axis=0)
+    is_set_aside = has_bad_lead(runs, settings) | is_empty
+    columns = {name: variables[name] if name in variables else runs[name].array for name in runs}
+    cleaned = pd.DataFrame(columns, copy=False)
+    if is_set_aside.any():
+        cleaned = cleaned[~is_set_aside].reset_index(drop=True)
+    return cleaned, int(is_set_aside.sum())

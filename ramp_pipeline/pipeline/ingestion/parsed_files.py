@@ -1,4 +1,4 @@
-"""The parsed copies of the user's files, read by feed and month."""
+"""Read the parsed copies of the user's files, by feed and month. `staging` makes those copies."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -39,6 +39,7 @@ class Feed(NamedTuple):
 
     @property
     def keys(self) -> list[str]:
+        """The columns that identify a row. The first is the time that decides the row's month."""
         return RUN_KEYS if self.source else POWER_KEYS
 
     def __str__(self) -> str:
@@ -46,7 +47,7 @@ class Feed(NamedTuple):
 
 
 class OutageFeed(NamedTuple):
-    """One of a farm's outage sources. It has no age, since a farm may run for months with no message."""
+    """One of a farm's outage sources. It is never stale, since a farm may run for months with no message."""
 
     farm: str
     source: str
@@ -62,21 +63,27 @@ class OutageFeed(NamedTuple):
 
 @dataclass(frozen=True)
 class StagedFile:
+    """The record of one input file and its parsed copy, as it is kept in `data/intake/files.json`."""
+
     path: str
+    """The input file's path, relative to the project."""
     stamp: str
     """The fingerprint of its size, its times of change and its settings."""
     key: str
     """The fingerprint of its content and its settings, which names the parsed copy."""
     size: int
+    """The size of the parsed copy in bytes, by which a damaged one is noticed."""
     months: dict[str, str]
     """The fingerprint of its rows in each month."""
     columns: list[str]
     last: str
-    """The last measurement or issue time."""
+    """The time of its last measurement, or its last issue time, in ISO 8601."""
     first: str = ""
+    """The time of its first row, in ISO 8601."""
     facts: dict[str, Any] = field(default_factory=dict)
+    """What the reader noted about the file: the fields of `Facts`."""
     state: dict[str, Any] = field(default_factory=dict)
-    """For a month's sum of turbines, what the next month's needs of it."""
+    """For a month's sum of turbines, the state from which the next month's sum goes on."""
 
     @property
     def extent(self) -> Extent:
@@ -85,7 +92,7 @@ class StagedFile:
 
 @dataclass(frozen=True)
 class Intake:
-    """The files as they stood at one moment."""
+    """The parsed copies of all the project's input files, as the files stood at one moment."""
 
     folder: Path
     files: Mapping[Feed, list[StagedFile]]
@@ -102,9 +109,11 @@ class Intake:
         return [file for feed in self.feeds(kind) for file in self.files[feed]]
 
     def months(self, kind: Kind) -> list[str]:
+        """Return the months in which any feed of this kind has rows, in order."""
         return sorted({month for file in self._files(kind) for month in file.months})
 
     def columns(self, kind: Kind) -> list[str]:
+        """Return the names of all the columns that the feeds of this kind have between them."""
         return self._columns[kind]
 
     @cached_property
@@ -113,20 +122,22 @@ class Intake:
 
     @cached_property
     def _columns(self) -> dict[Kind, list[str]]:
-        found: dict[Kind, dict[str, None]] = {"power": {}, "weather": {}}
+        names: dict[Kind, list[str]] = {"power": [], "weather": []}
         for feed, files in self.files.items():
             for file in files:
-                found[feed.kind] |= dict.fromkeys(self._shapes[feed].names(file.columns, Facts(**file.facts)))
-        return {kind: list(names) for kind, names in found.items()}
+                names[feed.kind] += self._shapes[feed].names(file.columns, Facts(**file.facts))
+        return {kind: list(dict.fromkeys(with_repeats)) for kind, with_repeats in names.items()}
 
     def last(self, kind: Kind) -> pd.Timestamp | None:
+        """Return the time of the newest measurement or weather run of any farm, or None if there is none."""
         return max(filter(None, map(self.last_of, self.feeds(kind))), default=None)
 
     def last_of(self, feed: Feed) -> pd.Timestamp | None:
+        """Return the time of the feed's newest measurement or weather run, or None if it has no file."""
         return max((pd.Timestamp(file.last) for file in self.files[feed]), default=None)
 
     def issue_times(self, feed: Feed) -> pd.DatetimeIndex:
-        """The distinct issue times of a weather source, in order."""
+        """Return the distinct issue times of a weather source, in order."""
         times: set[pd.Timestamp] = set()
         for file in self.files[feed]:
             with self._opened(file) as stored:
@@ -134,7 +145,7 @@ class Intake:
         return pd.DatetimeIndex(sorted(times), tz="UTC")
 
     def month_key(self, kind: Kind, month: str) -> str:
-        """Changes only when this month's rows do."""
+        """Return a fingerprint of all the rows of this kind in one month. It changes only when they do."""
         rows = [
             (feed, file.months[month], file.facts.get("labels"), self._shapes[feed].lacks_part(Facts(**file.facts)))
             for feed in self.feeds(kind)
@@ -144,33 +155,44 @@ class Intake:
         return fingerprint(rows, self.columns(kind))
 
     def month_before(self, feed: Feed, month: str) -> str | None:
-        """The feed's last month with rows before this one."""
+        """Return the last month before `month` in which the feed has rows, or None if there is none."""
         return max((other for file in self.files[feed] for other in file.months if other < month), default=None)
 
     def holding(self, feed: Feed, months: Collection[str]) -> list[StagedFile]:
+        """Return the feed's files that have rows in any of these months."""
         return [file for file in self.files[feed] if not file.months.keys().isdisjoint(months)]
 
     def joined(self, feed: Feed, months: Collection[str]) -> tuple[pd.DataFrame, pd.Series] | None:
-        """The feed's rows in these months, one for each instant; and the times of those that were replaced."""
+        """Join the feed's files in these months, or return None if it has no rows there.
+
+        The result is the rows, with one for each instant, and the times of the rows that a later one replaced.
+        """
         files = self.holding(feed, months)
         parts = [self._shapes[feed].fit(self.read_file(file, months), Facts(**file.facts)) for file in files]
         return join(parts, feed.keys) if parts else None
 
     def read(self, feed: Feed, months: Collection[str]) -> pd.DataFrame | None:
-        found = self.joined(feed, months)
-        return found[0] if found else None
+        """Return the feed's rows in these months, with one for each instant, or None if it has none."""
+        joined = self.joined(feed, months)
+        return joined[0] if joined else None
 
     def read_file(self, file: StagedFile, months: Collection[str]) -> pd.DataFrame:
+        """Return one file's rows in these months. Only the Parquet row groups that may hold them are read."""
+        wanted = sorted(months)
         with self._opened(file) as stored:
-            place, wanted = stored.schema_arrow.get_field_index("month"), sorted(months)
-            spans = (stored.metadata.row_group(each).column(place).statistics for each in range(stored.num_row_groups))
-            groups = [each for each, span in enumerate(spans) if span.min <= wanted[-1] and wanted[0] <= span.max]
+            month_column = stored.schema_arrow.get_field_index("month")
+            groups = []
+            for group in range(stored.num_row_groups):
+                span = stored.metadata.row_group(group).column(month_column).statistics
+                if span.min <= wanted[-1] and wanted[0] <= span.max:
+                    groups.append(group)
             table = stored.read_row_groups(groups, use_threads=False)
-            rows = table.select(file.columns).filter(pc.is_in(table["month"], pa.array(wanted)))
-            return rows.to_pandas(use_threads=False)
+            is_wanted = pc.is_in(table["month"], pa.array(wanted))
+            return table.select(file.columns).filter(is_wanted).to_pandas(use_threads=False)
 
     @contextmanager
     def _opened(self, file: StagedFile) -> Iterator[pq.ParquetFile]:
+        """Open a file's parsed copy. A damaged copy is deleted, so that the file is parsed again next time."""
         copy = self.folder / f"{file.key}.parquet"
         try:
             with pq.ParquetFile(copy) as stored:
@@ -180,11 +202,14 @@ class Intake:
             raise DamagedFile(str(copy), error) from None
 
     def outages(self) -> dict[str, pd.DataFrame]:
-        """For each farm that has any, all its messages with `availability.messages.COLUMNS`, as they became known."""
+        """Return the messages of each farm that has any, in the order in which they became known.
+
+        Each frame has the columns `availability.messages.COLUMNS`.
+        """
         return dict(self._outages)
 
     def outages_key(self) -> str:
-        """Changes only when some farm's messages do."""
+        """Return a fingerprint of all outage messages. It changes only when they do."""
         return self._outages_key
 
     @cached_property
@@ -195,25 +220,31 @@ class Intake:
     def _outages(self) -> dict[str, pd.DataFrame]:
         by_farm: dict[str, list[pd.DataFrame]] = {}
         for feed, files in self.outage_files.items():
-            if files and len(rows := join_messages(list(map(self._read_messages, files)), feed.notice)):
-                by_farm.setdefault(feed.farm, []).append(rows)
-        return {farm: in_order(pd.concat(own)) if own[1:] else own[0] for farm, own in by_farm.items()}
+            if not files:
+                continue
+            messages = join_messages([self._read_messages(file) for file in files], feed.notice)
+            if len(messages):
+                by_farm.setdefault(feed.farm, []).append(messages)
+        return {farm: in_order(pd.concat(parts)) if len(parts) > 1 else parts[0] for farm, parts in by_farm.items()}
 
     def _read_messages(self, file: StagedFile) -> pd.DataFrame:
         with self._opened(file) as stored:
             return stored.read(list(COLUMNS), use_threads=False).to_pandas(use_threads=False)
 
     def outages_ahead(self, clock: pd.Timestamp) -> dict[str, str]:
-        """By farm, a warning if its stop log has rows that lie ahead. In a replay, what has been measured is past."""
+        """Return a warning for each farm whose stop log has rows that lie in the future."""
         if not self._outages:
             return {}
+        # A replay's clock is in the past, and a row is not in the future if power has been measured since.
         now = max(clock, self.last("power") or clock)
-        return {farm: text for farm, rows in self._outages.items() if (text := describe_rows_ahead(rows, now))}
+        warnings = {farm: describe_rows_ahead(messages, now) for farm, messages in self._outages.items()}
+        return {farm: text for farm, text in warnings.items() if text}
 
     def raw(self, power_months: Collection[str], weather_months: Collection[str]) -> RawData:
-        """These months' rows, and all outage messages.
+        """Return every feed's rows in these months, and all outage messages.
 
-        Power that is silent as the months begin is led by its last row before, for its capacity.
+        If a farm's power is silent as the months begin, its last earlier row is put first, because that row has its
+        capacity.
         """
 
         def tables(kind: Kind, months: Collection[str]) -> Iterable[tuple[Feed, pd.DataFrame]]:
@@ -231,14 +262,21 @@ class Intake:
         )
 
     def raw_around(self, issue_times: pd.DatetimeIndex, lookback: timedelta, max_lead: timedelta) -> RawData:
-        """The months that bear on these issue times."""
-        start, end = issue_times.min() - lookback, issue_times.max()
-        first_run, first, last = month_of(pd.DatetimeIndex([start - max_lead, start, end]))
-        return self.raw(months_between(first, last), months_between(first_run, last))
+        """Return the rows of the months that forecasts at these issue times read.
+
+        Power is needed from `lookback` before the first issue time, and weather runs from `max_lead` before that.
+        """
+        start = issue_times.min() - lookback
+        times = pd.DatetimeIndex([start - max_lead, start, issue_times.max()])
+        first_weather_month, first_power_month, last_month = month_of(times)
+        return self.raw(months_between(first_power_month, last_month), months_between(first_weather_month, last_month))
 
     def _with_last_row(self, feed: Feed, rows: pd.DataFrame | None, month: str) -> pd.DataFrame | None:
-        is_alive = rows is not None and rows["time"].min() <= month_bounds(month)[0] + _LONGEST_STEP
-        before = None if is_alive else self.month_before(feed, month)
-        if before is None or (earlier := self.read(feed, [before])) is None:
+        """Put the feed's last row before `month` ahead of `rows`, unless they begin as the month does."""
+        if rows is not None and rows["time"].min() <= month_bounds(month)[0] + _LONGEST_STEP:
+            return rows
+        earlier_month = self.month_before(feed, month)
+        earlier = self.read(feed, [earlier_month]) if earlier_month else None
+        if earlier is None:
             return rows
         return pd.concat([earlier.tail(1), rows], ignore_index=True)

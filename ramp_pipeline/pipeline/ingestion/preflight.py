@@ -19,9 +19,9 @@ from ramp_pipeline.storage.files import fingerprint
 
 
 def stale_months(build: Build) -> list[str]:
-    """Months with new, changed, withdrawn or unchecked data."""
-    withdrawn = set(build.project.ledger("raw_power").read()) | set(build.project.ledger("raw_nwp").read())
-    withdrawn -= {*build.intake.months("power"), *build.intake.months("weather")}
+    """Return, in order, the months whose data is new, changed, withdrawn, or has yet to pass validation."""
+    stored = {*build.project.ledger("raw_power").read(), *build.project.ledger("raw_nwp").read()}
+    withdrawn = stored - {*build.intake.months("power"), *build.intake.months("weather")}
     months = sorted({*build.span, *withdrawn})
     stale = {month for asset in MONTHLY for month in asset.stale(build, months)}
     unsettled = {month for check in TABLE_CHECKS for month in check.unsettled(build, months)}
@@ -29,14 +29,18 @@ def stale_months(build: Build) -> list[str]:
 
 
 def month_inputs(build: Build, month: str) -> str:
-    """A fingerprint of all that decides whether a month builds, and into what."""
+    """Return a fingerprint of everything that decides whether a month can be built, and what its tables then hold."""
     keys = [(asset.key(build, month), asset.settings(build.config), asset.code(build.config)) for asset in MONTHLY]
     return fingerprint(keys, build.config.validation.model_dump(mode="json"))
 
 
 def training_span(build: Build) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """From the first month with power to the last measurement, or the clock if that is earlier."""
-    months, last = build.months("power"), build.intake.last("power")
+    """Return the first and last times to train on.
+
+    They are the first step of the first month with power, and the last measurement, or the clock if that is earlier.
+    """
+    months = build.months("power")
+    last = build.intake.last("power")
     if not months or last is None:
         raise TrainingError(
             f"Too little history: no power was measured by {build.clock:%Y-%m-%d %H:%M} UTC. "
@@ -47,27 +51,33 @@ def training_span(build: Build) -> tuple[pd.Timestamp, pd.Timestamp]:
 
 
 def quick_history(build: Build) -> History:
-    """The files as they stand, cleaned in memory. Only the measurements count, so EMD is left out."""
-    if "quick_history" not in build.memo:
-        config, span = build.config, training_span(build)
-        quick = config.model_copy(update={"cleaning": config.cleaning.model_copy(update={"emd": False})})
-        intake, months = build.intake, build.months("weather")
-        weather = {
-            (feed.farm, feed.source): Deferred(partial(intake.read, feed, months))
-            for feed in intake.feeds("weather")
-            if intake.holding(feed, months)
-        }
-        raw = RawData(intake.raw(build.months("power"), []).power, weather, intake.outages())
-        build.memo["quick_history"] = clean_history(quick, raw, *span)
+    """Return the history in the files as they stand, cleaned in memory and with nothing stored.
+
+    Its users look only at measured power, so the noise filter is left off. It is computed once in a build.
+    """
+    if "quick_history" in build.memo:
+        return build.memo["quick_history"]
+    start, end = training_span(build)
+    cleaning = build.config.cleaning.model_copy(update={"emd": False})
+    config = build.config.model_copy(update={"cleaning": cleaning})
+    intake = build.intake
+    weather_months = build.months("weather")
+    weather = {
+        (feed.farm, feed.source): Deferred(partial(intake.read, feed, weather_months))
+        for feed in intake.feeds("weather")
+        if intake.holding(feed, weather_months)
+    }
+    power = intake.raw(build.months("power"), []).power
+    build.memo["quick_history"] = clean_history(config, RawData(power, weather, intake.outages()), start, end)
     return build.memo["quick_history"]
 
 
 def check_input(build: Build) -> None:
-    """Raise if the files as they stand could not be trained on."""
+    """Raise if one of the user's expectations is mistaken, or if the files as they stand could not be trained on."""
     require_usable_expectations(build)
-    config, history = build.config, quick_history(build)
+    history = quick_history(build)
     try:
-        trainable(config, history)
+        trainable(build.config, history)
     except TrainingError:
         # A wrong unit also leaves no ramps or no usable rows. Then the asset check gives the better message.
         if not _has_broken_power(build):
@@ -75,10 +85,9 @@ def check_input(build: Build) -> None:
 
 
 def _has_broken_power(build: Build) -> bool:
-    config, months = build.config, build.months("power")
-    tables = {feed.farm: build.intake.read(feed, months) for feed in build.intake.feeds("power")}
+    """Return whether some month of the parsed power files breaks a limit under `[validation]`."""
+    tables = {feed.farm: build.intake.read(feed, build.months("power")) for feed in build.intake.feeds("power")}
     rows = pd.concat([table.assign(farm=farm) for farm, table in tables.items() if table is not None])
     rows = rows[rows["time"] <= build.clock].reset_index(drop=True)
-    return bool(
-        validate_power(rows.assign(month=month_of_interval(rows["time"])), config.validation, config.cleaning).problems
-    )
+    rows = rows.assign(month=month_of_interval(rows["time"]))
+    return bool(validate_power(rows, build.config.validation, build.config.cleaning).problems)

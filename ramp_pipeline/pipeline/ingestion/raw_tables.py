@@ -19,31 +19,37 @@ _FARM_MONTHS_AT_ONCE = 150
 
 
 def in_batches(config: Config, months: list[str]) -> Iterator[list[str]]:
+    """Split `months` into batches that are small enough to hold in memory for all the project's farms."""
     size = max(_FARM_MONTHS_AT_ONCE // len(config.farms), 1)
     return (months[first : first + size] for first in range(0, len(months), size))
 
 
-def _make(table: str, kind: Kind, build: Build, months: list[str]) -> Iterator[Partition]:
+def _make_partitions(table: str, kind: Kind, build: Build, months: list[str]) -> Iterator[Partition]:
+    """Yield each month of a raw table, with a file for each farm that has rows in it."""
     # Every file has every source's variables, so that a folder reads as one table.
-    columns, to_month = build.intake.columns(kind), month_of if kind == "weather" else month_of_interval
+    columns = build.intake.columns(kind)
+    to_month = month_of if kind == "weather" else month_of_interval
     for batch in in_batches(build.config, months):
-        parts: dict[str, dict[str, list[pd.DataFrame]]] = {month: {} for month in batch}
+        by_month_and_farm: dict[str, dict[str, list[pd.DataFrame]]] = {month: {} for month in batch}
         duplicates: Counter[str] = Counter()
         for feed in build.intake.feeds(kind):
-            if (joined := build.intake.joined(feed, batch)) is None:
+            joined = build.intake.joined(feed, batch)
+            if joined is None:
                 continue
-            rows, replaced = joined
-            duplicates.update(to_month(replaced).tolist())
-            stored = rows.reindex(columns=columns).assign(**({"source": feed.source} if feed.source else {}))
+            rows, replaced_times = joined
+            duplicates.update(to_month(replaced_times).tolist())
+            stored = rows.reindex(columns=columns)
+            if feed.source:
+                stored = stored.assign(source=feed.source)
             for month, part in stored.groupby(to_month(rows[feed.keys[0]])):
-                parts[month].setdefault(feed.farm, []).append(part)
-        for month, farms in parts.items():
+                by_month_and_farm[month].setdefault(feed.farm, []).append(part)
+        for month, farms in by_month_and_farm.items():
             files = {part_name(table, farm, month): pd.concat(frames) for farm, frames in farms.items()}
             yield Partition(month, files, {"rows": sum(map(len, files.values())), "duplicates": duplicates[month]})
 
 
 def farm_names(config: Config) -> dict[str, Any]:
-    """The only setting that a raw table depends on, beside those that shape its rows."""
+    """Return the settings of a raw table: only the farms' names. The keys for reading files count in its inputs."""
     return {"farms": [farm.name for farm in config.farms]}
 
 
@@ -51,9 +57,8 @@ def _raw_asset(table: str, kind: Kind) -> TableAsset:
     def key(build: Build, month: str) -> str:
         return build.intake.month_key(kind, month)
 
-    return TableAsset(table, key, farm_names, partial(_make, table, kind))
+    return TableAsset(table, key, farm_names, partial(_make_partitions, table, kind))
 
 
 RAW_POWER = _raw_asset("raw_power", "power")
 RAW_NWP = _raw_asset("raw_nwp", "weather")
-RAW: dict[Kind, TableAsset] = {"power": RAW_POWER, "weather": RAW_NWP}

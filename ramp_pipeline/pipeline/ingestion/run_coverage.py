@@ -1,4 +1,4 @@
-"""How many of its expected runs each weather source has, and whether a failed fetch is why some are missing."""
+"""Count how many of its expected runs each weather source has, and how many a failed fetch has left out."""
 
 import logging
 from dataclasses import asdict, dataclass
@@ -16,7 +16,7 @@ from ramp_pipeline.storage.files import read_json, write_json
 
 log = logging.getLogger(__name__)
 LOW_SHARE = 0.9
-"""The share under which the report also marks a month of power."""
+"""A source with under this share of its runs gets a warning. The report marks a month of power by the same share."""
 _FILE = "run_coverage.json"
 _DAY = timedelta(days=1)
 _MAX_NAMED = 3
@@ -24,7 +24,7 @@ _MAX_NAMED = 3
 
 @dataclass(frozen=True)
 class RunCoverage:
-    """One source's runs over the time in which its farm has measurements."""
+    """The counts of one weather source's runs, over the time in which its farm has measurements."""
 
     farm: str
     source: str
@@ -33,7 +33,7 @@ class RunCoverage:
     present: int
     expected: int
     unfetched: int = 0
-    """Missing runs for which the provider has given no answer. The other missing ones do not exist."""
+    """The missing runs for which the provider has given no answer. It has said that the others do not exist."""
     covered: int = 0
     """Those of the unfetched runs for which the farm's other sources stand in."""
 
@@ -43,7 +43,7 @@ class RunCoverage:
 
     @property
     def percent(self) -> int:
-        """Rounded down, so that 100 means all."""
+        """The share as a percentage. It is rounded down, so that 100 means every run."""
         return 100 * self.present // self.expected
 
     @property
@@ -52,7 +52,7 @@ class RunCoverage:
 
     @property
     def is_low_from_failed_fetch(self) -> bool:
-        """Whether the farm lacks much weather for it. A source that is down is no loss while others stand in."""
+        """Whether failed fetches have left the farm short of weather. Runs for which others stand in are no loss."""
         return self.present + self.covered < LOW_SHARE * (self.present + self.unfetched)
 
     def __str__(self) -> str:
@@ -70,28 +70,29 @@ class RunCoverage:
 def review_run_coverage(build: Build) -> list[RunCoverage]:
     """Count each source's runs, log the shares, and keep them for the report. This is done once in a build."""
     if "run_coverage" not in build.memo:
-        build.memo["run_coverage"] = found = _count_runs(build)
-        for each in found:
-            log.log(logging.WARNING if each.is_low else logging.INFO, "%s", each)
-        write_json(build.project.data / _FILE, {"sources": [asdict(each) for each in found]})
+        coverages = _count_runs(build)
+        build.memo["run_coverage"] = coverages
+        for coverage in coverages:
+            log.log(logging.WARNING if coverage.is_low else logging.INFO, "%s", coverage)
+        write_json(build.project.data / _FILE, {"sources": [asdict(coverage) for coverage in coverages]})
     return build.memo["run_coverage"]
 
 
 def stored_run_coverage(data: Path) -> list[RunCoverage]:
-    """That of the last review, lowest share first."""
-    found = [RunCoverage(**each) for each in read_json(data / _FILE).get("sources", [])]
-    return sorted(found, key=lambda each: each.share)
+    """Return the counts that the last review kept in the folder `data`, the lowest share first."""
+    coverages = [RunCoverage(**fields) for fields in read_json(data / _FILE).get("sources", [])]
+    return sorted(coverages, key=lambda coverage: coverage.share)
 
 
 def describe_failed_fetches(build: Build) -> str:
-    """The sources that a failed fetch has left with few runs, where no other stands in. Empty if there are none."""
-    low = [str(each) for each in review_run_coverage(build) if each.is_low_from_failed_fetch]
+    """Return sentences about the sources whose failed fetches have left a farm short of weather, or "" if none."""
+    low = [str(coverage) for coverage in review_run_coverage(build) if coverage.is_low_from_failed_fetch]
     more = [f"So it is with {len(low) - _MAX_NAMED} more source(s)."] if len(low) > _MAX_NAMED else []
     return " ".join(low[:_MAX_NAMED] + more)
 
 
 def _count_runs(build: Build) -> list[RunCoverage]:
-    found = []
+    coverages = []
     for farm in build.config.farms:
         power = [file for file in build.intake.files[Feed(farm.name)] if file.first]
         if not power or (farm.retired and farm.retired < build.clock):  # a retired farm's weather is not fetched
@@ -105,14 +106,18 @@ def _count_runs(build: Build) -> list[RunCoverage]:
             else:
                 coverage = _file_coverage(feed, build.intake.issue_times(feed), first, last - source.delay)
             if coverage:
-                found.append(coverage)
-    return found
+                coverages.append(coverage)
+    return coverages
 
 
 def _fetched_coverage(
     build: Build, feed: Feed, source: WeatherSource, first: pd.Timestamp, last: pd.Timestamp
 ) -> RunCoverage | None:
-    """Runs are expected on the provider's schedule, from where its archive begins. Each must be there at all points."""
+    """Count a fetched source's runs from `first` to `last`, or return None if none is expected.
+
+    Runs are expected on the provider's schedule, from where its archive begins. A run counts as present only if it has
+    been fetched for all the source's grid cells.
+    """
     request = WeatherRequest.of(source, build.config.horizon)
     due = request.due(max(first, pd.Timestamp(source.since or first)), last)
     missing: set[pd.Timestamp] = set()
@@ -124,7 +129,8 @@ def _fetched_coverage(
     # A recent run may only be late, so it is not expected yet.
     overdue = [run for run in missing if build.clock - (run + request.delay) >= PATIENCE]
     present = len(due) - len(missing)
-    if not (expected := present + len(overdue)):
+    expected = present + len(overdue)
+    if not expected:
         return None
     unfetched = [run for run in overdue if run.isoformat() not in nonexistent]
     covered = _count_covered(build, feed, unfetched, has_runs=present > 0) if unfetched else 0
@@ -132,7 +138,7 @@ def _fetched_coverage(
 
 
 def _count_covered(build: Build, feed: Feed, unfetched: list[pd.Timestamp], has_runs: bool) -> int:
-    """How many of the unfetched runs fall on a day on which another source of the farm has a run.
+    """Count the unfetched runs that fall on a day on which another source of the farm has a run.
 
     A source that has never given a run is wholly replaced by any other, since no model has yet relied on it.
     """
@@ -144,7 +150,11 @@ def _count_covered(build: Build, feed: Feed, unfetched: list[pd.Timestamp], has_
 
 
 def _file_coverage(feed: Feed, issued: pd.DatetimeIndex, first: pd.Timestamp, last: pd.Timestamp) -> RunCoverage | None:
-    """Files state no schedule. So from the first run on, as many runs are expected as the usual day has."""
+    """Count the runs in a source's files from `first` to `last`, or return None if there are none.
+
+    `issued` has the issue times. Files state no schedule, so the usual number of runs in a day, and the usual number of
+    days between runs, are taken as the schedule from the first run on.
+    """
     issued = issued[(issued >= first) & (issued <= last)]
     if issued.empty:
         return None
@@ -154,7 +164,8 @@ def _file_coverage(feed: Feed, issued: pd.DatetimeIndex, first: pd.Timestamp, la
     days = runs_by_day.index.union([last.floor("D")])
     gaps_days = pd.Series((days[1:] - days[:-1]) // _DAY)
     usual_gap_days = int(gaps_days.quantile(0.5, interpolation="lower")) if len(gaps_days) else 1
-    empty_days = ((gaps_days - 1) // usual_gap_days).sum()
+    missed_days = ((gaps_days - 1) // usual_gap_days).sum()
+    # The first and the last day may be partial, so only the days between them can fall short.
     shortfalls = (usual_runs - runs_by_day.reindex(days[1:-1])).clip(lower=0)
-    expected = len(issued) + int(empty_days * usual_runs + shortfalls.sum())
+    expected = len(issued) + int(missed_days * usual_runs + shortfalls.sum())
     return RunCoverage(*feed, f"{issued[0]:%Y-%m-%d}", f"{last:%Y-%m-%d}", len(issued), expected)

@@ -160,7 +160,7 @@ class TableCheck:
     def _publish(
         self, build: Build, keys: Mapping[str, str], rows: pd.DataFrame, limits: Verdict, found: RowVerdict
     ) -> dict[str, Entry]:
-        """Write the pages of one pass, log its warnings, and return its verdicts. A pass with failures has one month."""
+        """Write the pages of one pass, log its warnings, and return its verdicts. A failed pass has one month."""
         months = list(keys)
         remedy = SKIP_REMEDY.format(month=months[0])
         problems = limits.problems.get(months[0], []) + [problem + remedy for problem in found.problems]

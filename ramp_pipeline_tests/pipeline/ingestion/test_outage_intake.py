@@ -8,8 +8,9 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.pipeline.ingestion import staging
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.freshness import stale_feeds
-from ramp_pipeline.pipeline.ingestion.outage_tables import RAW_OUTAGES, outage_problems, read_stored_outages
+from ramp_pipeline.pipeline.ingestion.outage_tables import RAW_OUTAGES, read_stored_outages
 from ramp_pipeline.pipeline.ingestion.staging import drop_unused, take_in, watched_files
+from ramp_pipeline.pipeline.ingestion.table_checks import RAW_OUTAGES_CHECK
 from ramp_pipeline.quality.suites import validate_outages
 from ramp_pipeline.storage.project import Project
 
@@ -101,7 +102,8 @@ def test_old_and_late_messages_are_stored_within_the_months_of_power(project):
     entries = RAW_OUTAGES.refresh(build, build.span)
     assert {month: entry.metrics["rows"] for month, entry in entries.items()} == {"2024-02": 1, "2024-03": 2}
     pd.testing.assert_frame_equal(read_stored_outages(build)["north"], build.intake.outages()["north"])
-    assert not outage_problems(build, build.span)
+    verdicts = RAW_OUTAGES_CHECK.validate(build, build.span).values()
+    assert [(verdict.notes, len(verdict.sizes)) for verdict in verdicts] == [([], 1), ([], 1)]
     (project.root / "stops/1.csv").write_text(HEADER)
     assert list(RAW_OUTAGES.stale(Build(project), build.span)) == ["2024-03"]
 

@@ -1,6 +1,5 @@
 """Validation of the stored tables, the user's own expectations, and Data Docs."""
 
-import os
 import shutil
 import socket
 import subprocess
@@ -120,7 +119,7 @@ def test_a_blocking_expectation_stops_the_run_until_its_month_is_skipped(trained
     assert requests.get(link).status_code == 200
     prune_data_docs(build.project, pd.Timestamp.now("UTC") + pd.Timedelta("1D"))
     assert requests.get(link).status_code == 404
-    assert sorted(os.listdir(trained / "data/data_docs/validations/clean_power")) == ["2021-01.html", "2021-03.html"]
+    assert sorted(path.stem for path in trained.glob("data/data_docs/*/clean_power/*")) == ["2021-01", "2021-03"]
 
 
 def test_a_new_expectation_retrains_nothing_and_a_misspelt_one_is_refused(trained, ramp):
@@ -136,10 +135,13 @@ def test_a_thin_month_warns_though_the_months_together_are_full_enough(trained):
     def blank_late_february(rows):
         return rows.assign(power_mw=rows["power_mw"].mask(rows["time"].astype(str).between("2021-02-16", "2021-03")))
 
-    edit_csv(trained / "raw/farm1_power.csv", blank_late_february)
+    edit_csv(trained / "raw/farm1_power.csv", blank_late_february)  # farm2 has a few gaps already
     verdicts = RAW_POWER_CHECK.validate(build_of(trained), MONTHS)
     assert [status_of(verdict) for verdict in verdicts.values()] == ["passed", "warning", "passed"]
-    assert "farm1: expect_column_values_to_not_be_null(column='power_mw', mostly=0.8)" in verdicts["2021-02"].notes[0]
+    assert (
+        "farm1, farm2: expect_column_values_to_not_be_null(column='power_mw', mostly=0.8)"
+        in verdicts["2021-02"].notes[0]
+    )
 
 
 def test_lost_and_half_written_pages_are_written_again(trained):
