@@ -8,6 +8,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class StandingAlarm:
+    """An alarm whose cause holds now."""
+
     name: str
     text: str
     priority: str
@@ -15,17 +17,21 @@ class StandingAlarm:
 
 @dataclass(frozen=True)
 class ShelvedAlarm:
+    """An alarm that the operator `by` has silenced `until` a time. Control rooms call that shelving."""
+
     name: str
     text: str
-    """Empty where the alarm does not stand now."""
+    """The alarm's message, which is empty if its cause does not hold now."""
     until: datetime
     by: str
 
 
 @dataclass(frozen=True)
 class AlarmView:
+    """The alarms and notices that the live page shows."""
+
     standing: Sequence[StandingAlarm] = ()
-    """Those that are not shelved, the highest priority first."""
+    """The alarms that are not shelved, the highest priority first."""
     shelved: Sequence[ShelvedAlarm] = ()
     notices: Sequence[Mapping[str, Any]] = ()
-    """The last day's, the newest first. One that release 0.2 stored has no `priority`."""
+    """The last day's notices, the newest first. One that release 0.2 stored has no `priority`."""

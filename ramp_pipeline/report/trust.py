@@ -1,4 +1,4 @@
-"""What the page shows of a scorecard."""
+"""The figures and charts of the report's section "Can I trust it?"."""
 
 from typing import Any
 
@@ -16,46 +16,57 @@ from ramp_pipeline.verification.scorecard import Scorecard, shown_lead
 from ramp_pipeline.verification.tallies import lead_hours
 
 _EXAMPLES = 2
+"""How many of the largest hits, misses and false alarms are drawn."""
+_CHARTED_SCORES = ("csi", "brier_skill", "mae")
 
 
 def trust_content(config: Config, card: Scorecard) -> dict[str, Any]:
-    """`card` holds one target under the main rule, with the method as its first forecaster."""
-    found, lead_h = draw_findings(config, card), lead_hours(config)[shown_lead(config) - 1]
-    method = found.scores.index[0]
-    own = card.where("forecaster", [method]).where("lead_h", [lead_h])
-    matrix = _matrix(config, own.series)
+    """Return the values that `trust.html` shows, with its charts drawn.
+
+    `card` holds one target under the main rule, with the project's method as its first forecaster.
+    """
+    findings = draw_findings(config, card)
+    method = findings.scores.index[0]
+    lead_h = lead_hours(config)[shown_lead(config) - 1]
+    card_at_lead = card.where("forecaster", [method]).where("lead_h", [lead_h])
+    matrix = _ramp_matrix(config, card_at_lead.series)
+    outcomes = [HIT, MISS, FALSE_ALARM]
     return {
-        "found": found,
+        "findings": findings,
         "method": method,
         "period": card.days["day"].agg(["min", "max"]).tolist(),
         "lead_h": lead_h,
-        "at_lead": found.by_lead.loc[method].reindex([lead_h]).iloc[0],
-        "counts": own.events["outcome"].value_counts().reindex([HIT, MISS, FALSE_ALARM], fill_value=0),
-        "intervals": interval_tables(found),
-        "causes": cause_tables(found),
-        "tables": score_tables(found),
-        "by_lead": {score: skill_chart(found.by_lead, score) for score in ("csi", "brier_skill", "mae")},
-        "by_month": {score: skill_chart(found.by_month, score) for score in ("csi", "brier_skill", "mae")},
-        "reliability": reliability_chart(found),
-        "performance": performance_chart(found),
-        "value": value_chart(found),
+        "at_lead": findings.by_lead.loc[method].reindex([lead_h]).iloc[0],
+        "counts": card_at_lead.events["outcome"].value_counts().reindex(outcomes, fill_value=0),
+        "intervals": interval_tables(findings),
+        "causes": cause_tables(findings),
+        "tables": score_tables(findings),
+        "by_lead": {score: skill_chart(findings.by_lead, score) for score in _CHARTED_SCORES},
+        "by_month": {score: skill_chart(findings.by_month, score) for score in _CHARTED_SCORES},
+        "reliability": reliability_chart(findings),
+        "performance": performance_chart(findings),
+        "value": value_chart(findings),
         "matrix": matrix,
         "matrix_scores": matrix_scores(matrix) if matrix.to_numpy().any() else None,
-        "examples": {outcome: _largest(config, own, outcome) for outcome in (HIT, MISS, FALSE_ALARM)},
+        "examples": {outcome: _largest_events(config, card_at_lead, outcome) for outcome in outcomes},
     }
 
 
-def _matrix(config: Config, series: pd.DataFrame) -> pd.DataFrame:
-    """Both changes are from the power measured at the issue time, so the lead is a real one."""
-    capacity_mw, start_mw = series["capacity_mw"].to_numpy(), series["at_issue_mw"].to_numpy()
-    observed, forecast = ((series[name].to_numpy() - start_mw) / capacity_mw for name in ("measured_mw", "power_mw"))
-    return ramp_matrix(observed, forecast, *(threshold(config.ramp, side, capacity_mw) for side in DIRECTIONS))
+def _ramp_matrix(config: Config, series: pd.DataFrame) -> pd.DataFrame:
+    """Count forecast against observed changes of power. Both are taken from the power measured at the issue time."""
+    capacity_mw = series["capacity_mw"].to_numpy()
+    start_mw = series["at_issue_mw"].to_numpy()
+    observed_change = (series["measured_mw"].to_numpy() - start_mw) / capacity_mw
+    forecast_change = (series["power_mw"].to_numpy() - start_mw) / capacity_mw
+    thresholds = [threshold(config.ramp, side, capacity_mw) for side in DIRECTIONS]
+    return ramp_matrix(observed_change, forecast_change, *thresholds)
 
 
-def _largest(config: Config, card: Scorecard, outcome: str) -> list[dict[str, Any]]:
+def _largest_events(config: Config, card: Scorecard, outcome: str) -> list[dict[str, Any]]:
+    """Return the largest events that had this outcome, each with a `chart` of the hours around it."""
     events = card.events[card.events["outcome"] == outcome]
-    chosen = events.nlargest(_EXAMPLES, "forecast_size_mw" if outcome == FALSE_ALARM else "size_mw")
+    largest = events.nlargest(_EXAMPLES, "forecast_size_mw" if outcome == FALSE_ALARM else "size_mw")
     return [
         event | {"chart": event_chart(config, card.series, event["time"], event["direction"])}
-        for event in chosen.to_dict("records")
+        for event in largest.to_dict("records")
     ]

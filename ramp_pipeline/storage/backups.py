@@ -1,4 +1,4 @@
-"""All of a project that cannot be rebuilt from the user's files, as one archive."""
+"""Back up, as one archive, all of a project that cannot be rebuilt from the user's files, and restore it."""
 
 import io
 import sqlite3
@@ -15,44 +15,65 @@ from ramp_pipeline.storage.locks import lock
 from ramp_pipeline.storage.places import open_place
 from ramp_pipeline.storage.project import CONFIG_FILE, Project
 
-_KEPT = [
-    *("format.json", "promotions.jsonl", "alerts", "mlflow", "models/versions", "fetched", "frames", "live"),
+_FORMAT_FILE = "format.json"
+# The files and folders under `data/`, and the tables, that cannot be rebuilt.
+_IRREPLACEABLE_PATHS = (
+    "promotions.jsonl",
+    "alerts",
+    "mlflow",
+    "models/versions",
+    "fetched",
+    "frames",
+    "live",
     OPERATOR_FOLDER.removeprefix("data/"),
-]
-_KEPT_TABLES = ("forecast", "episodes", "live_scores")
+)
+_IRREPLACEABLE_TABLES = ("forecast", "episodes", "live_scores")
+_DATABASES = ("alerts.db", "mlflow.db")
 
 
 def back_up(project: Project, out: Path) -> None:
-    """It waits for a build, and holds up no forecast."""
-    places = [project.data / name for name in (*_KEPT, LAST_GOOD_FILE, *["intake"] * project.config.keep_rotated)]
+    """Write the project's backup to `out`, as a gzipped tar file. This waits for a build, and delays no forecast."""
     tables = open_place(project.data / "tables", project.config.services)
     with lock(project.data, "build"), atomic(out) as scratch, tarfile.open(scratch, "w:gz", compresslevel=1) as archive:
-        for path in (
-            project.root / CONFIG_FILE,
-            *(each for place in places for each in (place, *sorted(place.rglob("*")))),
-        ):
-            if (
-                path.is_file()
-                and not path.name.endswith((".lock", "-journal", "-wal", "-shm"))
-                and not path.name.startswith(".partial")
-            ):
-                _add(archive, path.relative_to(project.root).as_posix(), _whole(path))
-        for name in (name for table in _KEPT_TABLES for name in tables.listing(table)):
-            _add(archive, f"data/tables/{name}", tables.get(name).to_pybytes())
+        for path in _paths_to_back_up(project):
+            if path.is_file() and not _is_temporary(path):
+                _add(archive, path.relative_to(project.root).as_posix(), _read_consistently(path))
+        for table in _IRREPLACEABLE_TABLES:
+            for name in tables.listing(table):
+                _add(archive, f"data/tables/{name}", tables.get(name).to_pybytes())
 
 
-def _whole(path: Path) -> bytes:
-    """A database in use is copied through SQLite, which sees no half transaction."""
-    if path.name not in ("alerts.db", "mlflow.db"):
+def _paths_to_back_up(project: Project) -> list[Path]:
+    """List all that the backup holds apart from tables. Some of the paths may be folders, or absent."""
+    names = [_FORMAT_FILE, *_IRREPLACEABLE_PATHS, LAST_GOOD_FILE]
+    if project.config.keep_rotated:  # the parsed copies are then all that is left of files that were rotated away
+        names.append("intake")
+    paths = [project.root / CONFIG_FILE]
+    for name in names:
+        paths.append(project.data / name)
+        paths.extend(sorted((project.data / name).rglob("*")))
+    return paths
+
+
+def _is_temporary(path: Path) -> bool:
+    """Return whether a file is a lock, one of SQLite's working files, or an unfinished write."""
+    return path.name.endswith((".lock", "-journal", "-wal", "-shm")) or path.name.startswith(".partial")
+
+
+def _read_consistently(path: Path) -> bytes:
+    """Return a file's bytes. A database may be in use, so SQLite copies it, which leaves out unfinished writes."""
+    if path.name not in _DATABASES:
         return path.read_bytes()
     with tempfile.TemporaryDirectory() as folder:
-        with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(copy := Path(folder, "copy"))) as target:
+        copy = Path(folder, "copy")
+        with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(copy)) as target:
             source.backup(target)
         return copy.read_bytes()
 
 
 def _add(archive: tarfile.TarFile, name: str, content: bytes) -> None:
-    (member := tarfile.TarInfo(name)).size = len(content)
+    member = tarfile.TarInfo(name)
+    member.size = len(content)
     archive.addfile(member, io.BytesIO(content))
 
 
@@ -61,9 +82,13 @@ def _not_a_backup(backup: Path, cause: str) -> StorageError:
 
 
 def restore_backup(backup: Path, folder: Path) -> None:
-    """Into a folder that may hold the user's files and settings, but none of what is restored. Nothing is replaced."""
-    if held := next((name for name in (*_KEPT[1:], "tables") if (folder / "data" / name).exists()), None):
-        raise ConfigError(f"{folder} already has data/{held}. Restore into a new folder, or move that away.")
+    """Unpack a backup into `folder`, replacing no file.
+
+    The folder may hold the user's own files and settings, but none of the stored data that a backup restores.
+    """
+    for name in (*_IRREPLACEABLE_PATHS, "tables"):
+        if (folder / "data" / name).exists():
+            raise ConfigError(f"{folder} already has data/{name}. Restore into a new folder, or move that away.")
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         try:
@@ -73,7 +98,9 @@ def restore_backup(backup: Path, folder: Path) -> None:
                 archive.extractall(scratch, filter="data")
         except (OSError, EOFError, tarfile.TarError) as error:
             raise _not_a_backup(backup, str(error)) from None
-        for path in [path for path in Path(scratch).rglob("*") if path.is_file()]:
-            if not (target := folder / path.relative_to(scratch)).exists():
+        unpacked_files = [path for path in Path(scratch).rglob("*") if path.is_file()]
+        for path in unpacked_files:
+            target = folder / path.relative_to(scratch)
+            if not target.exists():
                 target.parent.mkdir(parents=True, exist_ok=True)
                 path.replace(target)

@@ -19,6 +19,7 @@ from ramp_pipeline.storage.tables import FORMAT_VERSION, DamagedFile
 
 
 def save_chain(chain: Chain, folder: Path) -> None:
+    """Write a chain's settings and models into `folder`. `chain.json` is written last."""
     files = {target: f"target{number}.npz" for number, target in enumerate(chain.models)}
     for target, name in files.items():
         save_archive(folder / name, chain.models[target])
@@ -42,7 +43,7 @@ def save_chain(chain: Chain, folder: Path) -> None:
 
 
 def load_chain(folder: Path, trusted_types: Collection[str] = ()) -> Chain:
-    """Open a saved chain. Each target's models are read when first used.
+    """Open a saved chain, or raise `DamagedFile`. Each target's models are read when first used.
 
     `trusted_types` are those that the reader allows in a stored regressor, beyond the usual ones.
     """
@@ -58,10 +59,10 @@ def load_chain(folder: Path, trusted_types: Collection[str] = ()) -> Chain:
     config = parse_section(Config, saved["config"], file=str(folder / "chain.json"))
     paths = {target: folder / name for target, name in saved["files"].items()}
     models = _StoredModels(paths, find_method(config.method).model_types, trusted_types)
-    span = pd.Timestamp(saved["trained_from"]), pd.Timestamp(saved["trained_until"])
     return Chain(
         config,
-        *span,
+        pd.Timestamp(saved["trained_from"]),
+        pd.Timestamp(saved["trained_until"]),
         models,
         saved["run_gaps_s"],
         saved.get("meter_noise", {}),
@@ -71,19 +72,26 @@ def load_chain(folder: Path, trusted_types: Collection[str] = ()) -> Chain:
 
 
 class _StoredModels(Mapping[str, Stages]):
+    """Each target's models, read from its archive when first used. `model_types` are the three stages' classes."""
+
     def __init__(
-        self, paths: Mapping[str, Path], kinds: tuple[type, type, type], trusted_types: Collection[str]
+        self, paths: Mapping[str, Path], model_types: tuple[type, type, type], trusted_types: Collection[str]
     ) -> None:
-        self._paths, self._kinds, self._trusted_types = paths, kinds, trusted_types
-        self._read: dict[str, Stages] = {}
+        self._paths = paths
+        self._model_types = model_types
+        self._trusted_types = trusted_types
+        self._loaded: dict[str, Stages] = {}
 
     def __getitem__(self, target: str) -> Stages:
-        if target not in self._read:
+        if target not in self._loaded:
             saved = load_archive(self._paths[target], self._trusted_types)
-            self._read[target] = Stages(
-                *map(restore, (saved["hourly"], saved["step"], saved["classifier"]), self._kinds)
+            hourly_type, step_type, classifier_type = self._model_types
+            self._loaded[target] = Stages(
+                restore(saved["hourly"], hourly_type),
+                restore(saved["step"], step_type),
+                restore(saved["classifier"], classifier_type),
             )
-        return self._read[target]
+        return self._loaded[target]
 
     def __contains__(self, target: object) -> bool:
         return target in self._paths

@@ -12,12 +12,13 @@ _FORMULA_START = r"^([=+\-@\t\r])"
 
 
 def check_destination(path: Path) -> None:
-    """Refuse a path that could not be written, before the work is done."""
+    """Refuse a path that could not be written, before any time is spent on its content."""
     if path.suffix.lower() not in _SUFFIXES or path.is_dir():
         raise ConfigError(f"Cannot write '{path}'. Name a file that ends in {', '.join(_SUFFIXES)}.")
 
 
 def export(table: pd.DataFrame, path: Path) -> None:
+    """Write a table atomically, in the format that the path's suffix names."""
     check_destination(path)
     try:
         with atomic(path) as scratch:
@@ -33,7 +34,6 @@ def export(table: pd.DataFrame, path: Path) -> None:
 
 def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     """Put a quote before any text that a spreadsheet would run as a formula."""
-    text = table.select_dtypes("str")
-    return table.assign(
-        **{name: column.str.replace(_FORMULA_START, r"'\1", regex=True) for name, column in text.items()}
-    )
+    text_columns = table.select_dtypes("str")
+    quoted = {name: column.str.replace(_FORMULA_START, r"'\1", regex=True) for name, column in text_columns.items()}
+    return table.assign(**quoted)

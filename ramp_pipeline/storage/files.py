@@ -1,4 +1,4 @@
-"""Atomic writes and fingerprints."""
+"""Atomic writes of files, and fingerprints: short hashes that change when data or settings do."""
 
 import hashlib
 import json
@@ -20,7 +20,7 @@ _ABANDONED_AFTER_S = 3600
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A scratch path that becomes `path` if the block ends well, so that no reader sees half a file.
+    """Yield a scratch path that is renamed to `path` if the block raises nothing, so no reader sees half a file.
 
     The block may make a folder there instead, if `path` does not exist yet.
     """
@@ -38,6 +38,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def remove(path: Path) -> None:
+    """Delete a file or a whole folder, if it exists."""
     if path.is_dir():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -45,19 +46,20 @@ def remove(path: Path) -> None:
 
 
 def sweep(folder: Path) -> None:
-    """Remove what killed writers left behind."""
+    """Delete the scratch files below `folder` that a killed process left behind over an hour ago."""
     for path in list(folder.rglob(f"{_PARTIAL}*")):
         if path.exists() and time.time() - path.stat().st_mtime > _ABANDONED_AFTER_S:
             remove(path)
 
 
 def write_json(path: Path, content: Any) -> None:
+    """Write a JSON file atomically. A value that JSON has no type for is written as its text."""
     with atomic(path) as scratch:
         scratch.write_text(json.dumps(content, indent=1, default=str), encoding="utf-8")
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """The content of a file that can be rebuilt: empty where it is absent or damaged."""
+    """Read a JSON file that can be rebuilt. One that is absent or damaged gives an empty dictionary."""
     try:
         return json.loads(path.read_text(encoding="utf-8"))
     except (FileNotFoundError, ValueError):
@@ -65,11 +67,12 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def fingerprint(*parts: Any) -> str:
-    """A short hash of frames' contents and of anything that JSON can hold."""
+    """Return a 20-character hash of the parts: frames (without their index), bytes, or anything that JSON can hold."""
     return fingerprint_of(parts)
 
 
 def fingerprint_of(parts: Iterable[Any]) -> str:
+    """Return the `fingerprint` of parts that come from an iterable, so that only one need be in memory at a time."""
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, pd.DataFrame):
@@ -80,8 +83,9 @@ def fingerprint_of(parts: Iterable[Any]) -> str:
 
 
 def fingerprints_by(rows: pd.DataFrame, groups: np.ndarray) -> list[str]:
-    """The `fingerprint` of each group of rows, numbered from 0."""
-    hashes, columns = _row_hashes(rows), list(rows.columns)
+    """Return the `fingerprint` of each group of rows. `groups` gives each row's group, numbered from 0."""
+    hashes = _row_hashes(rows)
+    columns = list(rows.columns)
     return [fingerprint(hashes[groups == group].tobytes(), columns) for group in range(groups.max() + 1)]
 
 
@@ -90,5 +94,6 @@ def _row_hashes(rows: pd.DataFrame) -> np.ndarray:
 
 
 def file_fingerprint(path: Path) -> str:
+    """Return a 20-character hash of a file's bytes."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:20]

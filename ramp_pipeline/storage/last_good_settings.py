@@ -1,4 +1,4 @@
-"""The last `ramp.toml` that was good, with its farm list, for the service to run on while the file is broken."""
+"""A copy of the last valid `ramp.toml` and its farm list, on which the service runs while the file is broken."""
 
 import json
 import shutil
@@ -9,18 +9,19 @@ from ramp_pipeline.config.loading import SettingsText
 from ramp_pipeline.storage.files import atomic, read_json
 
 LAST_GOOD_FILE = ".last_good_settings"
-"""Under `data/`. The dot keeps it out of a user's patterns, such as `**/*`."""
+"""The copy's name under `data/`. The dot keeps it out of a user's patterns, such as `**/*`."""
 
 
 def read_last_good(data: Path) -> SettingsText | None:
+    """Return the saved settings, or None if the copy is absent or damaged."""
     try:
         return SettingsText(**read_json(data / LAST_GOOD_FILE))
-    except (TypeError, OSError):  # absent or damaged
+    except (TypeError, OSError):
         return None
 
 
 def save_last_good(data: Path, text: SettingsText, original: Path) -> None:
-    """Only if they have changed, and for no more readers than the `original` has."""
+    """Save the settings if they have changed. The copy gets the permissions of the `original` file."""
     if text != read_last_good(data):
         with atomic(data / LAST_GOOD_FILE) as scratch:
             scratch.write_text(json.dumps(asdict(text), indent=1), encoding="utf-8")

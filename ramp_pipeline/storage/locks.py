@@ -1,4 +1,4 @@
-"""Named locks on a project's `data/` folder. They are re-entrant, and a killed process lets go of them."""
+"""Named locks on a project's `data/` folder. They are re-entrant, and are released if their process is killed."""
 
 import logging
 from collections.abc import Iterator
@@ -24,29 +24,29 @@ def _file_lock(data: Path, name: str) -> FileLock:
 
 @contextmanager
 def lock(data: Path, name: str) -> Iterator[None]:
-    """Wait for a lock, and hold it."""
-    held = _file_lock(data, name)
+    """Wait for a lock, and hold it during the block. A long wait is logged."""
+    file_lock = _file_lock(data, name)
     try:
-        held.acquire(timeout=_SILENT_WAIT_S)
+        file_lock.acquire(timeout=_SILENT_WAIT_S)
     except Timeout:
         log.info("Waiting for another run in this project")
-        held.acquire()
+        file_lock.acquire()
     try:
         yield
     finally:
-        held.release()
+        file_lock.release()
 
 
 @contextmanager
 def try_lock(data: Path, name: str) -> Iterator[bool]:
-    """Hold a lock if it is free, and say whether it was."""
-    held = _file_lock(data, name)
+    """Hold a lock during the block if it is free, and yield whether it was. This never waits."""
+    file_lock = _file_lock(data, name)
     try:
-        held.acquire(blocking=False)
+        file_lock.acquire(blocking=False)
     except Timeout:
         yield False
         return
     try:
         yield True
     finally:
-        held.release()
+        file_lock.release()

@@ -21,11 +21,14 @@ from ramp_pipeline.learners.skops_format import dump_estimator, load_estimator
 from ramp_pipeline.storage.files import atomic
 from ramp_pipeline.storage.tables import FORMAT_VERSION, DamagedFile
 
-_ARRAY, _ESTIMATOR = "$array", "$estimator"
+# The keys that mark, in the JSON document, where an array or an estimator belongs.
+_ARRAY = "$array"
+_ESTIMATOR = "$estimator"
 _type_hints = cache(get_type_hints)
 
 
 def save_archive(path: Path, value: Any) -> None:
+    """Write `value` atomically. It may nest dataclasses, mappings, lists, arrays, estimators and plain values."""
     arrays: dict[str, Any] = {}
     document = json.dumps({"format_version": FORMAT_VERSION, "value": _flatten(value, arrays)})
     with atomic(path) as scratch, scratch.open("wb") as file:
@@ -33,7 +36,11 @@ def save_archive(path: Path, value: Any) -> None:
 
 
 def load_archive(path: Path, trusted_types: Collection[str] = ()) -> Any:
-    """Dataclasses come back as dicts, for `restore`. `trusted_types` must be the reader's own, never a file's."""
+    """Read what `save_archive` wrote, or raise `DamagedFile`. Dataclasses come back as dicts: see `restore`.
+
+    `trusted_types` are the further types that an estimator may hold. They must come from the reader's own settings,
+    never from a stored file.
+    """
 
     def decode(node: dict[str, Any]) -> Any:
         if _ESTIMATOR in node:
@@ -51,7 +58,7 @@ def load_archive(path: Path, trusted_types: Collection[str] = ()) -> Any:
 
 
 def is_sound(path: Path) -> bool:
-    """By its checksums."""
+    """Return whether an archive exists and all of its members match their checksums."""
     try:
         with zipfile.ZipFile(path) as archive:
             return archive.testzip() is None
@@ -60,11 +67,14 @@ def is_sound(path: Path) -> bool:
 
 
 def _flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """Return `value` in a form that JSON can hold. Each array is moved to `arrays`, and its name takes its place."""
     if isinstance(value, np.ndarray):
-        arrays[name := f"a{len(arrays)}"] = value
+        name = f"a{len(arrays)}"
+        arrays[name] = value
         return {_ARRAY: name}
     if hasattr(value, "get_params"):
-        return {_ESTIMATOR: _flatten(np.frombuffer(dump_estimator(value), np.uint8), arrays)}
+        skops_bytes = np.frombuffer(dump_estimator(value), np.uint8)
+        return {_ESTIMATOR: _flatten(skops_bytes, arrays)}
     if is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):
@@ -75,19 +85,22 @@ def _flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 def restore(value: Any, kind: Any) -> Any:
-    """Rebuild the dataclasses and tuples that the annotation `kind` calls for."""
-    origin, arguments = get_origin(kind), get_args(kind)
+    """Turn the dicts and lists from `load_archive` back into the dataclasses and tuples that the type `kind` names."""
+    origin = get_origin(kind)
+    arguments = get_args(kind)
     if value is None or isinstance(value, np.ndarray):
         return value
     if origin in (Union, types.UnionType):
-        return restore(value, next(option for option in arguments if option is not type(None)))
+        kind_if_present = next(option for option in arguments if option is not type(None))
+        return restore(value, kind_if_present)
     if isinstance(kind, type) and is_dataclass(kind):
         hints = _type_hints(kind)
         return kind(**{name: restore(item, hints[name]) for name, item in value.items()})
     if isinstance(value, dict) and arguments:
         return {key: restore(item, arguments[1]) for key, item in value.items()}
     if isinstance(value, list) and arguments:
-        kinds = arguments if origin is tuple and Ellipsis not in arguments else [arguments[0]] * len(value)
+        is_fixed_tuple = origin is tuple and Ellipsis not in arguments
+        kinds = arguments if is_fixed_tuple else [arguments[0]] * len(value)
         items = [restore(item, item_kind) for item, item_kind in zip(value, kinds, strict=True)]
         return tuple(items) if origin is tuple else items
     return value

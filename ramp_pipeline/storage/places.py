@@ -17,21 +17,26 @@ _S3_ATTEMPTS = 3
 
 
 class Folder:
-    """Files are named relative to the root, so that a project can move."""
+    """A local folder of files. They are named relative to its root, so that a project can move."""
 
     def __init__(self, root: Path) -> None:
         self._system: fs.FileSystem = fs.LocalFileSystem()
-        self._root = self.address = root.as_posix()
+        self._root = root.as_posix()
+        self.address = self._root
+        """How messages name this place."""
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
+        """Wrap each use of the file system. A bucket overrides this to explain a failure to reach it."""
         yield
 
     def put(self, name: str, content: pa.Buffer) -> None:
+        """Create or replace a file atomically."""
         with atomic(Path(self._root, name)) as scratch:
             scratch.write_bytes(content)
 
     def get(self, name: str) -> pa.Buffer:
+        """Return a file's bytes."""
         with self._reaching(), self._system.open_input_file(f"{self._root}/{name}") as file:
             return file.read_buffer()
 
@@ -40,28 +45,30 @@ class Folder:
             self._system.delete_file(f"{self._root}/{name}")
 
     def listing(self, folder: str = "") -> dict[str, fs.FileInfo]:
-        """Every Parquet file below `folder`, in order."""
+        """Return every Parquet file below `folder`, by its name and in the order of the names."""
         with self._reaching():
-            below = fs.FileSelector(f"{self._root}/{folder}".rstrip("/"), allow_not_found=True, recursive=True)
-            found = [file for file in self._system.get_file_info(below) if file.extension == "parquet"]
-        return {file.path.removeprefix(f"{self._root}/"): file for file in sorted(found, key=lambda file: file.path)}
+            selector = fs.FileSelector(f"{self._root}/{folder}".rstrip("/"), allow_not_found=True, recursive=True)
+            files = [file for file in self._system.get_file_info(selector) if file.extension == "parquet"]
+        files.sort(key=lambda file: file.path)
+        return {file.path.removeprefix(f"{self._root}/"): file for file in files}
 
 
 class Bucket(Folder):
-    """Arrow completes an upload that is interrupted, so an object is written under another name, and then moved."""
+    """A prefix in a bucket of S3-compatible storage, used like a `Folder`."""
 
     def __init__(self, services: Services) -> None:
-        self._system, self._root = _connect(services), str(services.tables).removeprefix("s3://")
+        self._system = _connect(services)
+        self._root = str(services.tables).removeprefix("s3://")
         self.address = " at ".join(filter(None, (services.tables, services.s3_endpoint)))
         self._services = services
 
     def __reduce__(self) -> tuple[type, tuple[Services]]:
-        """A worker connects with the keys in its own environment, so none is sent."""
+        """Send a Dask worker only the settings. It connects with the keys in its own environment."""
         return Bucket, (self._services,)
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
-        """Tell storage that is out of reach from a file that is lost, which would be rebuilt."""
+        """Raise a `StorageError` if the bucket is out of reach, so that its files are not taken as lost and rebuilt."""
         try:
             yield
         except FileNotFoundError:
@@ -73,6 +80,7 @@ class Bucket(Folder):
             ) from None
 
     def put(self, name: str, content: pa.Buffer) -> None:
+        # Arrow completes even an interrupted upload, so the object is written under another name and then moved.
         scratch = f"{self._root}/.partial-{uuid.uuid4().hex}"
         with self._reaching():
             with self._system.open_output_stream(scratch, compression=None) as file:
@@ -81,12 +89,14 @@ class Bucket(Folder):
 
 
 def open_place(folder: Path, services: Services) -> Folder:
+    """Return the bucket that `services` names, or else the local `folder`."""
     return Bucket(services) if services.tables else Folder(folder)
 
 
 def _connect(services: Services) -> fs.FileSystem:
-    """The keys and the region are always given, because without them the client asks a cloud's metadata service."""
-    key, secret = os.environ.get("AWS_ACCESS_KEY_ID"), os.environ.get("AWS_SECRET_ACCESS_KEY")
+    """Connect to S3. The keys and the region are always given, or the client would ask a cloud's metadata service."""
+    key = os.environ.get("AWS_ACCESS_KEY_ID")
+    secret = os.environ.get("AWS_SECRET_ACCESS_KEY")
     if not (key and secret):
         raise StorageError(f"{services.tables} needs credentials. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.")
     if services.s3_endpoint:

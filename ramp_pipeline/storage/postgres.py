@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 from ramp_pipeline.errors import MissingExtra, StorageError
 
-_SCHEMA_LOCK = int.from_bytes(b"ramp")
+_SCHEMA_LOCK = int.from_bytes(b"ramp")  # the number of the advisory lock that every ramp-pipeline process takes
 
 
 def is_postgres(url: str) -> bool:
@@ -15,17 +15,19 @@ def is_postgres(url: str) -> bool:
 
 
 def driver_url(url: str, timeout_s: int) -> str:
-    """The URL for SQLAlchemy, which would otherwise choose another driver and wait without end."""
+    """Return the URL for SQLAlchemy, which by default would choose another driver and wait without end."""
     if "connect_timeout=" not in url:
-        url += f"{'&' if '?' in url else '?'}connect_timeout={timeout_s}"
+        separator = "&" if "?" in url else "?"
+        url += f"{separator}connect_timeout={timeout_s}"
     return url.replace("postgresql:", "postgresql+psycopg2:", 1)
 
 
 @contextmanager
 def reached(key: str, url: str, timeout_s: int) -> Iterator[None]:
-    """Fail at once if the database is down, where Dagster and MLflow would retry for minutes.
+    """Check that the database is up, and hold a lock on it during the block. `key` is its key under `[services]`.
 
-    Other machines are kept out of the block, so that only one creates the schema.
+    A database that is down raises a `StorageError` at once, where Dagster and MLflow would retry for minutes. The lock
+    keeps other machines out, so that only one creates the schema.
     """
     if not (find_spec("psycopg2") and find_spec("dagster_postgres")):
         raise MissingExtra(f"services.{key}", "postgres")

@@ -22,17 +22,39 @@ from ramp_pipeline.learners.regressor_names import classes_named
 from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 
 CHAIN_FOLDER = "data/chain"
+"""Where the chain lies inside an MLflow model's folder."""
 TRUSTED_TYPES_VARIABLE = "RAMP_TRUSTED_TYPES"
-"""Full names, separated by commas. Whoever serves a model has no `ramp.toml` to list them in."""
-# The package is on no index, so a model carries the code that forecasts.
+"""The environment variable that lists further trusted types, for a server that has no `ramp.toml` to list them in.
+
+It holds their full names, separated by commas.
+"""
+# The package is on no index, so a model carries the code that forecasts. These folders are left out of that copy.
 _NOT_SERVED = shutil.ignore_patterns(
     "__pycache__", "cli", "console", "defs", "onboarding", "pipeline", "report", "alerts", "fetching"
 )
-_NEEDED = ["mlflow", "numpy", "pandas", "pyarrow", "pydantic", "scipy", "scikit-learn", "imbalanced-learn", "lightgbm"]
-_NEEDED += ["numba", "cachetools", "EMD-signal", "joblib", "threadpoolctl", "filelock", "python-calamine", "tzdata"]
+_REQUIREMENTS = [
+    "mlflow",
+    "numpy",
+    "pandas",
+    "pyarrow",
+    "pydantic",
+    "scipy",
+    "scikit-learn",
+    "imbalanced-learn",
+    "lightgbm",
+    "numba",
+    "cachetools",
+    "EMD-signal",
+    "joblib",
+    "threadpoolctl",
+    "filelock",
+    "python-calamine",
+    "tzdata",
+]
 
 
 def save_model(chain: Chain, folder: Path) -> None:
+    """Write the chain to a new folder as an MLflow model, with its input's columns, its code and its requirements."""
     import mlflow.pyfunc
     from mlflow.models import Model, ModelSignature
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
@@ -56,33 +78,39 @@ def save_model(chain: Chain, folder: Path) -> None:
 
 
 def _needed_packages(chain: Chain) -> list[str]:
-    """With skops and the packages of the user's regressor, if the chain has one."""
-    own = chain.method.settings.model_dump(mode="json")
-    if not (classes := classes_named(own.get("regressor"), own.get("regressor_params"))):
-        return _NEEDED
-    providers = packages_distributions()
-    modules = sorted({name.partition(".")[0] for name in classes} - {"ramp_pipeline"})
-    return list(dict.fromkeys([*_NEEDED, "skops", *(name for each in modules for name in providers.get(each, ()))]))
+    """List the packages that serving needs. A user's own regressor adds skops and the packages that define it."""
+    settings = chain.method.settings.model_dump(mode="json")
+    classes = classes_named(settings.get("regressor"), settings.get("regressor_params"))
+    if not classes:
+        return _REQUIREMENTS
+    packages = [*_REQUIREMENTS, "skops"]
+    packages_by_module = packages_distributions()
+    modules = {name.partition(".")[0] for name in classes} - {"ramp_pipeline"}
+    for module in sorted(modules):
+        packages += packages_by_module.get(module, ())
+    return list(dict.fromkeys(packages))
 
 
 class ServedChain:
-    """What `mlflow.pyfunc.load_model` wraps."""
+    """A chain with the `predict` method that MLflow calls. `mlflow.pyfunc.load_model` wraps one of these."""
 
     def __init__(self, chain: Chain, version: str) -> None:
-        self.chain, self.version = chain, version
+        self.chain = chain
+        self.version = version
 
     def predict(self, model_input: Any, params: dict[str, str] | None = None) -> pd.DataFrame:
-        """The forecast table at the `issue_time` parameter, or else at the last measurement."""
+        """Return the forecast table for one table of power, weather and outage rows.
+
+        `params` may hold `issue_time`, which defaults to the last measurement, and `target`, which defaults to all.
+        """
         from mlflow.exceptions import MlflowException
 
-        params, config = params or {}, self.chain.config
+        params = params or {}
+        config = self.chain.config
         try:
             raw = _read_input(config, model_input)
-            asked = [_parse_issue_time(params["issue_time"])] if params.get("issue_time") else []
-            known = asked or [table["time"].iloc[-1] for table in raw.power.values()]
-            if not known:
-                raise InputError("The input has no power rows. Add some, or pass the issue_time parameter.")
-            times = pd.DatetimeIndex([pd.to_datetime(known, utc=True).max().floor(config.step)])
+            issue_time = _parse_issue_time(params["issue_time"]) if params.get("issue_time") else _last_reading(raw)
+            times = pd.DatetimeIndex([issue_time.floor(config.step)])
             targets = [params["target"]] if params.get("target") else None
             return self.chain.forecast(self.chain.clean(raw, times), times, targets, version=self.version)
         except (ConfigError, InputError) as error:
@@ -96,14 +124,26 @@ def _read_input(config: Config, model_input: Any) -> RawData:
         raise InputError(f"The input cannot be read: {error}. Give times in ISO 8601, and values as numbers.") from None
 
 
+def _last_reading(raw: RawData) -> pd.Timestamp:
+    """Return the time of the newest power row of any farm."""
+    last_times = [table["time"].iloc[-1] for table in raw.power.values()]
+    if not last_times:
+        raise InputError("The input has no power rows. Add some, or pass the issue_time parameter.")
+    return pd.to_datetime(last_times, utc=True).max()
+
+
 def _parse_issue_time(text: str) -> pd.Timestamp:
-    if pd.isna(time := pd.to_datetime(text, utc=True, errors="coerce")):
+    time = pd.to_datetime(text, utc=True, errors="coerce")
+    if pd.isna(time):
         raise InputError(f"The issue_time parameter, '{text}', is not a time. Write it like 2024-03-20T12:00Z.")
     return time
 
 
 def _load_pyfunc(data_path: str) -> ServedChain:
-    note = Path(data_path, "version.json")
-    number = json.loads(note.read_text(encoding="utf-8"))["version"] if note.exists() else "unregistered"
+    """Open a saved model. MLflow calls the function of this name in a model's loader module."""
+    version_file = Path(data_path, "version.json")
+    number = "unregistered"
+    if version_file.exists():
+        number = json.loads(version_file.read_text(encoding="utf-8"))["version"]
     trusted_types = os.environ.get(TRUSTED_TYPES_VARIABLE, "").replace(",", " ").split()
     return ServedChain(load_chain(Path(data_path), trusted_types), str(number))

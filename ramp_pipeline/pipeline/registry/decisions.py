@@ -16,6 +16,8 @@ PROMOTED, ROLLED_BACK, HELD_BACK = "promoted", "rolled back", "held back"
 
 @dataclass(frozen=True)
 class Decision:
+    """One line of the log: what was decided about a model version, when and why."""
+
     time: str
     """The run's clock, in ISO 8601."""
     version: int
@@ -31,7 +33,7 @@ class Decision:
 
 
 class DecisionLog:
-    """`data/promotions.jsonl`, oldest first."""
+    """The file `data/promotions.jsonl`, which has one decision to a line, the oldest first."""
 
     def __init__(self, data: Path) -> None:
         self._path = data / "promotions.jsonl"
@@ -40,30 +42,38 @@ class DecisionLog:
         return self._path.read_text(encoding="utf-8", errors="replace").splitlines() if self._path.exists() else []
 
     def read(self) -> list[Decision]:
-        """A damaged line is passed over, but stays in the file."""
-        found = []
+        """Return every decision. A damaged line is skipped, but stays in the file."""
+        decisions = []
         for line in self._lines():
             try:
-                found.append(Decision(**json.loads(line)))
+                decisions.append(Decision(**json.loads(line)))
             except (ValueError, TypeError):
                 continue
-        return found
+        return decisions
 
     def add(self, decision: Decision) -> None:
+        """Append a decision. The whole file is replaced, so that a kill cannot leave half a line."""
         with lock(self._path.parent, "champion"), atomic(self._path) as scratch:
             scratch.write_text("\n".join([*self._lines(), json.dumps(asdict(decision)), ""]), encoding="utf-8")
 
-    def _changes(self) -> list[Decision]:
+    def _champion_changes(self) -> list[Decision]:
         return [entry for entry in self.read() if entry.decision in (PROMOTED, ROLLED_BACK)]
 
     def champions(self) -> list[Decision]:
-        """The champion, then those that successive rollbacks would restore."""
-        line: list[Decision] = []
-        for change in self._changes():
-            while change.decision == ROLLED_BACK and line and line.pop(0).run_id != change.run_id:
-                pass
-            line = [change, *(entry for entry in line if entry.run_id != change.run_id)]
-        return line
+        """Return the decision that made the champion, then those of the versions that rollbacks would restore."""
+        champions: list[Decision] = []
+        for change in self._champion_changes():
+            if change.decision == ROLLED_BACK:
+                # Forget the champions that came after the restored one, so that a second rollback goes further back.
+                while champions and champions[0].run_id != change.run_id:
+                    del champions[0]
+            others = [entry for entry in champions if entry.run_id != change.run_id]
+            champions = [change, *others]
+        return champions
 
     def serving_at(self, time: pd.Timestamp) -> Decision | None:
-        return next((change for change in reversed(self._changes()) if pd.Timestamp(change.time) <= time), None)
+        """Return the decision that made the champion of that time, or None if there was none yet."""
+        for change in reversed(self._champion_changes()):
+            if pd.Timestamp(change.time) <= time:
+                return change
+        return None

@@ -1,4 +1,4 @@
-"""Whether a challenger does no worse than the champion, on the same hours and allowing for noise."""
+"""Judge whether a challenger does no worse than the champion, on the same hours and allowing for noise."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,7 +25,11 @@ _FLOORS = {"brier": 0.01, "mae": 0.03}
 
 @dataclass(frozen=True)
 class Comparison:
-    """One loss. `change` is the challenger's excess as a share of the champion's, between `low` and `high`."""
+    """The two versions' mean values of one loss, and how they differ.
+
+    `change` is the challenger's excess over the champion, as a share of the champion's loss. `low` and `high` are its
+    10% and 90% confidence bounds.
+    """
 
     champion: float
     challenger: float
@@ -35,67 +39,98 @@ class Comparison:
 
 
 def block_losses(
-    chain: Chain, seen: History, truth: History, labels: Labels, issue_times: pd.DatetimeIndex
+    chain: Chain, inputs: History, truth: History, labels: Labels, issue_times: pd.DatetimeIndex
 ) -> pd.DataFrame:
-    """The mean absolute error and Brier score in each block of time: for the total, and for all farms together."""
-    config, parts = chain.config, []
+    """Forecast from `inputs` at each issue time, and add up the errors against `truth` and its ramp `labels`.
+
+    The result has a row for each 12 h block of valid time. Its columns are the `sum` and the `count` of each loss:
+    `total_mae` and `total_brier`, and in a fleet `farms_mae` and `farms_brier`, which pool all the other targets.
+    """
+    config = chain.config
     targets = chain.method.targets if len(config.farms) > 1 else [TOTAL]
     targets = [target for target in targets if target in labels]
-    for _, times, forecasts in chain.predict(seen, issue_times, targets):
-        elapsed = ((times - issue_times[0]) / config.step).to_numpy()[:, None] + np.arange(config.n_leads)
-        blocks = (elapsed // (_BLOCK / config.step)).ravel()
+    parts = []
+    for _, times, forecasts in chain.predict(inputs, issue_times, targets):
+        issue_steps = ((times - issue_times[0]) / config.step).to_numpy()
+        valid_steps = issue_steps[:, None] + np.arange(config.n_leads)
+        blocks = (valid_steps // (_BLOCK / config.step)).ravel()
         for target, forecast in forecasts.items():
-            squares = [
+            squared_errors = [
                 (sides[side].probability - ahead(labels[target][rule][side], times, config.n_leads)) ** 2
                 for rule, sides in forecast.ramps.items()
                 for side in DIRECTIONS
             ]
-            error = np.abs(forecast.power - ahead(truth.measured[target], times, config.n_leads))
+            absolute_error = np.abs(forecast.power - ahead(truth.measured[target], times, config.n_leads))
             scope = TOTAL if target == TOTAL else "farms"
-            parts.append(
-                pd.DataFrame({f"{scope}_mae": error.ravel(), f"{scope}_brier": np.mean(squares, 0).ravel()}, blocks)
-            )
+            losses = {f"{scope}_mae": absolute_error.ravel(), f"{scope}_brier": np.mean(squared_errors, 0).ravel()}
+            parts.append(pd.DataFrame(losses, index=blocks))
     return pd.concat(parts).groupby(level=0).agg(["sum", "count"])
 
 
 def compare(champion: pd.DataFrame, challenger: pd.DataFrame) -> dict[str, Comparison]:
     """Compare two results of `block_losses`. A loss that is known in fewer than two blocks is left out."""
-    found = {}
+    comparisons = {}
     for name in champion.columns.unique(0):
-        counts = champion[name, "count"][champion[name, "count"] > 0]
-        if len(counts) < 2:
-            continue
-        ours, theirs = (losses[name, "sum"][counts.index] for losses in (challenger, champion))
-        excess = (ours - theirs).sum() / counts.sum()
-        residuals = ours - theirs - excess * counts
-        error = np.sqrt((residuals**2).sum() * len(counts) / (len(counts) - 1)) / counts.sum()
-        margin, usual = stdtrit(len(counts) - 1, _CONFIDENCE) * error, theirs.sum() / counts.sum()
-        scale = max(usual, _FLOORS[name.partition("_")[2]])
-        figures = usual, usual + excess, excess / scale, (excess - margin) / scale, (excess + margin) / scale
-        found[name] = Comparison(*(round(float(figure), 5) for figure in figures))
-    return found
+        counts = champion[name, "count"]
+        counts = counts[counts > 0]
+        if len(counts) >= 2:
+            floor = _FLOORS[name.partition("_")[2]]
+            champion_sums = champion[name, "sum"][counts.index]
+            challenger_sums = challenger[name, "sum"][counts.index]
+            comparisons[name] = _paired_t_test(champion_sums, challenger_sums, counts, floor)
+    return comparisons
+
+
+def _paired_t_test(champion_sums: pd.Series, challenger_sums: pd.Series, counts: pd.Series, floor: float) -> Comparison:
+    """Compare one loss, given each block's summed loss and number of cases. Shares are of at least `floor`."""
+    n_blocks = len(counts)
+    n_cases = counts.sum()
+    differences = challenger_sums - champion_sums
+    excess = differences.sum() / n_cases
+    residuals = differences - excess * counts
+    standard_error = np.sqrt((residuals**2).sum() * n_blocks / (n_blocks - 1)) / n_cases
+    margin = stdtrit(n_blocks - 1, _CONFIDENCE) * standard_error
+    champion_loss = champion_sums.sum() / n_cases
+    scale = max(champion_loss, floor)
+    figures = {
+        "champion": champion_loss,
+        "challenger": champion_loss + excess,
+        "change": excess / scale,
+        "low": (excess - margin) / scale,
+        "high": (excess + margin) / scale,
+    }
+    return Comparison(**{name: round(float(figure), 5) for name, figure in figures.items()})
 
 
 def judge(
     comparisons: Mapping[str, Comparison], tolerance: float, is_last_chance: bool
 ) -> tuple[Literal["passed", "refused", "waiting"], str]:
-    """The verdict and its reason. While the noise leaves it open, the trial goes on until its last chance."""
+    """Return the verdict on a challenger, and its reason. `tolerance` is the largest `change` that is no worse.
+
+    While the confidence bounds leave the verdict open, it is "waiting". At the last chance the estimates decide.
+    """
     if not {f"{TOTAL}_mae", f"{TOTAL}_brier"} <= comparisons.keys():
         return "waiting", "too little of the total was measured to compare on"
 
-    def worst(bound: str) -> tuple[float, str]:
-        name = max(comparisons, key=lambda name: getattr(comparisons[name], bound))
-        found, what = comparisons[name], name.replace("_mae", " MAE").replace("_brier", " Brier score")
-        text = f"{what} {found.challenger:.4f} against {found.champion:.4f}"
-        return getattr(found, bound), f"{text}, {found.change:+.1%} ({found.low:+.1%} to {found.high:+.1%})"
-
-    (low, clearest), (change, largest), (high, riskiest) = map(worst, ("low", "change", "high"))
+    low, description = _worst(comparisons, "low")
     if low > tolerance:
-        return "refused", f"clearly worse: {clearest}"
+        return "refused", f"clearly worse: {description}"
+    high, description = _worst(comparisons, "high")
     if high <= tolerance:
-        return "passed", f"no worse; at worst {riskiest}"
+        return "passed", f"no worse; at worst {description}"
     if not is_last_chance:
-        return "waiting", f"not yet clear: {riskiest}"
+        return "waiting", f"not yet clear: {description}"
+    change, description = _worst(comparisons, "change")
     if change <= tolerance:
-        return "passed", f"no worse at the end of its trial; at worst {largest}"
-    return "refused", f"worse at the end of its trial: {largest}"
+        return "passed", f"no worse at the end of its trial; at worst {description}"
+    return "refused", f"worse at the end of its trial: {description}"
+
+
+def _worst(comparisons: Mapping[str, Comparison], field: str) -> tuple[float, str]:
+    """Return the largest value of one field among the comparisons, and that comparison in words."""
+    name = max(comparisons, key=lambda name: getattr(comparisons[name], field))
+    worst = comparisons[name]
+    label = name.replace("_mae", " MAE").replace("_brier", " Brier score")
+    losses = f"{worst.challenger:.4f} against {worst.champion:.4f}"
+    change = f"{worst.change:+.1%} ({worst.low:+.1%} to {worst.high:+.1%})"
+    return getattr(worst, field), f"{label} {losses}, {change}"

@@ -1,4 +1,4 @@
-"""Backtests, stored by month."""
+"""Backtests: train on part of the history, score on the rest, and store the scores by month."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
@@ -36,41 +36,48 @@ class BacktestPlan(Section):
     targets: tuple[str, ...] = (TOTAL,)
     scheme: Scheme = "walk-forward"
     retrain_every: int = 1
-    """In months, counted from `first_month`."""
+    """The number of months in a block, which one model is scored on. Blocks are counted from `first_month`."""
     first_month: str = "1970-01"
 
     def contenders(self, config: Config) -> dict[str, Config]:
-        found = {}
+        """Return the project's settings as each of `methods` needs them, by name. An unknown name raises."""
+        configs = {}
         for name in self.methods or (config.method,):
             if name == _DEFAULT_LEARNERS:
-                found[name] = with_method(config, "scenarios", regressor=None, regressor_params={})
+                configs[name] = with_method(config, "scenarios", regressor=None, regressor_params={})
                 continue
             method, _, approach = name.partition(":")
-            known = find_method(method).approaches
-            if approach and approach not in known:
-                hint = suggest(approach, known) if known else "It has only one."
+            approaches = find_method(method).approaches
+            if approach and approach not in approaches:
+                hint = suggest(approach, approaches) if approaches else "It has only one."
                 raise ConfigError(f"The method '{method}' has no approach '{approach}'. {hint}")
-            found[name] = with_method(config, method, **({"approach": approach} if approach else {}))
-        return found
+            overrides = {"approach": approach} if approach else {}
+            configs[name] = with_method(config, method, **overrides)
+        return configs
 
     def block_of(self, month: str) -> tuple[pd.Timestamp, pd.Timestamp]:
-        """The period that one model is scored on, and that holds `month`."""
-        into_block = (pd.Period(month, "M") - pd.Period(self.first_month, "M")).n % self.retrain_every
-        first = shift_month(month, -into_block)
-        return month_bounds(first)[0], month_bounds(shift_month(first, self.retrain_every - 1))[1]
+        """Return the start and the end of the block that holds `month`."""
+        months_since_first = (pd.Period(month, "M") - pd.Period(self.first_month, "M")).n
+        first = shift_month(month, -(months_since_first % self.retrain_every))
+        last = shift_month(first, self.retrain_every - 1)
+        return month_bounds(first)[0], month_bounds(last)[1]
 
 
 def make_plan(
     config: Config, methods: Iterable[str], targets: Iterable[str], leave_one_out: bool, retrain_every: int
 ) -> BacktestPlan:
-    """Check the names, and spell out `all` and `METHOD:all`. The default is every approach of the project's method."""
+    """Turn a user's options into a plan, or raise a `ConfigError` for an unknown method or target.
+
+    `all` stands for every method, and `METHOD:all` for every approach of one. With no methods, the plan has every
+    approach of the project's method.
+    """
     names = []
     for name in list(methods) or [f"{config.method}:{_ALL}"]:
         method, _, approach = name.partition(":")
         if name == _ALL:
             names += list(METHODS)
         elif approach == _ALL:
-            names += [f"{method}:{each}" for each in find_method(method).approaches] or [method]
+            names += [f"{method}:{variant}" for variant in find_method(method).approaches] or [method]
             if method == "scenarios" and config.methods.get(method, {}).get("regressor"):
                 names.append(_DEFAULT_LEARNERS)
         else:
@@ -83,6 +90,7 @@ def make_plan(
         scheme="leave-one-out" if leave_one_out else "walk-forward",
         retrain_every=retrain_every,
     )
+    # These calls raise on an unknown name.
     plan.contenders(config)
     for target in plan.targets:
         modelled_as(config, target)
@@ -90,32 +98,37 @@ def make_plan(
 
 
 def backtest_asset(plan: BacktestPlan) -> TableAsset:
+    """Return the asset `backtest`, whose partitions are the months' scores under this plan."""
+
     def make(build: Build, months: list[str]) -> Iterator[Partition]:
-        history, contenders = stored_history(build).history, plan.contenders(build.config)
+        history = stored_history(build).history
+        contenders = plan.contenders(build.config)
         refuse_leaks(build.config, history)
         for start, end in dict.fromkeys(map(plan.block_of, months)):
+            in_block = (history.times > start) & (history.times <= end)
             card = None
-            try:
-                if history.measured[(history.times > start) & (history.times <= end)].notna().any(axis=None):
+            if history.measured[in_block].notna().any(axis=None):
+                try:
                     card = score_period(contenders, history, start, end, plan.targets, plan.scheme)
-            except TrainingError as error:
-                log.warning("%s is not scored. %s", f"{start:%Y-%m}", error)
+                except TrainingError as error:
+                    log.warning("%s is not scored. %s", f"{start:%Y-%m}", error)
             for month in months:
                 if plan.block_of(month) == (start, end):
                     yield scored_partition("backtest", month, card and card.where("month", [month]))
 
     def key(build: Build, month: str) -> tuple[object, ...]:
-        """Walking forward, a block's scores depend on nothing after its last forecast is verified."""
-        config, whole, block = build.config, stored_history(build), plan.block_of(month)
-        if plan.scheme == "walk-forward":
-            end = block[1] + config.horizon + config.longest_window
-            if end < whole.history.times[-1]:
-                return (
-                    whole.history.once(end, lambda: StoredHistory(whole.history.until(end)).fingerprint),
-                    config.methods,
-                    block,
-                )
-        return whole.fingerprint, config.methods, block
+        config = build.config
+        stored = stored_history(build)
+        block = plan.block_of(month)
+        # Walking forward, a block's scores depend on nothing after its last forecast is verified.
+        verified_at = block[1] + config.horizon + config.longest_window
+        if plan.scheme == "walk-forward" and verified_at < stored.history.times[-1]:
+            data = stored.history.once(
+                verified_at, lambda: StoredHistory(stored.history.until(verified_at)).fingerprint
+            )
+        else:
+            data = stored.fingerprint
+        return data, config.methods, block
 
     def settings(config: Config) -> dict[str, object]:
         return score_settings(config) | {"backtest": plan.model_dump(exclude={"first_month"})}
@@ -133,7 +146,10 @@ def backtest_asset(plan: BacktestPlan) -> TableAsset:
 def schedule_plan(
     config: Config, history: History, plan: BacktestPlan, first: str | None, last: str | None
 ) -> tuple[BacktestPlan, list[str]]:
-    """The plan with its first month, and the months to score. Walking forward starts once it can train."""
+    """Return the plan with its `first_month` set, and the measured months from `first` to `last`, which are scored.
+
+    Without `first`, walking forward starts with the first month that has enough history before it to train on.
+    """
     measured = sorted(set(month_of_interval(history.measured[TOTAL].dropna().index)))
 
     def can_train_before(month: str) -> bool:
@@ -156,8 +172,9 @@ def schedule_plan(
 
 
 def read_backtest(build: Build, plan: BacktestPlan, months: Sequence[str]) -> Scorecard:
-    """Those months that are not yet scored are scored first."""
+    """Return the scorecard of these months. Any that are not yet scored, or are out of date, are scored first."""
     asset = backtest_asset(plan)
-    if not (card := asset.read_with(build, months, partial(read_scorecard, build.project.tables, asset.name))):
+    card = asset.read_with(build, months, partial(read_scorecard, build.project.tables, asset.name))
+    if not card:
         raise TrainingError("No month could be scored, for the reasons above. Choose later months with --from.")
     return card

@@ -1,4 +1,4 @@
-"""Scores for a freshly trained chain, on a held-out end of the history."""
+"""The asset `evaluation`: the scores of the project's method on a held-out end of the history."""
 
 import logging
 import math
@@ -26,12 +26,12 @@ from ramp_pipeline.verification.tallies import summarise
 from ramp_pipeline.verification.unseen_period import holdout_start
 
 log = logging.getLogger(__name__)
-# What gives the scores their meaning.
-_TERMS = {"step", "horizon", "ramp", "named_rules", "verification"}
+# The settings that are needed to interpret the scores. They are stored with them, as the ledger entry's first note.
+_SCORING_KEYS = {"step", "horizon", "ramp", "named_rules", "verification"}
 
 
 def scored_partition(table: str, name: str, card: Scorecard | None) -> Partition:
-    """The scorecard's files, with the main rule's mean scores as metrics."""
+    """Return a scorecard as the partition `name` of `table`, with the main rule's mean scores as its metrics."""
     if card is None or card.days.empty:
         return Partition(name, {}, {"rows": 0})
     tallies = card.tallies
@@ -43,22 +43,26 @@ def scored_partition(table: str, name: str, card: Scorecard | None) -> Partition
 
 
 def score_settings(config: Config) -> dict[str, Any]:
-    """Every setting that shapes the scores."""
+    """Return every setting that affects the scores."""
     return model_settings(config) | config.model_dump(mode="json", include={"verification"})
 
 
 def _evaluate(build: Build, targets: list[str]) -> Iterator[Partition]:
     """Train the same chain without the last part of the history, and score it there."""
-    config, history, known = build.config, training_history(build).history, set(make_method(build.config).targets)
-    own, notes = [target for target in targets if target in known], (config.model_dump_json(include=_TERMS),)
+    config = build.config
+    history = training_history(build).history
+    modelled_targets = set(make_method(config).targets)
+    scored_targets = [target for target in targets if target in modelled_targets]
+    notes = (config.model_dump_json(include=_SCORING_KEYS),)
     cards: Mapping[str, Scorecard] = {}
-    if config.training.holdout and own:
+    if config.training.holdout and scored_targets:
         start = holdout_start(history, config.training.holdout)
-        training_set(build)  # refuses a leak
+        training_set(build)  # this raises if the weather leaks the future
         try:
-            chain = fit_chain(config, training := history.until(start), own)
+            training = history.until(start)
+            chain = fit_chain(config, training, scored_targets)
             times = history.times[(history.times >= start) & (history.times < history.times[-1])]
-            cards = score_targets(chain, history, times, own, label_history(training, config))
+            cards = score_targets(chain, history, times, scored_targets, label_history(training, config))
         except TrainingError as error:
             log.warning("No scores yet, because too little is left once the last part is held out. %s", error)
     for target in targets:
@@ -76,20 +80,21 @@ EVALUATION = TableAsset(
 
 
 def stored_evaluation(project: Project, target: str) -> tuple[Config, Scorecard | None]:
-    """The last run's scorecard, and the settings that it was scored under. It waits for no build, and starts none."""
+    """Return the settings of the last evaluation, and a target's scorecard. It waits for no build, and starts none."""
     entry = project.ledger(EVALUATION.name).read().get(target, Entry(""))
     config = project.config.with_stored(entry.notes[0] if entry.notes else None)
     return config, read_scorecard(project.tables, EVALUATION.name, entry.sizes)
 
 
 def evaluation_tallies(build: Build, targets: Sequence[str]) -> pd.DataFrame:
-    """By month, lead and direction. Empty where nothing was scored."""
+    """Return the evaluation's counts and sums by month, lead and direction. It is empty if nothing was scored."""
     return EVALUATION.read_with(build, targets, partial(read_with_months, build.project.tables, EVALUATION.name))
 
 
 def csi_by_lead(build: Build, targets: Sequence[str]) -> dict[str, pd.Series]:
-    """The evaluation's CSI under the main rule, for each target that has one."""
-    if (tallies := evaluation_tallies(build, targets)).empty:
+    """Return the method's critical success index by lead in hours, under the main rule, for each scored target."""
+    tallies = evaluation_tallies(build, targets)
+    if tallies.empty:
         return {}
-    own = tallies[(tallies["rule"] == MAIN_RULE) & (tallies["forecaster"] == build.config.method)]
-    return {str(target): summarise(rows, ["lead_h"])["csi"] for target, rows in own[own["n"] > 0].groupby("target")}
+    is_wanted = (tallies["rule"] == MAIN_RULE) & (tallies["forecaster"] == build.config.method) & (tallies["n"] > 0)
+    return {str(target): summarise(rows, ["lead_h"])["csi"] for target, rows in tallies[is_wanted].groupby("target")}

@@ -8,8 +8,11 @@ from ramp_pipeline.quality.leaks import find_leak
 
 
 def refuse_leaks(config: Config, history: History) -> None:
+    """Raise a `TrainingError` if a weather source that is not marked as `trusted` seems to hold measurements."""
+    if not make_method(config).uses_weather:
+        return
     trusted = {(farm.name, name) for farm in config.farms for name, source in farm.sources.items() if source.trusted}
-    for feed in history.weather if make_method(config).uses_weather else ():
+    for feed in history.weather:
         if (feed.farm, feed.source) in trusted:
             continue
         if leak := find_leak(history.measured[feed.farm], feed.runs, feed.delay, history.step):

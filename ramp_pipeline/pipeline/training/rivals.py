@@ -33,15 +33,18 @@ log = logging.getLogger(__name__)
 FILE = "file"
 """The outside forecast's name among the forecasters."""
 _MAX_MEAN_RATIO = 5
-_LAYOUT = {"timezone", "stamp", "date_order", "decimal", "encoding", "sheet", "missing"}
+"""A forecast whose mean is further than this factor from the measured mean is probably in another unit."""
+_LAYOUT_KEYS = {"timezone", "stamp", "date_order", "decimal", "encoding", "sheet", "missing"}
 
 
 @dataclass(frozen=True)
 class Scored:
+    """The scores of an outside forecast."""
+
     whole: Scorecard
-    """The outside forecast beside persistence, wherever it can be scored."""
+    """The outside forecast and persistence, wherever the forecast can be scored."""
     compared: Scorecard | None
-    """With the project's method, from when that could be trained."""
+    """Those two and the project's method, on the later part of the period. None if the method was not scored."""
 
 
 def score_outside(
@@ -52,21 +55,25 @@ def score_outside(
     last: pd.Timestamp | None = None,
     alone: bool = False,
 ) -> Scored:
-    """Score the issue times from `first` to `last`. Nothing is stored."""
+    """Score the forecast in `source` for one target, at the issue times from `first` to `last`. Nothing is stored.
+
+    Unless `alone` is set, the project's method is also trained on the earlier history, and scored on the same hours.
+    """
     config = project.config
-    modelled_as(config, target)
+    modelled_as(config, target)  # this raises on an unknown target
     paths = find_files(Path(), source.files)
-    rows = _read(paths, _with_known_clock(project.root, config.farms, source, paths[0]), target)
+    rows = _read(paths, _with_project_layout(project.root, config.farms, source, paths[0]), target)
     with lock(project.data, "intake"):
         build = Build(project)
         raw = build.intake.raw(build.months("power"), build.months("weather"))
     history = clean_history(config, raw, *training_span(build))
     outside = OutsideForecast(config, _as_fractions(rows, history, target, source))
 
-    is_wanted = history.times.to_series().between(
-        max(filter(None, (first, outside.rows["arrival"].min()))), min(filter(None, (last, rows["valid_time"].max())))
-    )
-    times = history.times[is_wanted]
+    first_arrival = outside.rows["arrival"].min()
+    last_valid_time = rows["valid_time"].max()
+    start = max(first, first_arrival) if first else first_arrival
+    end = min(last, last_valid_time) if last else last_valid_time
+    times = history.times[(history.times >= start) & (history.times <= end)]
     whole = _score(outside, history, times, target, history)[0] if len(times) else None
     if whole is None or not whole.days["n"].any():
         raise InputError(
@@ -77,36 +84,50 @@ def score_outside(
         )
     if alone or target not in make_method(config).targets:
         return Scored(whole, None)
-    times = times[times <= whole.days["day"][whole.days["n"] > 0].max() + pd.Timedelta("1D")]
-    # Trained on a sliver of the history, the method would be no fair stand-in for the one that serves.
-    times = times if first else times[times >= history.times[0] + (times[-1] - history.times[0]) / 2]
-    theirs, scored = _score(outside, history, times, target, history.until(times[0]))
+
+    last_scored_day = whole.days["day"][whole.days["n"] > 0].max()
+    times = times[times <= last_scored_day + pd.Timedelta("1D")]
+    if not first:
+        # Trained on a sliver of the history, the method would be no fair stand-in for the one that serves.
+        halfway = history.times[0] + (times[-1] - history.times[0]) / 2
+        times = times[times >= halfway]
+    return Scored(whole, _compare_with_method(outside, history, times, target))
+
+
+def _compare_with_method(
+    outside: OutsideForecast, history: History, times: pd.DatetimeIndex, target: str
+) -> Scorecard | None:
+    """Score the outside forecast and the project's method on the same cells. Return None if that cannot be trained."""
+    config = outside.config
+    outside_card, is_forecast = _score(outside, history, times, target, history.until(times[0]))
+    end = times[-1] + config.step
     try:
-        end = times[-1] + config.step
-        ours = score_period(
-            {config.method: config}, history, times[0], end, [target], scored=scored, with_references=False
+        method_card = score_period(
+            {config.method: config}, history, times[0], end, [target], scored=is_forecast, with_references=False
         )
     except TrainingError as error:
         log.warning("The forecast is scored alone: ours cannot be trained on the time before it. %s", error)
-        return Scored(whole, None)
-    return Scored(whole, Scorecard.join([ours, theirs]))
+        return None
+    return Scorecard.join([method_card, outside_card])
 
 
 def _span(times: pd.Series | pd.DatetimeIndex) -> str:
     return f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}"
 
 
-def _with_known_clock(root: Path, farms: Sequence[Farm], source: ForecastSource, path: Path) -> ForecastSource:
-    """A file that the project reads too has the clock and layout that ramp.toml gives it, unless told otherwise."""
-    for own in (each for farm in farms for each in (*farm.weather, *farm.power_sources) if each.files):
-        with suppress(InputError):
-            if path.resolve() in map(Path.resolve, find_files(root, own.files)):
-                layout = own.model_dump(include=_LAYOUT - source.model_fields_set, exclude_unset=True)
-                return source.model_copy(update=layout)
+def _with_project_layout(root: Path, farms: Sequence[Farm], source: ForecastSource, path: Path) -> ForecastSource:
+    """If the project reads `path` too, fill the source's unset time zone and layout from those in `ramp.toml`."""
+    project_sources = [entry for farm in farms for entry in (*farm.weather, *farm.power_sources) if entry.files]
+    for project_source in project_sources:
+        with suppress(InputError):  # its pattern may match no file
+            if path.resolve() in map(Path.resolve, find_files(root, project_source.files)):
+                unset_keys = _LAYOUT_KEYS - source.model_fields_set
+                return source.model_copy(update=project_source.model_dump(include=unset_keys, exclude_unset=True))
     return source
 
 
 def _read(paths: Sequence[Path], source: ForecastSource, target: str) -> pd.DataFrame:
+    """Read the forecast's files into one row for each issue time and valid time, with its time of `arrival`."""
     log.info(
         "Its times mark each interval's %s, in %s unless they have an offset", source.stamp or "end", source.timezone
     )
@@ -125,15 +146,18 @@ def _as_fractions(rows: pd.DataFrame, history: History, target: str, source: For
     """Divide by the capacity in force, and refuse a level that no forecast of this target could have."""
     steps = pd.DatetimeIndex(rows["valid_time"]).ceil(history.step)
     capacity_mw = np.where(rows["in_mw"], history.capacity_mw[target].reindex(steps, method="nearest"), 1)
-    rows = rows.assign(
-        **{name: rows[name] / capacity_mw for name in rows if name == "power" or QUANTILE.fullmatch(name)}
-    )
+    power_columns = [name for name in rows.columns if name == "power" or QUANTILE.fullmatch(name)]
+    rows = rows.assign(**{name: rows[name] / capacity_mw for name in power_columns})
     measured = history.measured[target].reindex(steps).to_numpy()
-    if (known := ~np.isnan(measured)).any():
-        ours, theirs = measured[known].mean(), rows["power"][known].mean()
-        if not source.unit and theirs and not ours / _MAX_MEAN_RATIO <= theirs <= ours * _MAX_MEAN_RATIO:
+    is_measured = ~np.isnan(measured)
+    if is_measured.any() and not source.unit:
+        measured_mean = measured[is_measured].mean()
+        forecast_mean = rows["power"][is_measured].mean()
+        is_plausible = measured_mean / _MAX_MEAN_RATIO <= forecast_mean <= measured_mean * _MAX_MEAN_RATIO
+        if forecast_mean and not is_plausible:
             raise InputError(
-                f"The forecast averages {theirs:.3g} of the capacity of '{target}', and the measurements {ours:.3g}. "
+                f"The forecast averages {forecast_mean:.3g} of the capacity of '{target}', "
+                f"and the measurements {measured_mean:.3g}. "
                 "Check that it is for this target, and set `unit` to fraction, kW, MW, GW, kWh or MWh."
             )
     return rows
@@ -142,8 +166,12 @@ def _as_fractions(rows: pd.DataFrame, history: History, target: str, source: For
 def _score(
     outside: OutsideForecast, history: History, times: pd.DatetimeIndex, target: str, base: History
 ) -> tuple[Scorecard, np.ndarray]:
-    """The scorecard, with Brier skill against the rate of ramps in `base`, and the cells that the forecast fills."""
-    config, batches = outside.config, list(outside.batches(history, times, target))
+    """Score the outside forecast and persistence. Brier skill is against the rate of ramps in `base`.
+
+    Return the scorecard, and a mask of shape (issue times, leads) that is true where the forecast has a value.
+    """
+    config = outside.config
+    batches = list(outside.batches(history, times, target))
     scored = np.vstack([~np.isnan(forecast.power) for _, forecast in batches])
     scorer = Scorer(config, history, target, times, label_target(base, config, target), scored)
     for batch, forecast in batches:

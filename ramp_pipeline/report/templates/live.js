@@ -1,19 +1,24 @@
 // Polls for the part of the page that changes, and keeps the reader's place in it.
-const main = document.querySelector("main"), lost = document.getElementById("lost"), gone = document.getElementById("gone");
+const main = document.querySelector("main");
+const lost = document.getElementById("lost");
+const gone = document.getElementById("gone");
 
 function replacePart(text, stamp) {
-  const opened = [...main.querySelectorAll("details")].map((each) => each.open);
-  const scrolled = [...main.querySelectorAll(".scroll")].map((each) => [each.scrollLeft, each.scrollTop]);
-  [main.innerHTML, main.dataset.stamp] = [text, stamp];
-  main.querySelectorAll("details").forEach((each, place) => { each.open = opened[place] ?? false; });
-  main.querySelectorAll(".scroll").forEach((each, place) => each.scrollTo(...(scrolled[place] ?? [0, 0])));
+  const wasOpen = [...main.querySelectorAll("details")].map((details) => details.open);
+  const scrollPositions = [...main.querySelectorAll(".scroll")].map((box) => [box.scrollLeft, box.scrollTop]);
+  main.innerHTML = text;
+  main.dataset.stamp = stamp;
+  main.querySelectorAll("details").forEach((details, index) => { details.open = wasOpen[index] ?? false; });
+  main.querySelectorAll(".scroll").forEach((box, index) => box.scrollTo(...(scrollPositions[index] ?? [0, 0])));
   showTime();
   highlightLinked();
 }
 
-// Gives what a link should scroll to. The style `:target` would be lost whenever the part is replaced.
+// Highlights the episode that the address links to, and returns the element to scroll to.
+// The style `:target` would be lost whenever the part is replaced.
 function highlightLinked() {
-  const isLink = location.hash.startsWith("#episode-"), linked = isLink ? document.getElementById(location.hash.slice(1)) : null;
+  const isLink = location.hash.startsWith("#episode-");
+  const linked = isLink ? document.getElementById(location.hash.slice(1)) : null;
   main.querySelector(".linked")?.classList.remove("linked");
   linked?.classList.add("linked");
   gone.hidden = !isLink || Boolean(linked);
@@ -23,8 +28,8 @@ for (const event of ["load", "hashchange"]) addEventListener(event, () => highli
 
 async function poll() {
   try {
-    const asked = new URLSearchParams({ target: main.dataset.target, stamp: main.dataset.stamp });
-    const reply = await fetch(`part?${asked}`, { signal: AbortSignal.timeout(10000) });
+    const query = new URLSearchParams({ target: main.dataset.target, stamp: main.dataset.stamp });
+    const reply = await fetch(`part?${query}`, { signal: AbortSignal.timeout(10000) });
     if (!reply.ok) throw new Error(reply.statusText);
     if (reply.status === 200) replacePart(await reply.text(), reply.headers.get("Ramp-Stamp"));
     lost.hidden = true;

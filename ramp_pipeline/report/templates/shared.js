@@ -1,5 +1,12 @@
+// Used by both the report and the live page.
+function ageUnit(minutes) {
+  if (minutes < 120) return [1, "minute"];
+  if (minutes < 2880) return [60, "hour"];
+  return [1440, "day"];
+}
+
 function ageText(minutes) {
-  const [size, unit] = minutes < 120 ? [1, "minute"] : minutes < 2880 ? [60, "hour"] : [1440, "day"];
+  const [size, unit] = ageUnit(minutes);
   const count = Math.max(0, Math.round(minutes / size));
   return `${count.toLocaleString("en")} ${unit}${count === 1 ? "" : "s"}`;
 }
@@ -17,15 +24,20 @@ setInterval(showAge, 10000);
 
 // The chart is an image, so its values on hover come from a list beside it.
 document.addEventListener("pointermove", (event) => {
-  const tip = document.getElementById("tip"), chart = event.target.closest?.("#outlook");
+  const tip = document.getElementById("tip");
+  const chart = event.target.closest?.("#outlook");
   tip.hidden = true;
   if (!chart) return;
-  const box = chart.getBoundingClientRect(), tips = JSON.parse(chart.dataset.tips);
+  const box = chart.getBoundingClientRect();
+  const tips = JSON.parse(chart.dataset.tips);
   const [left, right] = JSON.parse(chart.dataset[matchMedia("(max-width: 640px)").matches ? "narrow" : "wide"]);
-  const text = tips[Math.round(((event.clientX - box.left) / box.width - left) / (right - left) * (tips.length - 1))];
+  const shareOfImage = (event.clientX - box.left) / box.width;
+  const shareOfAxis = (shareOfImage - left) / (right - left);
+  const text = tips[Math.round(shareOfAxis * (tips.length - 1))];
   if (!text) return;
-  [tip.textContent, tip.hidden] = [text, false];
-  const [x, y, width] = [event.clientX, event.clientY, innerWidth].map((each) => each / (tip.currentCSSZoom ?? 1));
+  tip.textContent = text;
+  tip.hidden = false;
+  const [x, y, width] = [event.clientX, event.clientY, innerWidth].map((pixels) => pixels / (tip.currentCSSZoom ?? 1));
   tip.style.left = `${Math.max(0, Math.min(x - tip.offsetWidth / 2, width - tip.offsetWidth - 20))}px`;
   tip.style.top = `${y - tip.offsetHeight - 14}px`;
 });

@@ -1,13 +1,16 @@
 // Beeps for what is new or has risen in priority: one for low, two for medium and three for high.
-const RANKS = { low: 1, medium: 2, high: 3 }, PITCHES_HZ = { 1: 520, 2: 660, 3: 880 };
+const RANKS = { low: 1, medium: 2, high: 3 };
+const PITCHES_HZ = { 1: 520, 2: 660, 3: 880 };
 const soundSwitch = document.getElementById("sound");
-let audio = null, isSoundOn = localStorage.getItem("sound") === "on";
+let audio = null;
+let isSoundOn = localStorage.getItem("sound") === "on";
 
 function beep(rank) {
   if (!isSoundOn || audio.state !== "running") return;
   for (let count = 0; count < rank; count++) {
     const start = audio.currentTime + 0.35 * count;
-    const tone = new OscillatorNode(audio, { type: "triangle", frequency: PITCHES_HZ[rank] }), volume = new GainNode(audio, { gain: 0 });
+    const tone = new OscillatorNode(audio, { type: "triangle", frequency: PITCHES_HZ[rank] });
+    const volume = new GainNode(audio, { gain: 0 });
     volume.gain.setValueAtTime(0, start).linearRampToValueAtTime(0.6, start + 0.02).linearRampToValueAtTime(0, start + 0.28);
     tone.connect(volume).connect(audio.destination);
     tone.start(start);
@@ -35,7 +38,7 @@ soundSwitch.addEventListener("click", async () => {
   beep(RANKS.low);
 });
 
-// The rank of all that asks for attention, by name. An acknowledged episode has 0.
+// Returns the rank of each episode, alarm and warning bar on the page, by name. An acknowledged episode has 0.
 function currentRanks() {
   const ranks = new Map();
   for (const { dataset } of document.querySelectorAll("[data-alert]")) {
@@ -47,8 +50,10 @@ function currentRanks() {
 
 let heard = currentRanks();
 function soundNews() {
-  const ranks = currentRanks(), risen = [...ranks].filter(([name, rank]) => rank > (heard.get(name) ?? 0));
+  const ranks = currentRanks();
+  const risen = [...ranks].filter(([name, rank]) => rank > (heard.get(name) ?? 0));
   beep(Math.max(0, ...risen.map(([, rank]) => rank)));
   // An open episode may be absent from one forecast, and is no news when it is back.
-  heard = new Map([...[...heard].filter(([name]) => name.startsWith("episode/")), ...ranks]);
+  const heardEpisodes = [...heard].filter(([name]) => name.startsWith("episode/"));
+  heard = new Map([...heardEpisodes, ...ranks]);
 }

@@ -1,5 +1,6 @@
-// The operator's writes. Each goes through a dialog that asks for a name, and offers the last one.
-const marking = document.getElementById("marking"), confirming = document.getElementById("confirming");
+// Sends the operator's actions to the server. Each goes through a dialog that asks for their name, and offers the last one used.
+const marking = document.getElementById("marking");
+const confirming = document.getElementById("confirming");
 // By a button's data attribute: the route, and the key under which the attribute's value is sent.
 const WRITES = {
   acknowledge: ["acknowledge", "episode_id"],
@@ -9,7 +10,7 @@ const WRITES = {
 };
 let pending = null;
 
-// Gives the reason if the write is refused, and nothing if it is taken.
+// Returns the reason if the server refuses the request, and an empty text if it accepts it.
 async function post(route, content) {
   const options = { method: "POST", headers: { "Content-Type": "application/json" }, signal: AbortSignal.timeout(30000) };
   const reply = await fetch(`api/v1/${route}`, { ...options, body: JSON.stringify(content) }).catch(() => null);
@@ -29,17 +30,20 @@ function ask(dialog, route, content) {
 
 main.addEventListener("click", ({ target: button }) => {
   if ("mark" in button.dataset) return ask(marking, "outages", { local_time: true });
-  const action = Object.keys(WRITES).find((each) => each in button.dataset);
+  const action = Object.keys(WRITES).find((name) => name in button.dataset);
   if (!action) return;
-  const [route, key] = WRITES[action], duration = confirming.querySelector("[name=duration]");
-  for (const each of confirming.querySelectorAll("h3, [type=submit]")) each.textContent = button.textContent;
+  const [route, key] = WRITES[action];
+  const duration = confirming.querySelector("[name=duration]");
+  for (const label of confirming.querySelectorAll("h3, [type=submit]")) label.textContent = button.textContent;
   confirming.querySelector("[data-about]").textContent = button.dataset.about;
   duration.disabled = duration.parentElement.hidden = action !== "shelve";
   ask(confirming, route, { [key]: button.dataset[action] });
 });
 
 for (const dialog of [marking, confirming]) {
-  const form = dialog.querySelector("form"), submit = form.querySelector("[type=submit]"), refusal = form.querySelector("[role=alert]");
+  const form = dialog.querySelector("form");
+  const submit = form.querySelector("[type=submit]");
+  const refusal = form.querySelector("[role=alert]");
   form.querySelector("[data-close]").addEventListener("click", () => dialog.close());
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
