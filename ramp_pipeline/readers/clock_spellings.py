@@ -1,4 +1,7 @@
-"""Times of day as other languages and programs write them, rewritten like `1:30:00 PM`."""
+"""Rewrite times of day from other languages and programs into one form, such as `1:30:00 PM`.
+
+The patterns are run by Arrow, so they are in RE2's syntax.
+"""
 
 import re
 from collections.abc import Collection
@@ -6,7 +9,7 @@ from collections.abc import Collection
 import pyarrow as pa
 import pyarrow.compute as pc
 
-# The marks for before and after noon, as patterns.
+# Pairs of patterns for before noon and after noon: English, German, Greek, Turkish, East Asian and Arabic.
 _SURE_MARKS = (
     (r"a\.? ?m", r"p\.? ?m"),
     ("vorm(?:ittags)?", "nachm(?:ittags)?"),
@@ -17,20 +20,24 @@ _SURE_MARKS = (
 )
 # These could also be the codes of countries, regions or states of a machine.
 _SHORT_MARKS = (("a", "p"), ("fm", "em"), ("ap", "ip"), ("vm", "nm"), ("dop", "odp"), ("de", "du"), ("sa", "ch"))
+# The marks that may stand before the time.
 _LEADING_MARKS = (*_SURE_MARKS, ("de", "du"))
 _SPACE = r"[ \x{a0}\x{202f}]"
 _CLOCK = r"\d\d?(?::\d\d){1,2}(?:[.,]\d+)?"
-_AFTER = r"($|[ +(~\x{2013}-])"
+# What may follow a mark: the end of the cell, a zone, or the dash of a range.
+_END_OF_MARK = r"($|[ +(~\x{2013}-])"
 
 
-def _either(pairs: tuple[tuple[str, str], ...], half: int) -> str:
+def _any_mark(pairs: tuple[tuple[str, str], ...], half: int) -> str:
+    """Return a pattern for any of the marks for before noon (`half` is 0) or after noon (`half` is 1)."""
     return "(?:" + "|".join(pair[half] for pair in pairs).replace(" ?", f"{_SPACE}?") + r")\.?"
 
 
 def _rewrites() -> list[tuple[str, str]]:
-    """Patterns and their replacements, in the order in which they apply."""
-    any_mark = "|".join(_either(_SURE_MARKS + _SHORT_MARKS, half) for half in (0, 1))
+    """Return pairs of a pattern and its replacement, in the order in which they apply."""
+    any_mark = "|".join(_any_mark(_SURE_MARKS + _SHORT_MARKS, half) for half in (0, 1))
     rewrites = [
+        # Hours and minutes with words: `14時30分`, `14時` and `14h30`.
         (r"(\d)[時时点시] ?(\d\d)[分분]$", r"\1:\2"),
         (r"(\d)[時时点시]$", r"\1:00"),
         (r"(^| )(\d\d?) ?h ?(\d\d)$", r"\1\2:\3"),
@@ -41,15 +48,18 @@ def _rewrites() -> list[tuple[str, str]]:
         (r"(^| )(?:12(?::00){0,2} ?)?(?:noon|midday)$", r"\112:00 PM"),
     ]
     for half, mark in enumerate(("AM", "PM")):
-        leading = _either(_LEADING_MARKS, half)
+        leading = _any_mark(_LEADING_MARKS, half)
+        # A mark before the time, at the start of the cell or after a date: `下午 2:00`.
         rewrites += [
             (rf"^{leading}{_SPACE}?({_CLOCK})$", rf"\1 {mark}"),
             (rf"([\d.日일)]){_SPACE}*{leading}{_SPACE}?({_CLOCK})$", rf"\1 \2 {mark}"),
         ]
-        sure, trailing = _either(_SURE_MARKS, half), _either(_SURE_MARKS + _SHORT_MARKS, half)
+        # A mark after the time, `2:00 p. m.`, or after a bare hour, `2 pm`.
+        sure = _any_mark(_SURE_MARKS, half)
+        trailing = _any_mark(_SURE_MARKS + _SHORT_MARKS, half)
         rewrites += [
-            (rf"({_CLOCK}){_SPACE}?{trailing}{_AFTER}", rf"\1 {mark}\2"),
-            (rf"(^|[^\d:.,])(\d\d?){_SPACE}?{sure}{_AFTER}", rf"\1\2:00 {mark}\3"),
+            (rf"({_CLOCK}){_SPACE}?{trailing}{_END_OF_MARK}", rf"\1 {mark}\2"),
+            (rf"(^|[^\d:.,])(\d\d?){_SPACE}?{sure}{_END_OF_MARK}", rf"\1\2:00 {mark}\3"),
         ]
     return [(f"(?i){pattern}", replacement) for pattern, replacement in rewrites]
 
@@ -67,7 +77,10 @@ _ALREADY_PLAIN = "|".join(
 
 
 def with_plain_clocks(text: pa.Array) -> pa.Array:
-    """The cells, with colons in their times of day, and with `AM` or `PM` after them for any mark of a half day."""
+    """Return the cells with each time of day written with colons, and any half-day mark as `AM` or `PM`.
+
+    For example, `14h30` becomes `14:30`, and `2.30 p. m.` becomes `2:30 PM`. Other cells are unchanged.
+    """
     # Compiling the patterns takes longer than reading a small file, so plain cells are told by a short one.
     unusual = text.filter(pc.invert(pc.match_substring_regex(text, _ALREADY_PLAIN)))
     if not len(unusual) or not pc.match_substring_regex(unusual, _ANY_REWRITE).true_count:
@@ -78,14 +91,18 @@ def with_plain_clocks(text: pa.Array) -> pa.Array:
 
 
 def half_day_marks(cells: Collection[str]) -> dict[str, str]:
-    """`AM` or `PM` for each of a column's distinct cells. Empty unless they are all marks of one language."""
+    """Map each of a column's distinct cells to `AM` or `PM`.
+
+    The result is empty unless all the cells are half-day marks of one language. Short marks such as `a` and `p` count
+    only if both occur.
+    """
     for pair in _SURE_MARKS + _SHORT_MARKS:
-        marks = {
-            cell: mark
-            for cell in cells
-            for pattern, mark in zip(pair, ("AM", "PM"), strict=True)
-            if re.fullmatch(rf"(?:{pattern})\.?", " ".join(cell.split()), re.I)
-        }
-        if len(marks) == len(cells) and (pair in _SURE_MARKS or len(set(marks.values())) == 2):
+        marks = {}
+        for cell in cells:
+            for pattern, mark in zip(pair, ("AM", "PM"), strict=True):
+                if re.fullmatch(rf"(?:{pattern})\.?", " ".join(cell.split()), re.I):
+                    marks[cell] = mark
+        has_both_halves = len(set(marks.values())) == 2
+        if len(marks) == len(cells) and (pair in _SURE_MARKS or has_both_halves):
             return marks
     return {}

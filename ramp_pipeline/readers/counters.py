@@ -1,4 +1,4 @@
-"""Running totals of energy, as the energy of each interval."""
+"""Turn a meter's running total of energy into the energy of each interval."""
 
 import numpy as np
 import pandas as pd
@@ -8,27 +8,37 @@ _OWN_USE_SHARE = 0.01
 
 
 def is_reset(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """Return where a counter fell from `earlier` to `later` by more than the farm's own use could explain."""
     return later < earlier - _OWN_USE_SHARE * np.abs(earlier)
 
 
 def counter_differences(counts: np.ndarray, times: np.ndarray, interval_s: np.ndarray) -> tuple[np.ndarray, int]:
-    """The rise of one counter over each interval, and the number of its resets. `times` are sorted and distinct.
+    """Return the rise of one counter over each interval, and the number of its resets.
 
-    The rise is NaN at a reset, and where the count of one interval earlier is unknown.
+    The arrays have one entry for each reading, and `times` are sorted and distinct. The rise is in the unit of
+    `counts`. It is NaN at a reset, and where the count of one interval earlier is unknown.
     """
     earlier = np.r_[np.nan, counts[:-1]]
-    resets = is_reset(pd.Series(earlier).ffill().to_numpy(), counts)
+    rises = counts - earlier
+    last_known = pd.Series(earlier).ffill().to_numpy()
+    resets = is_reset(last_known, counts)
+
     # A logger that loses its link may write 0 for a while, and then the true count again.
-    before_reset = pd.Series(np.where(resets, pd.Series(earlier).ffill(), np.nan)).ffill().to_numpy()
-    returns = (counts >= before_reset) & (earlier < before_reset / 100)
-    is_off_line = (counts == 0) & (earlier == 0) & (before_reset > 0)
+    before_reset = pd.Series(np.where(resets, last_known, np.nan)).ffill().to_numpy()
+    is_back_online = (counts >= before_reset) & (earlier < before_reset / 100)
+    rests_at_zero = (counts == 0) & (earlier == 0) & (before_reset > 0)
+    is_offline = rests_at_zero & _was_large(before_reset, rises)
+
     steps_s = np.diff(times, prepend=times[:1]) / np.timedelta64(1, "s")
-    follows_on = np.abs(steps_s - interval_s) <= 0.1 * interval_s
-    is_known = follows_on & ~resets & ~returns & ~(is_off_line & _was_large(before_reset, counts - earlier))
-    return np.where(is_known, counts - earlier, np.nan), int(resets.sum())
+    is_one_interval_later = np.abs(steps_s - interval_s) <= 0.1 * interval_s
+    is_known = is_one_interval_later & ~resets & ~is_back_online & ~is_offline
+    return np.where(is_known, rises, np.nan), int(resets.sum())
 
 
 def _was_large(before_reset: np.ndarray, rises: np.ndarray) -> np.ndarray:
-    """A daily total stays at 0 through a calm night. A total of many months does not go back to 0 and rest there."""
+    """Return where the count before the last reset was a total of many months, and not of one day.
+
+    A daily total stays at 0 through a calm night. A total of many months does not go back to 0 and rest there.
+    """
     largest_rise = np.fmax.accumulate(np.where(rises > 0, rises, np.nan))
     return before_reset > 1000 * largest_rise

@@ -1,16 +1,18 @@
-"""Values that are logged on change, as means over regular intervals."""
+"""Average values that are logged only when they change over regular intervals."""
 
 import numpy as np
 import pandas as pd
 
+# An interval whose value is known for less than this share of its length is a gap.
 _MIN_COVERAGE = 0.5
 
 
 def held_means(times: np.ndarray, values: pd.DataFrame, interval_s: int) -> pd.DataFrame:
-    """The mean of each column, indexed by the end of each interval, where a value holds until the next of `times`.
+    """Return the time-weighted mean of each column of `values`, indexed by the end of each interval.
 
-    `times` are sorted. A blank holds too, and an interval that is mostly blank is NaN.
-    The last interval ends by the last stamp, since nothing says that a value held beyond it.
+    `times` are sorted, with one for each row of `values`. A value holds until the next time. A blank holds too, and an
+    interval that is mostly blank is NaN. The last interval ends no later than the last time, since nothing says that a
+    value held beyond it.
     """
     seconds = (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     edges = np.arange(seconds[0] // interval_s, seconds[-1] // interval_s + 1) * interval_s

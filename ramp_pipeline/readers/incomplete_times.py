@@ -1,57 +1,65 @@
-"""Times that repeat because a part of them is missing: the half of the day, or the hour."""
+"""Refuse times that repeat because a part of them is missing: the hour, or AM and PM."""
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ramp_pipeline.errors import InputError
-from ramp_pipeline.readers.table import Table
+from ramp_pipeline.readers.table import Table, is_scalar
 from ramp_pipeline.readers.times import Stamps
 
 _SAMPLE_ROWS = 20_000
 # Fewer repeats than this are more likely corrections.
 _MIN_REPEATS = 3
+# The hours in the shortest day, when the clocks go forward.
 _MIN_PERIODS = 23
 
 
-def refuse_incomplete_times(table: Table, stamps: Stamps, places: tuple[int, ...], series: np.ndarray | None) -> None:
-    """Refuse times, read from the columns at `places`, that cannot tell the rows of one series apart."""
+def refuse_incomplete_times(table: Table, stamps: Stamps, columns: tuple[int, ...], series: np.ndarray | None) -> None:
+    """Raise `InputError` if the times, read from the `columns`, cannot tell a series' rows apart.
+
+    Without this check, each later row would silently replace the earlier one with the same time.
+    """
     rows = np.flatnonzero(~np.isnat(stamps.times))
-    head = pd.DatetimeIndex(stamps.times[rows[:_SAMPLE_ROWS]])
-    are_dates = bool((head == head.normalize()).all())
-    lacks_afternoon = set(head.hour) == set(range(1, 13))
+    first_times = pd.DatetimeIndex(stamps.times[rows[:_SAMPLE_ROWS]])
+    are_dates = bool((first_times == first_times.normalize()).all())
+    lacks_afternoon = set(first_times.hour) == set(range(1, 13))
     if not len(rows) or not (are_dates or lacks_afternoon):
         return
     keys = pd.DataFrame({"time": stamps.times[rows], "series": 0 if series is None else series[rows]})
     is_repeated = keys.duplicated(keep=False).to_numpy()
     if not is_repeated.any():
         return
-    instant = keys[is_repeated].groupby(["time", "series"]).ngroup().to_numpy()[:_SAMPLE_ROWS]
+    time_group = keys[is_repeated].groupby(["time", "series"]).ngroup().to_numpy()[:_SAMPLE_ROWS]
     repeated = table.sample(rows[is_repeated][:_SAMPLE_ROWS])
-    others = pd.DataFrame(
+    other_cells = pd.DataFrame(
         {
-            place: np.asarray(repeated.text(place))
-            for place, cells in enumerate(table.columns)
-            if place not in places and not pa.types.is_nested(cells.type) and not pa.types.is_binary(cells.type)
+            column: np.asarray(repeated.text(column))
+            for column, cells in enumerate(table.columns)
+            if column not in columns and is_scalar(cells)
         }
     )
-    if others.empty:
+    if other_cells.empty:
         return
     if are_dates:
-        _refuse_dates_alone(table, stamps.column, others, instant)
+        _refuse_dates_alone(table, stamps.column, other_cells, time_group)
     elif keys["time"].dt.hour.between(1, 12).all():
-        _refuse_unmarked_hours(table, places[-1], others, instant)
+        _refuse_unmarked_hours(table, columns[-1], other_cells, time_group)
 
 
-def _refuse_dates_alone(table: Table, column: int, others: pd.DataFrame, instant: np.ndarray) -> None:
-    """Refuse where another column counts through the rows of each date."""
+def _refuse_dates_alone(table: Table, column: int, other_cells: pd.DataFrame, time_group: np.ndarray) -> None:
+    """Refuse dates with no time of day, if another column counts through the rows of each date.
+
+    `other_cells` has the other columns of the rows whose time repeats. `time_group` is equal for rows that share one.
+    """
     if ":" in table.sample(np.arange(1)).text(column)[0].as_py():
         return
-    for place, cells in others.items():
+    for position, cells in other_cells.items():
         numbers = pd.to_numeric(cells, errors="coerce")
-        is_count = numbers.min() in (0, 1) and numbers.nunique() == numbers.max() - numbers.min() + 1 >= _MIN_PERIODS
-        if is_count and numbers.groupby(instant).diff().abs().median() == 1:
-            date, count = table.names[column].strip(), table.names[place].strip()
+        span = numbers.max() - numbers.min() + 1
+        is_count = numbers.min() in (0, 1) and numbers.nunique() == span and span >= _MIN_PERIODS
+        if is_count and numbers.groupby(time_group).diff().abs().median() == 1:
+            date = table.names[column].strip()
+            count = table.names[position].strip()
             raise InputError(
                 f"{table.path}: column '{date}' has dates with no time of day, and column '{count}' counts the rows "
                 "of each date. If it counts hours or periods, name both columns with `time` in ramp.toml "
@@ -59,13 +67,17 @@ def _refuse_dates_alone(table: Table, column: int, others: pd.DataFrame, instant
             )
 
 
-def _refuse_unmarked_hours(table: Table, column: int, others: pd.DataFrame, instant: np.ndarray) -> None:
-    """Refuse unless the repeats are copies, or a label with one value for each repeat explains them."""
-    n_values = others.groupby(instant).nunique()
+def _refuse_unmarked_hours(table: Table, column: int, other_cells: pd.DataFrame, time_group: np.ndarray) -> None:
+    """Refuse hours that run from 1 to 12 twice a day.
+
+    They pass if the repeated rows are copies, or if a label with one value for each repeat explains them.
+    """
+    n_values = other_cells.groupby(time_group).nunique()
     if (n_values > 1).any(axis=1).sum() < _MIN_REPEATS:
         return
-    most_rows = np.bincount(instant).max()
-    if ((n_values > 1).all() & (others.nunique() <= most_rows)).any():
+    most_rows = np.bincount(time_group).max()
+    is_label = (n_values > 1).all() & (other_cells.nunique() <= most_rows)
+    if is_label.any():
         return
     raise InputError(
         f"{table.path}: the hours in column '{table.names[column].strip()}' run from 1 to 12 twice a day, as on a "

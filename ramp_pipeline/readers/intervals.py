@@ -1,4 +1,4 @@
-"""The time that each reading covers, from the steps between readings."""
+"""Infer the time that each reading covers from the steps between readings."""
 
 from datetime import timedelta
 from pathlib import Path
@@ -16,27 +16,35 @@ _STEADY_STEPS = 24
 
 
 def infer_intervals(path: Path, times: np.ndarray, starts: bool, default: timedelta) -> np.ndarray:
-    """Each row's interval in seconds. `starts` says that the times begin their intervals."""
-    known = np.sort(times[~np.isnat(times)], kind="stable")
-    steps_s = np.round(np.diff(known) / np.timedelta64(1, "s")).astype(int)
-    edges, steps_s = known[:-1][steps_s > 0], steps_s[steps_s > 0]
-    usual_s = _usual_step(path, known, steps_s) or round(default.total_seconds())
+    """Return each row's interval in seconds.
+
+    It is the commonest step, unless another step holds for long enough to show that the file's resolution changed.
+    `starts` says that the times begin their intervals. `default` serves a file too short to show a step.
+    """
+    sorted_times = np.sort(times[~np.isnat(times)], kind="stable")
+    steps_s = np.round(np.diff(sorted_times) / np.timedelta64(1, "s")).astype(int)
+    step_starts = sorted_times[:-1][steps_s > 0]
+    steps_s = steps_s[steps_s > 0]
+    usual_s = _usual_step(path, sorted_times, steps_s) or round(default.total_seconds())
+
+    # A run is a stretch of equal steps. `runs` holds the index of the first step of each.
     runs = np.flatnonzero(np.diff(steps_s, prepend=0))
     lengths = np.diff(runs, append=len(steps_s))
     # At either end of a file, a new step has had no time to last.
     at_end = (runs == 0) | (runs + lengths == len(steps_s))
-    steady = (lengths >= _STEADY_STEPS) | (at_end & (lengths >= 3)) | (steps_s[runs] == usual_s)
-    runs = runs[steady & (steps_s[runs] <= MAX_INFERRED_INTERVAL_S)]
+    is_steady = (lengths >= _STEADY_STEPS) | (at_end & (lengths >= 3)) | (steps_s[runs] == usual_s)
+    runs = runs[is_steady & (steps_s[runs] <= MAX_INFERRED_INTERVAL_S)]
     if (steps_s[runs] == usual_s).all():
         return np.full(len(times), usual_s)
     # An end stamp that opens a run after a gap belongs to that run; with no gap it closes the run before.
     after_gap = steps_s[runs - 1] > np.maximum(steps_s[runs], steps_s[np.roll(runs, 1)])
-    opens = edges[runs] + np.where(starts | after_gap, 0, 1).astype("timedelta64[us]")
-    return steps_s[runs][np.maximum(np.searchsorted(opens, times, "right") - 1, 0)]
+    run_starts = step_starts[runs] + np.where(starts | after_gap, 0, 1).astype("timedelta64[us]")
+    run_of_row = np.maximum(np.searchsorted(run_starts, times, "right") - 1, 0)
+    return steps_s[runs][run_of_row]
 
 
 def _usual_step(path: Path, times: np.ndarray, steps_s: np.ndarray) -> int | None:
-    """The commonest step between readings, or None where there are too few to tell a step from a gap."""
+    """Return the commonest step in seconds, or None where there are too few steps to tell one from a gap."""
     if len(steps_s) < 3 and (steps_s > MAX_INFERRED_INTERVAL_S).all():
         if len(times) > FEW_ROWS * (len(steps_s) + 1):
             raise InputError(

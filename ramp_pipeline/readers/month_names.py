@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-_STARTS = {
+# How each month's name may start in those languages, without accents, where it differs from English.
+_FOREIGN_STARTS = {
     "jan": "ene|gen",
     "feb": "fev",
     "mar": "mrz|mrt|maa|maer",
@@ -16,11 +17,13 @@ _STARTS = {
     "oct": "okt|ott|out",
     "dec": "dez|dic|des",
 }
-_NAMES = re.compile("(?<![a-z])(?:" + "|".join(f"(?P<{key}>{each})" for key, each in _STARTS.items()) + "|de\\b)[a-z]*")
+# Each group is named after its English month. The `de` of `25 de marzo` is in no group, and so is removed.
+_MONTH_GROUPS = "|".join(f"(?P<{month}>{starts})" for month, starts in _FOREIGN_STARTS.items())
+_NAMES = re.compile(rf"(?<![a-z])(?:{_MONTH_GROUPS}|de\b)[a-z]*")
 
 
-def english(date: str) -> str:
-    """A date in lower case, with its month's name changed to one that starts like the English."""
+def with_english_month(date: str) -> str:
+    """Replace a foreign month in a lower-case date by the English one: `25 mai 2024` gives `25 may 2024`."""
     if not date.isascii():
-        date = "".join(each for each in unicodedata.normalize("NFD", date) if not unicodedata.combining(each))
-    return _NAMES.sub(lambda found: found.lastgroup or "", date)
+        date = "".join(letter for letter in unicodedata.normalize("NFD", date) if not unicodedata.combining(letter))
+    return _NAMES.sub(lambda match: match.lastgroup or "", date)

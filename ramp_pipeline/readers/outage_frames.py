@@ -1,4 +1,4 @@
-"""Outage messages from a caller's DataFrame, under the rules for a file."""
+"""Read outage messages from a caller's DataFrame, under the same rules as from a file."""
 
 from pathlib import Path
 
@@ -20,29 +20,32 @@ FRAMES = "frames"
 
 
 def frames_folder(farm: str, kind: str) -> str:
-    """Where a farm's DataFrames of one kind are kept, from the project's folder."""
+    """Return the folder, relative to the project, in which a farm's DataFrames of one `kind` are kept."""
     return f"data/frames/{farm}/{kind}"
 
 
 def messages_from_frame(rows: pd.DataFrame, farm: Farm, what: str, name: str = FRAMES) -> pd.DataFrame:
-    """The rows with `availability.messages.COLUMNS`. A column `part_mw` stands for the key of that name.
+    """Return the rows as messages, with `availability.messages.COLUMNS`.
 
-    A row that cannot be right is an error, which names `what` and the row's index, counted from 1.
+    A column `part_mw` stands for the setting of that name. `name` fills the column `source`. A row that cannot be right
+    raises `InputError`, whose message calls the frame `what` and gives the row's index, counted from 1.
     """
     sizes_mw = pd.to_numeric(rows.reindex(columns=["part_mw"])["part_mw"], errors="coerce")
-    found = []
-    for part_mw, alike in rows.groupby(sizes_mw.where(sizes_mw.between(0, np.inf, "neither"), 0)):
+    sizes_mw = sizes_mw.where(sizes_mw.between(0, np.inf, "neither"), 0)
+    by_size = []
+    # A source has one `part_mw`, so the rows are read in a group for each size. 0 stands for no size.
+    for part_mw, group in rows.groupby(sizes_mw):
         source = OutageSource(files=what, part_mw=part_mw or None)
-        columns = [_cells(column) for _, column in alike.items()]
-        table = Table(Path(what), list(map(str, alike.columns)), columns, alike.index.to_numpy() + 1, "row", True)
+        columns = [_cells(column) for _, column in group.items()]
+        table = Table(Path(what), list(map(str, group.columns)), columns, group.index.to_numpy() + 1, "row", True)
         try:
             messages = messages_in(table, source, capacity_for_outages(farm), farm.capacity_changes, name)
         except InputError as error:
             raise InputError(str(error).replace("Set `part_mw` in ramp.toml", "Set a column `part_mw`")) from None
         if reason := Facts.of(messages).reason:
             raise InputError(reason)
-        found.append(messages.set_axis(alike.index))
-    return pd.concat(found).sort_index().reset_index(drop=True)
+        by_size.append(messages.set_axis(group.index))
+    return pd.concat(by_size).sort_index().reset_index(drop=True)
 
 
 def _cells(column: pd.Series) -> pa.Array:
@@ -52,7 +55,7 @@ def _cells(column: pd.Series) -> pa.Array:
 
 
 def as_file_rows(messages: pd.DataFrame) -> pd.DataFrame:
-    """With a file's columns, so that `read_outages` gives the messages back."""
+    """Return messages with the columns of a file, so that `read_outages` gives them back once saved."""
     status = np.where(messages["is_withdrawn"], "withdrawn", "")
     rows = messages.drop(columns=["source", "is_withdrawn"]).assign(status=status)
     rows.attrs = {}

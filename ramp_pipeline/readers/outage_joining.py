@@ -1,4 +1,4 @@
-"""The files of one outage source as one table."""
+"""Join the files of one outage source into one table of messages."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -9,10 +9,10 @@ from ramp_pipeline.availability.messages import no_messages
 
 
 def join_messages(frames: Sequence[pd.DataFrame], notice: timedelta | None = None) -> pd.DataFrame:
-    """The rows in order of when they became known. Identical ones count once.
+    """Return the frames' rows in order of when they became known. Identical rows count once.
 
-    Rows with no time of publication of their own are a stop log, even if `notice` has given them one. There a later
-    row replaces one with the same event, part and start, and a withdrawal takes out its event's earlier rows.
+    Rows with no time of publication of their own are a stop log, even if `notice` has given them one. There a later row
+    replaces one with the same event, part and start, and a withdrawal takes out its event's earlier rows.
     """
     rows = pd.concat([no_messages(), *frames], ignore_index=True)
     rows.attrs = {}
@@ -21,29 +21,31 @@ def join_messages(frames: Sequence[pd.DataFrame], notice: timedelta | None = Non
     if in_log.any():
         logged = rows[in_log]
         withdraws = logged["is_withdrawn"] & (logged["event"] != "")
-        is_void = withdraws[::-1].groupby(logged["event"]).cummax() | logged["is_withdrawn"]
-        is_gone = is_void | logged.duplicated(["event", "part", "start"], keep="last")
+        is_withdrawn_later = withdraws[::-1].groupby(logged["event"]).cummax()
+        is_replaced = logged.duplicated(["event", "part", "start"], keep="last")
+        is_gone = is_withdrawn_later | logged["is_withdrawn"] | is_replaced
         is_dropped |= is_gone.reindex(rows.index, fill_value=False)
     return in_order(rows[~is_dropped])
 
 
 def is_logged(messages: pd.DataFrame, notice: timedelta | None) -> pd.Series:
-    """Which rows have no time of publication of their own."""
+    """Return a mask of the rows whose time of publication is missing, or was only derived from `notice`."""
     published = messages["published"]
     return published.isna() | (notice is not None and published == messages["start"] - notice)
 
 
 def known_from(messages: pd.DataFrame) -> pd.Series:
-    """When each row was published, or else its start."""
+    """Return when each row became known: the time of its publication, or else its start."""
     return messages["published"].fillna(messages["start"])
 
 
 def in_order(messages: pd.DataFrame) -> pd.DataFrame:
+    """Return the messages sorted by `known_from`. Ties keep their order."""
     return messages.iloc[known_from(messages).argsort(kind="stable")].reset_index(drop=True)
 
 
 def describe_rows_ahead(messages: pd.DataFrame, clock: pd.Timestamp) -> str:
-    """A warning about the rows of a stop log that start after `clock`. Empty where there are none."""
+    """Return a warning about a stop log's rows that start after `clock`, or an empty string."""
     starts = messages["start"][messages["published"].isna() & (messages["start"] > clock)]
     if starts.empty:
         return ""

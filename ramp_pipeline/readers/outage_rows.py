@@ -1,4 +1,4 @@
-"""Outage messages, from one file."""
+"""Read outage messages, or a stop log, from one file."""
 
 import logging
 import re
@@ -28,7 +28,7 @@ from ramp_pipeline.readers.outage_logs import (
 from ramp_pipeline.readers.outage_states import add_end_column
 from ramp_pipeline.readers.outage_times import read_outage_times
 from ramp_pipeline.readers.series_labels import matching_rows
-from ramp_pipeline.readers.stated_units import take_units
+from ramp_pipeline.readers.stated_units import take_unit_rows
 from ramp_pipeline.readers.table import Table, name_key
 from ramp_pipeline.readers.times import as_column
 from ramp_pipeline.readers.units import split_unit, stated_unit
@@ -42,7 +42,7 @@ _WITHDRAWN = ("dismissed", "cancelled", "canceled", "withdrawn")
 
 
 def source_name(position: int) -> str:
-    """The name of a farm's outage source, counted from 1."""
+    """Return the name of a farm's outage source, from its `position` in the settings, counted from 1."""
     return f"outages{position}"
 
 
@@ -53,9 +53,10 @@ def read_outages(
     capacity_changes: Sequence[CapacityChange] = (),
     name: str = source_name(1),
 ) -> pd.DataFrame:
-    """Every row of the file, in its order, with `availability.messages.COLUMNS` and the file's `Facts`.
+    """Return the file's rows in their order, with `availability.messages.COLUMNS` and its `Facts` attached.
 
-    Rows that cannot be right are left out, and the facts name them. `name` fills the column `source`.
+    Rows that cannot be right are left out, and the facts name them. `capacity_mw` and `capacity_changes` bound the
+    amounts. `name` fills the column `source`.
     """
     try:
         wanted = [getattr(source, key) or key for key in COLUMN_KEYS]
@@ -72,32 +73,49 @@ def messages_in(
     capacity_changes: Sequence[CapacityChange] = (),
     name: str = source_name(1),
 ) -> pd.DataFrame:
-    """As `read_outages`, for a table that is already loaded."""
-    take_units(table)
+    """Return the messages in a table that is already loaded. The arguments and the result are `read_outages`'."""
+    take_unit_rows(table)
     join_half_day_columns(table)
-    places = _find_columns(table, source)
+    columns = _find_columns(table, source)
     if source.part == PART_BY_FILE:
-        places["part"] = add_turbine_column(table)
+        columns["part"] = add_turbine_column(table)
     if source.end == UNTIL_NEXT_ROW and len(table.lines):
-        places["end"] = add_end_column(table, places["start"], _labels(table, places.get("part"), source), source)
+        turbines = _labels(table, columns.get("part"), source)
+        columns["end"] = add_end_column(table, columns["start"], turbines, source)
     is_wanted = matching_rows(table, source.where)
     if len(is_wanted) and not is_wanted.any():
         log.warning("%s has no row that `where` keeps, so it gives no outage", table.path.name)
     table.keep(is_wanted)
-    is_event_log = "part" in places and places.keys().isdisjoint(["published", *AMOUNTS])
+    is_event_log = "part" in columns and columns.keys().isdisjoint(["published", *AMOUNTS])
     if is_event_log:
         leave_out_warnings(table, source.where)
     if not len(table.lines):
         return _facts(table).attach(no_messages())
 
-    event, status, part = (_labels(table, places.get(key), source) for key in ("event", "status", "part"))
-    is_withdrawn = np.isin([each.casefold() for each in status], _WITHDRAWN)
-    time_places = {key: places[key] for key in (*TIMES, "duration") if key in places}
-    times = read_outage_times(table, time_places, source, is_withdrawn)
+    event, status, part = (_labels(table, columns.get(key), source) for key in ("event", "status", "part"))
+    is_withdrawn = np.isin([word.casefold() for word in status], _WITHDRAWN)
+    start, end, published = _read_times(table, columns, source, is_withdrawn)
+    farm_mw = largest_capacity_mw(capacity_mw, capacity_changes, start, end)
+    amounts = read_amounts(table, columns, source, part != "", is_withdrawn, farm_mw)
+
+    rows = pd.DataFrame({"source": name, "event": event, "part": part, "is_withdrawn": is_withdrawn, **amounts})
+    rows = rows.assign(published=as_column(published), start=as_column(start), end=as_column(end))
+    is_kept = table.good_rows()
+    if is_event_log and "event" not in columns:
+        is_kept &= ~shorter_alarms(table, part, start, end)
+    return _facts(table).attach(rows.loc[is_kept, list(COLUMNS)].astype(COLUMNS).reset_index(drop=True))
+
+
+def _read_times(
+    table: Table, columns: dict[str, int], source: OutageSource, is_withdrawn: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each row's start, end and time of publication in UTC. Rows that end before they start are set aside."""
+    time_columns = {key: columns[key] for key in (*TIMES, "duration") if key in columns}
+    times = read_outage_times(table, time_columns, source, is_withdrawn)
     start, end = times["start"], times["end"]
-    complaint = "is before the row's start. Correct one of them, or leave the end empty for until further notice."
-    if "end" in places:
-        table.set_aside((end < start) & ~is_withdrawn, places["end"], complaint)
+    if "end" in columns:
+        complaint = "is before the row's start. Correct one of them, or leave the end empty for until further notice."
+        table.set_aside((end < start) & ~is_withdrawn, columns["end"], complaint)
     if source.end == UNTIL_NEXT_ROW and np.isnat(end).any():
         table.note(
             "It ends in a stop, which lasts until further notice. The next export must repeat that row to end it."
@@ -105,51 +123,60 @@ def messages_in(
     published = times.get("published", np.full(len(start), np.datetime64("NaT", "us")))
     if source.notice is not None:
         published = np.where(np.isnat(published), start - np.timedelta64(source.notice), published)
-    farm_mw = largest_capacity_mw(capacity_mw, capacity_changes, start, end)
-    amounts = read_amounts(table, places, source, part != "", is_withdrawn, farm_mw)
-
-    rows = pd.DataFrame({"source": name, "event": event, "part": part, "is_withdrawn": is_withdrawn, **amounts})
-    rows = rows.assign(published=as_column(published), start=as_column(start), end=as_column(end))
-    is_kept = table.good_rows()
-    if is_event_log and "event" not in places:
-        is_kept &= ~shorter_alarms(table, part, start, end)
-    return _facts(table).attach(rows.loc[is_kept, list(COLUMNS)].astype(COLUMNS).reset_index(drop=True))
+    return start, end, published
 
 
 def _find_columns(table: Table, source: OutageSource) -> dict[str, int]:
-    """A column that is not named is found under its own name, with any unit or zone: `Limit (kW)`, `limit_kw`."""
-    keys = [key for key in FILE_COLUMNS if (key, source.part) != ("part", PART_BY_FILE)]
+    """Map each key, such as `start` or `limit_mw`, to the position of its column, if the table has one.
+
+    A column that the source does not name is found under the key's own name, with any unit or zone: `Limit (kW)` or
+    `limit_kw` for `limit_mw`.
+    """
+    keys = list(FILE_COLUMNS)
+    if source.part == PART_BY_FILE:
+        keys.remove("part")
     duration = source.duration or _duration_in_place_of_end(table, source)
     if duration or source.end == UNTIL_NEXT_ROW:
         keys.remove("end")
-    named = {key: name for key in keys if (name := getattr(source, key)) not in (None, key)}
-    named |= {"duration": duration} if duration else {}
-    places = {key: table.find(name, key) for key, name in named.items()}
-    free = {name_key(name): name for place, name in enumerate(table.names) if place not in places.values()}
-    bare = {_without_unit(name): name for name in reversed(free.values())}
-    for key in (key for key in keys if key not in named):
-        if name := free.get(name_key(key)) or bare.get(_without_unit(key)) or getattr(source, key):
-            places[key] = table.find(name.strip(), key)
-    if source.part != PART_BY_FILE and places.keys().isdisjoint(["part", *AMOUNTS]):
-        _refuse_unnamed_parts(table, source, places.values())
-    return places
+
+    named = {key: getattr(source, key) for key in keys if getattr(source, key) not in (None, key)}
+    if duration:
+        named["duration"] = duration
+    columns = {key: table.find(name, key) for key, name in named.items()}
+
+    unused = {name_key(name): name for column, name in enumerate(table.names) if column not in columns.values()}
+    unused_without_unit = {_without_unit(name): name for name in reversed(unused.values())}
+    for key in keys:
+        if key in named:
+            continue
+        name = unused.get(name_key(key)) or unused_without_unit.get(_without_unit(key)) or getattr(source, key)
+        if name:
+            columns[key] = table.find(name.strip(), key)
+
+    if source.part != PART_BY_FILE and columns.keys().isdisjoint(["part", *AMOUNTS]):
+        _refuse_unnamed_parts(table, source, columns.values())
+    return columns
 
 
 def _duration_in_place_of_end(table: Table, source: OutageSource) -> str | None:
-    """A column called `duration`, with any unit, where the file has no end and none is named."""
+    """Return the name of a column such as `Duration (min)`, if no end is present or named."""
     if source.end != "end" or any(_without_unit(name) == "end" for name in table.names):
         return None
     return next((name.strip() for name in table.names if name_key(name).startswith("duration")), None)
 
 
 def _refuse_unnamed_parts(table: Table, source: OutageSource, taken: Collection[int]) -> None:
-    """With no part and no amount, each row takes out the whole farm. A column may show that this is not meant."""
-    for place, name in enumerate(table.names):
-        if place in taken or name_key(name) in map(name_key, source.where):
+    """Refuse a file whose rows would take out the whole farm, if it seems to be about less.
+
+    This is for files with no column of parts or amounts. An unused column, or the file's name, may show that it is
+    about single turbines.
+    """
+    for column, name in enumerate(table.names):
+        if column in taken or name_key(name) in map(name_key, source.where):
             continue
         if PART_HEADING.search(name_key(name)) or re.search("turbine|wtg", name_key(name)):
             remedy = f'Set part = "{name.strip()}" and `part_mw` in ramp.toml'
-        elif stated_unit(table.heading(place)) in ("kW", "MW"):
+        elif stated_unit(table.heading(column)) in ("kW", "MW"):
             remedy = "Name it in ramp.toml as `unavailable_mw`, `available_mw` or `limit_mw`"
         else:
             continue
@@ -169,10 +196,11 @@ def _without_unit(name: str) -> str:
     return re.sub(r"([kmg]w|utc)$", "", name_key(split_unit(name)[0]))
 
 
-def _labels(table: Table, place: int | None, source: OutageSource) -> np.ndarray:
-    if place is None:
+def _labels(table: Table, column: int | None, source: OutageSource) -> np.ndarray:
+    """Return a column's cells as trimmed strings. They are empty where missing, and all empty with no column."""
+    if column is None:
         return np.full(len(table.lines), "", object)
-    text = pc.utf8_trim_whitespace(table.text(place))
+    text = pc.utf8_trim_whitespace(table.text(column))
     text = pc.replace_substring_regex(text, r"^(\d+)[.,]0$", r"\1")  # as pandas saves whole numbers beside a blank
     return np.where(is_missing(text, source.missing), "", text.to_numpy(zero_copy_only=False))
 

@@ -1,4 +1,4 @@
-"""A log of states, in which each row lasts until the turbine's next one."""
+"""Give ends to a log of states, in which each row lasts until its turbine's next row."""
 
 import re
 
@@ -15,9 +15,12 @@ from ramp_pipeline.readers.table import Table, name_key
 _FARM_HEADING = re.compile(r"(site|(wind)?(farm|park)|plant)(id|name)?")
 
 
-def add_end_column(table: Table, start_place: int, part: np.ndarray, source: OutageSource) -> int:
-    """Add a column with the start of each turbine's next state, and return its position. A warning changes no state."""
-    kinds = [table.text(place).to_pylist() for place in kind_columns(table)]
+def add_end_column(table: Table, start_column: int, part: np.ndarray, source: OutageSource) -> int:
+    """Add a column with the start of each turbine's next state, and return its position.
+
+    `part` names each row's turbine. A warning changes no state, and a turbine's last state has no end.
+    """
+    kinds = [table.text(position).to_pylist() for position in kind_columns(table)]
     if not source.where and not any(is_able_to_run(kind) for column in kinds for kind in set(column)):
         raise InputError(
             f"{table.path}: no row is known to say that a turbine runs, so it would never do so. "
@@ -26,14 +29,18 @@ def add_end_column(table: Table, start_place: int, part: np.ndarray, source: Out
     is_state = np.ones(len(table.lines), bool)
     for column in kinds:
         is_state &= ~np.isin(column, list(filter(is_warning, set(column))))
-    start = read_outage_times(table, {"start": start_place}, source, ~is_state)["start"]
+    start = read_outage_times(table, {"start": start_column}, source, ~is_state)["start"]
 
+    # Turbines of different farms may have the same name.
     farms = [
-        table.text(at).to_pylist() for at, name in enumerate(table.names) if _FARM_HEADING.fullmatch(name_key(name))
+        table.text(position).to_pylist()
+        for position, name in enumerate(table.names)
+        if _FARM_HEADING.fullmatch(name_key(name))
     ]
     rows = pd.DataFrame({"start": start, "turbine": list(zip(part, *farms, strict=True))})
     if start[0] > start[-1]:  # The newest row comes first, also among those of one second.
-        rows, is_state = rows[::-1], is_state[::-1]
+        rows = rows[::-1]
+        is_state = is_state[::-1]
     states = rows[is_state].dropna().sort_values("start", kind="stable")
     end = states.groupby("turbine")["start"].shift(-1).reindex(range(len(start)))
     table.names = [*table.names, "next row"]

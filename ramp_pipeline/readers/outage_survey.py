@@ -1,4 +1,4 @@
-"""Whether a file is a stop log or a list of outages, and which of its columns say what."""
+"""Describe a file that may be a stop log or a list of outages, so that `ramp init` can draft its settings."""
 
 import re
 from dataclasses import dataclass
@@ -16,14 +16,16 @@ from ramp_pipeline.readers.outage_amounts import AMOUNTS
 from ramp_pipeline.readers.outage_durations import DURATION_HEADING
 from ramp_pipeline.readers.outage_logs import PART_HEADING, is_able_to_run, is_stop, kind_columns, names_a_turbine
 from ramp_pipeline.readers.outage_times import holds_dates, read_outage_times
-from ramp_pipeline.readers.stated_units import take_units
+from ramp_pipeline.readers.stated_units import take_unit_rows
 from ramp_pipeline.readers.stated_zones import stated_zone, zone_column, zone_in_heading
-from ramp_pipeline.readers.table import Table, name_key
+from ramp_pipeline.readers.table import Table, heading_words, name_key
 from ramp_pipeline.readers.units import is_power_name, split_unit
 
+# A word in the name of a file or a folder that suggests a log.
 _LOG_NAME = re.compile(
     r"stop|alarm|status|event|outage|fault|downtime|st[oö]e?rung|stillst|meldung|arr[eê]t|parada|fermi|storing", re.I
 )
+# The heading of a column that says why a turbine stopped.
 _REASON = re.compile(r"message|mensaje|meldung|descri|alarm|fehler|reason|cause|grund|fault|statustext|motif")
 # Tried in this order, on the words of a heading. `stop` ends a row that has a `start`, and else begins it.
 _HEADINGS = {
@@ -42,88 +44,97 @@ _MAX_KINDS = 12
 
 @dataclass(frozen=True)
 class OutageSurvey:
+    """What a file seems to hold, as far as outages go."""
+
     columns: dict[str, str]
     """The file's name for each of `start`, `end`, `duration`, `published` and `part` that it seems to have."""
     is_log: bool
-    """It seems to list events, and not readings."""
+    """Whether it seems to list events, and not readings."""
     is_of_one_turbine: bool
     has_amounts: bool
+    """Whether it has a column for what is lost, what is left, or a limit."""
     lists_states: bool
-    """It has rows for a turbine that runs, too."""
+    """Whether it also has rows that say that a turbine runs."""
     states_zone: bool
+    """Whether it leaves no doubt about the zone of its times."""
     kinds: dict[str, set[str]]
     """The values of each column that may say what kind of event a row is."""
 
 
 def survey_outages(path: Path, source: OutageSource) -> OutageSurvey:
-    """Of `source`, only the keys for reading any file are used."""
+    """Describe the file at `path`. Of `source`, only the general keys are used, such as `encoding`."""
     table = load_table(path, source, ["start", "end"], may_be_empty=True)
-    take_units(table)
+    take_unit_rows(table)
     join_half_day_columns(table)
-    places = _time_columns(table, source)
+    positions = _time_columns(table, source)
     names = [name.strip() for name in table.names]
-    turbines = [place for place, name in enumerate(names) if PART_HEADING.search(name_key(name))]
-    parts = [place for place, name in enumerate(names) if name_key(name) == "part"] + turbines
+    turbines = [column for column, name in enumerate(names) if PART_HEADING.search(name_key(name))]
+    parts = [column for column, name in enumerate(names) if name_key(name) == "part"] + turbines
     amount_names = {name_key(amount).removesuffix("mw") for amount in AMOUNTS}
     amounts = [name for name in names if re.sub("[kmg]w$", "", name_key(split_unit(name)[0])) in amount_names]
-    kinds = {names[place]: pc.unique(table.text(place)).to_pylist() for place in kind_columns(table)}
+    kinds = {names[column]: pc.unique(table.text(column)).to_pylist() for column in kind_columns(table)}
 
-    has_power = any(is_power_name(table.heading(place)) for place, name in enumerate(names) if name not in amounts)
+    has_power = any(is_power_name(table.heading(column)) for column, name in enumerate(names) if name not in amounts)
     has_reason = any(_REASON.search(name_key(name)) for name in names)
-    is_named_so = bool(_LOG_NAME.search(f"{path.parent.name}/{path.name}"))
-    if "start" in places and places.keys() & {"end", "duration"}:
-        is_log = not _is_regular(table, places, source) if has_power or not has_reason else True
-        is_log &= (is_named_so and has_reason) or (
-            not has_power and bool(is_named_so or has_reason or parts or amounts)
-        )
+    is_named_like_log = bool(_LOG_NAME.search(f"{path.parent.name}/{path.name}"))
+    all_kinds = [kind for values in kinds.values() for kind in values]
+
+    if "start" in positions and positions.keys() & {"end", "duration"}:
+        # Readings may have a start and an end too, but theirs are regular.
+        may_be_readings = (has_power or not has_reason) and _is_regular(table, positions, source)
+        if has_power:
+            has_signs_of_log = is_named_like_log and has_reason
+        else:
+            has_signs_of_log = bool(is_named_like_log or has_reason or parts or amounts)
+        is_log = has_signs_of_log and not may_be_readings
     else:
-        is_log = (
-            is_named_so
-            and not has_power
-            and (has_reason or any(is_stop(kind) for seen in kinds.values() for kind in seen))
-        )
+        is_log = is_named_like_log and not has_power and (has_reason or any(map(is_stop, all_kinds)))
+
+    columns = {key: names[column] for key, column in positions.items()}
+    if parts:
+        columns["part"] = names[parts[0]]
     return OutageSurvey(
-        {key: names[place] for key, place in places.items()} | ({"part": names[parts[0]]} if parts else {}),
-        is_log,
-        names_a_turbine(table),
-        bool(amounts),
-        any(is_able_to_run(kind) for seen in kinds.values() for kind in seen),
-        "start" in places and _states_zone(table, places["start"]),
-        {name: {each.strip() for each in seen} for name, seen in kinds.items() if len(seen) <= _MAX_KINDS},
+        columns=columns,
+        is_log=is_log,
+        is_of_one_turbine=names_a_turbine(table),
+        has_amounts=bool(amounts),
+        lists_states=any(map(is_able_to_run, all_kinds)),
+        states_zone="start" in positions and _states_zone(table, positions["start"]),
+        kinds={name: set(map(str.strip, values)) for name, values in kinds.items() if len(values) <= _MAX_KINDS},
     )
 
 
 def _time_columns(table: Table, source: OutageSource) -> dict[str, int]:
-    dated = [place for place in range(len(table.names)) if holds_dates(table, place, source)]
-    places: dict[str, int] = {}
+    """Guess the positions of `start`, `end` or `duration`, and `published`, from their headings and cells."""
+    dated = [column for column in range(len(table.names)) if holds_dates(table, column, source)]
+    columns: dict[str, int] = {}
     for key, patterns in _HEADINGS.items():
-        free = [place for place in dated if place not in places.values()]
-        matches = [place for pattern in patterns for place in free if _has_word(table.names[place], pattern)]
+        free = [column for column in dated if column not in columns.values()]
+        matches = [column for pattern in patterns for column in free if _has_word(table.names[column], pattern)]
         if matches:
-            places[key] = matches[0]
-    others = [place for place in dated if place not in places.values()]
-    others = [place for place in others if not is_missing(table.text(place), source.missing).all()]
-    if "start" not in places and len(others) == 1:  # as in `Stop time` beside `Restart time`, or a plain `Time`
-        places["start"] = others[0]
-    durations = [place for place, name in enumerate(table.names) if DURATION_HEADING.search(name)]
-    if "end" not in places and durations:
-        places["duration"] = durations[0]
-    return places
+            columns[key] = matches[0]
+    others = [column for column in dated if column not in columns.values()]
+    others = [column for column in others if not is_missing(table.text(column), source.missing).all()]
+    if "start" not in columns and len(others) == 1:  # as in `Stop time` beside `Restart time`, or a plain `Time`
+        columns["start"] = others[0]
+    durations = [column for column, name in enumerate(table.names) if DURATION_HEADING.search(name)]
+    if "end" not in columns and durations:
+        columns["duration"] = durations[0]
+    return columns
 
 
 def _has_word(heading: str, pattern: str) -> bool:
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
-    return any(re.fullmatch(pattern, word) for word in words)
+    return any(re.fullmatch(pattern, word) for word in heading_words(heading))
 
 
-def _is_regular(table: Table, places: dict[str, int], source: OutageSource) -> bool:
-    """Whether most rows begin where another ends and are equally long, as readings do."""
-    first_rows = table.sample(np.arange(min(len(table.lines), 1000)))
+def _is_regular(table: Table, columns: dict[str, int], source: OutageSource) -> bool:
+    """Return whether most rows begin where another ends and are equally long, as readings do."""
+    first_rows = table.head(1000)
     try:
-        times = read_outage_times(first_rows, places, source, np.zeros(len(first_rows.lines), bool))
+        times = read_outage_times(first_rows, columns, source, np.zeros(len(first_rows.lines), bool))
     except InputError:  # an unclear zone or order of day and month, which reading the file will ask about
-        starts, ends = (first_rows.text(places.get(key, places["start"])).to_pylist() for key in ("start", "end"))
-        return "end" in places and 2 * len(set(starts) & set(ends)) > len(set(starts))
+        starts, ends = (first_rows.text(columns.get(key, columns["start"])).to_pylist() for key in ("start", "end"))
+        return "end" in columns and 2 * len(set(starts) & set(ends)) > len(set(starts))
     lengths = times["end"] - times["start"]
     if len(lengths) < 2:
         return False
@@ -132,6 +143,7 @@ def _is_regular(table: Table, places: dict[str, int], source: OutageSource) -> b
 
 
 def _states_zone(table: Table, start: int) -> bool:
+    """Return whether the cells of the column `start`, its heading, a remark or another column fix the zone."""
     in_cells = pc.match_substring_regex(table.text(start), r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)$").true_count
     stated = stated_zone(table)
     name = zone_in_heading(table.heading(start)) or (stated and stated.value) or ""

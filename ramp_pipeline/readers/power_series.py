@@ -1,4 +1,4 @@
-"""The series in one power file: its turbines, and the parts of a sum that `where` lists."""
+"""Tell apart the series in one power file: its turbines, and the parts of a sum that `where` lists."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,30 +15,40 @@ from ramp_pipeline.readers.turbine_names import Origin, stated_turbine
 
 @dataclass(frozen=True)
 class PowerSeries:
+    """The series of one file. There is one for each pair of a turbine and a part that occurs in it."""
+
     number: np.ndarray
-    """Each row's series, from 0. `part_of` and `turbine_of` give each series' place in `parts` and `turbines`."""
+    """The series of each row, counted from 0."""
     part_of: np.ndarray
+    """For each series, its index into `parts`."""
     parts: list[str]
     turbine_of: np.ndarray
+    """For each series, its index into `turbines`."""
     turbines: list[str]
-    """Labels; or with `sum_over = "files"` the members of the file, which get their names once all files are known."""
+    """The turbines' labels.
+
+    With `sum_over = "files"` they are the file's members instead, which get their names once all files are known.
+    """
     label_columns: list[int]
+    """The position of the column that names the turbines, if there is one."""
 
     def origins(self, table: Table, times: np.ndarray, good: np.ndarray, labels: Mapping[str, str]) -> list[Origin]:
-        """The file, or each of its members. The paths are those within the file."""
+        """Return an `Origin` for the file, or for each of its members, with a path within the file."""
         member, names = _members(table)
         spans = pd.Series(times[good]).groupby(member[good]).agg(["min", "max"])
         origins = []
-        for place, first, last in spans.itertuples():
-            part = table.parts[place]
+        for index, first, last in spans.itertuples():
+            part = table.parts[index]
             stated = stated_turbine(part.preamble, {**part.envelope, **labels})
-            origins.append(Origin(names[place], stated, first.isoformat(), last.isoformat()))
+            origins.append(Origin(names[index], stated, first.isoformat(), last.isoformat()))
         return origins
 
 
 def find_series(table: Table, source: PowerSource) -> PowerSeries:
+    """Number the table's series by the source's `sum_over` and `where`. Rows that name no turbine are set aside."""
     label_columns = [table.find(source.turbine_column, "sum_over")] if source.turbine_column else []
-    part, parts = label_rows(table, [each for each in listed_columns(table, source.where) if each not in label_columns])
+    part_columns = [column for column in listed_columns(table, source.where) if column not in label_columns]
+    part, parts = label_rows(table, part_columns)
     if source.sum_over == FILES:
         turbine, turbines = _members(table)
     else:
@@ -51,7 +61,7 @@ def find_series(table: Table, source: PowerSource) -> PowerSeries:
 
 
 def _members(table: Table) -> tuple[np.ndarray, list[str]]:
-    """Each row's member of an archive or sheet of a workbook, and their names. A plain file has one, with no name."""
+    """Return the index of each row's sheet or archive member, and their names. A plain file has one, unnamed."""
     first_lines = [part.first_line for part in table.parts]
     member = np.searchsorted(first_lines, table.lines // table.rows_per_line, side="right") - 1
     return np.maximum(member, 0), [part.name for part in table.parts]

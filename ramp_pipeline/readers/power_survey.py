@@ -1,4 +1,4 @@
-"""What a power file holds, before any column is chosen."""
+"""Describe what a power file holds, so that `ramp init` can draft its settings."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,24 +25,29 @@ MAX_LABELS = 1_000
 
 @dataclass(frozen=True)
 class NumericColumn:
+    """A column that holds mostly numbers, with their count and their range."""
+
     name: str
     count: int
     min: float
     max: float
     unit: str | None
-    """As the file states it."""
+    """The unit of power or energy that the file states for it, if any."""
 
 
 @dataclass(frozen=True)
 class Survey:
+    """What a power file holds, as far as can be told before a column is chosen."""
+
     time: tuple[str, ...]
+    """The names of the columns that give the time."""
     has_offset: bool
-    """The file states its zone or its offset from UTC, so `timezone` does not matter."""
+    """Whether the file states its zone or its offset from UTC, so that `timezone` does not matter."""
     states_edge: bool
-    """The file states its intervals, or which edge its times mark, so `stamp` is not needed."""
+    """Whether the file states its intervals, or which edge its times mark, so that `stamp` is not needed."""
     numeric: list[NumericColumn]
     labels: dict[str, list[str]]
-    """The values of each text column that has few."""
+    """The distinct values of each text column that has at most `MAX_LABELS`."""
     span: tuple[np.datetime64, np.datetime64] | None
     """Its first and last times. None where they cannot be read without the zone."""
     turbine_column: str | None
@@ -51,52 +56,79 @@ class Survey:
 
     @property
     def needs_zone(self) -> bool:
+        """Return whether the times cannot be read until `timezone` is set, as with numbered periods."""
         return self.span is None
 
 
 def survey_power(path: Path, source: PowerSource | None = None) -> Survey:
-    """Of `source`, `column` serves only to find the header. An ambiguous file raises as it would when read."""
+    """Describe the file at `path`. A file whose times or numbers are ambiguous raises `InputError`.
+
+    `source` may give keys for reading it. Its `column` serves only to find the header.
+    """
     source = source or PowerSource(files=str(path))
     table = open_table(path, source, ["time", *source.columns])
-    found = find_time_columns(table, source.time_columns, [])
-    # The zone may be unknown as yet, and periods cannot be placed without it.
-    is_counted = found.form == "date and number" and source.timezone == "UTC"
-    turbines = [place for place, name in enumerate(table.names) if TURBINE_HEADING.search(name_key(name))]
-    series, turbine_names = label_rows(table, turbines[:1])
-    when = None if is_counted else read_times(table, found, source, series)
-    is_zoned = any(zone_in_heading(table.heading(place)) == "UTC" for place in found.places)
-    is_zoned |= bool((stated := stated_zone(table)) and stated.value == "UTC")
-    numeric = []
-    labels: dict[str, list[str]] = {}
-    for place, name in enumerate(each.strip() for each in table.names):
-        if place in found.places or place in turbines:
-            continue
-        unit = _unit(table, place)
-        numbers = parse_numbers(table, place, source)
-        values = numbers.values[~np.isnan(numbers.values)]
-        if len(values) > numbers.unreadable.sum():
-            numeric.append(NumericColumn(name, len(values), float(values.min()), float(values.max()), unit))
-        elif numbers.unreadable.any() and pa.types.is_string(table.columns[place].type):
-            seen = pc.unique(table.columns[place].drop_null())
-            labels |= {name: sorted(seen.to_pylist())} if len(seen) <= MAX_LABELS else {}
-    is_range = when.widths is not None if when else parse_numbers(table, found.places[1], source).values.min() != 0
-    span = (np.nanmin(when.times), np.nanmax(when.times)) if when and not np.isnat(when.times).all() else None
-    names = tuple(table.names[place].strip() for place in found.places)
-    has_several = len(turbine_names) > 1
+    time_columns = find_time_columns(table, source.time_columns, [])
+    turbine_columns = [column for column, name in enumerate(table.names) if TURBINE_HEADING.search(name_key(name))]
+    series, turbine_names = label_rows(table, turbine_columns[:1])
+
+    # The zone may be unknown as yet, and numbered periods cannot be placed without it.
+    needs_zone = time_columns.form == "date and number" and source.timezone == "UTC"
+    row_times = None if needs_zone else read_times(table, time_columns, source, series)
+    says_utc = _says_utc(table, time_columns.places)
+    numeric, labels = _survey_columns(table, source, skipped={*time_columns.places, *turbine_columns})
+
+    span = None
+    if row_times is None:  # periods are counted from 1, and the hours of the clock from 0
+        states_intervals = parse_numbers(table, time_columns.places[1], source).values.min() != 0
+    else:
+        states_intervals = row_times.widths is not None
+        if not np.isnat(row_times.times).all():
+            span = (np.nanmin(row_times.times), np.nanmax(row_times.times))
+
+    has_several_turbines = len(turbine_names) > 1
     return Survey(
-        time=names,
-        has_offset=is_zoned or bool(when and when.has_offset),
-        states_edge=bool(is_range or stated_stamp(table, found.places)),
+        time=tuple(table.names[column].strip() for column in time_columns.places),
+        has_offset=says_utc or bool(row_times and row_times.has_offset),
+        states_edge=bool(states_intervals or stated_stamp(table, time_columns.places)),
         numeric=numeric,
         labels=labels,
         span=span,
-        turbine_column=table.names[turbines[0]].strip() if has_several else None,
-        is_of_one_turbine=not has_several and (bool(turbines) or names_a_turbine(table)),
+        turbine_column=table.names[turbine_columns[0]].strip() if has_several_turbines else None,
+        is_of_one_turbine=not has_several_turbines and (bool(turbine_columns) or names_a_turbine(table)),
     )
 
 
-def _unit(table: Table, place: int) -> str | None:
+def _says_utc(table: Table, time_columns: tuple[int, ...]) -> bool:
+    """Return whether a heading of the times, or a remark, says that they are in UTC."""
+    if any(zone_in_heading(table.heading(column)) == "UTC" for column in time_columns):
+        return True
+    stated = stated_zone(table)
+    return stated is not None and stated.value == "UTC"
+
+
+def _survey_columns(
+    table: Table, source: PowerSource, skipped: set[int]
+) -> tuple[list[NumericColumn], dict[str, list[str]]]:
+    """Return the columns that hold mostly numbers, and the values of the columns that hold labels."""
+    numeric = []
+    labels = {}
+    for column, name in enumerate(map(str.strip, table.names)):
+        if column in skipped:
+            continue
+        unit = _unit(table, column)
+        numbers = parse_numbers(table, column, source)
+        values = numbers.values[~np.isnan(numbers.values)]
+        if len(values) > numbers.unreadable.sum():
+            numeric.append(NumericColumn(name, len(values), float(values.min()), float(values.max()), unit))
+        elif numbers.unreadable.any() and pa.types.is_string(table.columns[column].type):
+            distinct = pc.unique(table.columns[column].drop_null())
+            if len(distinct) <= MAX_LABELS:
+                labels[name] = sorted(distinct.to_pylist())
+    return numeric, labels
+
+
+def _unit(table: Table, column: int) -> str | None:
     try:
-        return take_power_unit(table, place, None)
+        return take_power_unit(table, column, None)
     except InputError:  # The file states two. If the column is chosen, reading it says so.
         return None

@@ -1,4 +1,4 @@
-"""Columns in which a historian says whether each row's value can be trusted."""
+"""Honour the quality columns in which a data logger says whether each row's value can be trusted."""
 
 import re
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ramp_pipeline.config.sources import Source
 from ramp_pipeline.readers.table import Table, plain_name
 
+# The letters of a quality column's heading, such as `quality`, `opcquality` or `qcflag`.
 _QUALITY = (
     r"(data|opc|value|signal)?"
     r"(quality|qual|qc|qa|validity|isvalid|valid|qualit[äa]e?t|g[üu]e?te|qualit[ée]|calidad|qualit[àa]|qualidade"
@@ -17,41 +18,48 @@ _QUALITY = (
 )
 # These may as well describe the turbine, whose readings are true while it is stopped.
 _STATUS = r"(data|value|signal)?(status|flag|statut|estado)"
+# Cells that mark a bad reading, in a column of either kind.
 _BAD = re.compile(
     r"bad.*|invalid[eoa]?|inválid[oa]|not ?valid|non valid[eo]|no válido|ung(ü|ue)ltig|schlecht|mauvaise?|mal[oa]"
     r"|ongeldig|slecht|ugyldig|ogiltig|no ?data|missing|comm?s?(unication)?[ _]?(fail(ure)?|error|loss|lost)"
 )
+# Cells that mark a bad reading only in a quality column. As a status, `fault` describes the turbine.
 _BAD_QUALITY = re.compile(r"false|no|n|nok|not ok|error|err|fail(ed|ure)?|fault|faulty|fehler|gestört|erreur")
 _MAX_CODES = 10
 
 
 def flagged_bad(table: Table, source: Source, value_columns: Sequence[int]) -> np.ndarray:
-    """A mask of the rows that a quality column plainly calls bad. The table's notes say so.
+    """Return a mask of the rows whose `value_columns` a quality column plainly calls bad, and add a note.
 
-    A quality column with codes that are not plain, such as 0 and 192, only gets a note.
-    A column that `where` or `revision_column` names is left to that setting.
+    A quality column with codes that are not plain, such as 0 and 192, only gets a note. A column that `where` or
+    `revision_column` names is left to that setting.
     """
     named = [*source.where, *filter(None, [source.revision_column])]
-    settled = {table.find(name, "where") for name in named} | set(value_columns)
+    skipped = {table.find(name, "where") for name in named} | set(value_columns)
     # A flag may carry the name of the column that it is about, as in `Power quality`.
-    subjects = {_letters(re.split(r"[(\[]|_[kmg]?wh?$", table.names[place].lower())[0]) for place in value_columns}
-    subjects |= {_letters(table.names[place]) for place in value_columns}
+    subjects = set()
+    for column in value_columns:
+        without_unit = re.split(r"[(\[]|_[kmg]?wh?$", table.names[column].lower())[0]
+        subjects |= {_letters(without_unit), _letters(table.names[column])}
     subject = f"({'|'.join(map(re.escape, subjects))})?"
     is_bad = np.zeros(len(table.lines), bool)
-    for place, name in enumerate(map(_letters, table.names)):
+    for column, name in enumerate(map(_letters, table.names)):
         is_quality = bool(re.fullmatch(subject + _QUALITY + subject, name))
         is_flag = is_quality or re.fullmatch(subject + _STATUS + subject, name)
-        if is_flag and place not in settled and not pa.types.is_nested(table.columns[place].type):
-            is_bad |= _bad_rows(table, place, is_quality)
+        if is_flag and column not in skipped and not pa.types.is_nested(table.columns[column].type):
+            is_bad |= _bad_rows(table, column, is_quality)
     return is_bad
 
 
 def _letters(name: str) -> str:
+    """Return the name in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]", "", plain_name(name))
 
 
 def _bad_rows(table: Table, column: int, is_quality: bool) -> np.ndarray:
-    cells, name = table.text(column), table.names[column].strip()
+    """Return a mask of the rows that one column calls bad. `is_quality` is false for a column of statuses."""
+    cells = table.text(column)
+    name = table.names[column].strip()
     codes = [code for code in pc.unique(cells).to_pylist() if code.strip()]
     patterns = (_BAD, _BAD_QUALITY) if is_quality else (_BAD,)
     bad_codes = [code for code in codes if any(pattern.fullmatch(plain_name(code)) for pattern in patterns)]

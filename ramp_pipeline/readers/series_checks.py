@@ -1,4 +1,4 @@
-"""Series that are plainly not mean power, and the key that settles each."""
+"""Refuse series that are plainly not mean power, and name the setting that makes each readable."""
 
 import re
 
@@ -8,48 +8,58 @@ from ramp_pipeline.errors import InputError
 from ramp_pipeline.readers.counters import is_reset
 from ramp_pipeline.readers.table import Table
 
+# Words in a heading that mean a running total.
 _COUNTER_NAME = re.compile(
     r"counter|cumul|kumul|acumul|accum|lifetime|running.?total|register|z(ä|ae|a)hler|compteur|contador|contatore"
     r"|teller|meter.?reading|meterstand",
     re.IGNORECASE,
 )
+# Words that may mean a running total, or the energy of each interval.
 _TOTAL_NAME = re.compile(r"total|energ|gesamt|ertrag|yield", re.IGNORECASE)
 OWN_USE_SHARE = 0.05
 """Of its capacity, a farm draws less than this from the grid."""
-TURBINE_OWN_USE_MW, FARM_OWN_USE_MW = 0.5, 10.0
-"""The same bound where the capacity is unknown."""
+TURBINE_OWN_USE_MW = 0.5
+FARM_OWN_USE_MW = 10.0
+"""The most that a turbine, or a farm of unknown capacity, is taken to draw from the grid."""
 _SHORTEST_USUAL_MEAN_S = 300
 
 
 class NeedsKey(InputError):
-    """The file can be read once `key` is set. `value` is what it most likely should be."""
+    """The file can be read once the setting `key` is given. `value` is its likeliest value, for `ramp init`."""
 
     def __init__(self, message: str, key: str, value: str | bool) -> None:
         super().__init__(message)
-        self.key, self.value = key, value
+        self.key = key
+        self.value = value
 
     def __reduce__(self) -> tuple[type, tuple[str, str, str | bool]]:
         return NeedsKey, (str(self), self.key, self.value)
 
 
 def refuse_counter(table: Table, column: int, values: np.ndarray, is_energy: bool) -> None:
-    """Refuse values, in order of time, that only rise or are reset, and do so for longer than a ramp would."""
+    """Raise `NeedsKey` if the `values`, which are in order of time, look like a running total.
+
+    That is so if they only rise or are reset, for longer than a ramp would last.
+    """
     values = values[~np.isnan(values)]
     steps = np.diff(values)
-    rises, resets = steps[steps > 0], is_reset(values[:-1], values[1:])
+    rises = steps[steps > 0]
+    resets = is_reset(values[:-1], values[1:])
     restarts_low = values[1:][resets] < values[:-1][resets] / 2
     is_rising = len(rises) >= 5 and resets.sum() <= len(rises) / 10 and restarts_low.all()
     # A counter of net energy falls a little in a calm.
-    if not is_rising or values.min() < 0 or -steps[(steps < 0) & ~resets].sum() > 0.05 * rises.sum():
+    total_fall = -steps[(steps < 0) & ~resets].sum()
+    if not is_rising or values.min() < 0 or total_fall > 0.05 * rises.sum():
         return
     name = table.names[column].strip()
-    dwarfs_its_steps = np.median(values[1:][steps > 0]) > 200 * np.median(rises)
+    is_far_above_its_steps = np.median(values[1:][steps > 0]) > 200 * np.median(rises)
     is_straight_line = np.allclose(rises, rises[0])
     if is_energy or _TOTAL_NAME.search(name):
-        is_counter = dwarfs_its_steps or (len(rises) >= 48 and not is_straight_line)
+        is_running_total = is_far_above_its_steps or (len(rises) >= 48 and not is_straight_line)
     else:
-        is_counter = len(rises) >= (24 if dwarfs_its_steps else 200) and not is_straight_line
-    if is_counter or _COUNTER_NAME.search(name):
+        min_rises = 24 if is_far_above_its_steps else 200
+        is_running_total = len(rises) >= min_rises and not is_straight_line
+    if is_running_total or _COUNTER_NAME.search(name):
         raise NeedsKey(
             f"{table.path}: the column '{name}' looks like a running total, since it keeps rising. "
             "Set `counter = true` in ramp.toml to read its differences, or `counter = false` to read it as it is.",
@@ -59,7 +69,10 @@ def refuse_counter(table: Table, column: int, values: np.ndarray, is_energy: boo
 
 
 def refuse_negative_export(table: Table, column: int, power_mw: np.ndarray, own_use_mw: float) -> None:
-    """Refuse power that is mostly negative, beyond `own_use_mw`. Where a calm could explain it, only note it."""
+    """Raise `NeedsKey` if power is mostly negative, by more than the farm's own use `own_use_mw`.
+
+    Where a calm could explain it, only add a note.
+    """
     power_mw = power_mw[~np.isnan(power_mw) & (power_mw != 0)]
     if len(power_mw) < 3 or np.mean(power_mw < 0) < 0.5:
         return
@@ -77,7 +90,10 @@ def refuse_negative_export(table: Table, column: int, power_mw: np.ndarray, own_
 
 
 def refuse_irregular_stamps(table: Table, times: np.ndarray) -> None:
-    """Refuse sorted times whose commonest step covers little of their span, and whose other steps are no gaps in it."""
+    """Raise `NeedsKey` if the sorted `times` look like those of values that are logged on change.
+
+    Their commonest step then covers little of their span, and their other steps are not gaps of whole steps.
+    """
     steps_s = np.round(np.diff(times) / np.timedelta64(1, "s"))
     steps_s = steps_s[steps_s > 0]
     if len(steps_s) < 8:
@@ -87,7 +103,8 @@ def refuse_irregular_stamps(table: Table, times: np.ndarray) -> None:
     uneven = steps_s[np.abs(steps_s - usual_s) > 0.25 * usual_s]
     if len(uneven) < len(steps_s) / 4 or len(np.unique(uneven)) < 5 or uneven.sum() < steps_s.sum() / 2:
         return
-    are_whole_steps = np.mean(np.abs(uneven / usual_s - np.round(uneven / usual_s)) < 0.02) > 0.8
+    multiples = uneven / usual_s
+    are_whole_steps = np.mean(np.abs(multiples - np.round(multiples)) < 0.02) > 0.8
     are_steady_rhythms = np.mean(np.diff(steps_s) == 0) > 0.8
     if not are_steady_rhythms and (usual_s < _SHORTEST_USUAL_MEAN_S or not are_whole_steps):
         raise NeedsKey(

@@ -1,4 +1,4 @@
-"""A table's time columns in UTC, without the dates that cannot be right."""
+"""Parse one column of times and convert it to UTC, setting aside the rows whose date cannot be right."""
 
 from dataclasses import dataclass
 
@@ -22,24 +22,31 @@ _NAT = np.datetime64("NaT", "us")
 
 @dataclass(frozen=True)
 class Stamps:
-    """One column's times as written. Those that stated an offset are already UTC."""
+    """One column's times as they are written, with NaT where unreadable."""
 
     column: int
     times: np.ndarray
     in_utc: np.ndarray
+    """A mask of the times that stated an offset, and so are in UTC already."""
 
 
 @dataclass(frozen=True)
 class RowTimes:
+    """The times of a table's rows."""
+
     times: np.ndarray
-    """In UTC, with NaT in the rows set aside."""
+    """Each row's time in UTC, with NaT in the rows that are set aside."""
     widths: np.ndarray | None = None
-    """Where the file states each row's interval. `times` are then its starts."""
+    """The length of each row's interval, if the file states intervals. `times` are then their starts."""
     has_offset: bool = False
+    """Whether the file itself fixed the zone, and not the setting `timezone`."""
 
 
 def read_stamps(table: Table, column: int, order: DateOrder | None, beside: int | None = None) -> Stamps:
-    """The dates in the column `beside` help to settle the order of day and month."""
+    """Parse a column of times. Rows whose time is unreadable, or outside the allowed years, are set aside.
+
+    If `order` is None, the order of day and month is inferred, with help from the dates in the column `beside`.
+    """
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
         times = cells.to_numpy(zero_copy_only=False).astype("datetime64[us]")
@@ -51,15 +58,18 @@ def read_stamps(table: Table, column: int, order: DateOrder | None, beside: int 
         times, in_utc = parse_stamps(text, order)
     except AmbiguousDateError as error:
         settings = " or ".join(f'date_order = "{order}"' for order in error.orders)
+        row = error.position if error.position < len(cells) else 0  # it may lie in the column beside
         raise InputError(
-            f"{table.describe(column, error.position if error.position < len(cells) else 0)} fits more than one order "
+            f"{table.describe(column, row)} fits more than one order "
             f"of day, month and year, and so does the rest of the file. Set {settings} in ramp.toml."
         ) from None
     return _within_years(table, Stamps(column, times[: len(cells)], in_utc[: len(cells)]))
 
 
 def _within_years(table: Table, stamps: Stamps) -> Stamps:
-    times, column = stamps.times, stamps.column
+    """Set aside the rows whose time is unreadable or outside the allowed years, and make those times NaT."""
+    times = stamps.times
+    column = stamps.column
     remedy = "Write it like 2024-03-31 14:30, or check the column's name and `date_order` in ramp.toml."
     table.set_aside(np.isnat(times), column, f"is not a date and time. {remedy}")
     outside = (times < np.datetime64(f"{FIRST_YEAR}-01-01")) | (times >= np.datetime64(f"{LAST_YEAR + 1}-01-01"))
@@ -70,14 +80,20 @@ def _within_years(table: Table, stamps: Stamps) -> Stamps:
 def utc_times(
     table: Table, stamps: Stamps, clock: Clock, series: np.ndarray | None = None, ends: bool = False
 ) -> np.ndarray:
-    """The column in UTC, with NaT in the rows set aside. `series` and `ends` are as in `to_utc`."""
-    times, local, zone = stamps.times.copy(), ~stamps.in_utc, clock.zone
+    """Return the stamps in UTC, with NaT in the rows that are set aside.
+
+    Those are times that a clock change skips or leaves in doubt, and stray dates. `series` and `ends` are passed to
+    `local_time.to_utc`.
+    """
+    times = stamps.times.copy()
+    is_local = ~stamps.in_utc
+    zone = clock.zone
     if clock.offsets_s is not None:
-        stated = local & ~np.isnan(clock.offsets_s)
-        times[stated] -= clock.offsets_s[stated].astype("timedelta64[s]")
-        local &= ~stated
-    if local.any():
-        times[local] = to_utc(times[local], zone, None if series is None else series[local], ends)
+        has_offset = is_local & ~np.isnan(clock.offsets_s)
+        times[has_offset] -= clock.offsets_s[has_offset].astype("timedelta64[s]")
+        is_local &= ~has_offset
+    if is_local.any():
+        times[is_local] = to_utc(times[is_local], zone, None if series is None else series[is_local], ends)
         table.set_aside(
             np.isnat(times) & ~np.isnat(stamps.times),
             stamps.column,
@@ -88,14 +104,15 @@ def utc_times(
 
 def _without_strays(table: Table, column: int, times: np.ndarray) -> np.ndarray:
     """Set aside any handful of times that lies far from a larger body of them, and check the span that is left."""
-    gap, known = np.timedelta64(STRAY_GAP_DAYS, "D"), times[~np.isnat(times)]
-    if not len(known) or known.max() - known.min() <= gap:
+    gap = np.timedelta64(STRAY_GAP_DAYS, "D")
+    readable = times[~np.isnat(times)]
+    if not len(readable) or readable.max() - readable.min() <= gap:
         return times
-    distinct = np.sort(pd.unique(known.view("int64"))).view(known.dtype)
+    distinct = np.sort(pd.unique(readable.view("int64"))).view(readable.dtype)
     clusters = np.split(distinct, np.flatnonzero(np.diff(distinct) > gap) + 1)
-    handful = min(FEW_ROWS, max(map(len, clusters)) - 1)
+    max_stray_size = min(FEW_ROWS, max(map(len, clusters)) - 1)
     for cluster in clusters:
-        if len(cluster) <= handful:
+        if len(cluster) <= max_stray_size:
             stray = np.isin(times, cluster)
             table.set_aside(stray, column, f"is over {STRAY_GAP_DAYS} days from the other times. Correct the date.")
             times = np.where(stray, _NAT, times)
@@ -108,4 +125,5 @@ def _without_strays(table: Table, column: int, times: np.ndarray) -> np.ndarray:
 
 
 def as_column(times: np.ndarray) -> pd.DatetimeIndex:
+    """Return UTC times from NumPy as a pandas column with the zone UTC, in microseconds."""
     return pd.DatetimeIndex(times.astype("datetime64[us]")).tz_localize("UTC")

@@ -1,4 +1,4 @@
-"""Text files whose writer has paused in the middle of a line, where `123.4` would read as `12`."""
+"""Cope with a text file whose writer has paused in the middle of a line, where `123.4` would read as `12`."""
 
 import os
 import time
@@ -15,7 +15,7 @@ from ramp_pipeline.readers.nwp.grid_files import grid_format
 
 
 def is_unfinished(path: Path, settle: timedelta) -> bool:
-    """Whether it is text that changed within `settle`, and that does not close with a line end."""
+    """Return whether the file is text that changed within the last `settle`, and has no final line end."""
     status = path.stat()
     is_text = FORMATS.get(path.suffix.lower(), delimited.load) is delimited.load
     is_text = is_text and file_format(path) in (None, *TEXT_FORMATS) and not grid_format(path)
@@ -29,12 +29,13 @@ def is_unfinished(path: Path, settle: timedelta) -> bool:
 
 @contextmanager
 def whole_lines(path: Path) -> Iterator[Path]:
-    """A copy without the last line. An error about the copy names the original."""
+    """Yield a temporary copy of the file without its unfinished last line. Errors name the original."""
     content = path.read_bytes()
     end = max(content.rfind(b"\n"), content.rfind(b"\r")) + 1
     if content[end : end + 1] == b"\0" and end % 2:  # the rest of a line end in UTF-16
         end += 1
     with TemporaryDirectory() as folder:
-        (copy := Path(folder, path.name)).write_bytes(content[:end] or content)
+        copy = Path(folder, path.name)
+        copy.write_bytes(content[:end] or content)
         with reading_copy(copy, path):
             yield copy

@@ -1,4 +1,4 @@
-"""Weather runs, from one file."""
+"""Read weather runs from one file. The steps are in `nwp/`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,21 +14,26 @@ from ramp_pipeline.readers.nwp.availability import bridge_runs, with_issue_times
 from ramp_pipeline.readers.nwp.grid_files import grid_format
 from ramp_pipeline.readers.nwp.rows import Rows
 from ramp_pipeline.readers.nwp.speed_units import convert_speeds, require_wind
+from ramp_pipeline.readers.nwp.table_times import usual_interval
 
-MAX_VARIABLES, MAX_VALUES = 5_000, 100_000_000
+MAX_VARIABLES = 5_000
+MAX_VALUES = 100_000_000
 
 
 def read_weather(path: Path, source: WeatherSource, measured: Sequence[PowerSource] = ()) -> pd.DataFrame:
-    """The file's rows at the farm, with its `Facts`. Rows with the same times are left to `joining`.
+    """Return the file's weather at the farm, with its `Facts` attached.
 
     The columns are `issue_time` and `valid_time` (UTC), and a float column for each variable, with speeds in m/s. A
     table's variable keeps its spelling in `source.variables`, or else is named in lower case. One that would clash with
-    a storage column gains the suffix `_value`. `measured` are the power sources that read this file too.
+    a stored column gains the suffix `_value`. Rows with the same times are all returned, and `joining` settles them.
+
+    `measured` are the power sources that read this file too. Their cells are never taken for weather.
     """
     with unpacked(path) as plain:
-        rows = (
-            grids.read_rows(plain, source) if grid_format(plain) else weather_tables.read_rows(plain, source, measured)
-        )
+        if grid_format(plain):
+            rows = grids.read_rows(plain, source)
+        else:
+            rows = weather_tables.read_rows(plain, source, measured)
     if not source.variables:
         require_wind(path, rows.values)
     convert_speeds(path, rows, source)
@@ -44,7 +49,9 @@ def read_weather(path: Path, source: WeatherSource, measured: Sequence[PowerSour
 
 
 def _side_by_side(path: Path, rows: Rows) -> pd.DataFrame:
-    frame, keys = pd.concat([rows.times, rows.values], axis=1), list(rows.times)
+    """Return the times and the values as one frame, with a column for each variable and label."""
+    frame = pd.concat([rows.times, rows.values], axis=1)
+    keys = list(rows.times)
     n_variables = rows.values.shape[1] * (1 if rows.labels is None else rows.labels.nunique())
     if n_variables > MAX_VARIABLES or n_variables * len(rows.times.drop_duplicates()) > MAX_VALUES:
         raise InputError(
@@ -53,15 +60,8 @@ def _side_by_side(path: Path, rows: Rows) -> pd.DataFrame:
         )
     if rows.labels is None:
         return frame.reset_index(drop=True)
-    parts = [
-        part.set_index([*keys, part.groupby(keys).cumcount()]).add_suffix(str(label))
-        for label, part in frame.groupby(rows.labels)
-    ]
+    parts = []
+    for label, part in frame.groupby(rows.labels):
+        repeat = part.groupby(keys).cumcount()  # keeps rows with the same times apart
+        parts.append(part.set_index([*keys, repeat]).add_suffix(str(label)))
     return pd.concat(parts, axis=1, sort=True).copy().droplevel(-1).reset_index()
-
-
-def usual_interval(path: Path, times: pd.Series) -> pd.Timedelta:
-    steps = times.drop_duplicates().sort_values().diff().dropna()
-    if steps.empty:
-        raise InputError(f"{path} has one valid time, so its interval is unknown. Set `interval` in ramp.toml.")
-    return steps.mode().iloc[0]

@@ -1,4 +1,10 @@
-"""File formats. Each is a module with a `load` function, and a line in `FORMATS`."""
+"""Load a file of any tabular format into a `Table`. `load_table` is the entry point.
+
+Each format is a module with a function `load(path, source, wanted)`, and a line in `FORMATS`: `delimited`, `workbook`,
+`parquet`, `json_table` and `xml_table`. `open_meteo` and `market_document` read two publishers' own layouts.
+`signatures` tells a format by its first bytes, and `compressed` and `zipped` unpack files. The other modules are steps
+that several formats share.
+"""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path, PurePath
@@ -19,7 +25,8 @@ def _load_zip(path: Path, source: Source, wanted: Sequence[str]) -> Table:
 
 
 # Grids are not tables, so only the weather reader opens them.
-NETCDF_SUFFIXES, GRIB_SUFFIXES = (".nc", ".nc4"), (".grib2", ".grb2", ".grib", ".grb")
+NETCDF_SUFFIXES = (".nc", ".nc4")
+GRIB_SUFFIXES = (".grib2", ".grb2", ".grib", ".grb")
 
 FORMATS: dict[str, Loader] = {
     ".csv": delimited.load,
@@ -33,6 +40,7 @@ FORMATS: dict[str, Loader] = {
     ".xml": xml_table.load,
     ".zip": _load_zip,
 }
+"""The loader for each suffix. A file's first bytes go before its suffix: see `find_loader`."""
 
 
 _BY_CONTENT: dict[str | None, Loader] = {
@@ -46,25 +54,29 @@ _BY_CONTENT: dict[str | None, Loader] = {
 
 
 def data_suffix(name: str) -> str:
-    """The suffix in lower case, before that of any compression."""
+    """Return the suffix in lower case, ignoring compression: `.csv` for `power.CSV.gz`."""
     return PurePath(unpacked_name(name).lower()).suffix
 
 
 def is_table_file(name: str, start: bytes) -> bool:
-    """Whether a folder or an archive is searched for this file. Of XML, only a market document is taken for data."""
+    """Return whether a file found in a folder or an archive is to be read as a table.
+
+    `start` is the file's first bytes. Of XML files, only a market document is taken for data.
+    """
     return b"MarketDocument" in start if name.lower().endswith(".xml") else data_suffix(name) in FORMATS
 
 
 def find_loader(path: Path) -> Loader:
-    """The reader of a file that is not compressed: by its content, or else by its suffix, or else that of CSV."""
-    by_suffix, content = FORMATS.get(path.suffix.lower(), delimited.load), file_format(path)
+    """Return the loader for an uncompressed file: by its content, or else its suffix, or else that of CSV."""
+    by_suffix = FORMATS.get(path.suffix.lower(), delimited.load)
+    content = file_format(path)
     if content == "zip":
         content = zipped.zip_format(path)
     if content in TEXT_FORMATS and not read_end(path).endswith((b">", b"}", b"]")):
         content = None  # A line of markup may stand above delimited text.
-    if (by_suffix is xml_table.load and content in ("HTML", "KML")) or (
-        by_suffix is workbook.load and content == "OpenDocument"
-    ):
+    is_named_as_xml = by_suffix is xml_table.load and content in ("HTML", "KML")
+    is_named_as_workbook = by_suffix is workbook.load and content == "OpenDocument"
+    if is_named_as_xml or is_named_as_workbook:
         return by_suffix
     if content in REMEDIES:
         raise not_read(path, content)
@@ -77,7 +89,11 @@ def find_loader(path: Path) -> Loader:
 
 
 def load_table(path: Path, source: Source, wanted: Sequence[str], may_be_empty: bool = False) -> Table:
-    """Read `path` in whatever format it has. The `wanted` column names help to find the header."""
+    """Load the file at `path`, whatever its format or compression.
+
+    The `wanted` column names help to find the header. A file with no rows raises `NoRows`, unless it has a header and
+    `may_be_empty` is true.
+    """
     try:
         size = path.stat().st_size
         if size > MAX_FILE_BYTES:
@@ -90,6 +106,6 @@ def load_table(path: Path, source: Source, wanted: Sequence[str], may_be_empty: 
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path and its permissions.") from None
     if not len(table.lines) and not (may_be_empty and table.names):
-        table.usable()
+        table.usable()  # If every line was bad, this raises an error that says why.
         raise NoRows(f"{path} has no rows of data. Export it again, or remove it.")
     return table

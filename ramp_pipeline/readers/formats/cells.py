@@ -1,4 +1,4 @@
-"""Python values, as workbooks and JSON give them, to columns."""
+"""Turn the Python values that workbooks and JSON give into Arrow columns."""
 
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
@@ -9,6 +9,7 @@ MAX_CELLS = 100_000_000
 
 
 def as_text(cell: object) -> str:
+    """Return a cell as a CSV file would have it. Times are rounded to the second, and None is the empty string."""
     if isinstance(cell, date) and cell.year <= 1900:  # 24:00 in a workbook is the first day of its calendar
         cell = timedelta(days=1)
     if isinstance(cell, datetime):  # A workbook's times are fractions of a day, and may fall just short.
@@ -22,7 +23,7 @@ def as_text(cell: object) -> str:
 
 
 def as_array(cells: Sequence[object]) -> pa.Array:
-    """Numbers if every filled cell is one, or else text."""
+    """Return the cells as a column of floats if every filled cell is a number, or else as a column of text."""
     text = pa.array(list(map(as_text, cells)), pa.string())
     if all(type(cell) in (int, float) or cell in ("", None) for cell in cells):
         return pa.array([float(cell) if cell else None for cell in text.to_pylist()], pa.float64())

@@ -1,4 +1,4 @@
-"""Any format, compressed with gzip, bzip2 or xz."""
+"""Unpack a file that is compressed with gzip, bzip2 or xz."""
 
 import bz2
 import gzip
@@ -24,13 +24,18 @@ _OPENERS: dict[str | None, Callable[[Path], BufferedIOBase]] = {
 
 
 def unpacked_name(name: str) -> str:
-    """Such as `power.csv` for `power.csv.gz`."""
-    return name.rpartition(".")[0] or name if name.lower().endswith(COMPRESSED_SUFFIXES) else name
+    """Return the name without a suffix of compression: `power.csv` for `power.csv.gz`."""
+    if not name.lower().endswith(COMPRESSED_SUFFIXES):
+        return name
+    return name.rpartition(".")[0] or name
 
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """The file itself, or a temporary copy of what it holds, named without the suffix of the compression."""
+    """Yield a temporary unpacked copy of a compressed file, or the path itself if it is not compressed.
+
+    An error about the copy names the original.
+    """
     if (opener := _OPENERS.get(file_format(path))) is None:
         yield path
         return

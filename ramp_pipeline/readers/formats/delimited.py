@@ -1,4 +1,4 @@
-"""CSV and TSV, with any usual separator and with titles above the header."""
+"""Load CSV and TSV files, with any usual separator and with titles above the header."""
 
 import csv
 from collections import Counter
@@ -30,21 +30,22 @@ _SEPARATORS = ",;\t|"
 
 
 def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
+    """Load delimited text. The `wanted` column names help to find the header and the separator."""
+    # The first lines one by one, and then all the rest as one piece.
     pieces = read_text(path, source.encoding, wanted).split("\n", HEADER_LINES)
     if not any(piece.strip() for piece in pieces):
         raise NoRows(f"{path} is empty. Export it again, or remove it.")
     try:
-        for line in (line for line in pieces[:HEADER_LINES] if "seconds" in line.lower()):
-            if open_meteo.is_place_header(_split(line, separator := max(_SEPARATORS, key=line.count))):
-                rows = _records("\n".join(pieces).split("\n"), separator)
-                return open_meteo.from_rows(path, {place + 1: cells for place, cells in rows.items()}, wanted, "line")
+        if separator := _open_meteo_separator(pieces[:HEADER_LINES]):
+            rows = _records("\n".join(pieces).split("\n"), separator)
+            return open_meteo.from_rows(path, {index + 1: cells for index, cells in rows.items()}, wanted, "line")
         header, separator = _find_header(pieces[:HEADER_LINES], wanted)
         require_header(path, header, len(pieces))
         _, start, names = header
         if len(names) > MAX_COLUMNS:
             raise InputError(f"{path} is over the limit of {MAX_COLUMNS:,} columns. Export only those you need.")
         body = "\n".join(pieces[start:]).rstrip("\n")
-        if names and len(names[0]) == 1 and names[0].isupper() and body[:1].isupper() and body[1:2] == separator:
+        if _has_record_types(names, body, separator):
             body = _data_records(body, pieces[start - 1], separator)
         table = Table(path, names, [], np.arange(0), "line", comma_separated=separator == ",")
         table.preamble = preamble_of([_split(line, separator) for line in pieces[:start]], names)
@@ -56,36 +57,57 @@ def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
     return table
 
 
+def _open_meteo_separator(lines: list[str]) -> str | None:
+    """Return the separator if one of the lines is Open-Meteo's header of places, or else None."""
+    for line in lines:
+        if "seconds" in line.lower():
+            separator = max(_SEPARATORS, key=line.count)
+            if open_meteo.is_place_header(_split(line, separator)):
+                return separator
+    return None
+
+
+def _has_record_types(names: list[str], body: str, separator: str) -> bool:
+    """Return whether each line starts with a capital letter for its type, such as `I` for a header and `D` for data."""
+    header_has_type = bool(names) and len(names[0]) == 1 and names[0].isupper()
+    return header_has_type and body[:1].isupper() and body[1:2] == separator
+
+
 def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
 def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[Header, str]:
-    """The header and the separator that fit best."""
-    headers = [
-        (find_header({place: _split(line, separator) for place, line in enumerate(lines)}, wanted), separator)
-        for separator in _SEPARATORS
-        if separator == "," or any(separator in line for line in lines)
-    ]
+    """Try each separator, and return the header that ranks highest with its separator."""
+    headers = {}
+    for separator in _SEPARATORS:
+        if separator == "," or any(separator in line for line in lines):
+            rows = {index: _split(line, separator) for index, line in enumerate(lines)}
+            headers[separator] = find_header(rows, wanted)
     # Commas also serve as decimal marks, so they lose a tie.
-    return max(headers, key=lambda each: (each[0].rank, each[1] != ","))
+    best = max(headers, key=lambda separator: (headers[separator].rank, separator != ","))
+    return headers[best], best
 
 
 def _data_records(body: str, header: str, separator: str) -> str:
     """Where a letter gives each line's type, blank the comments and the lines that stand under another header."""
-    lines, ours = body.split("\n"), True
-    for place, line in enumerate(lines):
+    lines = body.split("\n")
+    is_under_header = True
+    for index, line in enumerate(lines):
         if line[:2] == header[:2]:
-            ours = line == header
+            is_under_header = line == header
         is_comment = line[1:2] == separator and line[0] != body[0] and line.count(separator) != header.count(separator)
-        if not ours or is_comment or line == header:
-            lines[place] = ""
+        if not is_under_header or is_comment or line == header:
+            lines[index] = ""
     return "\n".join(lines).rstrip("\n")
 
 
 def _fill_regular(table: Table, body: str, separator: str, first_line: int) -> bool:
-    """The fast way, for a body in which every line is one full row. Returns whether it was."""
-    keys = [str(place) for place in range(len(table.names))]
+    """Fill the table with Arrow's fast reader, and return whether that worked.
+
+    It works only where every line of `body` is one full row. `first_line` is the line number of the first.
+    """
+    keys = [str(position) for position in range(len(table.names))]
     if not keys or ' "' in body or "#" in body:
         return False
     try:
@@ -107,10 +129,13 @@ def _fill_regular(table: Table, body: str, separator: str, first_line: int) -> b
 
 
 def _fill_ragged(table: Table, body: str, separator: str, first_line: int) -> None:
-    """Skip blank lines, comments and repeats of the header, and set aside lines of the wrong width."""
+    """Fill the table line by line, which is slower but copes with any body.
+
+    Blank lines, comments and repeats of the header are skipped. Lines of the wrong width are set aside.
+    """
     width = len(table.names)
     rows = {}
-    for place, cells in _records(body.split("\n"), separator).items():
+    for index, cells in _records(body.split("\n"), separator).items():
         if not "".join(cells).strip() or cells == table.names:
             continue
         if cells[0].startswith(("#", "/", "%")) and without_comment_mark(cells) == table.names:
@@ -118,11 +143,13 @@ def _fill_ragged(table: Table, body: str, separator: str, first_line: int) -> No
         if cells[0].startswith(("# ", "##", "```")):
             table.preamble.append(as_remark(cells))
         else:
-            rows[first_line + place] = [cell.strip() for cell in cells]
+            rows[first_line + index] = [cell.strip() for cell in cells]
     # Some writers leave off empty cells at the end of a line, so a short line is cut only if it is unusual.
     usual = Counter(map(len, rows.values())).most_common(1)
-    least = min(width, usual[0][0]) if usual else width
-    ragged = {line: rows.pop(line) for line in list(rows) if len(rows[line]) < least or any(rows[line][width:])}
+    min_width = min(width, usual[0][0]) if usual else width
+    ragged = {line: cells for line, cells in rows.items() if len(cells) < min_width or any(cells[width:])}
+    for line in ragged:
+        del rows[line]
     if ragged:
         table.preamble += [cells[0] for cells in ragged.values() if len(cells) == 1 and cells[0][:1].isalpha()]
         line = min(ragged)
@@ -132,17 +159,17 @@ def _fill_ragged(table: Table, body: str, separator: str, first_line: int) -> No
             f"Complete the line, or put quotes around any cell that holds {separator!r}.",
         )
     table.columns = [
-        pa.array([cells[place] if place < len(cells) else "" for cells in rows.values()], pa.string())
-        for place in range(width)
+        pa.array([cells[index] if index < len(cells) else "" for cells in rows.values()], pa.string())
+        for index in range(width)
     ]
     table.lines = np.array(list(rows), dtype=int)
 
 
 def _records(lines: list[str], separator: str) -> dict[int, list[str]]:
-    """Cells by the position of the line on which their row ends."""
+    """Split the lines into rows of cells, keyed by the index of the line on which each row ends."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         return {reader.line_num - 1: cells for cells in reader}  # noqa: B035
     except csv.Error:
         # A quote left open must not swallow the lines below it.
-        return {place: _split(line, separator) for place, line in enumerate(lines)}
+        return {index: _split(line, separator) for index, line in enumerate(lines)}

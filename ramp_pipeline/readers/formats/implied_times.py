@@ -1,4 +1,7 @@
-"""Series that give only a start and a step."""
+"""Work out the times of JSON or XML series that give only a start and a step.
+
+An example is `{"start": "2024-03-25T00:00Z", "step": "5min", "values": [3, 4, 5]}`.
+"""
 
 import re
 from typing import Any
@@ -8,21 +11,24 @@ import pandas as pd
 from ramp_pipeline.errors import MalformedDocument
 from ramp_pipeline.readers.table import name_key
 
-_START = re.compile(r"(start|begin|from|first)(s?at|time|date|datetime|timestamp)?|t0")
-_STEP = re.compile(
+# Such as `start`, `startsAt` or `fromDate`, as a `name_key`.
+_START_KEY = re.compile(r"(start|begin|from|first)(s?at|time|date|datetime|timestamp)?|t0")
+# Such as `step`, `resolution` or `intervalInMinutes`, as a `name_key`. The group is the unit.
+_STEP_KEY = re.compile(
     r"(?:time)?(?:step|interval|resolution|period|freq(?:uency)?|delta|dt)(?:in)?(s|sec|seconds|ms|min|minutes|h|hours)?"
 )
-_WRITTEN = re.compile(r"\d+ ?(s|sec|seconds?|m|min|minutes?|h|hours?)|PT?(\d+[DHMS])+", re.IGNORECASE)
+# Such as `5min`, `1 hour` or `PT15M`.
+_STEP_TEXT = re.compile(r"\d+ ?(s|sec|seconds?|m|min|minutes?|h|hours?)|PT?(\d+[DHMS])+", re.IGNORECASE)
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 
 
-class Spelled(list[dict[str, Any]]):
-    """Records whose times were worked out."""
+class TimedRecords(list[dict[str, Any]]):
+    """A list of records whose times were worked out from a start and a step."""
 
 
 def parse_step(text: str) -> pd.Timedelta | None:
-    """Such as `5m`, `1 hour` or `PT15M`."""
-    if not _WRITTEN.fullmatch(text) or re.fullmatch(r"P\d+M", text):
+    """Parse a step such as `5m`, `1 hour` or `PT15M`. Return None for other text, for zero and for months."""
+    if not _STEP_TEXT.fullmatch(text) or re.fullmatch(r"P\d+M", text):
         return None
     try:
         return pd.Timedelta(text.upper() if text[0] in "Pp" else text.lower()) or None
@@ -31,11 +37,14 @@ def parse_step(text: str) -> pd.Timedelta | None:
 
 
 def with_times(node: object, timezone: str) -> object:
-    """The document, with records in place of each object that has a start, a step and lists of numbers."""
+    """Return the document with `TimedRecords` in place of each object that has a start, a step and lists of numbers.
+
+    A start with no offset is in `timezone`.
+    """
     if isinstance(node, list) and node and isinstance(node[0], dict | list):
-        return [with_times(each, timezone) for each in node]
-    if isinstance(node, dict) and any(isinstance(each, dict | list) for each in node.values()):
-        return _spell_out_times({key: with_times(each, timezone) for key, each in node.items()}, timezone)
+        return [with_times(child, timezone) for child in node]
+    if isinstance(node, dict) and any(isinstance(child, dict | list) for child in node.values()):
+        return _spell_out_times({key: with_times(child, timezone) for key, child in node.items()}, timezone)
     return node
 
 
@@ -44,7 +53,7 @@ def _is_reading(cell: object) -> bool:
 
 
 def _step_of(size: object, unit: str | None) -> pd.Timedelta:
-    """From a number and the unit that its key names, or from text such as `5min`."""
+    """Return the step from a number and the unit that its key names, or from text such as `5min`."""
     if unit and isinstance(size, int | float):
         try:
             step = pd.Timedelta(size, unit)
@@ -58,7 +67,7 @@ def _step_of(size: object, unit: str | None) -> pd.Timedelta:
 
 
 def _regular_times(start: str | float, step: pd.Timedelta, count: int, timezone: str) -> pd.DatetimeIndex:
-    """`start` is ISO 8601, or seconds or milliseconds since 1970."""
+    """Return `count` times from `start`, which is ISO 8601 text, or seconds or milliseconds since 1970."""
     try:
         if isinstance(start, str):
             first = pd.to_datetime(start, format="ISO8601")
@@ -70,28 +79,35 @@ def _regular_times(start: str | float, step: pd.Timedelta, count: int, timezone:
 
 
 def _spell_out_times(node: dict[str, Any], timezone: str) -> object:
-    """An object with a start, a step and lists of values, as records. Any other is returned as it is."""
-    lists = {
-        key: each for key, each in node.items() if type(each) is list and each and not isinstance(each[0], dict | list)
-    }
+    """Turn an object with a start, a step and lists of values into records. Return any other unchanged."""
+    lists = {key: value for key, value in node.items() if _is_list_of_cells(value)}
     if not lists or any(re.search("time|date", key.lower()) for key in lists):
         return node
-    if not any(_is_reading(cell) for each in lists.values() for cell in each):
+    if not any(_is_reading(cell) for cells in lists.values() for cell in cells):
         return node  # such as a request, which lists the names of what it asks for
-    start = next((each for key, each in node.items() if _START.fullmatch(name_key(key))), None)
-    steps = [(found[1], each) for key, each in node.items() if (found := _STEP.fullmatch(name_key(key)))]
-    if not isinstance(start, str | int | float) or not steps:
+
+    starts = []
+    steps = []
+    other_fields = {}
+    for key, value in node.items():
+        if _START_KEY.fullmatch(name_key(key)):
+            starts.append(value)
+        elif match := _STEP_KEY.fullmatch(name_key(key)):
+            steps.append((value, match[1]))
+        elif not isinstance(value, dict | list):
+            other_fields[key] = value
+    if not starts or not isinstance(starts[0], str | int | float) or not steps:
         return node
-    unit, size = steps[0]
+
     length = max(map(len, lists.values()))
-    times = _regular_times(start, _step_of(size, unit), length, timezone)
-    fields = {
-        key: each
-        for key, each in node.items()
-        if not (isinstance(each, dict | list) or _START.fullmatch(name_key(key)) or _STEP.fullmatch(name_key(key)))
-    }
-    values = {key: each for key, each in lists.items() if len(each) == length}
-    return Spelled(
-        fields | {"time": time.isoformat()} | {key: each[at] for key, each in values.items()}
-        for at, time in enumerate(times)
-    )
+    times = _regular_times(starts[0], _step_of(*steps[0]), length, timezone)
+    columns = {key: cells for key, cells in lists.items() if len(cells) == length}
+    records = TimedRecords()
+    for row, time in enumerate(times):
+        readings = {key: cells[row] for key, cells in columns.items()}
+        records.append(other_fields | {"time": time.isoformat()} | readings)
+    return records
+
+
+def _is_list_of_cells(value: object) -> bool:
+    return type(value) is list and len(value) > 0 and not isinstance(value[0], dict | list)

@@ -1,4 +1,4 @@
-"""Parquet."""
+"""Load Parquet files."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +14,7 @@ from ramp_pipeline.readers.table import Table
 
 
 def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
+    """Load every column with its own type. `source` and `wanted` are not needed for this format."""
     with path.open("rb") as stream:
         try:
             file = pq.ParquetFile(stream)
@@ -27,6 +28,7 @@ def load(path: Path, source: Source, wanted: Sequence[str]) -> Table:
 
 
 def _plain(column: pa.Array) -> pa.Array:
+    """Return the column with any of Arrow's kinds of text as plain strings."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     return column.cast(pa.string()) if column.type in (pa.large_string(), pa.string_view(), pa.null()) else column

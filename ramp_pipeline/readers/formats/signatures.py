@@ -1,4 +1,4 @@
-"""What a file is, by its first bytes, and what to do about a format that is not read."""
+"""Tell a file's format by its first bytes, and say what to do about a format that is not read."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,9 @@ from pathlib import Path
 from ramp_pipeline.errors import InputError
 
 START_BYTES = 4096
+# What may stand before the first element: a byte-order mark, declarations and comments.
 _XML_PROLOG = rb"(?s)(\xef\xbb\xbf)?\s*(<\?[^>]*>\s*|<!--[^>]*>\s*)*"
+# A pattern for the first bytes of each format. The first that matches wins.
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
@@ -56,17 +58,17 @@ REMEDIES = {
     "HTML": f"If it shows a table: {_SAVE_AS} If it shows an error or a login, the download failed.",
     "Zarr": "Save it as NetCDF, in Python with xarray.open_zarr(STORE).to_netcdf('weather.nc').",
 }
-"""For each format that is not read."""
+"""What to tell the user about each format that is recognised but not read."""
 ZARR_FILES = (".zgroup", ".zarray", ".zmetadata", "zarr.json")
 
 
 def format_of(start: bytes) -> str | None:
-    """The format that begins with these bytes. Delimited text has no signature."""
+    """Return the name of the format that begins with these bytes. None if unknown, as for delimited text."""
     return next((name for name, signature in _SIGNATURES.items() if re.match(signature, start)), None)
 
 
 def read_start(path: Path) -> bytes:
-    """The first bytes. Why a file cannot be opened is left for its reader to explain."""
+    """Return the file's first bytes, or none if it cannot be opened. Its reader will explain why."""
     try:
         with path.open("rb") as file:
             return file.read(START_BYTES)
@@ -75,16 +77,17 @@ def read_start(path: Path) -> bytes:
 
 
 def read_end(path: Path) -> bytes:
-    """The last bytes, without padding."""
+    """Return the file's last bytes, without trailing white space or padding."""
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - START_BYTES, 0))
         return file.read().rstrip(b"\0\x1a \t\r\n")
 
 
 def file_format(path: Path) -> str | None:
+    """Return the name of the file's format, judged by its first bytes, or None if it has no known signature."""
     return format_of(read_start(path))
 
 
 def not_read(path: Path, name: str) -> InputError:
-    """The refusal of a format in `REMEDIES`."""
+    """Return the error that refuses a file in the format `name`, which must be in `REMEDIES`."""
     return InputError(f"{path} is in the format {name}, which is not read. {REMEDIES[name]}")

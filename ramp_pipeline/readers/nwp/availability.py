@@ -1,4 +1,4 @@
-"""Issue times for a file that has none, from what the user says in `available`."""
+"""Supply issue times for a file that has none, from the setting `available`."""
 
 import re
 from pathlib import Path
@@ -10,15 +10,22 @@ from ramp_pipeline.config import WeatherSource, parse_duration
 from ramp_pipeline.config.weather_source import FROM_FILENAME, parse_daily
 from ramp_pipeline.errors import InputError
 
+# A time in a file's name, such as `2024-03-31T0600Z` or `2024033106`.
 _NAMED_TIME = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)[._ -]?T?(\d\d)(?:[:-]?(\d\d)(?:[:-]?\d\d)??)?"
-    r"(?:[_ ]?(?P<utc>Z|UTC|GMT)(?![a-z]|[+-]\d)|(?:UTC)?(?P<offset>\+\d\d(?::?\d\d)?|-[01]\d[03]0)(?!\d)"
-    r"|(?![:-]?\d\d(?!\d)|\d))",
+    r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)"  # the year, the month and the day
+    r"[._ -]?T?(\d\d)(?:[:-]?(\d\d)(?:[:-]?\d\d)??)?"  # the hour, and perhaps the minute and the second
+    r"(?:[_ ]?(?P<utc>Z|UTC|GMT)(?![a-z]|[+-]\d)"  # then `Z`,
+    r"|(?:UTC)?(?P<offset>\+\d\d(?::?\d\d)?|-[01]\d[03]0)(?!\d)"  # or an offset,
+    r"|(?![:-]?\d\d(?!\d)|\d))",  # or at least no more of the time
     re.IGNORECASE,
 )
 
 
 def with_issue_times(path: Path, frame: pd.DataFrame, source: WeatherSource) -> pd.DataFrame:
+    """Return `frame`, after adding the column `issue_time` from `source.available` if it has none.
+
+    It is an error to have both a column of issue times and `available`, or neither.
+    """
     if "issue_time" in frame:
         if source.available:
             raise InputError(f"{path} has issue times of its own. Remove `available`; `delay` sets when runs arrive.")
@@ -45,7 +52,10 @@ def with_issue_times(path: Path, frame: pd.DataFrame, source: WeatherSource) -> 
 
 
 def bridge_runs(frame: pd.DataFrame) -> pd.DataFrame:
-    """Start each run with the last row of the one before, since values are only interpolated within a run."""
+    """Start each run with the last row of the run before it, if that was issued up to 25 hours earlier.
+
+    Values are only interpolated within a run, so runs made from `available` would otherwise have a gap between them.
+    """
     is_last = frame["valid_time"] == frame.groupby("issue_time")["valid_time"].transform("max")
     last = frame[is_last].groupby("issue_time", as_index=False).last()
     bridges = last.assign(issue_time=last["issue_time"].shift(-1)).iloc[:-1]
@@ -54,10 +64,11 @@ def bridge_runs(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _time_in_name(path: Path, zone: str) -> pd.Timestamp:
-    if found := _NAMED_TIME.search(path.name):
-        wall = pd.to_datetime("".join(found.groups("00")[:5]), format="%Y%m%d%H%M", errors="coerce")
+    """Return the time in the file's name, in UTC. A time with no zone of its own is in `zone`."""
+    if match := _NAMED_TIME.search(path.name):
+        wall = pd.to_datetime("".join(match.groups("00")[:5]), format="%Y%m%d%H%M", errors="coerce")
         if pd.notna(wall):
-            if found["utc"] or found["offset"]:
-                return pd.Timestamp(f"{wall.isoformat()}{found['offset'] or 'Z'}").tz_convert("UTC")
+            if match["utc"] or match["offset"]:
+                return pd.Timestamp(f"{wall.isoformat()}{match['offset'] or 'Z'}").tz_convert("UTC")
             return wall.tz_localize(zone, False, "shift_forward").tz_convert("UTC")
     raise InputError(f"{path} has no date and hour in its name. Name it like forecast_2024-03-31T0600Z{path.suffix}.")

@@ -1,4 +1,4 @@
-"""Opening NetCDF and GRIB files, alone or in a zip archive, which needs the `grids` extra."""
+"""Open NetCDF and GRIB files, alone or in a zip archive. This needs the extra `grids`."""
 
 import warnings
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ MAX_GRID_BYTES = 4_000_000_000
 ARCHIVE_MEMBER = "archive_member"
 """The attribute that names the file that a field came from, within an archive."""
 # The C libraries beneath are not safe in threads.
-_READING = Lock()
+_READING_LOCK = Lock()
 _GRIDS_WITHOUT_POSITIONS = {
     "unstructured_grid": "is on an unstructured grid, and does not hold the positions of its points",
     "sh": "holds spherical harmonics, not values at points",
@@ -25,38 +25,51 @@ _GRIDS_WITHOUT_POSITIONS = {
 
 
 def grid_format(path: Path) -> str | None:
-    """`GRIB` or `NetCDF`, by the first bytes or else the suffix. An archive has the format of the grids in it."""
+    """Return `GRIB` or `NetCDF`, by the file's first bytes or else its suffix, or None if it is no grid.
+
+    A zip archive has the format of the grids in it.
+    """
     if (content := file_format(path)) == "zip":
         return next(iter(_grid_members(path).values()), None)
-    return _format(path.name, content)
+    return _grid_format_of(path.name, content)
 
 
-def _format(name: str, content: str | None) -> str | None:
+def _grid_format_of(name: str, content: str | None) -> str | None:
+    """Return the grid format of a file called `name`, whose first bytes are those of the format `content`."""
     if content in ("NetCDF", "GRIB"):
         return content
     if content not in (None, "gzip", "bzip2", "xz", *TEXT_FORMATS):
         return None
     # A bulletin's heading may stand before the first message of GRIB.
-    return "GRIB" if data_suffix(name) in GRIB_SUFFIXES else "NetCDF" if data_suffix(name) in NETCDF_SUFFIXES else None
+    if data_suffix(name) in GRIB_SUFFIXES:
+        return "GRIB"
+    return "NetCDF" if data_suffix(name) in NETCDF_SUFFIXES else None
 
 
 def _grid_members(path: Path) -> dict[str, str]:
-    """The format of each grid in an archive. Beside tables none counts, but JSON is taken to describe the grids."""
+    """Return the format of each grid in an archive, by the member's name.
+
+    The result is empty if the archive has tables too. JSON does not count as one, since it often describes the grids.
+    """
     try:
         starts = member_starts(path)
     except InputError:  # The reader of tables meets the same fault, and explains it.
         return {}
-    grids = {name: kind for name, start in starts.items() if (kind := _format(name, format_of(start)))}
+    formats = {name: _grid_format_of(name, format_of(start)) for name, start in starts.items()}
+    grids = {name: kind for name, kind in formats.items() if kind}
     others = (name for name in starts if name not in grids and data_suffix(name) != ".json")
     return {} if any(is_table_file(name, starts[name]) for name in others) else grids
 
 
 @contextmanager
 def open_fields(path: Path) -> Iterator[list[Any]]:
-    """The variables of the file, or of the files in the archive, as xarray arrays that are not yet loaded."""
+    """Yield the variables of the file, or of the archive's files, as xarray arrays that are not yet loaded.
+
+    Each also carries its file's attributes. An error while they are in use becomes an `InputError` that names the file.
+    """
     if path.stat().st_size > MAX_GRID_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_GRID_BYTES:,} bytes. Cut it to the area around the farm.")
-    with _READING, ExitStack() as stack:
+    with _READING_LOCK, ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         files = {"": path}
         if file_format(path) == "zip":
@@ -64,7 +77,8 @@ def open_fields(path: Path) -> Iterator[list[Any]]:
         fields = []
         for member, file in files.items():
             with _explaining_errors(file):
-                for dataset in [with_coordinates(stack.enter_context(each)) for each in _open(file)]:
+                datasets = [with_coordinates(stack.enter_context(opened)) for opened in _open_datasets(file)]
+                for dataset in datasets:
                     shared = dataset.attrs | {ARCHIVE_MEMBER: member}
                     fields += [dataset[name].assign_attrs(shared | dataset[name].attrs) for name in dataset.data_vars]
         with _explaining_errors(path):
@@ -73,31 +87,34 @@ def open_fields(path: Path) -> Iterator[list[Any]]:
 
 @contextmanager
 def _explaining_errors(path: Path) -> Iterator[None]:
+    """Turn a decoder's error into an `InputError` with a cause and a remedy."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:  # the decoders share no class of error
-        raise InputError(f"{path} cannot be read as {grid_format(path)}: {_cause(path, error)}") from error
+        raise InputError(f"{path} cannot be read as {grid_format(path)}: {_explain_failure(path, error)}") from error
 
 
-def _cause(path: Path, error: Exception) -> str:
-    """Why decoding failed, with the remedy. A new download helps only a file that is not whole."""
-    content, said = file_format(path), str(error).rstrip(".")
+def _explain_failure(path: Path, error: Exception) -> str:
+    """Return why decoding failed, with the remedy. A new download helps only a file that is not whole."""
+    content = file_format(path)
+    message = str(error).rstrip(".")
     if content in TEXT_FORMATS:
         return f"it holds {content}, perhaps a service's error message. Open it as text to see."
     if grid_format(path) == "GRIB":
-        is_damaged = content != "zip" and not read_end(path).endswith(b"7777")
+        is_damaged = content != "zip" and not read_end(path).endswith(b"7777")  # the end of every GRIB message
         remedy = "Fetch it on a regular latitude and longitude grid, or convert it to NetCDF."
     else:
         is_damaged = isinstance(error, OSError | RuntimeError)
         remedy = "Save it as NetCDF that follows the CF conventions, or export the farm's point as CSV."
     if is_damaged and content is None:
         return "it does not begin as such a file does. Give it the suffix of its format, or download it again."
-    return f"{said}. It is cut short or damaged. Download it again." if is_damaged else f"{said}. {remedy}"
+    return f"{message}. It is cut short or damaged. Download it again." if is_damaged else f"{message}. {remedy}"
 
 
-def _open(path: Path) -> Iterator[Any]:
+def _open_datasets(path: Path) -> Iterator[Any]:
+    """Yield the file's xarray datasets: one for NetCDF, and one for each type of level in GRIB."""
     kind = grid_format(path)
     try:
         import xarray
@@ -115,6 +132,7 @@ def _open(path: Path) -> Iterator[Any]:
 
 
 def _open_grib(path: Path, cfgrib: Any) -> list[Any]:
+    """Return a GRIB file's datasets, or raise `InputError` if its grid has no positions."""
     _, first_message = next(iter(cfgrib.FileStream(str(path), errors="raise").items()))
     if cause := _GRIDS_WITHOUT_POSITIONS.get(first_message.get("gridType")):
         raise InputError(

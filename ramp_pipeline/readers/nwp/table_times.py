@@ -1,4 +1,6 @@
-"""The issue and valid times of a table of forecasts."""
+"""Read the issue and valid times of a table of forecasts."""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,54 +21,80 @@ MIN_LEAD_DAYS, MAX_LEAD_DAYS = -92, 60
 
 
 def read_run_times(layout: Layout, source: WeatherSource, series: np.ndarray) -> tuple[pd.DataFrame, np.ndarray | None]:
-    """The times in UTC and, where the file states intervals, their widths. The valid times are then their ends.
+    """Return a frame of each row's `valid_time` and any `issue_time` in UTC, and the rows' interval lengths.
 
-    `series` tells apart the rows of one run that share a valid time.
+    The lengths are None unless the file states intervals. If it does, the valid times are their ends. `series` tells
+    apart the rows of one run that share a valid time.
     """
-    table, valid, times, widths = layout.table, layout.valid, {}, None
+    table = layout.table
+    valid = layout.valid
+    times = {}
+    widths = None
     if layout.issue is not None:
-        # Issue times repeat in every row of a run, so their order says nothing about a repeated hour.
-        own, instants = TimeColumns("stamp", (layout.issue,)), source.model_copy(update={"stamp": None})
-        issued = read_times(table, own, instants, np.arange(len(series)), valid.places[0] if valid else None).times
-        times["issue_time"], series = issued, pd.factorize(issued)[0] * (series.max() + 2) + series
+        issued = _read_issue_times(table, layout.issue, valid, source)
+        times["issue_time"] = issued
+        run_of_row = pd.factorize(issued)[0]
+        series = run_of_row * (series.max() + 2) + series  # a number for each pair of a run and a series
+
     if valid:
-        stated = with_stated_stamp(table, valid.places, source)
-        when = read_times(table, valid, stated, series, layout.issue)
-        widths = when.widths
-        if widths is None and source.stamp is None and stated.stamp == "start":
-            widths = _usual_widths(table, when.times, source)
-        times["valid_time"] = when.times if widths is None else when.times + widths
         column = valid.places[0]
+        stated = with_stated_stamp(table, valid.places, source)
+        row_times = read_times(table, valid, stated, series, layout.issue)
+        widths = row_times.widths
+        if widths is None and source.stamp is None and stated.stamp == "start":
+            widths = _usual_widths(table, row_times.times, source)
+        times["valid_time"] = row_times.times if widths is None else row_times.times + widths
     elif layout.lead is not None:
         column = layout.lead
         lead_s = _read_lead_seconds(table, column, source).clip(-1e9, 1e9)
         times["valid_time"] = issued + np.round(lead_s).astype("timedelta64[s]")
     else:
         raise InputError(f"{table.path} has no valid time. Set `valid_time`, or `lead` and `lead_unit`, in ramp.toml.")
+
     if layout.issue is not None:
-        lead_days = (times["valid_time"] - issued) / np.timedelta64(1, "D")
-        remedy = "Check `lead` and `lead_unit`" if source.lead else "Check `issue_time` and `valid_time`"
-        if (lead_days < 0).any() and not (lead_days > 0).any():
-            raise InputError(
-                f"{table.path}: no valid time is after its issue time. {remedy} in ramp.toml. "
-                "If it holds past weather and has no column of issue times, set `available`."
-            )
-        absurd = (lead_days < MIN_LEAD_DAYS) | (lead_days > MAX_LEAD_DAYS)
-        table.set_aside(
-            absurd, column, f"gives a lead outside {MIN_LEAD_DAYS} to {MAX_LEAD_DAYS} days. {remedy} in ramp.toml."
-        )
+        _check_leads(table, column, times["valid_time"] - issued, source)
     return pd.DataFrame({name: as_column(values) for name, values in times.items()}), widths
 
 
+def _read_issue_times(table: Table, column: int, valid: TimeColumns | None, source: WeatherSource) -> np.ndarray:
+    """Read the column as instants in UTC. The valid times help to settle the order of day and month."""
+    as_instants = source.model_copy(update={"stamp": None})
+    # Issue times repeat in every row of a run, so their order says nothing about a repeated hour.
+    one_series_per_row = np.arange(len(table.lines))
+    beside = valid.places[0] if valid else None
+    return read_times(table, TimeColumns("stamp", (column,)), as_instants, one_series_per_row, beside).times
+
+
+def _check_leads(table: Table, column: int, leads: np.ndarray, source: WeatherSource) -> None:
+    """Set aside the rows with an absurd lead. Refuse a file that only looks back from its issue times."""
+    lead_days = leads / np.timedelta64(1, "D")
+    remedy = "Check `lead` and `lead_unit`" if source.lead else "Check `issue_time` and `valid_time`"
+    if (lead_days < 0).any() and not (lead_days > 0).any():
+        raise InputError(
+            f"{table.path}: no valid time is after its issue time. {remedy} in ramp.toml. "
+            "If it holds past weather and has no column of issue times, set `available`."
+        )
+    is_absurd = (lead_days < MIN_LEAD_DAYS) | (lead_days > MAX_LEAD_DAYS)
+    complaint = f"gives a lead outside {MIN_LEAD_DAYS} to {MAX_LEAD_DAYS} days. {remedy} in ramp.toml."
+    table.set_aside(is_absurd, column, complaint)
+
+
 def _usual_widths(table: Table, starts: np.ndarray, source: WeatherSource) -> np.ndarray:
-    """For valid times that the file says are starts: `interval`, or else their commonest step."""
-    steps = pd.Series(np.diff(np.unique(starts[~np.isnat(starts)])))
-    if source.interval is None and steps.empty:
-        raise InputError(f"{table.path} has one valid time, so its interval is unknown. Set `interval` in ramp.toml.")
-    return np.full(len(starts), pd.Timedelta(source.interval or steps.mode().iloc[0]).to_timedelta64())
+    """Return the interval lengths for valid times that the file says are starts: `interval`, or their usual step."""
+    interval = source.interval or usual_interval(table.path, pd.Series(starts))
+    return np.full(len(starts), pd.Timedelta(interval).to_timedelta64())
+
+
+def usual_interval(path: Path, times: pd.Series) -> pd.Timedelta:
+    """Return the commonest step between the distinct valid `times`. With only one time, raise `InputError`."""
+    steps = times.drop_duplicates().sort_values().diff().dropna()
+    if steps.empty:
+        raise InputError(f"{path} has one valid time, so its interval is unknown. Set `interval` in ramp.toml.")
+    return steps.mode().iloc[0]
 
 
 def _read_lead_seconds(table: Table, column: int, source: WeatherSource) -> np.ndarray:
+    """Return each row's lead in seconds. Rows with no readable lead are set aside."""
     cells = table.columns[column]
     if pa.types.is_duration(cells.type):
         lead_s = cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
