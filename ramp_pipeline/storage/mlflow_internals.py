@@ -25,13 +25,13 @@ def _database_store(client: "MlflowClient") -> Any:
 
 
 def _execute(client: "MlflowClient", statements: list[str], **values: Any) -> None:
-    """Run SQL statements in one transaction. A value that is a list can follow `IN`."""
-    from sqlalchemy import bindparam, text
+    """Run SQL statements in one transaction. A value that is a list of strings can follow `IN`."""
+    from sqlalchemy import String, bindparam, text
 
     list_names = [name for name, value in values.items() if isinstance(value, list)]
     with _database_store(client).engine.begin() as connection:
         for statement in statements:
-            lists = [bindparam(name, expanding=True) for name in list_names if f":{name}" in statement]
+            lists = [bindparam(name, type_=String, expanding=True) for name in list_names if f":{name}" in statement]
             connection.execute(text(statement).bindparams(*lists), values)
 
 
