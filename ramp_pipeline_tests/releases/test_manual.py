@@ -40,7 +40,7 @@ RUN_BY = {
 
 
 def run_all(ramp, folder, lines):
-    """`ramp live` and `ramp ui` never end, and are left to test_service and test_install."""
+    """Run the commands and return their output. `ramp live` and `ramp ui` never end, so other tests run those."""
     return "".join(ramp(folder, *shlex.split(line)[1:]).out for line in lines if line not in ("ramp live", "ramp ui"))
 
 
@@ -70,14 +70,15 @@ def test_the_readme_leads_from_files_to_scores(tmp_path, ramp, monkeypatch):
     assert len(pd.read_csv(tmp_path / "forecast.csv")) == 2 * 48
 
 
-def shape(text):
-    """Without the figures, which differ a little between machines, and without the folder."""
+def without_figures(text):
+    """Blank out the numbers and weekdays, which differ a little between machines, and the folder's path."""
     text = re.sub(r"\S*/north/", "north/", re.sub(r"Mon|Tue|Wed|Thu|Fri|Sat|Sun", "Day", text))
     return " ".join(re.sub(r"\b[0-9a-f]{20}\b|-?\d[\d.]*", "0", text).split())
 
 
 def test_the_tutorial_and_the_examples_on_its_project_print_what_the_pages_show(tmp_path, ramp):
-    (folder := tmp_path).joinpath("examples").symlink_to(ROOT / "examples")
+    folder = tmp_path
+    (folder / "examples").symlink_to(ROOT / "examples")
     # The guide to outages changes the project, so it comes last.
     for page in sorted(PAGES, key=lambda page: (page != "docs/tutorial.md", page == OUTAGES_GUIDE)):
         if page == OUTAGES_GUIDE:
@@ -94,7 +95,8 @@ def test_the_tutorial_and_the_examples_on_its_project_print_what_the_pages_show(
                 program = sys.executable if program == "python" else program
                 printed = subprocess.check_output([program, *words], cwd=folder, text=True)
             assert bool(printed) == bool(shown), line
-            assert set(map(shape, shown)) - {"..."} <= set(map(shape, printed.splitlines())), line
+            expected_lines = set(map(without_figures, shown)) - {"..."}
+            assert expected_lines <= set(map(without_figures, printed.splitlines())), line
 
 
 def test_the_architecture_page_names_real_files():
@@ -104,7 +106,8 @@ def test_the_architecture_page_names_real_files():
 
 @pytest.mark.skipif(not DATA.exists(), reason="needs the publishers' data")
 def test_elias_workbooks_become_a_project_and_are_scored(tmp_path, ramp):
-    (raw := tmp_path / "data/raw").mkdir(parents=True)
+    raw = tmp_path / "data/raw"
+    raw.mkdir(parents=True)
     for book in sorted(DATA.glob("elia/2018-2020/*.xls"))[21:25]:
         shutil.copy(book, raw)
     lines = [*commands("docs/guides/own-data.md"), *commands("docs/reference/verification.md")]
