@@ -1,4 +1,4 @@
-"""Errors that a user can mend."""
+"""The package's own exceptions. Those that derive from `RampError` are for the user to mend."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,7 +7,10 @@ from pathlib import Path
 
 
 class RampError(Exception):
-    """A message that names the cause and the remedy. `ramp` prints it and exits 2."""
+    """A mistake that the user can mend, in the settings, the data or an argument.
+
+    The message names the cause and a remedy. The `ramp` command prints it and exits with status 2.
+    """
 
 
 class ConfigError(RampError):
@@ -22,11 +25,11 @@ class MissingExtra(ConfigError):
 
 
 class NotADuration(ValueError):
-    """Text is no duration. It is a `ValueError`, so that pydantic reports it with the key that holds it."""
+    """A text cannot be read as a duration. This is a `ValueError`, so that pydantic names the key that holds it."""
 
 
 class InputError(RampError):
-    """A power or weather file cannot be read, or cannot be right."""
+    """Power, weather or outage data cannot be read, or holds values that cannot be right."""
 
 
 class NoRows(InputError):
@@ -34,15 +37,15 @@ class NoRows(InputError):
 
 
 class EmptyList(NoRows):
-    """A document holds a list with nothing in it."""
+    """A document, such as a JSON file, holds an empty list where its rows should be."""
 
 
 class MalformedDocument(Exception):
-    """What is wrong inside a document, as a clause. Whoever opened the file adds its name and a remedy."""
+    """A document cannot be parsed. The message is only a clause, to which the caller adds the file and a remedy."""
 
 
 class FeedError(InputError):
-    """The fault is in a file that `ramp.toml` names."""
+    """An `InputError` in one of the sources that `ramp.toml` names."""
 
 
 class TrainingError(RampError):
@@ -78,7 +81,10 @@ class FeatureMismatch(StorageError):
 
 
 class NotDelivered(Exception):
-    """Why a channel did not take a notice. The reason holds neither the secret nor the address."""
+    """A channel did not accept a notice. The `reason` holds neither the channel's secret nor its address.
+
+    `retry_after_s` is how many seconds the channel asked us to wait, if it said so.
+    """
 
     def __init__(self, reason: str, retry_after_s: float | None = None) -> None:
         super().__init__(reason)
@@ -86,11 +92,11 @@ class NotDelivered(Exception):
 
 
 class Refused(NotDelivered):
-    """The fault is in this notice, and not in the channel."""
+    """A channel works, but rejected this particular notice."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or lists them all."""
+    """Return a sentence that suggests the `known` word nearest to `word`, or that lists them all if none is near."""
     by_lower_case = {name.lower(): name for name in known}
     if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
@@ -99,7 +105,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 @contextmanager
 def reading_copy(copy: Path, original: object) -> Iterator[None]:
-    """A reader's message about a temporary copy names the original instead."""
+    """Within this context, an `InputError` that names the temporary `copy` of a file names the `original` instead."""
     try:
         yield
     except InputError as error:

@@ -7,19 +7,27 @@ Value = TypeVar("Value")
 
 
 class Lazy(Mapping[str, Value]):
-    """It keeps at most the last value that it made."""
+    """A read-only mapping that computes the value for a key by calling `make(key)`.
+
+    With `keeps_last`, the most recent value is cached. No other value is kept.
+    """
 
     def __init__(self, keys: Iterable[str], make: Callable[[str], Value], keeps_last: bool = True) -> None:
-        self._keys, self._make, self._keeps_last = dict.fromkeys(keys), make, keeps_last
+        self._keys = dict.fromkeys(keys)
+        self._make = make
+        self._keeps_last = keeps_last
         self._last: tuple[str, Value] | None = None
 
     def __getitem__(self, key: str) -> Value:
         if key not in self._keys:
             raise KeyError(key)
-        if not (last := self._last) or last[0] != key:
-            last = key, self._make(key)
-            self._last = last if self._keeps_last else None
-        return last[1]
+        last = self._last  # It is read once, because another thread may replace it.
+        if last is not None and last[0] == key:
+            return last[1]
+        value = self._make(key)
+        if self._keeps_last:
+            self._last = key, value
+        return value
 
     def __contains__(self, key: object) -> bool:
         return key in self._keys

@@ -1,13 +1,15 @@
-"""The farm as it is run: what stands between the wind's power and the grid.
+"""Outages, limits, trips and storms: all that makes a farm deliver less than the wind allows.
 
     delivered power = min(possible power x available share, limit)
 
-    messages      outage messages, as an available share and a limit that were known at a time
-    reliability   how far messages hold: by their record, and by the readings
-    possible      possible power from measured power
-    power_curve   what the forecast wind should give
-    incidents     trips and flat output, and how long they last
-    storms        shutdown in high wind, and restart
+The modules hold plain functions on arrays and frames:
 
-These are plain functions on arrays and frames. `chain/` applies them, so that no method knows of them.
+    messages      turns outage messages into the available share and the limit that were known at a given time
+    reliability   decides how far to believe the messages, by their past accuracy and by the current readings
+    possible      estimates possible power from measured power
+    power_curve   fits a rough curve of power against forecast wind
+    incidents     detects trips and flat output, and estimates how long they last
+    storms        models the shutdown in high wind, and the restart
+
+`chain.as_run` applies them to every forecasting method, so that no method has to know of them.
 """

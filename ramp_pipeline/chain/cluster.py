@@ -15,20 +15,22 @@ from ramp_pipeline.errors import MissingExtra, StorageError
 
 
 @contextmanager
-def _giving_up(client: Any, timeout_s: int) -> Iterator[None]:
-    """Cancel the fits once the cluster has had no worker for this long, where its scheduler would wait for ever."""
+def _cancel_without_workers(client: Any, timeout_s: int) -> Iterator[None]:
+    """Cancel the fits once the cluster has had no worker for `timeout_s`. Dask's scheduler would wait for ever."""
     from distributed import Future
 
-    def keep_watch() -> None:
-        seen = time.monotonic()
-        with suppress(OSError):  # a scheduler that is lost fails the fits by itself
+    done = threading.Event()
+
+    def watch_workers() -> None:
+        last_had_workers = time.monotonic()
+        with suppress(OSError):  # If the scheduler itself is lost, the fits fail without our help.
             while not done.wait(1):
                 if client.nthreads():
-                    seen = time.monotonic()
-                elif time.monotonic() - seen > timeout_s:
+                    last_had_workers = time.monotonic()
+                elif time.monotonic() - last_had_workers > timeout_s:
                     client.cancel([Future(key, client) for key in list(client.futures)])
 
-    done, watcher = threading.Event(), threading.Thread(target=keep_watch, daemon=True)
+    watcher = threading.Thread(target=watch_workers, daemon=True)
     watcher.start()
     try:
         yield
@@ -39,7 +41,11 @@ def _giving_up(client: Any, timeout_s: int) -> Iterator[None]:
 
 @contextmanager
 def on_cluster(services: Services) -> Iterator[None]:
-    """Make the cluster joblib's back end. Its scheduler gives a dead worker's fits to another."""
+    """Make the Dask cluster at `services.dask` joblib's back end within this context.
+
+    Dask gives a dead worker's fits to another worker. `StorageError` is raised if the cluster cannot be reached, has no
+    workers, or loses a fit for good.
+    """
     if not find_spec("distributed"):
         raise MissingExtra("services.dask", "dask")
     from distributed import Client, KilledWorker
@@ -65,7 +71,10 @@ def on_cluster(services: Services) -> Iterator[None]:
         except TimeoutError:
             raise failure("has no workers") from None
         try:
-            with _giving_up(client, services.timeout_s), joblib.parallel_config("dask", client=client, n_jobs=-1):
+            with (
+                _cancel_without_workers(client, services.timeout_s),
+                joblib.parallel_config("dask", client=client, n_jobs=-1),
+            ):
                 yield
         except (KilledWorker, NoWorkerError, FutureCancelledError, CancelledError, CommClosedError) as error:
             raise failure(f"lost a fit ({type(error).__name__})") from None

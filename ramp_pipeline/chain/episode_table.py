@@ -1,4 +1,4 @@
-"""The episode table: a forecast table's alerts, described."""
+"""Build the episode table, which has one row for each ramp that a forecast table alerts of."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ from ramp_pipeline.history.delays import recent
 from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import DIRECTIONS
 
-_EXPLAINED_FARMS = 10
+_EXPLAINED_FARMS = 10  # If no farms stand out as an episode's drivers, the weather of this many explains it.
 _TIME = "datetime64[us, UTC]"
 COLUMNS = {
     "target": "str",
@@ -53,23 +53,27 @@ def make_target_paths(
     expected: Mapping[str, np.ndarray],
     members: Mapping[str, np.ndarray],
 ) -> Iterator[dict[str, TargetPaths]]:
-    """For each issue time, the paths of every target in `expected`."""
+    """Yield, for each issue time, the `TargetPaths` of every target in `expected`.
+
+    The arrays in `expected` have shape (issues, leads), and those in `members` have shape (issues, members, leads).
+    `members` is empty for a method with no scenarios.
+    """
     width = config.longest_window // config.step
-    known = history.measured.fillna(history.power)
-    power = {target: known[target].to_numpy() for target in expected}
+    measured_or_cleaned = history.measured.fillna(history.power)
+    power = {target: measured_or_cleaned[target].to_numpy() for target in expected}
     capacity_mw = {target: history.capacity_mw[target].to_numpy() for target in expected}
-    members = dict(members)
-    for number, (time, row) in enumerate(zip(issue_times, history.positions(issue_times), strict=True)):
+    members = dict(members)  # A lazy mapping would compute each target's scenarios again at every issue time.
+    for index, (issue_time, row) in enumerate(zip(issue_times, history.positions(issue_times), strict=True)):
         by_target = {
             target: TargetPaths(
-                time,
-                config.step,
-                capacity_mw[target][row],
-                recent(power[target], np.array([row]), width, history.delays.get(target, 0))[0],
-                paths[number],
-                members[target][number] if members else None,
+                issue_time=issue_time,
+                step=config.step,
+                capacity_mw=capacity_mw[target][row],
+                past=recent(power[target], np.array([row]), width, history.delays.get(target, 0))[0],
+                expected=expected[target][index],
+                members=members[target][index] if members else None,
             )
-            for target, paths in expected.items()
+            for target in expected
         }
         for name in filter(history.is_sum, by_target):
             farms = {farm: by_target[farm] for farm in history.farms_of(name) if farm in by_target}
@@ -80,24 +84,27 @@ def make_target_paths(
 def episode_rows(
     config: Config, history: History, target_paths: TargetPaths, issued: pd.DataFrame, incidents: Mapping[str, str]
 ) -> Iterator[dict[str, Any]]:
-    """The episodes in `issued`, which is one target's forecast table at one issue time.
+    """Yield a row of the episode table for each episode in `issued`, one target's forecast table at one issue time.
 
-    `incidents` has the kind of each that is under way then, by farm.
+    `incidents` gives the kind of incident that is under way then, for each farm that has one.
     """
-    shared = {name: issued[name].iloc[0] for name in ("target", "issue_time", "model_version")}
-    own = history.farms_of(shared["target"])[:_EXPLAINED_FARMS]
+    issue_time = target_paths.issue_time
+    shared_columns = {name: issued[name].iloc[0] for name in ("target", "issue_time", "model_version")}
+    default_farms = history.farms_of(shared_columns["target"])[:_EXPLAINED_FARMS]
     for name, rule in config.rules.items():
         for side in DIRECTIONS:
-            probability, alert = (issued[ramp_column(name, side, what)].to_numpy() for what in ("probability", "alert"))
+            probability = issued[ramp_column(name, side, "probability")].to_numpy()
+            alert = issued[ramp_column(name, side, "alert")].to_numpy()
             for episode in find_episodes(target_paths, rule, side, probability, alert):
-                # Faults only accumulate with the lead, so the last one names them all.
-                status = issued["status"].iloc[(episode.last_valid_time - target_paths.issue_time) // config.step - 1]
-                farms = episode.drivers.split(",") if episode.drivers else own
-                why = explain(history, farms, target_paths.issue_time, episode, incidents.get(farms[0]))
-                yield shared | vars(episode) | {"rule": name, "status": status, "why": why}
+                # Faults only accumulate with the lead, so the status of the last lead names them all.
+                last_lead = (episode.last_valid_time - issue_time) // config.step
+                status = issued["status"].iloc[last_lead - 1]
+                farms = episode.drivers.split(",") if episode.drivers else default_farms
+                why = explain(history, farms, issue_time, episode, incidents.get(farms[0]))
+                yield shared_columns | vars(episode) | {"rule": name, "status": status, "why": why}
 
 
 def episode_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-    """The columns have the same types with no rows as with many."""
+    """Return the rows as a sorted table. Its columns have the same types whether or not there are any rows."""
     table = pd.DataFrame(list(rows), columns=list(COLUMNS), dtype=object).astype(COLUMNS)
     return table.sort_values(["issue_time", "target", "start", "first_valid_time"], ignore_index=True)

@@ -1,4 +1,4 @@
-"""Keep working values on disk, where a large fleet's would not fit in memory."""
+"""Keep intermediate results in a temporary file, because a large fleet's would not fit in memory."""
 
 import os
 import pickle
@@ -17,7 +17,11 @@ Value = TypeVar("Value")
 
 
 class Spool:
-    """A file with no name, which no other process can open, and which goes when this does. A small fleet needs none."""
+    """A store for values that are needed again later in the same process.
+
+    For a large fleet they are written to an unnamed temporary file, which is deleted with this object. Pickle is safe
+    here, because only this process writes and reads that file. For a small fleet the values stay in memory.
+    """
 
     def __init__(self, config: Config) -> None:
         self._file = tempfile.TemporaryFile() if len(config.farms) > LARGE_FLEET else None  # noqa: SIM115
@@ -25,8 +29,9 @@ class Spool:
             weakref.finalize(self, self._file.close)
 
     def keep(self, value: Value) -> Callable[[], Value]:
-        """A function that gives the value back."""
-        if not (file := self._file):
+        """Store the value, and return a function that loads it again."""
+        file = self._file
+        if not file:
             return lambda: value
         start = file.tell()
         pickle.dump(value, file, pickle.HIGHEST_PROTOCOL)
@@ -39,5 +44,6 @@ class Spool:
         return pickle.loads(os.pread(self._file.fileno(), size, start))
 
     def fitted(self, fitted: Fitted[Any]) -> Fitted[Any]:
-        kept = {name: self.keep(array) for name, array in fitted.out_of_fold.items()}
-        return replace(fitted, out_of_fold=Lazy(kept, lambda name: kept[name](), keeps_last=False))
+        """Store a fitted stage's out-of-fold arrays, and return the stage with arrays that load when they are read."""
+        loaders = {name: self.keep(array) for name, array in fitted.out_of_fold.items()}
+        return replace(fitted, out_of_fold=Lazy(loaders, lambda name: loaders[name](), keeps_last=False))

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 
 class CauseText(NamedTuple):
-    """What is wrong, with no full stop; what that does to the forecast; and what to do."""
+    """The wording of one cause."""
 
     fault: str
+    """What is wrong, as a sentence with no full stop."""
     effect: str = ""
+    """What that does to the forecast."""
     remedy: str = ""
+    """What the user should do."""
 
 
 CAUSE_TEXTS = {
@@ -86,12 +89,17 @@ FAULTS = {name: text.fault for name, text in CAUSE_TEXTS.items()}
 
 
 def explain_causes(causes: Iterable[str]) -> str:
-    """Each of `cause` or `cause:farm,farm` with its effect, and then the remedies."""
-    sentences, remedies = [], []
+    """Explain causes in one paragraph: first each fault with its effect, and then the remedies.
+
+    Each cause is written `cause` or `cause:farm,farm`. No sentence is repeated.
+    """
+    sentences = []
+    remedies = []
     for cause in sorted(causes):
         name, _, farms = cause.partition(":")
         text = CAUSE_TEXTS.get(name) or CauseText(name.replace("_", " ").capitalize())
         where = f" ({farms.replace(',', ', ')})" if farms else ""
         sentences += [f"{text.fault}{where}.", text.effect]
         remedies.append(text.remedy)
-    return " ".join(dict.fromkeys(filter(None, [*sentences, *remedies])))
+    distinct_sentences = dict.fromkeys(sentence for sentence in [*sentences, *remedies] if sentence)
+    return " ".join(distinct_sentences)

@@ -1,4 +1,4 @@
-"""Runs that came late."""
+"""Account for weather runs that arrived later than their source's usual `delay`."""
 
 from datetime import timedelta
 
@@ -7,19 +7,29 @@ import pandas as pd
 from ramp_pipeline.readers.joining import RUN_KEYS
 
 ARRIVAL = "arrival_s"
-"""A column of weather that is no variable: when a late run came, in seconds since 1970. Each point has its own."""
+"""The column that says when a late run arrived, in seconds since 1970.
+
+It is not a weather variable. A source with several points has one such column for each, with a suffix.
+"""
 
 
 def as_they_came(runs: pd.DataFrame, delay: timedelta) -> pd.DataFrame:
-    """The runs, with issue times from which `delay` gives their arrival. A late one that was overtaken is gone."""
-    if not (columns := [name for name in runs if name == ARRIVAL or name.startswith(f"{ARRIVAL}_")]):
+    """Move each late run's issue time, so that the issue time plus `delay` is when the run really arrived.
+
+    A late run that arrived no sooner than a newer one is dropped, and so are the `ARRIVAL` columns.
+    """
+    arrival_columns = [name for name in runs if name == ARRIVAL or name.startswith(f"{ARRIVAL}_")]
+    if not arrival_columns:
         return runs
-    arrived, runs = runs[columns].max(axis=1).groupby(runs["issue_time"]).max(), runs.drop(columns=columns)
-    if arrived.isna().all():
+    arrival_s = runs[arrival_columns].max(axis=1).groupby(runs["issue_time"]).max()
+    runs = runs.drop(columns=arrival_columns)
+    if arrival_s.isna().all():
         return runs
-    issued = arrived.index.to_series()
-    late = pd.to_datetime(arrived, unit="s", utc=True).dt.as_unit("us") - delay
-    counted = late.where(late > issued, issued)
-    is_overtaken = counted >= counted[::-1].cummin()[::-1].shift(-1)
-    runs = runs.assign(issue_time=counted[~is_overtaken].reindex(runs["issue_time"]).array)
+
+    issued = arrival_s.index.to_series()
+    implied_issue = pd.to_datetime(arrival_s, unit="s", utc=True).dt.as_unit("us") - delay
+    effective_issue = implied_issue.where(implied_issue > issued, issued)
+    earliest_of_newer_runs = effective_issue[::-1].cummin()[::-1].shift(-1)
+    is_overtaken = effective_issue >= earliest_of_newer_runs
+    runs = runs.assign(issue_time=effective_issue[~is_overtaken].reindex(runs["issue_time"]).array)
     return runs.dropna(subset="issue_time").sort_values(RUN_KEYS, ignore_index=True)

@@ -1,4 +1,4 @@
-"""Meters that are always late."""
+"""Account for meters whose readings always arrive late, by the `delay` of their power source."""
 
 from dataclasses import replace
 
@@ -12,31 +12,47 @@ from ramp_pipeline.history.steps import windows
 
 
 def delay_steps(config: Config) -> dict[str, int]:
-    """For each farm that has a delay: how many steps old its newest reading is."""
+    """Return each farm's delay in steps, rounded up. Farms with no delay are left out."""
     return {farm.name: -(-farm.power_delay // config.step) for farm in config.farms if farm.power_delay}
 
 
 def as_known(config: Config, history: History) -> History:
-    """The history in which each row holds the newest readings that had arrived by its time."""
-    if history.delays or not (delays := delay_steps(config)):
+    """Shift late farms' readings, so that each row holds the newest readings that had arrived by its time.
+
+    A history that has been shifted already is returned as it is. The result is cached on `history`.
+    """
+    if history.delays:
         return history
+    delays = delay_steps(config)
+    if not delays:
+        return history
+    return history.once(("as known", *delays.items()), lambda: _delayed(config, history, delays))
 
-    def shifted(frame: pd.DataFrame, farms: dict[str, int] = delays) -> pd.DataFrame:
-        columns = {name: column.shift(farms.get(str(name), 0)) for name, column in frame.items()}
-        return pd.DataFrame(columns, frame.index)
 
-    def make() -> History:
-        in_readings = {farm.name: delays.get(farm.name, 0) for farm in config.farms if farm.has_capacity_column}
-        capacity_mw = shifted(history.capacity_mw, in_readings).bfill()
-        late = replace(history, measured=shifted(history.measured), power=shifted(history.power))
-        late = with_sums(config, replace(late, capacity_mw=capacity_mw))
-        by_target = {name: min(delays.get(farm, 0) for farm in late.farms_of(name)) for name in config.targets}
-        return replace(late, delays=by_target)
+def _delayed(config: Config, history: History, delays: dict[str, int]) -> History:
+    # A capacity that comes with the readings is as late as they are. One from the settings is known in time.
+    capacity_delays = {farm.name: delays.get(farm.name, 0) for farm in config.farms if farm.has_capacity_column}
+    delayed = replace(
+        history,
+        measured=_shift_columns(history.measured, delays),
+        power=_shift_columns(history.power, delays),
+        capacity_mw=_shift_columns(history.capacity_mw, capacity_delays).bfill(),
+    )
+    delayed = with_sums(config, delayed)
+    by_target = {name: min(delays.get(farm, 0) for farm in delayed.farms_of(name)) for name in config.targets}
+    return replace(delayed, delays=by_target)
 
-    return history.once(("as known", *delays.items()), make)
+
+def _shift_columns(frame: pd.DataFrame, steps: dict[str, int]) -> pd.DataFrame:
+    columns = {name: column.shift(steps.get(str(name), 0)) for name, column in frame.items()}
+    return pd.DataFrame(columns, frame.index)
 
 
 def recent(series: np.ndarray, rows: np.ndarray, width: int, delay: int) -> np.ndarray:
-    """(rows, width): the steps up to each row at their true times, from a series of `as_known`. NaN if yet to come."""
+    """Return the `width` readings up to each of `rows`, placed at their true times, with shape (rows, width).
+
+    `series` is a column of a history from `as_known`, which shifted it by `delay` steps. The last `delay` readings have
+    not arrived, and are NaN.
+    """
     offsets = np.arange(1 - width, 1) + delay
     return np.where(offsets <= 0, windows(series, rows, offsets), np.nan)

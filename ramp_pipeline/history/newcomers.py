@@ -1,4 +1,4 @@
-"""Farms that joined the fleet late."""
+"""Separate the farms that can be trained on from those that joined the fleet too recently."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -10,23 +10,33 @@ from ramp_pipeline.history.assembly import with_sums
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.signals import restriction_of
 
-_LATE = timedelta(days=14)
+_LATE = timedelta(days=14)  # A farm whose readings begin this long after the earliest farm's was built later.
 
 
 def established(config: Config, history: History, without: Collection[str] = ()) -> tuple[Config, History]:
-    """The farms that have enough history to be trained on, or all if none has. `without` leaves out more.
+    """Return the settings and the history of the farms that have `training.min_history`, except those in `without`.
 
-    One that began long after the others has no capacity before that, so that the total is known there too.
+    A farm that began long after the others gets no capacity before its first reading, so that the total is known
+    there too. If no farm qualifies, or if nothing needs to change, the arguments themselves are returned.
     """
-    counts, needed = history.measured.count(), config.training.min_history / config.step
-    for name in history.signals.keys() & set(history.farms):  # readings of a farm that is out teach nothing
-        counts[name] -= (history.measured[name].notna() & (restriction_of(history, name).share < LEAST_SHARE)).sum()
-    farms = [farm for farm in config.farms if counts[farm.name] >= needed and farm.name not in without]
-    known = history.measured[[farm.name for farm in farms]].notna()
-    firsts = known.idxmax() if farms else None
-    late = [] if firsts is None else firsts.index[firsts > firsts.min() + _LATE]
-    if not farms or (len(farms) == len(config.farms) and not len(late)):
+    n_readings = history.measured.count()
+    for name in history.signals.keys() & set(history.farms):
+        # The readings of a farm that is mostly out say nothing about its power curve.
+        is_mostly_out = restriction_of(history, name).share < LEAST_SHARE
+        n_readings[name] -= (history.measured[name].notna() & is_mostly_out).sum()
+    n_needed = config.training.min_history / config.step
+    farms = [farm for farm in config.farms if n_readings[farm.name] >= n_needed and farm.name not in without]
+    if not farms:
         return config, history
+
+    has_reading = history.measured[[farm.name for farm in farms]].notna()
+    first_reading = has_reading.idxmax()
+    late_farms = first_reading.index[first_reading > first_reading.min() + _LATE]
+    if len(farms) == len(config.farms) and late_farms.empty:
+        return config, history
+
     capacity_mw = history.capacity_mw.copy()
-    capacity_mw[late] = capacity_mw[late].where(known[late].cummax(), 0)
-    return config.with_farms(farms), with_sums(config.with_farms(farms), replace(history, capacity_mw=capacity_mw))
+    has_begun = has_reading[late_farms].cummax()
+    capacity_mw[late_farms] = capacity_mw[late_farms].where(has_begun, 0)
+    config = config.with_farms(farms)
+    return config, with_sums(config, replace(history, capacity_mw=capacity_mw))

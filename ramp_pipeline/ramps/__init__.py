@@ -1,1 +1,1 @@
-"""Ramp rules and labels."""
+"""The rules that define a ramp, and the labels that they give to measured power."""

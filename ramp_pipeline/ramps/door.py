@@ -1,4 +1,4 @@
-"""The swinging door: cut a series, as it arrives, into segments that stay near a straight line."""
+"""The swinging door algorithm, which cuts a series as it arrives into segments that stay near a straight line."""
 
 from collections.abc import Sequence
 
@@ -9,26 +9,39 @@ TOLERANCE = 0.025
 
 
 def segment_starts(points: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
-    """For each point, where its running segment starts, as known when that point arrived. Time is the first axis."""
-    pivot, start = points[0], np.zeros(np.shape(points[0]), np.int32)
-    low, high = np.full(start.shape, -np.inf), np.full(start.shape, np.inf)
+    """Return, for each point, the index at which its segment starts, as known when that point arrived.
+
+    Time is the first axis of `points` and of the result. Further axes hold independent series.
+    """
+    pivot = points[0]  # the value at the start of the current segment
+    start = np.zeros(np.shape(pivot), np.int32)
+    # The range of slopes of the lines from the pivot that pass within the tolerance of every point so far.
+    least_slope = np.full(start.shape, -np.inf)
+    most_slope = np.full(start.shape, np.inf)
     starts = [start]
-    for number in range(1, len(points)):
-        point, age = points[number], number - start
-        low, high = (
-            np.maximum(low, (point - pivot - TOLERANCE) / age),
-            np.minimum(high, (point - pivot + TOLERANCE) / age),
-        )
-        closed = low > high  # no line from the pivot passes near every point, so the last one ended the segment
-        pivot, start = np.where(closed, points[number - 1], pivot), np.where(closed, number - 1, start)
-        low, high = np.where(closed, point - pivot - TOLERANCE, low), np.where(closed, point - pivot + TOLERANCE, high)
+    for index in range(1, len(points)):
+        point = points[index]
+        n_steps = index - start
+        least_slope = np.maximum(least_slope, (point - pivot - TOLERANCE) / n_steps)
+        most_slope = np.minimum(most_slope, (point - pivot + TOLERANCE) / n_steps)
+
+        # If no such line is left, a new segment starts at the previous point.
+        is_closed = least_slope > most_slope
+        pivot = np.where(is_closed, points[index - 1], pivot)
+        start = np.where(is_closed, index - 1, start)
+        least_slope = np.where(is_closed, point - pivot - TOLERANCE, least_slope)
+        most_slope = np.where(is_closed, point - pivot + TOLERANCE, most_slope)
         starts.append(start)
     return np.array(starts)
 
 
 def swinging_door(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The change since the running segment began, with the door opened at the window's first point."""
+    """Return the rise and the fall over the last segment of each window, or NaN if the window has a gap.
+
+    `points` holds the windows' values, oldest first. The first segment starts at the window's first point.
+    """
     values = np.array(points)
-    change = values[-1] - np.take_along_axis(values, segment_starts(values)[-1:], axis=0)[0]
+    last_start = segment_starts(values)[-1:]
+    change = values[-1] - np.take_along_axis(values, last_start, axis=0)[0]
     change = np.where(np.isnan(values).any(axis=0), np.nan, change)
     return change, -change

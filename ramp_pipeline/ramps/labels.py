@@ -10,13 +10,17 @@ from ramp_pipeline.ramps.rules import margins
 
 
 def measured_margins(power: pd.Series, rule: RampRule, step: timedelta, capacity_mw: pd.Series | float) -> pd.DataFrame:
-    """Columns `up` and `down`: by how much the change in the window up to each step exceeds its threshold."""
+    """Return by how much the change in the window up to each step exceeds the rule's threshold.
+
+    The result has the columns `up` and `down`, in fractions of capacity. It is NaN where the window has a gap or begins
+    before `power` does.
+    """
     padded = np.concatenate([np.full(rule.window // step, np.nan), power.to_numpy(float)])
     return pd.DataFrame(margins(padded, rule, step, np.asarray(capacity_mw)), index=power.index)
 
 
 def label_ramps(power: pd.Series, rule: RampRule, step: timedelta, capacity_mw: pd.Series | float) -> pd.DataFrame:
-    """Columns `up` and `down`: 1 where the rule holds, 0 where not, NaN where the window has a gap.
+    """Label each step in the columns `up` and `down`: 1 where the rule holds, 0 where not, and NaN across a gap.
 
     `power` is a fraction of capacity on a regular grid of `step`.
     """
@@ -25,6 +29,6 @@ def label_ramps(power: pd.Series, rule: RampRule, step: timedelta, capacity_mw: 
 
 
 def count_ramps(labels: pd.Series) -> int:
-    """The number of separate stretches in which the rule holds."""
+    """Count the separate stretches in which the rule holds."""
     holds = labels.eq(1)
     return int((holds & ~holds.shift(fill_value=False)).sum())

@@ -13,42 +13,54 @@ from ramp_pipeline.ramps.door import swinging_door
 Direction = Literal["up", "down"]
 DIRECTIONS: tuple[Direction, Direction] = ("up", "down")
 Measure = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
-"""From power, with time on its last axis, and a width in steps, to each window's rise and fall. NaN over a gap."""
+"""A function that takes power and a window's width in steps, and returns the rise and the fall in each window.
+
+Time runs along the last axis, and the results lack the first `width` points. A window with a gap gives NaN.
+"""
 
 # A change that equals the threshold is not a ramp, whichever way its decimals were rounded.
 _ROUNDING = 1e-9
 
 
 def _points(power: np.ndarray, width: int) -> list[np.ndarray]:
-    """Each window's points, oldest first."""
+    """Return `width + 1` views of `power`, of which view k holds point k of every window."""
     length = max(power.shape[-1] - width, 0)
     return [power[..., start : start + length] for start in range(width + 1)]
 
 
 def _bounds(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each pass doubles the span that is covered, so a window of 13 points takes four."""
-    low, high, covered = power, power, 0
-    while shift := min(covered + 1, width - covered):
-        low, high = np.minimum(low[..., :-shift], low[..., shift:]), np.maximum(high[..., :-shift], high[..., shift:])
-        covered += shift
+    """Return the minimum and the maximum of each window.
+
+    Each pass combines two spans into one of up to twice their length, so a window of 13 points takes only four.
+    """
+    low = high = power
+    steps_covered = 0
+    while steps_covered < width:
+        shift = min(steps_covered + 1, width - steps_covered)
+        low = np.minimum(low[..., :-shift], low[..., shift:])
+        high = np.maximum(high[..., :-shift], high[..., shift:])
+        steps_covered += shift
     return low, high
 
 
 def swing(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """How far the last point stands above the window's minimum, and below its maximum."""
+    """Measure how far each window's last point stands above its minimum (the rise) and below its maximum (the fall)."""
     low, high = _bounds(power, width)
-    return np.subtract(power[..., width:], low, out=low), np.subtract(high, power[..., width:], out=high)
+    last = power[..., width:]
+    # The results overwrite the bounds, which saves two large arrays.
+    return np.subtract(last, low, out=low), np.subtract(high, last, out=high)
 
 
 def endpoints(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The change from the window's first point to its last (Ren et al., eq. 3)."""
+    """Measure the change from each window's first point to its last (Ren et al., eq. 3)."""
     points = _points(power, width)
-    change = np.where(np.isnan(_bounds(power, width)[0]), np.nan, points[-1] - points[0])
+    has_gap = np.isnan(_bounds(power, width)[0])
+    change = np.where(has_gap, np.nan, points[-1] - points[0])
     return change, -change
 
 
 def extrema(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The window's range (Ren et al., eq. 2): a rise where the maximum comes last, else a fall."""
+    """Measure each window's range (Ren et al., eq. 2). It is a rise if the maximum comes last, and else a fall."""
     low, high = _bounds(power, width)
     rising = np.zeros(low.shape, bool)
     for point in _points(power, width):
@@ -57,6 +69,7 @@ def extrema(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def door(power: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Measure the change over the last straight segment of each window, as the swinging door finds it."""
     return swinging_door(_points(power, width))
 
 
@@ -64,29 +77,30 @@ RULES: dict[str, Measure] = {"swing": swing, "endpoints": endpoints, "extrema": 
 
 
 def find_rule(name: str) -> Measure:
+    """Return the rule with this name, or raise `ConfigError`."""
     if name not in RULES:
         raise ConfigError(f"ramp.toml: unknown ramp rule '{name}'. {suggest(name, RULES)}")
     return RULES[name]
 
 
 def threshold(rule: RampRule, direction: Direction, capacity_mw: np.ndarray | float) -> np.ndarray | float:
-    """The change that a ramp must exceed, as a fraction of capacity."""
+    """Return the change that a ramp must exceed, as a fraction of capacity."""
     size, unit = rule.size(direction)
     return size / capacity_mw if unit == "MW" else size
 
 
 def limit(rule: RampRule, direction: Direction, capacity_mw: np.ndarray | float) -> np.ndarray | float:
-    """The threshold, with room for rounding."""
+    """Return the threshold plus a tiny allowance, so that rounding never turns an equal change into a ramp."""
     return threshold(rule, direction, capacity_mw) + _ROUNDING
 
 
 def margins(
     power: np.ndarray, rule: RampRule, step: timedelta, capacity_mw: np.ndarray | float
 ) -> dict[Direction, np.ndarray]:
-    """By how much the rise and the fall exceed their thresholds. The rule holds where this is positive.
+    """Return by how much the rise and the fall exceed their thresholds. The rule holds where this is positive.
 
-    Time runs along the last axis of `power`, and the result lacks its first `window / step` points.
-    A window with a gap gives NaN. `capacity_mw` broadcasts against the result.
+    `power` and the result are fractions of capacity. Time runs along the last axis, and the result lacks the first
+    `window / step` points. A window with a gap gives NaN. `capacity_mw` broadcasts against the result.
     """
     changes = find_rule(rule.rule)(power, rule.window // step)
     return {

@@ -1,4 +1,4 @@
-"""Stretches of ramp intervals or of alerts."""
+"""Group ramp intervals, or alerts, into stretches of nearly consecutive steps."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,13 +9,13 @@ from ramp_pipeline.config import RampRule
 
 
 def max_hole(rule: RampRule, step: timedelta) -> int:
-    """The most steps without an alert, or without the rule holding, that do not end a stretch."""
+    """Return the longest hole, in steps, that does not end a stretch: a third of the rule's window, and at least 1."""
     return max(1, rule.window // step // 3)
 
 
 @dataclass(frozen=True)
 class Stretches:
-    """Runs of steps, in order: the first and last position of each on a grid, and its largest size."""
+    """Stretches in order of time: each one's first and last position on a grid, and its largest size."""
 
     first: np.ndarray
     last: np.ndarray
@@ -23,7 +23,9 @@ class Stretches:
 
     @classmethod
     def of(cls, positions: np.ndarray, sizes: np.ndarray, max_hole: int) -> "Stretches":
+        """Group ascending `positions`, each with its size. More than `max_hole` missing steps end a stretch."""
         if not len(positions):
             return cls(positions, positions, sizes)
-        heads = np.concatenate([[0], np.flatnonzero(positions[1:] - positions[:-1] > max_hole + 1) + 1])
-        return cls(positions[heads], np.maximum.reduceat(positions, heads), np.fmax.reduceat(sizes, heads))
+        is_break = positions[1:] - positions[:-1] > max_hole + 1
+        starts = np.concatenate([[0], np.flatnonzero(is_break) + 1])
+        return cls(positions[starts], np.maximum.reduceat(positions, starts), np.fmax.reduceat(sizes, starts))

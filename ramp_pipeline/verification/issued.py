@@ -1,4 +1,4 @@
-"""Score forecasts from their table, after the event."""
+"""Score the forecasts that were issued live, from their stored table, once the measurements have come in."""
 
 from dataclasses import replace
 
@@ -18,45 +18,51 @@ LIVE = "live"
 
 
 def score_issued(config: Config, table: pd.DataFrame, history: History, target: str) -> pd.DataFrame:
-    """Tally one target's forecasts, made under `config` and with every lead, beside persistence.
+    """Return the tallies of one target's issued forecasts, and those of persistence at the same issue times.
 
-    A few days give no base rate, so `base_brier_sum` is left to `with_base_rate`.
+    `table` is a forecast table that was made under `config`, and has every lead of each issue time. A few days are too
+    short to give a base rate, so the result lacks `base_brier_sum`. `with_base_rate` adds that over a longer period.
     """
     table = table.sort_values(["issue_time", "valid_time"])
-    times = pd.DatetimeIndex(table["issue_time"].unique())
-
-    def grid(column: str, kind: type = float) -> np.ndarray:
-        return table[column].to_numpy(kind).reshape(len(times), config.n_leads)
-
-    ramps = {
-        rule: {
-            side: RampForecast(
-                grid(ramp_column(rule, side, "probability")), grid(ramp_column(rule, side, "alert"), bool)
-            )
-            for side in DIRECTIONS
-        }
-        for rule in config.rules
+    issue_times = pd.DatetimeIndex(table["issue_time"].unique())
+    forecasts = {
+        LIVE: _forecast_from_table(config, table, len(issue_times)),
+        PERSISTENCE: persistence(config, history, issue_times, target),
     }
-    filled = table.columns[table.notna().all()]
-    quantiles = {level: grid(name) for level in config.quantiles if (name := quantile_column(level)) in filled}
+
     # A lone spike of telemetry is no ramp that could have been missed.
-    sound = history.once("without spikes", lambda: history.measured.mask(spikes_of(history, config.cleaning)))
-    measured, labels = history.measured[target], label_target(replace(history, measured=sound), config, target)
-    rivals = {
-        LIVE: Forecast(grid("power"), ramps, quantiles),
-        PERSISTENCE: persistence(config, history, times, target),
-    }
-    parts = [
-        part.assign(forecaster=name, target=target)
-        for name, rival in rivals.items()
-        for part in tally(config, rival, times, measured, labels, labels)
-    ]
+    without_spikes = history.once("without spikes", lambda: history.measured.mask(spikes_of(history, config.cleaning)))
+    labels = label_target(replace(history, measured=without_spikes), config, target)
+
+    parts = []
+    for name, forecast in forecasts.items():
+        for part in tally(config, forecast, issue_times, history.measured[target], labels, base_labels=labels):
+            parts.append(part.assign(forecaster=name, target=target))
     return pd.concat(parts, ignore_index=True).drop(columns=["day", "base_brier_sum"])
 
 
+def _forecast_from_table(config: Config, table: pd.DataFrame, n_issue_times: int) -> Forecast:
+    """Convert a sorted forecast table back to arrays. A quantile is left out unless every row has it."""
+
+    def as_array(column: str, kind: type = float) -> np.ndarray:
+        return table[column].to_numpy(kind).reshape(n_issue_times, config.n_leads)
+
+    def ramp_forecast(rule: str, side: str) -> RampForecast:
+        probability = as_array(ramp_column(rule, side, "probability"))
+        alert = as_array(ramp_column(rule, side, "alert"), bool)
+        return RampForecast(probability, alert)
+
+    ramps = {rule: {side: ramp_forecast(rule, side) for side in DIRECTIONS} for rule in config.rules}
+    complete_columns = table.columns[table.notna().all()]
+    levels = [level for level in config.quantiles if quantile_column(level) in complete_columns]
+    quantiles = {level: as_array(quantile_column(level)) for level in levels}
+    return Forecast(as_array("power"), ramps, quantiles)
+
+
 def with_base_rate(tallies: pd.DataFrame) -> pd.DataFrame:
-    """Add the Brier sum of always forecasting how often ramps came in these tallies."""
+    """Add `base_brier_sum`: the squared error of always forecasting the share of ramps in these same tallies."""
     counts = tallies.assign(ramps=tallies["hits"] + tallies["misses"])
     sums = counts.groupby(["forecaster", "target", "rule", "direction"])[["ramps", "n"]].transform("sum")
-    rate = (sums["ramps"] / sums["n"]).fillna(0)
-    return tallies.assign(base_brier_sum=counts["ramps"] * (1 - rate) ** 2 + (counts["n"] - counts["ramps"]) * rate**2)
+    base_rate = (sums["ramps"] / sums["n"]).fillna(0)
+    n_quiet = counts["n"] - counts["ramps"]
+    return tallies.assign(base_brier_sum=counts["ramps"] * (1 - base_rate) ** 2 + n_quiet * base_rate**2)

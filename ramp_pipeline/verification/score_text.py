@@ -1,4 +1,4 @@
-"""Scores as tables of text, for the terminal and the report alike."""
+"""Format scores as tables of text, for both the terminal and the report."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,6 +9,7 @@ from ramp_pipeline.config import Config
 from ramp_pipeline.verification.findings import Findings
 
 NO_EVENTS = "no events"
+# Each score's heading and number format.
 _HEADINGS = {
     "mae": ("NMAE", "{:.3f}"),
     "rmse": ("RMSE", "{:.3f}"),
@@ -36,7 +37,7 @@ _HEADINGS = {
     "warning_h": ("median warning, h", "{:.1f}"),
 }
 HEADLINE = ("mae", "precision", "recall", "csi", "brier_skill", "inside_90")
-_NEED_EVENTS = {"recall", "csi", "bias", "brier_skill", "caught_share"}
+_NEED_EVENTS = {"recall", "csi", "bias", "brier_skill", "caught_share"}  # These are undefined if there was no ramp.
 _GROUPS = {
     "Alerts, by interval": ("recall", "precision", "far", "pofd", "csi", "bias"),
     "Probabilities": ("brier_skill", "brier", "reliability", "resolution", "uncertainty"),
@@ -56,64 +57,80 @@ _SHOWN_LEADS_H = [1, 3, 6, 12, 24, 36, 48]
 
 
 def figure(score: str, value: float, signed: bool = False) -> str:
+    """Format the value of the named `score`. With `signed`, a positive value gets a plus sign."""
     if pd.isna(value):
         return NO_EVENTS if score in _NEED_EVENTS else "-"
-    pattern = _HEADINGS[score][1]
-    return (pattern.replace(":", ":+") if signed else pattern).format(value)
+    _, pattern = _HEADINGS[score]
+    if signed:
+        pattern = pattern.replace(":", ":+")
+    return pattern.format(value)
+
+
+def _heading(score: str) -> str:
+    heading, _ = _HEADINGS[score]
+    return heading
 
 
 def with_bounds(score: str, row: Mapping[str, float], signed: bool = False) -> str:
+    """Format a score's `value` with its interval from `low` to `high`, if it has one, like `0.61 (0.55 to 0.66)`."""
     value, low, high = (figure(score, row[name], signed) for name in ("value", "low", "high"))
     return value if pd.isna(row["value"] + row["low"]) else f"{value} ({low} to {high})"
 
 
 def score_table(scores: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {_HEADINGS[name][0]: [figure(name, each) for each in scores[name]] for name in names}, scores.index
-    )
+    """Return the named columns of `scores` as text, under their headings."""
+    columns = {_heading(name): [figure(name, value) for value in scores[name]] for name in names}
+    return pd.DataFrame(columns, scores.index)
 
 
 def csi_table(scores: pd.DataFrame) -> pd.DataFrame:
-    """Forecasters by leads, or months by forecasters, from scores indexed by forecaster and one of those."""
-    table = scores["csi"].unstack(sort=False).sort_index(axis=1).map(lambda value: figure("csi", value))
+    """Return the CSI as text, from scores that are indexed by forecaster and either lead or month.
+
+    By lead, the forecasters are the rows, and many leads are thinned out to a few. By month, they are the columns.
+    """
+    csi = scores["csi"].unstack(sort=False).sort_index(axis=1)
+    table = csi.map(lambda value: figure("csi", value))
     if table.columns.name == "month":
         return table.T
-    if table.shape[1] > len(_SHOWN_LEADS_H) and len(shown := table.columns.intersection(_SHOWN_LEADS_H)):
-        table = table[shown]
+    shown_leads = table.columns.intersection(_SHOWN_LEADS_H)
+    if table.shape[1] > len(_SHOWN_LEADS_H) and len(shown_leads):
+        table = table[shown_leads]
     return table.rename(columns="{:g} h".format)
 
 
 def _interval_table(intervals: pd.DataFrame, signed: bool) -> pd.DataFrame:
+    """Return the main scores with their intervals as text, with a row for each forecaster."""
     names = intervals.index.unique("forecaster")
     return pd.DataFrame(
         {
-            _HEADINGS[score][0]: [with_bounds(score, intervals.loc[name, score], signed) for name in names]
+            _heading(score): [with_bounds(score, intervals.loc[name, score], signed) for name in names]
             for score in _WITH_INTERVALS
         },
         names,
     )
 
 
-def interval_tables(found: Findings) -> dict[str, pd.DataFrame]:
-    """The main scores and their differences, by title."""
-    note = "with 95% intervals" if found.intervals["low"].notna().any() else "on too few days for an interval"
+def interval_tables(findings: Findings) -> dict[str, pd.DataFrame]:
+    """Return two tables by title: the main scores, and the first forecaster's margin over each of the others."""
+    note = "with 95% intervals" if findings.intervals["low"].notna().any() else "on too few days for an interval"
+    first = findings.scores.index[0]
     return {
-        f"Main scores, {note}": _interval_table(found.intervals, signed=False),
-        f"The margin of '{found.scores.index[0]}' over each, {note}": _interval_table(found.differences, signed=True),
+        f"Main scores, {note}": _interval_table(findings.intervals, signed=False),
+        f"The margin of '{first}' over each, {note}": _interval_table(findings.differences, signed=True),
     }
 
 
-def score_tables(found: Findings) -> dict[str, pd.DataFrame]:
-    """Every score, by title."""
-    tables = {title: score_table(found.scores, names) for title, names in _GROUPS.items()}
-    value = found.value["probabilities"].unstack(sort=False).rename(columns="{:g}".format)
-    tables["Value, by ratio of cost to loss"] = value.map(lambda each: NO_EVENTS if pd.isna(each) else f"{each:.2f}")
-    return tables | {"CSI by lead": csi_table(found.by_lead), "CSI by month": csi_table(found.by_month)}
+def score_tables(findings: Findings) -> dict[str, pd.DataFrame]:
+    """Return tables of all the scores, by title."""
+    tables = {title: score_table(findings.scores, names) for title, names in _GROUPS.items()}
+    value = findings.value["probabilities"].unstack(sort=False).rename(columns="{:g}".format)
+    tables["Value, by ratio of cost to loss"] = value.map(lambda share: NO_EVENTS if pd.isna(share) else f"{share:.2f}")
+    return tables | {"CSI by lead": csi_table(findings.by_lead), "CSI by month": csi_table(findings.by_month)}
 
 
-def cause_tables(found: Findings) -> dict[str, pd.DataFrame]:
-    """The events of each cause, by title. There is none where the wind is the only cause."""
-    scores = found.by_cause
+def cause_tables(findings: Findings) -> dict[str, pd.DataFrame]:
+    """Return the table of events by cause, under its title. If the wind is the only cause, there is no table."""
+    scores = findings.by_cause
     if scores.empty or set(scores.index.unique("cause")) == {"wind"}:
         return {}
     table = score_table(scores, ("ramps", "caught_share", "false_episodes"))
@@ -121,29 +138,41 @@ def cause_tables(found: Findings) -> dict[str, pd.DataFrame]:
     return {"By cause, with each event counted once at every lead": table.set_axis(names)}
 
 
-def verdict(found: Findings, rival: str) -> str:
-    """In one sentence, where the first forecaster is clearly better or worse than `rival`."""
-    if found.intervals["low"].isna().all():
-        return f"There are too few days to tell '{found.scores.index[0]}' from '{rival}'."
-    standing: dict[str, list[str]] = {}
-    for score, sign in (("csi", 1), ("brier_skill", 1), ("mae", -1)):
-        low, high = sorted(sign * found.differences.loc[rival, score][["low", "high"]])
-        word = "better" if low > 0 else "worse" if high < 0 else "not clearly different"
-        if low or high:  # the same power has the same error, which goes without saying
-            standing.setdefault(word, []).append(_HEADINGS[score][0])
-    parts = (
-        f"{word} in {' and '.join(filter(None, (', '.join(names[:-1]), names[-1])))}"
-        for word, names in standing.items()
-    )
-    return f"Against '{rival}', '{found.scores.index[0]}' is {'; '.join(parts) or 'the same'}."
+def verdict(findings: Findings, rival: str) -> str:
+    """Say in one sentence in which main scores the first forecaster is clearly better or worse than `rival`."""
+    first = findings.scores.index[0]
+    if findings.intervals["low"].isna().all():
+        return f"There are too few days to tell '{first}' from '{rival}'."
+    headings_by_outcome: dict[str, list[str]] = {}
+    for score, better_sign in (("csi", 1), ("brier_skill", 1), ("mae", -1)):
+        low, high = sorted(better_sign * findings.differences.loc[rival, score][["low", "high"]])
+        if low == 0 and high == 0:
+            continue  # The direct scan has the same power, and so the same error, which needs no mention.
+        if low > 0:
+            outcome = "better"
+        elif high < 0:
+            outcome = "worse"
+        else:
+            outcome = "not clearly different"
+        headings_by_outcome.setdefault(outcome, []).append(_heading(score))
+    clauses = [f"{outcome} in {_as_list(headings)}" for outcome, headings in headings_by_outcome.items()]
+    return f"Against '{rival}', '{first}' is {'; '.join(clauses) or 'the same'}."
+
+
+def _as_list(words: Sequence[str]) -> str:
+    """Join words like `a, b and c`."""
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def caveats(config: Config) -> list[str]:
-    """What a reader of this project's scores has to know."""
-    found = ["The data is simulated, so these scores say nothing about a real fleet."] if config.simulated else []
+    """Return the warnings that a reader of this project's scores needs."""
+    warnings = []
+    if config.simulated:
+        warnings.append("The data is simulated, so these scores say nothing about a real fleet.")
     if sources := assumed_sources(config):
-        found.append(
+        warnings.append(
             f"Scores that use weather rest on assumed issue times (the key 'available' of {', '.join(sources)}). "
             "They are too good if those values were really known later, as a reanalysis is."
         )
-    return found
+    return warnings

@@ -1,4 +1,4 @@
-"""All that the scores are worked out from."""
+"""The scorecard: the counts, sums and events from which every score is computed."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,7 +14,10 @@ PARTS = ("days", "bins", "events", "series")
 
 @dataclass(frozen=True)
 class Scorecard:
-    """Each table has a `forecaster`, a `target` and the `month` of issue."""
+    """The results of comparing forecasts with measurements, in a form that can be joined, filtered and stored.
+
+    Each table has the columns `forecaster`, `target` and `month`, which is the month of issue.
+    """
 
     days: pd.DataFrame
     """Tallies by rule, day of issue, lead and direction."""
@@ -27,20 +30,25 @@ class Scorecard:
 
     @classmethod
     def join(cls, cards: Iterable["Scorecard"]) -> "Scorecard":
+        """Concatenate several scorecards into one."""
         cards = list(cards)
         return cls(*(pd.concat([getattr(card, part) for card in cards], ignore_index=True) for part in PARTS))
 
     def where(self, column: str, values: Iterable[object]) -> "Scorecard":
-        """The rows with one of these values. A table without the column stays whole."""
-        wanted, tables = list(values), (getattr(self, part) for part in PARTS)
+        """Keep the rows in which `column` has one of these values. A table without that column is kept whole."""
+        wanted = list(values)
+        tables = [getattr(self, part) for part in PARTS]
         return Scorecard(*(table[table[column].isin(wanted)] if column in table else table for table in tables))
 
     @cached_property
     def tallies(self) -> pd.DataFrame:
-        """Sums and scores by month."""
+        """The sums and the scores for each forecaster, target, rule, month, lead and direction."""
         return pool(self.days, KEYS)
 
 
 def shown_lead(config: Config) -> int:
-    """In steps: the rule's window, which is the shortest lead at which a whole ramp is still to come."""
+    """Return the lead, in steps, whose forecasts the charts show.
+
+    It is the main rule's window, which is the shortest lead at which a whole ramp is still to come.
+    """
     return min(config.ramp.window // config.step, config.n_leads)

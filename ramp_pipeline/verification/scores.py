@@ -1,4 +1,7 @@
-"""Scores, each from counts or sums so that days and leads can be pooled. NaN where a score has no meaning."""
+"""The scores of forecast verification, as functions of counts or sums, so that days and leads can be pooled first.
+
+Each works element by element on arrays, and gives NaN where the score is undefined.
+"""
 
 from collections.abc import Mapping
 
@@ -6,6 +9,7 @@ import numpy as np
 
 
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Return `part / whole`, or NaN where `whole` is not positive."""
     return part / np.where(whole > 0, whole, np.nan)
 
 
@@ -30,17 +34,20 @@ def probability_of_false_detection(false_alarms: np.ndarray, quiet: np.ndarray) 
 
 
 def critical_success_index(hits: np.ndarray, misses: np.ndarray, false_alarms: np.ndarray) -> np.ndarray:
-    """Hits over all intervals that had a ramp or an alert. NaN with no ramps, where no forecast could score."""
+    """The hits as a share of the intervals that had a ramp or an alert.
+
+    It is NaN if there was no ramp, because no forecast could then score above 0.
+    """
     return np.where(hits + misses > 0, ratio(hits, hits + misses + false_alarms), np.nan)
 
 
 def frequency_bias(hits: np.ndarray, misses: np.ndarray, false_alarms: np.ndarray) -> np.ndarray:
-    """Alerts over ramp intervals."""
+    """The number of alerts divided by the number of ramp intervals. Above 1, the forecast alerts too often."""
     return ratio(hits + false_alarms, hits + misses)
 
 
 def skill_score(error: np.ndarray, reference_error: np.ndarray) -> np.ndarray:
-    """1 for no error, 0 for the reference's error, and negative for worse."""
+    """The share of the reference's error that is removed: 1 for no error, 0 for no gain, and negative for a loss."""
     return 1 - ratio(error, reference_error)
 
 
@@ -53,23 +60,29 @@ def economic_value(
     whichever is cheaper.
     """
     ramps = hits + misses
-    unaided = np.minimum(cost_loss * n, ramps)
-    return ratio(unaided - cost_loss * (hits + false_alarms) - misses, unaided - cost_loss * ramps)
+    expense_without_forecast = np.minimum(cost_loss * n, ramps)
+    saving = expense_without_forecast - cost_loss * (hits + false_alarms) - misses
+    perfect_saving = expense_without_forecast - cost_loss * ramps
+    return ratio(saving, perfect_saving)
 
 
 def pinball_loss(quantiles: Mapping[float, np.ndarray], actual: np.ndarray) -> np.ndarray:
-    """The mean over the quantiles' levels."""
-    return np.divide(sum(_pinball(level, values, actual) for level, values in quantiles.items()), len(quantiles))
+    """The pinball loss of each forecast, averaged over its `quantiles`, which are keyed by level."""
+    total = sum(_pinball(level, values, actual) for level, values in quantiles.items())
+    return np.divide(total, len(quantiles))
 
 
 def continuous_ranked_probability_score(quantiles: Mapping[float, np.ndarray], actual: np.ndarray) -> np.ndarray:
-    """Of the distribution that gives each quantile the probability of the levels nearest to it.
+    """The CRPS of each forecast, from its `quantiles`, which are keyed by level.
 
-    For a single value it is the absolute error.
+    The forecast is taken as a discrete distribution, in which each quantile has the probability of the levels nearest
+    to it. With a single quantile, the CRPS is the absolute error.
     """
     levels = np.array(sorted(quantiles))
     edges = np.r_[0, (levels[1:] + levels[:-1]) / 2, 1]
-    terms = zip(levels, np.diff(edges), (edges[1:] + edges[:-1]) / 2, strict=True)
+    weights = np.diff(edges)
+    middles = (edges[1:] + edges[:-1]) / 2
+    terms = zip(levels, weights, middles, strict=True)
     return sum(2 * weight * _pinball(middle, quantiles[level], actual) for level, weight, middle in terms)
 
 

@@ -21,7 +21,7 @@ Scheme = Literal["walk-forward", "leave-one-out"]
 
 
 def leave_out(history: History, start: pd.Timestamp, end: pd.Timestamp) -> History:
-    """The history with no power in `(start, end]`."""
+    """Return the history with the power and the signals blanked after `start`, up to and including `end`."""
     hidden = pd.Series((history.times > start) & (history.times <= end), history.times)
     return replace(
         history,
@@ -42,23 +42,32 @@ def score_period(
     scored: np.ndarray | bool = True,
     with_references: bool = True,
 ) -> Scorecard:
-    """Train each contender without the period, and score the forecasts that it issues from `start` to before `end`.
+    """Train each contender without a period, and score the forecasts that it issues from `start` to before `end`.
 
-    The contenders differ only in their method and its settings. The direct scan is of the first one's power.
+    `contenders` are settings by name, which may differ only in their method and its options. The scheme "walk-forward"
+    trains on what came before the period, and "leave-one-out" also on what came after it. With `with_references`,
+    persistence and the direct scan of the first contender's power are scored too.
     """
-    first = next(iter(contenders.values()))
-    # The last forecast is verified one horizon after the period. One more keeps training clear of that.
-    training = history.until(start) if scheme == "walk-forward" else leave_out(history, start, end + 2 * first.horizon)
+    first_config = next(iter(contenders.values()))
+    if scheme == "walk-forward":
+        training = history.until(start)
+    else:
+        # The last forecast is verified one horizon after the period. One more keeps training clear of that.
+        training = leave_out(history, start, end + 2 * first_config.horizon)
     issue_times = history.times[(history.times >= start) & (history.times < end)]
-    base_labels = label_history(training, first)
-    shared: dict[str, StageCache] = defaultdict(dict)
+    base_labels = label_history(training, first_config)
+
+    # Contenders that differ only in their classifier's settings share the stages before it.
+    stage_caches: dict[str, StageCache] = defaultdict(dict)
     cards: list[Scorecard] = []
     for name, config in contenders.items():
         log.info("Training %s, to score it from %s", name, f"{start:%Y-%m-%d %H:%M}")
         method = make_method(config)
-        fitted = shared[config.method + method.settings.model_dump_json(exclude=set(method.classifier_settings))]
-        for key in [key for key in fitted if key[0] == "classifier"]:
-            del fitted[key]
+        shared_settings = method.settings.model_dump_json(exclude=set(method.classifier_settings))
+        fitted = stage_caches[config.method + shared_settings]
+        for stage, target in list(fitted):
+            if stage == "classifier":
+                del fitted[stage, target]
         chain = fit_chain(config, training, targets, fitted)
         needs_references = with_references and not cards
         cards.append(score_chain(chain, history, issue_times, targets, base_labels, name, scored, needs_references))
@@ -66,6 +75,6 @@ def score_period(
 
 
 def holdout_start(history: History, share: float) -> pd.Timestamp:
-    """The time after which the last `share` of the measured intervals lie."""
+    """Return the time after which the last `share` of the measured intervals lie."""
     measured_at = history.measured.dropna(how="all").index
     return measured_at[int((1 - share) * (len(measured_at) - 1))]

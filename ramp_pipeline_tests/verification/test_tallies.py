@@ -105,7 +105,7 @@ def test_coverage_and_pinball_loss_are_those_of_the_forecast_table(history, scor
 
 def test_a_scorecard_does_not_depend_on_the_batches(score, monkeypatch):
     whole = score[2]()
-    monkeypatch.setattr("ramp_pipeline.chain.trained._BATCH", (333, 333))
+    monkeypatch.setattr("ramp_pipeline.chain.trained._BATCH_SIZE_RANGE", (333, 333))
     for ours, theirs in zip(vars(whole).values(), vars(score[2]()).values(), strict=True):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4, atol=1e-4)
 

@@ -1,4 +1,7 @@
-"""How one farm stood at each time of a history. Each value rests only on what was known with that time's reading."""
+"""One farm's restrictions, incidents and storm shutdowns at each time of a history.
+
+The value at each time uses only what was known when that time's reading arrived.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -19,36 +22,41 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.history.signals import restriction_of, signal
 from ramp_pipeline.quality.series import trailing_count
 
-_OUT = 0.1  # With no more than this share left, a message explains a stop.
+_OUT = 0.1  # A message explains a stop if it leaves no more than this share of capacity.
 _LEAST_STOPPED = 0.25  # In a storm, output that is short by less than this has not begun to shut down.
-# No wind keeps up this share of the cut-out speed for so long: such figures are in another unit.
-_IMPLAUSIBLE_MEAN, _MEAN_OVER = 0.7, timedelta(days=6)
+# No real wind averages this share of the cut-out speed over this long. Speeds that do are in a unit other than m/s.
+_IMPLAUSIBLE_MEAN = 0.7
+_MEAN_OVER = timedelta(days=6)
 
 
 @dataclass(frozen=True)
 class FarmState:
-    """Arrays are (times,), and power is a fraction of capacity."""
+    """How one farm was running at each time. Arrays have shape (times,), and power is a fraction of capacity."""
 
     farm: Farm
     record: FarmRecord
     statements: Statements | None
+    """The farm's outage messages, or None if it has none."""
     wind: FarmWind
     readings: np.ndarray
+    """The metered power, including readings that cleaning has blanked."""
     expected: np.ndarray
-    """What the forecast wind usually gives, within what is declared."""
+    """The median power at the forecast wind, within the declared restriction."""
     is_curtailed: np.ndarray
     declared: Restriction
-    """By messages and by the farm's own signals."""
+    """The restriction according to the messages and the farm's own signals."""
     overruling: Overruling
+    """Where the readings contradict `declared`."""
     incidents: dict[str, Incidents]
+    """The trips and the flat output, under the keys `TRIPPED` and `FLAT`."""
     cut_out: np.ndarray
-    """In m/s. Infinite where storms are not forecast."""
+    """The cut-out speed in m/s. It is infinite where storms are not forecast."""
     stopped: np.ndarray
-    """The share that a storm has stopped. NaN where the reading cannot show that."""
+    """The share of the farm that a storm has stopped. It is NaN where the reading cannot show that."""
 
     @cached_property
     def restriction(self) -> Restriction:
-        """What is declared, as far as the readings do not overrule it."""
+        """The declared restriction, loosened where the readings overrule it."""
         return self.declared.raised_to(self.overruling.ceiling)
 
     @property
@@ -56,59 +64,81 @@ class FarmState:
         return self.incidents[TRIPPED].holds | self.incidents[FLAT].holds
 
     def without_wind(self) -> "FarmState":
+        """Return a copy that holds no weather runs, to save memory."""
         return replace(self, wind=FarmWind({}, [], self.wind.steps))
 
 
 def farm_state(
     config: Config, history: History, farm: Farm, record: FarmRecord, wind: FarmWind | None = None
 ) -> FarmState:
-    name, step, wind = farm.name, history.step, wind or FarmWind.of(history, farm.name)
+    """Work out how the farm was running at each time of the history. Pass `wind` if it is already at hand."""
+    name = farm.name
+    step = history.step
+    wind = wind or FarmWind.of(history, name)
     measured = history.measured[name].to_numpy()
     readings = measured if history.metered is None else history.metered[name].to_numpy()
     readings = np.where(history.capacity_mw[name].to_numpy() > 0, readings, np.nan)
     is_curtailed = signal(history, name, "curtailed", 0) > 0
+
     declared = restriction_of(history, name)
     overruling = find_overruling(readings, declared.ceiling, step)
     restriction = declared.raised_to(overruling.ceiling)
 
-    curves = [curve.at(wind.now[source]) for source, curve in record.curves.items() if source in wind.now]
-    expected = declared.applied_to(mean_of_known(np.reshape(curves, (-1, 3, len(readings)))))
+    expected = declared.applied_to(_power_by_curves(record, wind))
     speed = wind.speed_now
-    cut_out = _cut_out(farm, record, speed, step)
+    cut_out = _cut_out_speed(farm, record, speed, step)
 
     is_blanked = np.isnan(measured) & ~np.isnan(readings)
     is_stop_explained = is_curtailed | (declared.ceiling <= _OUT) | (speed >= storms.EXPLAINS_A_STOP * cut_out)
-    is_rest_explained = is_curtailed | is_at_ceiling(readings, declared)
-    incidents = {
-        TRIPPED: find_trips(readings, expected, is_stop_explained, is_blanked, config.cleaning.jump(step), step),
-        FLAT: find_flat_output(readings, expected, is_rest_explained, is_blanked, step),
-    }
+    is_flat_explained = is_curtailed | is_at_ceiling(readings, declared)
+    trips = find_trips(readings, expected, is_stop_explained, is_blanked, config.cleaning.jump(step), step)
+    flat_output = find_flat_output(readings, expected, is_flat_explained, is_blanked, step)
 
-    full = max((max(curve.median) for curve in record.curves.values()), default=1)
-    short = 1 - scaled(readings, restriction) / full
-    stopped = np.where((speed >= storms.NEAR * cut_out) & (short > _LEAST_STOPPED), short, 0)
-    says_nothing = np.isnan(readings) | is_curtailed | is_unknown(readings, restriction)
-    stopped[says_nothing | incidents[TRIPPED].holds | incidents[FLAT].holds] = np.nan
+    stopped = _stopped_by_storm(record, readings, restriction, is_stormy=speed >= storms.NEAR * cut_out)
+    hides_wind = np.isnan(readings) | is_curtailed | is_unknown(readings, restriction)
+    stopped[hides_wind | trips.holds | flat_output.holds] = np.nan
 
-    statements = Statements.of(history.messages[name]) if name in history.messages else None
+    _, expected_median, _ = expected
     return FarmState(
-        farm,
-        record,
-        statements,
-        wind,
-        readings,
-        expected[1],
-        is_curtailed,
-        declared,
-        overruling,
-        incidents,
-        cut_out,
-        stopped,
+        farm=farm,
+        record=record,
+        statements=Statements.of(history.messages[name]) if name in history.messages else None,
+        wind=wind,
+        readings=readings,
+        expected=expected_median,
+        is_curtailed=is_curtailed,
+        declared=declared,
+        overruling=overruling,
+        incidents={TRIPPED: trips, FLAT: flat_output},
+        cut_out=cut_out,
+        stopped=stopped,
     )
 
 
-def _cut_out(farm: Farm, record: FarmRecord, speed: np.ndarray, step: timedelta) -> np.ndarray:
+def _power_by_curves(record: FarmRecord, wind: FarmWind) -> np.ndarray:
+    """Return the low, median and high power at the forecast wind, averaged over the sources, with shape (3, times)."""
+    by_source = [curve.at(wind.now[source]) for source, curve in record.curves.items() if source in wind.now]
+    return mean_of_known(np.reshape(by_source, (-1, 3, len(wind.steps))))
+
+
+def _stopped_by_storm(
+    record: FarmRecord, readings: np.ndarray, restriction: Restriction, is_stormy: np.ndarray
+) -> np.ndarray:
+    """Return the share of the farm that is stopped: how far a reading in a storm falls short of full output."""
+    full_output = max((max(curve.median) for curve in record.curves.values()), default=1)
+    shortfall = 1 - scaled(readings, restriction) / full_output
+    return np.where(is_stormy & (shortfall > _LEAST_STOPPED), shortfall, 0)
+
+
+def _cut_out_speed(farm: Farm, record: FarmRecord, speed: np.ndarray, step: timedelta) -> np.ndarray:
+    """Return the cut-out speed in m/s at each time.
+
+    If training has not checked the farm's wind speeds, it is infinite wherever they are too high to be in m/s.
+    """
     if record.cut_out_factor is not None:
         return np.full(len(speed), farm.cut_out_speed * record.cut_out_factor)
-    total, count = (trailing_count(each, _MEAN_OVER // step) for each in (np.nan_to_num(speed), ~np.isnan(speed)))
-    return np.where(total > _IMPLAUSIBLE_MEAN * farm.cut_out_speed * count, np.inf, farm.cut_out_speed)
+    width = _MEAN_OVER // step
+    speed_sum = trailing_count(np.nan_to_num(speed), width)
+    n_known = trailing_count(~np.isnan(speed), width)
+    is_implausible = speed_sum > _IMPLAUSIBLE_MEAN * farm.cut_out_speed * n_known
+    return np.where(is_implausible, np.inf, farm.cut_out_speed)

@@ -1,5 +1,6 @@
-"""What people are told of how the farms stand: incidents, and messages that the readings overrule."""
+"""Facts about incidents, and about messages that the readings overrule, for notices and warnings."""
 
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -8,69 +9,97 @@ import pandas as pd
 from ramp_pipeline.availability.incidents import TRIPPED
 from ramp_pipeline.availability.power_curve import NOTHING
 from ramp_pipeline.availability.reliability import find_overruling
-from ramp_pipeline.chain.as_run.delivered import Delivered
+from ramp_pipeline.chain.as_run.delivered import DeliveredBatch
+from ramp_pipeline.chain.as_run.farm_state import FarmState
 from ramp_pipeline.chain.episode_text import format_mw
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.signals import restriction_of
 
-_BEFORE = pd.Timedelta("1h")
+_BEFORE_TRIP = pd.Timedelta("1h")  # The power lost in a trip is judged by the readings of this long before it.
 
 
-def incidents_under_way(batch: Delivered) -> list[dict[str, Any]]:
-    """At the batch's one issue time: each one's `farm`, `status`, `since`, `power_mw` and `lost_mw`.
+def incidents_under_way(batch: DeliveredBatch) -> list[dict[str, Any]]:
+    """Describe each trip or flat output that is under way. The batch must have exactly one issue time.
 
-    A trip has lost the most that the farm gave in the hour before it, or else what the wind should give now.
+    Each description has the keys `farm`, `status`, `since` (in ISO format), `power_mw` and `lost_mw`.
     """
-    found, times, step = [], batch.fleet.history.times, batch.fleet.config.step
+    descriptions = []
     for farm, ahead in batch.farms.items():
-        state, (row,), capacity_mw = ahead.state, ahead.newest, float(ahead.capacity_mw[0, 0])
-        for kind, incidents in state.incidents.items():
-            if incidents.holds[row]:
-                first, level = max(row - incidents.age[row], 0), np.nan_to_num(state.readings[row])
-                before = np.nan_to_num(state.readings[max(first - _BEFORE // step, 0) : first]).max(initial=0)
-                by_wind = np.nan_to_num(state.expected[row])
-                lost = before if kind == TRIPPED and before > by_wind / 2 else max(by_wind - level, 0)
-                amounts = {
-                    "power_mw": round(float(level) * capacity_mw, 3),
-                    "lost_mw": round(float(lost) * capacity_mw, 3),
+        (row,) = ahead.newest
+        capacity_mw = float(ahead.capacity_mw[0, 0])
+        for kind, incidents in ahead.state.incidents.items():
+            if not incidents.holds[row]:
+                continue
+            first_row = max(row - incidents.age[row], 0)
+            power = np.nan_to_num(ahead.state.readings[row])
+            lost = _lost_power(ahead.state, kind, first_row, row, batch.fleet.config.step)
+            descriptions.append(
+                {
+                    "farm": farm,
+                    "status": kind,
+                    "since": batch.fleet.history.times[first_row].isoformat(),
+                    "power_mw": round(float(power) * capacity_mw, 3),
+                    "lost_mw": round(lost * capacity_mw, 3),
                 }
-                found.append({"farm": farm, "status": kind, "since": times[first].isoformat(), **amounts})
-    return found
-
-
-def newest_readings_mw(batch: Delivered) -> dict[str, float]:
-    """By farm, at the batch's one issue time. Next to nothing is 0, and a reading that has not come is left out."""
-    found = {}
-    for farm, ahead in batch.farms.items():
-        if not np.isnan(reading := ahead.state.readings[ahead.newest[0]]):
-            found[farm] = round(float(reading * ahead.capacity_mw[0, 0]), 3) if reading > NOTHING else 0.0
-    return found
-
-
-def overruled_now(batch: Delivered) -> list[str]:
-    """A sentence for each farm whose readings overrule its messages at the batch's one issue time."""
-    found = []
-    for farm, ahead in batch.farms.items():
-        state, (row,), capacity_mw = ahead.state, ahead.newest, ahead.capacity_mw[0, 0]
-        if state.overruling.holds[row]:
-            declared, seen = (
-                format_mw(each[row] * capacity_mw) for each in (state.declared.ceiling, state.overruling.highest)
             )
-            found.append(
-                f"{farm} is declared to give at most {declared} MW, but has given up to {seen} MW. "
+    return descriptions
+
+
+def _lost_power(state: FarmState, kind: str, first_row: int, row: int, step: timedelta) -> float:
+    """Estimate the fraction of capacity that is lost at `row`, in an incident that began at `first_row`.
+
+    For a trip it is the highest reading of the hour before, provided that this is over half of what the wind should
+    give now. Otherwise it is how far the reading falls short of what the wind should give.
+    """
+    hour_before = slice(max(first_row - _BEFORE_TRIP // step, 0), first_row)
+    highest_before = np.nan_to_num(state.readings[hour_before]).max(initial=0)
+    expected = np.nan_to_num(state.expected[row])
+    if kind == TRIPPED and highest_before > expected / 2:
+        return float(highest_before)
+    return float(max(expected - np.nan_to_num(state.readings[row]), 0))
+
+
+def newest_readings_mw(batch: DeliveredBatch) -> dict[str, float]:
+    """Return each farm's newest reading in MW. The batch must have exactly one issue time.
+
+    A reading that counts as no output is given as 0. A farm whose reading has not arrived is left out.
+    """
+    readings_mw = {}
+    for farm, ahead in batch.farms.items():
+        reading = ahead.state.readings[ahead.newest[0]]
+        if reading > NOTHING:
+            readings_mw[farm] = round(float(reading * ahead.capacity_mw[0, 0]), 3)
+        elif not np.isnan(reading):
+            readings_mw[farm] = 0.0
+    return readings_mw
+
+
+def overruled_now(batch: DeliveredBatch) -> list[str]:
+    """Return a warning for each farm whose readings overrule its messages. The batch must have one issue time."""
+    warnings = []
+    for farm, ahead in batch.farms.items():
+        (row,) = ahead.newest
+        if ahead.state.overruling.holds[row]:
+            capacity_mw = ahead.capacity_mw[0, 0]
+            declared_mw = format_mw(ahead.state.declared.ceiling[row] * capacity_mw)
+            highest_mw = format_mw(ahead.state.overruling.highest[row] * capacity_mw)
+            warnings.append(
+                f"{farm} is declared to give at most {declared_mw} MW, but has given up to {highest_mw} MW. "
                 "Its readings overrule the message, so correct or end that."
             )
-    return found
+    return warnings
 
 
 def overruled_in_history(history: History, farm: str) -> list[str]:
-    """A sentence, if the farm's readings have ever overruled its messages."""
+    """Return a list with one warning if the farm's readings have ever overruled its messages, or else an empty list."""
     if farm not in history.signals or history.metered is None:
         return []
-    holds = find_overruling(history.metered[farm].to_numpy(), restriction_of(history, farm).ceiling, history.step).holds
-    if not holds.any():
+    ceiling = restriction_of(history, farm).ceiling
+    is_overruled = find_overruling(history.metered[farm].to_numpy(), ceiling, history.step).holds
+    if not is_overruled.any():
         return []
-    hours, last = holds.sum() * history.step / pd.Timedelta("1h"), history.times[holds][-1]
+    hours = is_overruled.sum() * history.step / pd.Timedelta("1h")
+    last = history.times[is_overruled][-1]
     return [
         f"Its readings kept above what its outages declare for {hours:,g} h, last on {last:%Y-%m-%d}, and overrule "
         "them there. Check the messages' amounts, times and time zone."

@@ -1,4 +1,4 @@
-"""Any method's possible power for a few issue times, as scenarios."""
+"""A method's forecasts and scenarios of possible power at a few issue times, computed when they are first needed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,16 +12,17 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.protocol import Forecast, Method, Stages
 
-_STAND_INS = 100
+_PATH_COPIES = 100  # A method with no scenarios gets this many copies of its expected path, each with its own outages.
 
 
 @dataclass(frozen=True)
 class PossibleScenarios:
-    """`models_for` names the models that serve each target."""
+    """What the `method` forecasts from a `history` of possible power, at the issue `times`."""
 
     method: Method[Any]
     models: Mapping[str, Stages]
     models_for: Mapping[str, str]
+    """For each target, its key in `models`."""
     history: History
     times: pd.DatetimeIndex
 
@@ -41,12 +42,15 @@ class PossibleScenarios:
     def _expected(self) -> Mapping[str, np.ndarray]:
         return self.method.expected_power(self.models, self.history, self.times, list(self.models))
 
-    def paths(self, part: str, target: str) -> tuple[np.ndarray, np.ndarray]:
-        """The expected path, (issues, leads), and the scenarios, (issues, members, leads), of `target` or a `part`.
+    def paths(self, name: str, target: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return the expected path and the scenarios of `name`, which is `target` itself or one of its farms.
 
-        A method with no scenarios may not forecast the farms at all. Its target's expected path stands for them all.
+        They have shapes (issues, leads) and (issues, members, leads). A method with no scenarios may not forecast
+        single farms at all, so the target's expected path is then used for every farm and every scenario.
         """
         if self._scenarios:
-            return self._expected[self.models_for[part]], self._scenarios[self.models_for[part]]
+            model_name = self.models_for[name]
+            return self._expected[model_name], self._scenarios[model_name]
         path = self.forecasts[target].power
-        return path, np.broadcast_to(path.astype(np.float32)[:, None], (len(path), _STAND_INS, path.shape[1]))
+        n_issues, n_leads = path.shape
+        return path, np.broadcast_to(path.astype(np.float32)[:, None], (n_issues, _PATH_COPIES, n_leads))
