@@ -95,8 +95,9 @@ def test_a_tracking_server_gets_every_partition_and_the_champion_forecasts_once_
     (home := tmp_path / "server").mkdir()
     with tracking_server(home) as url:
         edit_settings(project, "", f'[services]\nmlflow = "{url}"\n')
-        log = ramp(project, *RUN).err
-        assert "2021-01 to 2021-03" in log and "Fitted the hourly predictor" in log
+        printed = ramp(project, *RUN)
+        assert "2021-01 to 2021-03" in printed.err and "Fitted the hourly predictor" in printed.err
+        assert "View run" not in printed.out
         assert_runs_stay_current(tracker_of(project))
         assert list(home.glob("artifacts/**/chain.json")) and not list(home.glob("artifacts/**/abandoned.svg"))
         pd.testing.assert_frame_equal(replay(ramp, project), before)
