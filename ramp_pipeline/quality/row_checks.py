@@ -45,8 +45,11 @@ class RowVerdict:
 def validate_rows(schema: TableSchema, rows: pd.DataFrame, extra: Sequence[UserExpectation] = ()) -> RowVerdict:
     """Validate `rows`, which have the table's columns and `farm`, against `schema` and the `extra` expectations."""
     verdict = RowVerdict()
-    with_order = rows.assign(**{_IN_ORDER: _is_in_order(schema, rows)}) if schema.time_keys else rows
-    verdict.add(run_expectations(with_order, _declared_expectations(schema, rows.columns)), rows["farm"])
+    # Great Expectations hashes all that it is given, so the weather's variables are left out of this pass.
+    declared = rows.filter(["farm", *(column.name for column in schema.columns)])
+    if schema.time_keys:
+        declared[_IN_ORDER] = _is_in_order(schema, rows)
+    verdict.add(run_expectations(declared, _declared_expectations(schema, rows.columns)), rows["farm"])
 
     by_farms: dict[tuple[str, ...], list[Expectation]] = {}
     for given in extra:

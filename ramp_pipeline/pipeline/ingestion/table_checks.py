@@ -26,7 +26,7 @@ def _outage_limits(build: Build, rows: pd.DataFrame) -> Verdict:
     return validate_outages(pd.concat(with_capacity), ROUNDING)
 
 
-RAW_OUTAGES_CHECK = TableCheck(RAW_OUTAGES, "table raw_outages", None, _outage_limits)
+RAW_OUTAGES_CHECK = TableCheck(RAW_OUTAGES, "outages", None, _outage_limits)
 CLEAN_POWER_CHECK = TableCheck(CLEAN_POWER, "table clean_power", "power")
 CLEAN_NWP_CHECK = TableCheck(CLEAN_NWP, "table clean_nwp", "weather")
 RAMP_LABELS_CHECK = TableCheck(RAMP_LABELS, "table ramp_labels", "power")

@@ -225,7 +225,10 @@ def describe_problems(subject: str, verdicts: Mapping[str, Entry]) -> str:
     broken = {month: problems_of(verdict) for month, verdict in verdicts.items() if problems_of(verdict)}
     if not broken:
         return ""
-    heading = f"The {subject} of {', '.join(broken)} failed validation, so nothing was built on it:"
+    if subject == "outages":
+        heading = "The outages failed validation, so nothing was built on them:"
+    else:
+        heading = f"The {subject} of {', '.join(broken)} failed validation, so nothing was built on it:"
     return "\n".join([heading, *list_by_month(broken)])
 
 
