@@ -46,8 +46,9 @@ def run_here(tasks: Iterable[Callable[[], Any]], count: int) -> Iterator[Any]:
 def _in_rounds(calls: Iterator[Any]) -> Iterator[Any]:
     """Hand joblib a few calls at a time. Given them all, it would outrun a slow consumer and hold every result."""
     round_size = _TASKS_PER_WORKER * joblib.effective_n_jobs(None)
-    for first_call in calls:
-        return_freed_memory()
+    for round_number, first_call in enumerate(calls):
+        if round_number > 0:  # A small fleet needs only one round, and so does not pay for this.
+            return_freed_memory()
         calls_in_round = chain([first_call], islice(calls, round_size - 1))
         yield from joblib.Parallel(return_as="generator", batch_size=1)(calls_in_round)
 
