@@ -1,1 +1,1 @@
-"""Holds the public name `forecasting.rvfl`."""
+"""The released import path `ramp_pipeline.forecasting.rvfl`. The code is in `learners`."""

@@ -14,12 +14,13 @@ def blocked_folds(steps: np.ndarray, usable: np.ndarray, n_folds: int, gap: int)
     Too few distinct times give fewer folds, and a fold may have nothing to train on.
     """
     times = np.sort(steps[usable])
-    edges = np.unique(times[len(times) * np.arange(1, n_folds) // n_folds]) if len(times) else times
+    quantile_positions = len(times) * np.arange(1, n_folds) // n_folds
+    edges = np.unique(times[quantile_positions]) if len(times) else times
     block = np.searchsorted(edges, steps, side="right")
     folds = []
     for number in range(len(edges) + 1):
         test = np.flatnonzero(block == number)
         if len(test):
-            apart = (steps < steps[test].min() - gap) | (steps > steps[test].max() + gap)
-            folds.append((np.flatnonzero(usable & apart), test))
+            is_beyond_gap = (steps < steps[test].min() - gap) | (steps > steps[test].max() + gap)
+            folds.append((np.flatnonzero(usable & is_beyond_gap), test))
     return folds

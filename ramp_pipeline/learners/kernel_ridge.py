@@ -12,24 +12,27 @@ _WIDTH = 3.0
 # Guard: above the rounding error of the Gram matrix, and too small to change the fit.
 _JITTER = 1e-3
 _BATCH = 512  # Budget: cases at a time.
-_OFFSET_SHARE = 0.7  # Tuned: the share of a spell's mean that is taken for drift.
+_OFFSET_SHARE = 0.7  # Tuned: the share of a period's mean that is put down to drift.
 
 
 @dataclass(frozen=True)
 class KernelRidge:
+    """The model `intercept + sum over landmarks of weight x exp(-gamma x squared distance to the landmark)`."""
+
     landmarks: np.ndarray
+    """The training cases that the kernel is centred on, of shape (inputs, landmarks)."""
     gamma: float
     weights: np.ndarray
     intercept: float
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
-        """From (inputs, cases) to (cases,)."""
+        """Return a prediction for each column of `inputs`, which has shape (inputs, cases)."""
         # Double precision, so that a case's float32 result does not depend on the cases beside it.
-        output, landmarks = np.empty(inputs.shape[1], np.float32), self.landmarks.astype(float)
+        landmarks = self.landmarks.astype(float)
+        output = np.empty(inputs.shape[1], np.float32)
         for cases in _batches(0, len(output)):
-            output[cases] = (
-                _kernel(landmarks, inputs[:, cases].astype(float), self.gamma) @ self.weights + self.intercept
-            )
+            similarity = _kernel(landmarks, inputs[:, cases].astype(float), self.gamma)
+            output[cases] = similarity @ self.weights + self.intercept
         return output
 
 
@@ -38,33 +41,48 @@ def _batches(start: int, stop: int) -> list[slice]:
 
 
 def _kernel(landmarks: np.ndarray, inputs: np.ndarray, gamma: float) -> np.ndarray:
-    """Cases by landmarks. The squared distances come out of one matrix product."""
-    right = np.vstack([2 * landmarks, -np.square(landmarks).sum(axis=0), -np.ones_like(landmarks[0])])
-    exponent = np.vstack([inputs, np.ones_like(inputs[0]), np.square(inputs).sum(axis=0)]).T @ (gamma * right)
+    """Return the Gaussian kernel between each case and each landmark, of shape (cases, landmarks)."""
+    # One matrix product gives minus the squared distances, as 2 x.l - |l|^2 - |x|^2.
+    case_terms = np.vstack([inputs, np.ones_like(inputs[0]), np.square(inputs).sum(axis=0)])
+    landmark_terms = np.vstack([2 * landmarks, -np.square(landmarks).sum(axis=0), -np.ones_like(landmarks[0])])
+    exponent = case_terms.T @ (gamma * landmark_terms)
     return np.exp(exponent, out=exponent)
+
+
+def _subtract_period_means(values: np.ndarray, periods: np.ndarray) -> None:
+    """Subtract a share of each period's mean from its rows, in place.
+
+    Doing so to both the features and the targets is the same as fitting a penalised offset for each period.
+    """
+    _, starts, counts = np.unique(periods, return_index=True, return_counts=True)
+    for start, count in zip(starts, counts, strict=True):
+        rows = values[start : start + count]
+        rows -= _OFFSET_SHARE * rows.mean(axis=0)
 
 
 def fit_kernel_ridge(
     inputs: np.ndarray,
     targets: np.ndarray,
     weights: np.ndarray,
-    spells: np.ndarray,
+    periods: np.ndarray,
     blocks: list[Block],
     n_landmarks: int,
     penalty: float,
     seed: int,
 ) -> tuple[KernelRidge, np.ndarray]:
-    """The model, and its out-of-fold predictions. Cases are in order of time, and those of no weight cost little.
+    """Fit the model, and return it with its out-of-fold prediction for every case.
 
-    `inputs` is (inputs, cases), and `targets`, `weights` and `spells` are (cases,).
+    `inputs` has shape (inputs, cases), with the cases in order of time. `targets`, `weights` and `periods` have shape
+    (cases,). Cases with a NaN target or no weight are predicted but not learnt from, and cost little.
 
-    Output drifts for days with icing, outages and air density. So each of the `spells`, numbered from 0, has an
-    offset of its own while fitting. Predictions leave it out: the next stage follows the drift as it happens.
+    Output drifts for days with icing, outages and air density. So each of the `periods`, which number the stretches of
+    time, has an offset of its own while fitting. Predictions leave it out, since the next stage follows the drift.
     """
     used = np.flatnonzero(~np.isnan(targets) & (weights > 0))
     if not len(used):
         raise CannotFit("Its readings are too old to have any weight. Add recent ones, or raise half_life.")
-    landmarks = inputs[:, np.random.default_rng(seed).choice(used, min(n_landmarks, len(used)), replace=False)]
+    chosen = np.random.default_rng(seed).choice(used, min(n_landmarks, len(used)), replace=False)
+    landmarks = inputs[:, chosen]
     gamma = 1 / (_WIDTH * max(float(landmarks.var(axis=1).sum()), 1e-6))
     among_landmarks = _kernel(landmarks.astype(float), landmarks.astype(float), gamma)
 
@@ -72,27 +90,28 @@ def fit_kernel_ridge(
     centre = among_landmarks.mean(axis=1).astype(np.float32)
 
     def similarity(cases: slice | np.ndarray) -> np.ndarray:
-        found = _kernel(landmarks, inputs[:, cases], gamma)
-        return np.subtract(found, centre, out=found)
+        values = _kernel(landmarks, inputs[:, cases], gamma)
+        return np.subtract(values, centre, out=values)
 
-    features, fitted = np.ones((len(used), len(centre) + 1), np.float32), targets[used]
+    features = np.ones((len(used), len(centre) + 1), np.float32)  # the last column is the intercept's
     for cases in _batches(0, len(used)):
         features[cases, :-1] = similarity(used[cases])
-    # Taking a share of each spell's mean off both sides is the same as fitting its offset with a penalty.
-    _, starts, counts = np.unique(spells[used], return_index=True, return_counts=True)
-    for start, count in zip(starts, counts, strict=True):
-        for spell in (features[start : start + count], fitted[start : start + count]):
-            spell -= _OFFSET_SHARE * spell.mean(axis=0)
+    used_targets = targets[used]
+    _subtract_period_means(features, periods[used])
+    _subtract_period_means(used_targets, periods[used])
 
     def among_used(cases: slice) -> slice:
         return slice(*np.searchsorted(used, [cases.start, cases.stop]))
 
     folds = [(among_used(test), among_used(left_out)) for test, left_out in blocks]
     penalties = np.pad(penalty * among_landmarks, (0, 1)) + _JITTER * np.eye(len(centre) + 1)
-    *by_fold, whole = solve_ridge(fold_moments(features.T, fitted, weights[used], folds), penalties)
-    parts = [
-        similarity(cases) @ solved[:-1] + solved[-1]
-        for (test, _), solved in zip(blocks, np.array(by_fold, np.float32), strict=True)
-        for cases in _batches(test.start, test.stop)
-    ]
-    return KernelRidge(landmarks, gamma, whole[:-1], float(whole[-1] - whole[:-1] @ centre)), np.concatenate(parts)
+    moments = fold_moments(features.T, used_targets, weights[used], folds)
+    *fold_solutions, solution = solve_ridge(moments, penalties)
+
+    out_of_fold = []
+    for (test, _), fold_solution in zip(blocks, np.array(fold_solutions, np.float32), strict=True):
+        for cases in _batches(test.start, test.stop):
+            out_of_fold.append(similarity(cases) @ fold_solution[:-1] + fold_solution[-1])
+    landmark_weights = solution[:-1]
+    intercept = float(solution[-1] - landmark_weights @ centre)  # undoes the centring
+    return KernelRidge(landmarks, gamma, landmark_weights, intercept), np.concatenate(out_of_fold)

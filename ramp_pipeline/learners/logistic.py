@@ -10,17 +10,25 @@ _NEWTON_STEPS = 4
 
 @dataclass(frozen=True)
 class Logistic:
+    """A fitted logistic regression, on features that are not standardised."""
+
     coefficients: np.ndarray
     intercept: float
 
     def log_odds(self, table: np.ndarray) -> np.ndarray:
+        """Return the log odds for each row of `table`, which has shape (rows, features)."""
         return table @ self.coefficients + self.intercept
 
 
 def fit_logistic(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray | None, penalty: float) -> Logistic:
+    """Fit scikit-learn's logistic regression to `table`, of shape (rows, features), with optional sample weights.
+
+    `penalty` is a ridge penalty on the standardised features.
+    """
     from sklearn.linear_model import LogisticRegression
 
-    mean, deviation = table.mean(axis=0, dtype=float), table.std(axis=0, dtype=float) + 1e-3
+    mean = table.mean(axis=0, dtype=float)
+    deviation = table.std(axis=0, dtype=float) + 1e-3
     fitted = LogisticRegression(C=1 / penalty, solver="newton-cholesky", tol=1e-4)
     fitted.fit((table - mean) / deviation, is_ramp, weights)
     coefficients = fitted.coef_[0] / deviation
@@ -30,14 +38,21 @@ def fit_logistic(table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray | N
 def fit_offset_logistic(
     table: np.ndarray, is_ramp: np.ndarray, weights: np.ndarray, offset: np.ndarray, penalty: float
 ) -> Logistic:
-    """What to add to the log odds `offset`, by Newton's method. scikit-learn's regression takes no offset."""
+    """Fit a logistic regression whose log odds are added to a given `offset`, which has one value for each row.
+
+    It uses Newton's method, since scikit-learn's regression takes no offset. The other arguments are `fit_logistic`'s.
+    """
     design = np.ones((table.shape[1] + 1, len(table)), np.float32)
     design[:-1] = table.T
-    mean, deviation = design[:-1].mean(axis=1), design[:-1].std(axis=1) + np.float32(1e-3)
+    mean = design[:-1].mean(axis=1)
+    deviation = design[:-1].std(axis=1) + np.float32(1e-3)
     design[:-1] = (design[:-1] - mean[:, None]) / deviation[:, None]
-    solved = np.zeros(len(design))
+    solution = np.zeros(len(design))
     for _ in range(_NEWTON_STEPS):
-        chance = expit(offset + solved.astype(np.float32) @ design)
-        curvature = design * (weights * chance * (1 - chance)) @ design.T + penalty * np.eye(len(solved))
-        solved += np.linalg.solve(curvature, design @ (weights * (is_ramp - chance)) - penalty * solved)
-    return Logistic(solved[:-1] / deviation, float(solved[-1] - mean / deviation @ solved[:-1]))
+        probability = expit(offset + solution.astype(np.float32) @ design)
+        hessian = design * (weights * probability * (1 - probability)) @ design.T + penalty * np.eye(len(solution))
+        gradient = design @ (weights * (is_ramp - probability)) - penalty * solution
+        solution += np.linalg.solve(hessian, gradient)
+    coefficients = solution[:-1]
+    intercept = solution[-1]
+    return Logistic(coefficients / deviation, float(intercept - mean / deviation @ coefficients))

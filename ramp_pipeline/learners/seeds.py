@@ -4,6 +4,6 @@ import hashlib
 
 
 def derive_seed(seed: int, *names: str | int) -> int:
-    """A 32-bit seed of its own for each path of `names`, such as a target, a stage and a fold."""
+    """Return a 32-bit seed that is a hash of `seed` and `names`, such as a target, a stage and a fold."""
     path = "/".join(map(str, (seed, *names)))
     return int.from_bytes(hashlib.blake2s(path.encode(), digest_size=4).digest(), "little")

@@ -51,17 +51,23 @@ class UntrustedTypes(StorageError):
 
 
 def dump_estimator(estimator: Any) -> bytes:
-    import skops.io  # which takes a second, so only a model that has such an estimator pays for it
+    """Return the estimator as the bytes of a skops file."""
+    import skops.io  # it takes a second to import, so only a model that has such an estimator pays for it
 
     return skops.io.dumps(estimator, compression=zipfile.ZIP_DEFLATED, compresslevel=1)
 
 
 def load_estimator(content: bytes, trusted_types: Collection[str]) -> Any:
-    """Nothing that `content` names is imported unless all of it is trusted, by default or in `trusted_types`."""
+    """Rebuild an estimator from the bytes of a skops file.
+
+    If it holds a type that is neither trusted by default nor in `trusted_types`, nothing that it names is imported, and
+    `UntrustedTypes` is raised.
+    """
     import skops.io
 
     trusted = [*TRUSTED_TYPES, *trusted_types]
-    if untrusted := [name for name in skops.io.get_untrusted_types(data=content) if name not in trusted]:
+    untrusted = [name for name in skops.io.get_untrusted_types(data=content) if name not in trusted]
+    if untrusted:
         raise UntrustedTypes(untrusted)
     try:
         return skops.io.loads(content, trusted=trusted)

@@ -23,7 +23,8 @@ class RegressorFailed(ConfigError):
 
 
 @contextmanager
-def _reported(regressor: Any, failure: str) -> Iterator[None]:
+def _blame_regressor(regressor: Any, failure: str) -> Iterator[None]:
+    """Turn any error in the block into a `ConfigError` that names the regressor, and says what `failure` it had."""
     try:
         yield
     except StorageError as error:
@@ -43,28 +44,29 @@ class UserRegressor:
     trusted_types: Collection[str] = ()
 
     def check(self) -> None:
-        """Refuse what is no regressor, has bad parameters, or could not be stored and read back. It needs no data."""
+        """Raise `ConfigError` if it is no regressor, has a bad parameter, or cannot be stored and read back.
+
+        It needs no data, so a mistake shows before any training.
+        """
         from sklearn.base import clone, is_regressor
 
         estimator = self.estimator
         if isinstance(estimator, type):
             raise ConfigError(f"The regressor is a class. Give an instance of it: {estimator.__name__}().")
-        with _reported(estimator, "is not a scikit-learn regressor"):
-            is_right_kind = is_regressor(clone(estimator))
-        if not is_right_kind:
+        with _blame_regressor(estimator, "is not a scikit-learn regressor"):
+            is_a_regressor = is_regressor(clone(estimator))
+        if not is_a_regressor:
             raise ConfigError(
                 f"{type(estimator).__name__} is not a regressor. Choose one, such as "
                 "sklearn.ensemble.ExtraTreesRegressor, or a pipeline that ends in one."
             )
-        with _reported(estimator, "has a bad parameter"):
-            for part in _parts(estimator):
-                if hasattr(part, "_parameter_constraints"):
-                    part._validate_params()
+        with _blame_regressor(estimator, "has a bad parameter"):
+            _validate_parameters(estimator)
         self._read_back(clone(estimator))
         self._try_on_made_up_rows()
 
     def _try_on_made_up_rows(self) -> None:
-        """Fitting adds parts, which must be trusted too."""
+        """Fit on random numbers and check the result, since fitting adds attributes whose types must be trusted too."""
         values = np.random.default_rng(0).random((_TRIAL_ROWS, 4))
         features = pd.DataFrame(values).add_prefix("x")
         try:
@@ -78,24 +80,26 @@ class UserRegressor:
     def cross_fit(
         self, features: pd.DataFrame, targets: np.ndarray, weights: np.ndarray, folds: list[Fold], seed: int
     ) -> tuple[Any, np.ndarray]:
-        """The regressor fitted on all rows that have a weight, and each row's prediction by that of its fold."""
+        """Return the regressor fitted on all the rows that have a weight, and each row's out-of-fold prediction."""
 
         def fit(rows: np.ndarray) -> Any:
             return self._fit(features.iloc[rows], targets[rows], weights[rows], seed)
 
         usable = np.flatnonzero(weights > 0)
-        whole = fit(usable)
-        self._check_fitted(whole, features.iloc[usable[:_TRIAL_ROWS]])
+        regressor = fit(usable)
+        self._check_fitted(regressor, features.iloc[usable[:_TRIAL_ROWS]])
         out_of_fold = np.full(len(targets), targets[usable].mean(), np.float32)
         for train, test in folds:
-            if len(train := train[weights[train] > 0]) >= _MIN_FOLD_ROWS:
+            train = train[weights[train] > 0]
+            if len(train) >= _MIN_FOLD_ROWS:
                 out_of_fold[test] = predict_power(fit(train), features.iloc[test])
-        return whole, out_of_fold
+        return regressor, out_of_fold
 
     def _fit(self, features: pd.DataFrame, targets: np.ndarray, weights: np.ndarray, seed: int) -> Any:
+        """Fit a clone. Every `random_state` that the user left unset gets the seed, so that the fit repeats."""
         from sklearn.base import clone
 
-        with _reported(self.estimator, "failed to fit"):
+        with _blame_regressor(self.estimator, "failed to fit"):
             regressor = clone(self.estimator)
             params = regressor.get_params()
             unseeded = [key for key in params if key.split("__")[-1] == "random_state" and params[key] is None]
@@ -106,14 +110,19 @@ class UserRegressor:
         return regressor
 
     def _read_back(self, regressor: Any) -> Any:
-        with _reported(regressor, "cannot be stored with skops and read back"):
+        """Return a copy that has been through the stored format."""
+        with _blame_regressor(regressor, "cannot be stored with skops and read back"):
             return load_estimator(dump_estimator(regressor), self.trusted_types)
 
     def _check_fitted(self, regressor: Any, features: pd.DataFrame) -> None:
-        """A live forecast asks a stored copy for other rows than a replay does, and must get the same numbers."""
-        name, together = type(regressor).__name__, predict_power(regressor, features)
-        some = predict_power(regressor, features.iloc[::-3])
-        if not np.allclose(some, together[::-3], rtol=0, atol=_TOLERANCE):
+        """Check that a row's prediction depends neither on the other rows nor on being stored and read back.
+
+        Otherwise a live forecast would differ from a replay.
+        """
+        name = type(regressor).__name__
+        together = predict_power(regressor, features)
+        among_fewer_rows = predict_power(regressor, features.iloc[::-3])
+        if not np.allclose(among_fewer_rows, together[::-3], rtol=0, atol=_TOLERANCE):
             raise ConfigError(
                 f"The regressor {name} gives another answer for a row when it is asked again among other rows, so "
                 "live forecasts would differ from replays. Take out any step that is random or reads across rows."
@@ -126,10 +135,10 @@ class UserRegressor:
 
 
 def predict_power(regressor: Any, features: pd.DataFrame) -> np.ndarray:
-    """A fitted regressor's prediction, as one finite number for each row."""
+    """Return a fitted regressor's prediction for each row. Raise `ConfigError` if one is not finite."""
     if features.empty:
         return np.zeros(0, np.float32)
-    with _reported(regressor, "failed to predict"):
+    with _blame_regressor(regressor, "failed to predict"):
         power = np.asarray(regressor.predict(features.astype(float)), np.float32).reshape(len(features))
     if not np.isfinite(power).all():
         raise ConfigError(
@@ -139,10 +148,20 @@ def predict_power(regressor: Any, features: pd.DataFrame) -> np.ndarray:
     return power
 
 
+def _validate_parameters(estimator: Any) -> None:
+    """Run scikit-learn's own check of the parameters, which `fit` would run, on the estimator and its parts.
+
+    scikit-learn has no public form of it. If these private names move, the tests of bad parameters fail.
+    """
+    for part in _parts(estimator):
+        if hasattr(part, "_parameter_constraints"):
+            part._validate_params()
+
+
 def _parts(estimator: Any) -> list[Any]:
-    """The estimator, and all those inside it."""
+    """Return the estimator and all the estimators nested in it."""
     inner = estimator.get_params().values()
-    return [estimator, *(each for each in inner if hasattr(each, "fit") and not isinstance(each, type))]
+    return [estimator, *(value for value in inner if hasattr(value, "fit") and not isinstance(value, type))]
 
 
 def _weight_keyword(regressor: Any) -> str | None:

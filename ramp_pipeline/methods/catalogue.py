@@ -20,13 +20,15 @@ METHODS = {
 
 
 def find_method(name: str) -> type[Method[Any]]:
+    """Import and return the class of the method with this name. Raise `ConfigError` if there is none."""
     if name not in METHODS:
         raise ConfigError(f"Unknown method '{name}'. {suggest(name, METHODS)}")
-    module, _, kind = METHODS[name].partition(":")
-    return getattr(import_module(module), kind)
+    module, _, class_name = METHODS[name].partition(":")
+    return getattr(import_module(module), class_name)
 
 
 def make_method(config: Config) -> Method[Any]:
+    """Return the method that `config` chooses, with its settings."""
     return find_method(config.method)(config)
 
 
@@ -43,11 +45,14 @@ def check_config(config: Config) -> None:
 
 
 def trusted_types(config: Config) -> tuple[str, ...]:
-    """The further types that a stored regressor may hold. Pass the project's own settings, never a stored model's."""
+    """Return the further types that a stored regressor may hold.
+
+    Pass the project's own settings, and never a stored model's, or a model could declare itself trusted.
+    """
     return tuple(config.methods.get("scenarios", {}).get("trusted_types", ()))
 
 
 def with_method(config: Config, name: str, **settings: Any) -> Config:
-    """The same project under another method, or with some of that method's settings changed."""
+    """Return a copy of `config` that uses the method `name`, with any of that method's `settings` changed."""
     methods = config.methods | {name: config.methods.get(name, {}) | settings}
     return config.model_copy(update={"method": name, "methods": methods})

@@ -53,8 +53,8 @@ def test_a_farm_with_no_reading_to_forecast_borrows(history, caplog):
 
 def test_a_farm_whose_readings_are_too_old_to_count_borrows(history, monkeypatch):
     # 60 days are 240 of these half-lives, as five years are of the shortest that the settings allow.
-    usual = Scenarios._learning.fget
-    monkeypatch.setattr(Scenarios, "_learning", property(lambda method: replace(usual(method), half_life=6 * HOUR)))
+    usual = Scenarios._fit_options.fget
+    monkeypatch.setattr(Scenarios, "_fit_options", property(lambda method: replace(usual(method), half_life=6 * HOUR)))
     assert fit_chain(CONFIG, with_first_readings(history, 200)).borrowers == ("farm2",)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from ramp_pipeline.learners import boosted_trees
 from ramp_pipeline.learners.boosted_trees import Boosting, fit_boosted_trees
-from ramp_pipeline.learners.quantile_network import LEVELS, QuantileNetwork, _find_slopes, fit_quantile_network
+from ramp_pipeline.learners.quantile_network import LEVELS, QuantileNetwork, _backpropagate, fit_quantile_network
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(6000, 4)).astype(np.float32)
@@ -69,7 +69,7 @@ def test_back_propagation_gives_the_slope_of_the_pinball_loss():
     network = fit_quantile_network(X[:400], Y[:400], steps=20, seed=0)
     layers = tuple(network.weights), tuple(network.biases)
     slopes = tuple(tuple(map(np.empty_like, part)) for part in layers)
-    _find_slopes(*layers, X[:50], Y[:50], slopes)
+    _backpropagate(*layers, X[:50], Y[:50], slopes)
 
     def loss(part, layer, change):
         moved = [[each.astype(float) for each in arrays] for arrays in layers]

@@ -25,7 +25,7 @@ WEATHER_REACH = _CONTEXT + MAX_GAP
 
 @dataclass(frozen=True)
 class Source:
-    """The columns of one weather source that a forest was trained on."""
+    """The variables of one weather source that a forest was trained on, with each one's mean and deviation."""
 
     farm: str
     name: str
@@ -36,25 +36,30 @@ class Source:
 
 @dataclass(frozen=True)
 class HourlyForest:
+    """The hourly predictor: one random forest from weather to power, for all leads."""
+
     sources: tuple[Source, ...]
     forest: Forest
     features: Names | None = None
-    """Models of releases 0.1 and 0.2 have none."""
+    """The features' names. Models of releases 0.1 and 0.2 have none."""
 
     def align(self, history: History) -> list[Runs | None]:
-        """The runs of each source, with the columns seen in training; None for a source that has gone."""
+        """Return each source's runs on the step grid, with the variables of training, or None if the source is gone."""
         feeds = {(feed.farm, feed.source): feed for feed in history.weather}
-        return [
-            align_runs(feed, history.step, source.variables)
-            if (feed := feeds.get((source.farm, source.name)))
-            else None
-            for source in self.sources
-        ]
+        aligned = []
+        for source in self.sources:
+            feed = feeds.get((source.farm, source.name))
+            aligned.append(align_runs(feed, history.step, source.variables) if feed else None)
+        return aligned
 
     def predict(
         self, runs: Sequence[Runs | None], issue: np.ndarray, offsets: np.ndarray, step: timedelta
     ) -> np.ndarray:
-        """Power at `offsets` steps from each issue time, from the runs that had arrived; NaN where none covers."""
+        """Return power at `offsets` steps from each issue time, of shape (issue times, offsets).
+
+        `runs` comes from `align`, and `issue` holds step numbers. The result is NaN where no run that had arrived
+        covers the time.
+        """
         rows = _Rows(self.sources, runs, issue, offsets, step)
         names = self.features or released_features.fujimoto_hourly(
             [(f"{source.farm}/{source.name}", source.variables) for source in self.sources]
@@ -67,22 +72,15 @@ class HourlyForest:
 def fit_hourly_forest(
     history: History, target: str, offsets: np.ndarray, growth: Growth, n_folds: int, gap: int, seed: int
 ) -> tuple[HourlyForest, np.ndarray]:
-    """The model, and what `predict` would give out of fold at every time in the history.
+    """Fit the forest, and return it with its out-of-fold paths from every time in the history.
 
-    A farm learns from its own sources, and the total from all.
+    The paths have shape (times, offsets). A farm learns from its own weather sources, and the total from all of them.
     """
-    sources, runs = [], []
-    for feed in history.weather:
-        if target in (feed.farm, TOTAL):
-            aligned = align_runs(feed, history.step, [name for name in feed.variables if feed.runs[name].notna().any()])
-            if len(aligned.values) and not np.isnan(aligned.values).all(axis=0).any():
-                mean, scale = np.nanmean(aligned.values, axis=0), np.nanstd(aligned.values, axis=0)
-                sources.append(Source(feed.farm, feed.source, aligned.variables, mean, np.where(scale > 0, scale, 1)))
-                runs.append(aligned)
+    sources, runs = _usable_sources(history, target)
     issue = step_numbers(history.times, history.step)
     rows = _Rows(sources, runs, issue, offsets, history.step)
     measured = windows(history.measured[target].to_numpy(np.float32), rows.valid - issue[0], np.array([0]))[:, 0]
-    # Rows that look back repeat those of earlier arrivals.
+    # Rows whose valid time is already past repeat those of earlier arrivals, so they are not learnt from.
     measured[rows.valid <= rows.as_of] = np.nan
     folds = blocked_folds(rows.valid, ~np.isnan(measured), n_folds, gap)
     names = tuple(rows.features(np.arange(0)))
@@ -92,8 +90,30 @@ def fit_hourly_forest(
     return HourlyForest(tuple(sources), forest, names), rows.paths(out_of_fold)
 
 
+def _usable_sources(history: History, target: str) -> tuple[list[Source], list[Runs]]:
+    """Return the target's weather sources that have any data, and their runs on the step grid."""
+    sources, runs = [], []
+    for feed in history.weather:
+        if target not in (feed.farm, TOTAL):
+            continue
+        variables = [name for name in feed.variables if feed.runs[name].notna().any()]
+        aligned = align_runs(feed, history.step, variables)
+        if not len(aligned.values) or np.isnan(aligned.values).all(axis=0).any():
+            continue
+        mean = np.nanmean(aligned.values, axis=0)
+        deviation = np.nanstd(aligned.values, axis=0)
+        sources.append(Source(feed.farm, feed.source, aligned.variables, mean, np.where(deviation > 0, deviation, 1)))
+        runs.append(aligned)
+    return sources, runs
+
+
 class _Rows:
-    """The distinct forecasts behind a set of paths: between two arrivals, all issue times see the same weather."""
+    """The distinct rows of features behind a set of paths.
+
+    Between two arrivals of a run, all issue times see the same weather. So there is one row for each pair of a latest
+    arrival, `as_of`, and a `valid` time. `row_of_point` gives the row for each issue time and offset, or -1 for no
+    weather.
+    """
 
     def __init__(
         self,
@@ -103,28 +123,40 @@ class _Rows:
         offsets: np.ndarray,
         step: timedelta,
     ) -> None:
-        self.sources, self.runs, self.step = sources, runs, step
-        present = [one for one in runs if one is not None]
+        self.sources = sources
+        self.runs = runs
+        self.step = step
+        present = [source_runs for source_runs in runs if source_runs is not None]
         # The first entry stands for the time before any run has arrived.
-        arrivals = np.unique(np.concatenate([[0], *(one.arrival for one in present)]))
+        arrivals = np.unique(np.concatenate([[0], *(source_runs.arrival for source_runs in present)]))
         latest = arrivals.take(np.searchsorted(arrivals, issue, side="right") - 1, mode="clip")
-        pairs, row = np.unique((latest[:, None] << 32) + issue[:, None] + offsets, return_inverse=True)
+        # Each pair is packed into one integer, with the arrival in the high bits, for `np.unique`.
+        packed = (latest[:, None] << 32) + issue[:, None] + offsets
+        pairs, pair_of_point = np.unique(packed, return_inverse=True)
         as_of, valid = np.divmod(pairs, 1 << 32)
         lead_hours = np.full(len(pairs), np.nan, np.float32)
-        for one in present:
-            lead_hours = np.fmin(lead_hours, take(one.lead_hours, one.find(as_of, valid)))
+        for source_runs in present:
+            lead_hours = np.fmin(lead_hours, take(source_runs.lead_hours, source_runs.find(as_of, valid)))
         covered = ~np.isnan(lead_hours)
-        self.as_of, self.valid, self.lead_hours = as_of[covered], valid[covered], lead_hours[covered]
-        self.row = np.where(covered, np.cumsum(covered) - 1, -1)[row].reshape(len(issue), len(offsets))
+        self.as_of = as_of[covered]
+        self.valid = valid[covered]
+        self.lead_hours = lead_hours[covered]
+        row_of_pair = np.where(covered, np.cumsum(covered) - 1, -1)
+        self.row_of_point = row_of_pair[pair_of_point].reshape(len(issue), len(offsets))
 
     def paths(self, per_row: np.ndarray) -> np.ndarray:
-        return take(per_row, self.row)
+        """Arrange one value for each row as paths of shape (issue times, offsets). No weather gives NaN."""
+        return take(per_row, self.row_of_point)
 
     def table(self, names: Names, rows: np.ndarray) -> np.ndarray:
+        """Return the named features of these rows, of shape (rows, columns)."""
         return table_of(self.features(rows), names).astype(np.float32)
 
     def features(self, rows: np.ndarray) -> Features:
-        """Each standardised variable around the valid time, its mean over the sources, the lead and the hour."""
+        """Return the run's lead, the hour, and each standardised variable before, at and after the valid time.
+
+        A variable is given as its mean over the sources, and for each source if there are several.
+        """
         valid = self.valid[rows]
         around = valid[:, None] + np.array([-1, 0, 1]) * (_CONTEXT // self.step)
         by_variable: dict[str, Features] = {}
@@ -133,17 +165,17 @@ class _Rows:
                 values = np.full((*around.shape, len(source.variables)), np.nan, np.float32)
             else:
                 values = (runs.at(self.as_of[rows, None], around) - source.mean) / source.scale
-                values = np.where(np.isnan(values), values[:, 1:2], values)
+                values = np.where(np.isnan(values), values[:, 1:2], values)  # the valid time's value fills in
             for column, name in enumerate(source.variables):
                 by_variable.setdefault(name, {})[f"{source.farm}/{source.name}"] = values[:, :, column]
         features = {"run's lead": self.lead_hours[rows], "hour": hour_of_day(valid, self.step)}
-        for variable, readings in by_variable.items():
+        for variable, by_source in by_variable.items():
             # A source that is missing takes the others' mean, and failing that its own usual value.
-            count = sum(np.isfinite(reading).astype(np.float32) for reading in readings.values())
-            mean = sum(np.nan_to_num(reading) for reading in readings.values()) / np.maximum(count, 1)
+            count = sum(np.isfinite(source_values).astype(np.float32) for source_values in by_source.values())
+            mean = sum(np.nan_to_num(source_values) for source_values in by_source.values()) / np.maximum(count, 1)
             name = f"{variable} within {_CONTEXT / timedelta(hours=1):g} h"
             features[name] = mean
-            if len(readings) > 1:
-                for origin, reading in readings.items():
-                    features[f"{name}, of {origin}"] = np.where(np.isnan(reading), mean, reading)
+            if len(by_source) > 1:
+                for origin, source_values in by_source.items():
+                    features[f"{name}, of {origin}"] = np.where(np.isnan(source_values), mean, source_values)
         return features

@@ -23,7 +23,7 @@ from ramp_pipeline.ramps.rules import DIRECTIONS, Direction, margins
 Approach = Literal["direct", "naive", "rus", "ros", "smote", "ebos", "rus+ros", "rus+smote", "rus+ebos"]
 Ratio = Annotated[float, Field(ge=0, le=1)]
 
-# Table I: each classifier's oversampler and its ratio R, which is None where it is tuned.
+# The paper's Table I: each approach's oversampler and its sampling ratio R, which is None where it is tuned.
 _SAMPLING: dict[Approach, tuple[str | None, float | None]] = {
     "naive": (None, 0.0),
     "rus": ("ros", 0.0),
@@ -38,7 +38,7 @@ _BATCH_ISSUE_TIMES = 4096
 
 
 class FujimotoSettings(Section):
-    """`[methods.fujimoto]`."""
+    """The table `[methods.fujimoto]`. docs/reference/fujimoto.md describes each key."""
 
     memory: Duration = Field(default=timedelta(hours=17), le=timedelta(days=7))
     folds: int = Field(default=4, ge=2, le=100)
@@ -58,6 +58,8 @@ class FujimotoSettings(Section):
 
 @dataclass(frozen=True)
 class Classifiers:
+    """One target's last stage."""
+
     forests: dict[str, dict[str, RampForests]]
     """By rule name, then direction. It is empty for the direct scan."""
 
@@ -74,11 +76,11 @@ class Fujimoto(Method[FujimotoSettings]):
 
     @property
     def lookback(self) -> timedelta:
-        return len(self._past) * self.config.step + WEATHER_REACH
+        return len(self._past_offsets) * self.config.step + WEATHER_REACH
 
     @property
-    def _past(self) -> np.ndarray:
-        """The steps of a path up to the issue time, which is 0. They hold every rule's window at the first lead."""
+    def _past_offsets(self) -> np.ndarray:
+        """The offsets of a path's past, in steps, ending with 0 for the issue time. They cover every rule's window."""
         span = max(self.settings.memory, self.config.longest_window)
         return np.arange(1 - span // self.config.step, 1)
 
@@ -88,7 +90,8 @@ class Fujimoto(Method[FujimotoSettings]):
 
     @property
     def _offsets(self) -> np.ndarray:
-        return np.concatenate([self._past, self._leads])
+        """The offsets of a whole path: its past, and then the leads."""
+        return np.concatenate([self._past_offsets, self._leads])
 
     def fit_hourly(self, history: History, target: str) -> Fitted[HourlyForest]:
         growth = self._growth(min_leaf=5, max_features=1 / 3)
@@ -101,12 +104,12 @@ class Fujimoto(Method[FujimotoSettings]):
             self.config.n_leads,
             self._seed(target, "hourly"),
         )
-        return Fitted(model, {"paths": paths}, _mae(paths, self._ahead(history.measured[target])))
+        return Fitted(model, {"paths": paths}, _mae(paths, self._at_leads(history.measured[target])))
 
     def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[StepForest]:
         growth = self._growth(min_leaf=20, max_features=1 / 3)
         inputs = self._inputs(history, target, history.times, hourly[target].out_of_fold["paths"])
-        measured = self._ahead(history.measured[target])
+        measured = self._at_leads(history.measured[target])
         model, paths = fit_step_forest(inputs, measured, growth, self.settings.folds, self._seed(target, "step"))
         return Fitted(model, {"paths": paths}, _mae(paths, measured))
 
@@ -123,13 +126,13 @@ class Fujimoto(Method[FujimotoSettings]):
         ratio = settings.ratio if ratio is None else ratio
         learner = Learner(oversampler, settings.bandwidth, self._growth(settings.min_leaf, max_features=1 / 2))
         paths = step[target].out_of_fold["paths"]
-        measured = np.hstack([paths[:, : len(self._past)], self._ahead(history.measured[target])])
+        measured = np.hstack([paths[:, : len(self._past_offsets)], self._at_leads(history.measured[target])])
         forests: dict[str, dict[str, RampForests]] = {name: {} for name in labels}
         metrics = {}
         for name in labels:
             view = View(self.config.rules[name].window // history.step, settings.context // history.step, settings.sums)
             for direction in DIRECTIONS:
-                examples = Examples(paths, measured, self._ahead(labels[name][direction]), view)
+                examples = Examples(paths, measured, self._at_leads(labels[name][direction]), view)
                 seed = self._seed(target, name, direction)
                 if ratio is None:
                     ratios, metrics[f"{name}_{direction}_csi"] = tune_ratios(
@@ -151,10 +154,11 @@ class Fujimoto(Method[FujimotoSettings]):
             ramps = {
                 name: self._ramps(models[target].classifier, name, paths, capacity_mw) for name in self.config.rules
             }
-            forecasts[target] = Forecast(paths[:, len(self._past) :].astype(float), ramps)
+            forecasts[target] = Forecast(paths[:, len(self._past_offsets) :].astype(float), ramps)
         return forecasts
 
     def _paths(self, stages: Stages, history: History, target: str, issue_times: pd.DatetimeIndex) -> np.ndarray:
+        """Run both power forests, and return the past and the forecast together, of shape (issue times, offsets)."""
         runs = stages.hourly.align(history)
         paths = np.empty((len(issue_times), len(self._offsets)), np.float32)
         for start in range(0, len(issue_times), _BATCH_ISSUE_TIMES):
@@ -166,22 +170,23 @@ class Fujimoto(Method[FujimotoSettings]):
     def _ramps(
         self, classifiers: Classifiers, name: str, paths: np.ndarray, capacity_mw: np.ndarray
     ) -> dict[Direction, RampForecast]:
+        """Forecast the rule `name`: by the forests' votes, or for the approach `direct` by applying it to the paths."""
         if classifiers.forests:
             votes = {direction: classifiers.forests[name][direction].predict(paths) for direction in DIRECTIONS}
         else:
-            rule, step = self.config.rules[name], self.config.step
-            scanned = paths[:, len(self._past) - rule.window // step :].astype(float)
-            votes = {
-                way: (excess > 0).astype(float) for way, excess in margins(scanned, rule, step, capacity_mw).items()
-            }
+            rule = self.config.rules[name]
+            step = self.config.step
+            first_window_start = len(self._past_offsets) - rule.window // step
+            by_direction = margins(paths[:, first_window_start:].astype(float), rule, step, capacity_mw)
+            votes = {direction: (margin > 0).astype(float) for direction, margin in by_direction.items()}
         return {direction: RampForecast(share, share > MAJORITY, None, MAJORITY) for direction, share in votes.items()}
 
     def _inputs(self, history: History, target: str, times: pd.DatetimeIndex, hourly: np.ndarray) -> StepInputs:
-        past = windows(history.power[target].to_numpy(np.float32), history.positions(times), self._past)
+        past = windows(history.power[target].to_numpy(np.float32), history.positions(times), self._past_offsets)
         return StepInputs(step_numbers(times, history.step), past, hourly, history.step)
 
-    def _ahead(self, series: pd.Series) -> np.ndarray:
-        """The series at every lead from each of its times."""
+    def _at_leads(self, series: pd.Series) -> np.ndarray:
+        """Return the series at every lead from each of its times, of shape (times, leads)."""
         return windows(series.to_numpy(np.float32), np.arange(len(series)), self._leads)
 
     def _growth(self, min_leaf: int, max_features: float) -> Growth:
@@ -192,6 +197,6 @@ class Fujimoto(Method[FujimotoSettings]):
 
 
 def _mae(paths: np.ndarray, measured: np.ndarray) -> dict[str, float]:
-    """The mean absolute error over all leads, if there is any to measure."""
+    """Return the metric `mae`, the mean absolute error over all leads, or nothing if no lead was measured."""
     errors = np.abs(paths[:, -measured.shape[1] :] - measured)
     return {} if np.isnan(errors).all() else {"mae": float(np.nanmean(errors, dtype=float))}

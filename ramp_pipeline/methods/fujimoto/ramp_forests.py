@@ -14,7 +14,7 @@ MAJORITY = 0.5
 
 @dataclass(frozen=True)
 class View:
-    """What a classifier sees of a path, in steps around its valid time."""
+    """The part of a path that a classifier sees around its valid time. Lengths are in steps."""
 
     window: int
     """The ramp rule's window."""
@@ -24,7 +24,11 @@ class View:
     """Whether to add the change from each earlier point of the window to the valid time."""
 
     def features(self, paths: np.ndarray, column: int) -> Features:
-        """First differences around `column`, as far as the paths reach. All features are linear in the path."""
+        """Return the features for the valid time at `column` of `paths`, which has shape (issue times, offsets).
+
+        They are the first differences around it, as far as the paths reach. All are linear in the path, as EBOS
+        requires.
+        """
         start = column - self.window
         differences = np.diff(paths[:, max(start - self.context, 0) : column + self.context + 1], axis=1)
         features = {"first differences": differences}
@@ -40,14 +44,14 @@ class RampForests:
     forests: tuple[Forest, ...]
     view: View
     features: Names | None = None
-    """Models of releases 0.1 and 0.2 have none."""
+    """The features' names. Models of releases 0.1 and 0.2 have none."""
 
     def predict(self, paths: np.ndarray) -> np.ndarray:
-        """The share of trees that vote for a ramp, by issue time and lead. Each path ends at the last lead."""
-        first = paths.shape[1] - len(self.forests)
+        """Return the share of trees that vote for a ramp, of shape (issue times, leads). Paths end at the last lead."""
+        first_lead_column = paths.shape[1] - len(self.forests)
         names = self.features or released_features.fujimoto_ramps(self.view.sums)
         votes = [
             forest.predict(table_of(self.view.features(paths, column), names))
-            for column, forest in enumerate(self.forests, first)
+            for column, forest in enumerate(self.forests, first_lead_column)
         ]
         return np.stack(votes, axis=1)

@@ -16,14 +16,14 @@ from ramp_pipeline.methods.shared.features import table_of
 
 @dataclass(frozen=True)
 class Examples:
-    """A row for each step of a history, taken as an issue time. Leads are counted from 0."""
+    """The training data for one rule and direction, with a row for each issue time. Leads are counted from 0 here."""
 
     paths: np.ndarray
-    """The past, then the out-of-fold forecast."""
+    """The past and then the out-of-fold forecast, of shape (issue times, offsets)."""
     measured: np.ndarray
-    """The same past, then what was measured; NaN where unknown."""
+    """The past and then what was measured, of shape (issue times, offsets). It is NaN where unknown."""
     labels: np.ndarray
-    """1, 0 or NaN at each lead."""
+    """Whether a ramp held, as 1, 0 or NaN, of shape (issue times, leads)."""
     view: View
 
     @property
@@ -31,11 +31,16 @@ class Examples:
         return self.labels.shape[1]
 
     def at_lead(self, lead: int) -> tuple[np.ndarray, Samples]:
-        """The rows that have a label at `lead`, and their samples."""
+        """Return the numbers of the rows that have a label at `lead`, and their samples."""
         rows = np.flatnonzero(~np.isnan(self.labels[:, lead]))
         column = self.paths.shape[1] - self.n_leads + lead
-        forecast, measured = (table_of(self.view.features(one, column)) for one in (self.paths, self.measured))
-        return rows, Samples(forecast, self.labels[:, lead] == 1, measured, self.paths[:, column])[rows]
+        samples = Samples(
+            features=table_of(self.view.features(self.paths, column)),
+            is_ramp=self.labels[:, lead] == 1,
+            measured=table_of(self.view.features(self.measured, column)),
+            level=self.paths[:, column],
+        )
+        return rows, samples[rows]
 
 
 @dataclass(frozen=True)
@@ -47,17 +52,20 @@ class Learner:
     growth: Growth
 
     def fit(self, samples: Samples, ratio: float, seed: int) -> Forest:
-        features, is_ramp = samples.features, samples.is_ramp
+        """Resample at the sampling `ratio`, and grow a forest."""
+        features = samples.features
+        is_ramp = samples.is_ramp
         if self.oversampler:
             features, is_ramp = resample(samples, self.oversampler, ratio, derive_seed(seed, "sample"), self.bandwidth)
         return grow_forest(features, is_ramp, self.growth, seed)
 
 
 def fit_ramp_forests(examples: Examples, learner: Learner, ratios: np.ndarray, seed: int) -> RampForests:
-    """A forest for every lead, each with its own sampling ratio."""
+    """Fit a forest for every lead. `ratios` gives each lead's sampling ratio."""
 
     def fit(lead: int) -> Forest:
-        return learner.fit(examples.at_lead(lead)[1], ratios[lead], derive_seed(seed, lead))
+        _, samples = examples.at_lead(lead)
+        return learner.fit(samples, ratios[lead], derive_seed(seed, lead))
 
     forests = Parallel(prefer="threads")(delayed(fit)(lead) for lead in range(examples.n_leads))
     names = tuple(examples.view.features(examples.paths[:0], examples.paths.shape[1] - 1))
@@ -72,7 +80,7 @@ def tune_ratios(
     The best candidate is found at `n_leads` evenly spread leads, and interpolated between them.
     """
     n_leads = min(n_leads, examples.n_leads)
-    leads = (2 * np.arange(n_leads) + 1) * examples.n_leads // (2 * n_leads)
+    leads = (2 * np.arange(n_leads) + 1) * examples.n_leads // (2 * n_leads)  # the middles of equal bands
     scores = Parallel(prefer="threads")(
         delayed(cross_validate)(examples, learner, lead, ratio, n_folds, seed) for lead in leads for ratio in candidates
     )
@@ -85,7 +93,10 @@ def cross_validate(examples: Examples, learner: Learner, lead: int, ratio: float
     """The CSI (eq. 14) of out-of-fold alerts at one lead. Only the training folds are resampled."""
     rows, samples = examples.at_lead(lead)
     alert = np.zeros(len(rows), bool)
-    for number, (train, test) in enumerate(blocked_folds(rows, np.ones(len(rows), bool), n_folds, examples.n_leads)):
+    folds = blocked_folds(rows, np.ones(len(rows), bool), n_folds, gap=examples.n_leads)
+    for number, (train, test) in enumerate(folds):
         forest = learner.fit(samples[train], ratio, derive_seed(seed, int(lead), number))
         alert[test] = forest.predict(samples.features[test]) > MAJORITY
-    return float((alert & samples.is_ramp).sum() / max((alert | samples.is_ramp).sum(), 1))
+    hits = (alert & samples.is_ramp).sum()
+    hits_misses_and_false_alarms = (alert | samples.is_ramp).sum()
+    return float(hits / max(hits_misses_and_false_alarms, 1))

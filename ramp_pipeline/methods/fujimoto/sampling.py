@@ -37,7 +37,8 @@ def resample(
 
     Samples with no ramps, or in which ramps are not the minority, are returned as they are.
     """
-    features, labels = samples.features, samples.is_ramp.astype(np.int8)
+    features = samples.features
+    labels = samples.is_ramp.astype(np.int8)
     n_ramps = int(samples.is_ramp.sum())
     n_others = len(labels) - n_ramps
     if not 0 < n_ramps < n_others:
@@ -58,7 +59,6 @@ def resample(
         else:
             raise ValueError(f"unknown oversampler '{oversampler}'. Choose from: ros, smote, ebos")
     if size < n_others:
-        features, labels = RandomUnderSampler(sampling_strategy={0: size}, random_state=random).fit_resample(
-            features, labels
-        )
+        undersampler = RandomUnderSampler(sampling_strategy={0: size}, random_state=random)
+        features, labels = undersampler.fit_resample(features, labels)
     return features, labels == 1

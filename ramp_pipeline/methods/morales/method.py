@@ -20,11 +20,12 @@ from ramp_pipeline.methods.shared.features import Features, Names
 from ramp_pipeline.methods.shared.series_method import fill
 
 Approach = Literal["easy_ensemble", "balanced_bagging", "balanced_forest", "weighted_forest", "rusboost", "transition"]
-_HOUR, _DOOR_OPENS = timedelta(hours=1), timedelta(hours=24)
+_HOUR = timedelta(hours=1)
+_SEGMENTED_SPAN = timedelta(hours=24)  # The swinging door starts this long before each issue time.
 
 
 class MoralesSettings(DirectSettings):
-    """`[methods.morales]`."""
+    """The table `[methods.morales]`. docs/reference/methods.md describes each key."""
 
     approach: Approach = "easy_ensemble"
     classes: Literal[3, 5] = 5
@@ -34,39 +35,47 @@ class MoralesSettings(DirectSettings):
 
 
 def make_classifier(approach: str, seed: int, size: int) -> Any:
-    """An ensemble of `size` squared trees. The transition baseline is one tree, to be given the last known class."""
+    """Return the unfitted classifier of an approach, which is an ensemble of `size` squared trees.
+
+    The baseline `transition` is a single tree, which is given only the last known class.
+    """
     from imblearn import ensemble
     from sklearn.ensemble import AdaBoostClassifier, RandomForestClassifier
     from sklearn.tree import DecisionTreeClassifier
 
-    small, leafy, trees = DecisionTreeClassifier(max_depth=2), DecisionTreeClassifier(min_samples_leaf=5), size**2
+    shallow_tree = DecisionTreeClassifier(max_depth=2)
+    deep_tree = DecisionTreeClassifier(min_samples_leaf=5)
+    n_trees = size**2
     return {
-        "easy_ensemble": ensemble.EasyEnsembleClassifier(size, AdaBoostClassifier(small, n_estimators=size)),
-        "balanced_bagging": ensemble.BalancedBaggingClassifier(leafy, trees),
-        "balanced_forest": ensemble.BalancedRandomForestClassifier(trees, min_samples_leaf=5),
-        "weighted_forest": RandomForestClassifier(trees, min_samples_leaf=5, class_weight="balanced"),
+        "easy_ensemble": ensemble.EasyEnsembleClassifier(size, AdaBoostClassifier(shallow_tree, n_estimators=size)),
+        "balanced_bagging": ensemble.BalancedBaggingClassifier(deep_tree, n_trees),
+        "balanced_forest": ensemble.BalancedRandomForestClassifier(n_trees, min_samples_leaf=5),
+        "weighted_forest": RandomForestClassifier(n_trees, min_samples_leaf=5, class_weight="balanced"),
         "rusboost": ensemble.RUSBoostClassifier(
-            DecisionTreeClassifier(max_depth=6), n_estimators=trees, learning_rate=0.3
+            DecisionTreeClassifier(max_depth=6), n_estimators=n_trees, learning_rate=0.3
         ),
         "transition": DecisionTreeClassifier(),
     }[approach].set_params(random_state=seed)
 
 
 class Morales(DirectMethod[MoralesSettings]):
+    """Classify ramps from the classes of recent segments of power, and from statistics of the last few steps."""
+
     settings_type = MoralesSettings
     approaches = get_args(Approach)
 
     def features(self, history: History, target: str, rows: np.ndarray, mean_power: float) -> Features:
-        offsets, lags = np.arange(-(_DOOR_OPENS // history.step), 1), self.settings.lags
+        lags = self.settings.lags
+        offsets = np.arange(-(_SEGMENTED_SPAN // history.step), 1)
         power = fill(windows(history.power[target].to_numpy(), rows, offsets), mean_power)
         classes, _ = segment_classes(power.T, history.step / _HOUR, self.settings.classes)
         features = {"last known class": last_known(classes).astype(float)}
         if self.settings.approach == "transition":
             return features
         recent = power[:, -lags:]
-        return (
-            features | {"class at each lag": classes[-lags:].T, "power at each lag": recent} | window_features(recent)
-        )
+        features["class at each lag"] = classes[-lags:].T
+        features["power at each lag"] = recent
+        return features | window_features(recent)
 
     def released_names(self) -> Names:
         return released_features.morales(self.settings.approach)
@@ -88,27 +97,36 @@ class Morales(DirectMethod[MoralesSettings]):
     def fit_classifier(
         self, history: History, target: str, step: Mapping[str, Fitted[Any]], labels: Mapping[str, pd.DataFrame]
     ) -> Fitted[BandClassifiers]:
-        """With `forecast_class`, also the paper's own task: the class of the segment that the next step lies in."""
+        """Fit the ramp classifiers and, with `forecast_class`, those of the paper's own task.
+
+        That task is to predict the class of the segment that the next step lies in.
+        """
         fitted = super().fit_classifier(history, target, step, labels)
         if not self.settings.forecast_class:
             return fitted
-        model, rows, day = fitted.model, self.sample(history, target), _DOOR_OPENS // history.step
-        around = windows(history.measured[target].to_numpy(), rows, np.arange(-day, day + 1))
-        truth = segment_classes(fill(around, model.mean_power).T, history.step / _HOUR, self.settings.classes)[0][
-            day + 1
-        ]
-        known = (truth != MASKED) & ~np.isnan(around[:, day + 1])
-        features, truth = self.table_for(model, history, target, rows[known]), truth[known]
+        model = fitted.model
+        rows = self.sample(history, target)
+        # The true class is found with hindsight, by segmenting a day on each side of the issue time.
+        span = _SEGMENTED_SPAN // history.step
+        power = windows(history.measured[target].to_numpy(), rows, np.arange(-span, span + 1))
+        classes, _ = segment_classes(fill(power, model.mean_power).T, history.step / _HOUR, self.settings.classes)
+        next_step = span + 1
+        is_known = (classes[next_step] != MASKED) & ~np.isnan(power[:, next_step])
+        truth = classes[next_step][is_known]
+        features = self.table_for(model, history, target, rows[is_known])
         scorers = {
-            str(each): self.fit_scorer(features, truth == each, self.seed("class"), **model.tuned)
-            for each in np.unique(truth)
-            if (truth != each).any()
+            str(label): self.fit_scorer(features, truth == label, self.seed("class"), **model.tuned)
+            for label in np.unique(truth)
+            if (truth != label).any()
         }
         return replace(fitted, model=replace(model, class_scorers=scorers))
 
     def columns(self, stages: Stages, history: History, target: str, rows: np.ndarray) -> dict[str, np.ndarray]:
-        if not (scorers := stages.classifier.class_scorers):
+        """With `forecast_class`, return the column `ramp_class`, which has a value only at the first lead."""
+        scorers = stages.classifier.class_scorers
+        if not scorers:
             return {}
         features = self.table_for(stages.classifier, history, target, rows)
         best = np.argmax([scorer.score(features) for scorer in scorers.values()], axis=0)
-        return {"ramp_class": np.where(self.leads == 1, np.array(list(scorers), float)[best, None], np.nan)}
+        likeliest_class = np.array(list(scorers), float)[best, None]
+        return {"ramp_class": np.where(self.leads == 1, likeliest_class, np.nan)}

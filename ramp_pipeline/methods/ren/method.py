@@ -15,13 +15,14 @@ Approach = Literal["rvfl", "ann", "svm", "forest"]
 
 
 class RenSettings(DirectSettings):
-    """`[methods.ren]`."""
+    """The table `[methods.ren]`. docs/reference/methods.md describes each key."""
 
     approach: Approach = "rvfl"
     nodes: int = Field(default=96, ge=1, le=2000)
 
 
 def make_classifier(approach: str, seed: int, nodes: int = 96) -> Any:
+    """Return the unfitted scikit-learn classifier of an approach. Only the two networks use `nodes`."""
     from sklearn.ensemble import RandomForestClassifier
     from sklearn.neural_network import MLPClassifier
     from sklearn.svm import SVC
@@ -37,6 +38,8 @@ def make_classifier(approach: str, seed: int, nodes: int = 96) -> Any:
 
 
 class Ren(DirectMethod[RenSettings]):
+    """Classify ramps from the last 48 hourly values of power, with the ramps randomly oversampled."""
+
     settings_type = RenSettings
     approaches = get_args(Approach)
 
@@ -50,12 +53,13 @@ class Ren(DirectMethod[RenSettings]):
         from imblearn.over_sampling import RandomOverSampler
 
         balanced = RandomOverSampler(random_state=seed).fit_resample(features, is_ramp)
-        classifier = make_classifier(self.settings.approach, seed, tuned.pop("nodes", self.settings.nodes))
+        nodes = tuned.pop("nodes", self.settings.nodes)
+        classifier = make_classifier(self.settings.approach, seed, nodes)
         return to_scorer(classifier.set_params(**tuned).fit(*balanced))
 
     def grid(self) -> list[dict[str, float]]:
-        grids: dict[str, list[dict[str, float]]] = {
-            "svm": [{"C": cost, "gamma": gamma} for cost in (1, 10) for gamma in (0.05, 0.2, 0.8)],
-            "forest": [{"max_features": count} for count in (4, 16, 32)],
-        }
-        return grids.get(self.settings.approach, [{"nodes": nodes} for nodes in (12, 48, 96, 192)])
+        if self.settings.approach == "svm":
+            return [{"C": cost, "gamma": gamma} for cost in (1, 10) for gamma in (0.05, 0.2, 0.8)]
+        if self.settings.approach == "forest":
+            return [{"max_features": count} for count in (4, 16, 32)]
+        return [{"nodes": nodes} for nodes in (12, 48, 96, 192)]

@@ -1,7 +1,8 @@
-"""Several weather models as one source: a weighted mean of their winds, on the scale of the longest archive.
+"""Combine several weather models into one source: a weighted mean of their winds, on the longest archive's scale.
 
-The learners then train on the whole history, so a new model needs only a scale and a weight, which a week gives.
-The mean is over the models that have a value, so one that stops or is late takes away only its own share.
+The learners then train on the whole history, and a newly added weather model needs only a scale and a weight, which a
+week of data gives. The mean is taken over the models that have a value, so a model that stops or is late takes away
+only its own share. `blend_fitting` fits the scales and weights.
 """
 
 from collections.abc import Sequence
@@ -11,38 +12,43 @@ import numpy as np
 
 from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import Runs, merge_runs, take
-from ramp_pipeline.methods.scenarios.prepared_source import Prepared, cached, prepare
+from ramp_pipeline.methods.scenarios.prepared_source import PreparedSource, cached, prepare
 from ramp_pipeline.methods.scenarios.wind_quantities import N_MEMBERS, Columns
 
-_WEIGHT_HALF_LIFE_H = 24  # Guard: a run that is this much older than the others has half the weight.
-# Guard: the members of a source with no value are this many usual deviations off, so that losing a source widens the
-# scenarios. Left out, they would look like agreement.
+_WEIGHT_HALF_LIFE_H = 24  # Guard: a run that is this much older than the others gets half the weight.
+# Guard: where a source has no value, its members are put this many usual deviations from the mean, so that losing a
+# source widens the scenarios. If they were left out, the remaining sources would seem to agree.
 _MISSING_DEVIATIONS = 1.75
-_MAX_LEAD_H = 480  # Guard: keeps a weight above 0.
+_MAX_LEAD_H = 480  # Guard: longer leads count as this long, which keeps every weight above 0.
 
 
 @dataclass(frozen=True)
 class BlendedSource:
-    """One source of a blend, and how its wind is put on the blend's scale."""
+    """One source of a blend. Its speed is put on the blend's scale as `scale * speed + offset`."""
 
     source: str
     variables: tuple[str, ...]
     speed: str
-    """The quantity that says most about power. For a vendor's forecast of power, that forecast."""
+    """The name of the quantity that best predicts power. For a vendor's forecast of power, it is that forecast."""
     components: tuple[str, ...]
-    """The eastward and northward wind that go with that speed, or none."""
+    """The names of the eastward and northward wind that go with that speed. Empty if the source has no direction."""
     scale: float = 1.0
     offset: float = 0.0
     turn: float = 0.0
-    """In radians, anticlockwise. The wind veers with height."""
+    """The anticlockwise rotation of its wind, in radians. Sources differ in height, and wind veers with height."""
     weight: float = 1.0
     has_long_archive: bool = True
+    """Whether its archive is nearly as long as that of the blend's first source."""
 
     def wind(self, quantities: Columns) -> np.ndarray:
-        """(3, cells): the speed, and the eastward and northward wind, which are NaN with no direction."""
+        """Return this source's speed, eastward wind and northward wind on the blend's scale, of shape (3, cells).
+
+        The two components are NaN if the source has no direction.
+        """
         speed = self.scale * quantities[self.speed] + self.offset
         if not self.components:
-            return np.array([speed, *np.full((2, len(speed)), np.nan)], np.float32)
+            unknown = np.full(len(speed), np.nan)
+            return np.array([speed, unknown, unknown], np.float32)
         east, north = (quantities[name] for name in self.components)
         vector = (east + 1j * north) * self.scale * np.exp(1j * self.turn)
         return np.array([speed, vector.real, vector.imag], np.float32)
@@ -50,93 +56,116 @@ class BlendedSource:
 
 @dataclass(frozen=True)
 class Blend:
-    """The blend has the first source's quantities, each moved as far as the other sources move the wind.
+    """Several weather sources that act as one.
 
-    Where several sources have long archives, it also has each one's deviation from their mean. From those the learners
-    can find out which source to believe in which weather.
+    The blend has the same quantities as its first source. Each is shifted by as much as the other sources shift the
+    wind. Where several sources have long archives, the blend also has each one's deviation from their mean, from which
+    the learners can find out which source to believe in which weather.
     """
 
     sources: tuple[BlendedSource, ...]
     regressions: tuple[tuple[str, tuple[float, ...]], ...]
-    """Each of the first source's quantities, with its coefficients on the speed, the two components, and 1."""
+    """For each quantity of the first source: its name, and its coefficients on speed, east, north and a constant."""
     usual_deviation: float
     """The root mean square by which a source's speed differs from the blend's."""
 
-    def prepared(self, history: History, farm: str, first_source: str) -> Prepared:
-        """A farm that borrows the blend may have another name for its first source."""
-        names = [first_source, *(each.source for each in self.sources[1:])]
-        first, *others = (history.feed(farm, name) for name in names)
+    def prepared(self, history: History, farm: str, first_source: str) -> PreparedSource:
+        """Return the farm's blended weather on the step grid. The result is cached.
 
-        def make() -> Prepared:
+        `first_source` is the farm's name for the first source, which may differ if the farm has borrowed the blend.
+        """
+        names = [first_source, *(source.source for source in self.sources[1:])]
+        first_feed, *other_feeds = (history.feed(farm, name) for name in names)
+
+        def combine() -> PreparedSource:
             parts = [
-                prepare(history, farm, name, each.variables) for name, each in zip(names, self.sources, strict=True)
+                prepare(history, farm, name, source.variables) for name, source in zip(names, self.sources, strict=True)
             ]
             runs, quantities, members = self._combine(parts)
-            return Prepared(runs, quantities, members, runs.previous(), history.step, blended=tuple(others))
+            return PreparedSource(runs, quantities, members, runs.previous(), history.step, blended=tuple(other_feeds))
 
-        # The result holds on to the other sources, so no new object can take one of their ids.
-        return cached(first, (__name__, history.step, self, *map(id, others)), make)
+        # Ids are safe in the key: the result refers to the other feeds, so no new object can take one of their ids.
+        return cached(first_feed, (__name__, history.step, self, *map(id, other_feeds)), combine)
 
-    def _combine(self, parts: Sequence[Prepared]) -> tuple[Runs, Columns, Columns]:
-        runs, places = merge_runs([part.runs for part in parts])
-        winds, leads_h = winds_and_leads(self.sources, parts, places)
-        weights = np.array([each.weight for each in self.sources], np.float32)[:, None] * freshness(leads_h)
-        wind = weighted_mean(winds, weights[:, None])
+    def _combine(self, parts: Sequence[PreparedSource]) -> tuple[Runs, Columns, Columns]:
+        """Return the blend's runs, quantities and members, from each source's prepared weather."""
+        runs, source_cells = merge_runs([part.runs for part in parts])
+        winds, leads_h = winds_and_leads(self.sources, parts, source_cells)
+        source_weights = np.array([source.weight for source in self.sources], np.float32)
+        weights = source_weights[:, None] * freshness(leads_h)
+        mean_wind = weighted_mean(winds, weights[:, None])
+        speeds = winds[:, 0]
+        mean_speed = mean_wind[0]
+
         quantities = {}
         for name, coefficients in self.regressions:
-            own = take(parts[0].quantities[name], places[0])
-            residual = np.nan_to_num(own - _regression(coefficients, winds[0]))
-            quantities[name] = np.where(np.isnan(wind[0]), own, _regression(coefficients, wind) + residual)
-        quantities |= self._deviations(winds[:, 0], weights)
-        members = {self.sources[0].speed: self._members(parts, places, winds[:, 0], wind[0])}
+            # The part of a quantity that follows the wind moves with the blend. The rest stays the first source's.
+            original = take(parts[0].quantities[name], source_cells[0])
+            residual = np.nan_to_num(original - _predict_from_wind(coefficients, winds[0]))
+            blended = _predict_from_wind(coefficients, mean_wind) + residual
+            quantities[name] = np.where(np.isnan(mean_speed), original, blended)
+        quantities |= self._deviations(speeds, weights)
+        members = {self.sources[0].speed: self._members(parts, source_cells, speeds, mean_speed)}
         return runs.with_leads(weighted_mean(leads_h, weights)), quantities, members
 
     def _deviations(self, speeds: np.ndarray, weights: np.ndarray) -> Columns:
-        """A source with no value does not deviate."""
-        long = [number for number, each in enumerate(self.sources) if each.has_long_archive]
-        if len(long) < 2:
+        """Return how far each long archive's speed is from the mean of the long archives, or 0 where it is missing."""
+        long_archives = [number for number, source in enumerate(self.sources) if source.has_long_archive]
+        if len(long_archives) < 2:
             return {}
-        mean = weighted_mean(speeds[long], weights[long])
-        by_name = {f"deviation of {self.sources[number].source}": speeds[number] - mean for number in long}
+        mean = weighted_mean(speeds[long_archives], weights[long_archives])
+        by_name = {f"deviation of {self.sources[number].source}": speeds[number] - mean for number in long_archives}
         return {name: np.nan_to_num(by_name[name]) for name in sorted(by_name)}
 
     def _members(
-        self, parts: Sequence[Prepared], places: Sequence[np.ndarray], speeds: np.ndarray, mean: np.ndarray
+        self, parts: Sequence[PreparedSource], source_cells: Sequence[np.ndarray], speeds: np.ndarray, mean: np.ndarray
     ) -> np.ndarray:
-        """(members, cells). Each source fills its weight's share of them, with its own members if it has any."""
-        shares = np.cumsum([each.weight for each in self.sources])
-        owners = np.searchsorted(shares, (np.arange(N_MEMBERS) + 0.5) / N_MEMBERS * shares[-1])
-        members = speeds[owners]
-        for member, owner in enumerate(owners):
-            source = self.sources[owner]
-            if (ensemble := parts[owner].members.get(source.speed)) is not None:
-                members[member] = source.scale * take(ensemble[member], places[owner]) + source.offset
-        signs = np.resize(np.array([1, -1], np.float32), (N_MEMBERS, 1))
-        return np.where(np.isnan(members), mean + signs * (_MISSING_DEVIATIONS * self.usual_deviation), members)
+        """Treat the sources as an ensemble, and return its members' speeds, of shape (members, cells).
+
+        Each source supplies a share of the members in proportion to its weight. A source that is itself an ensemble
+        supplies its own members, and any other repeats its speed.
+        """
+        cumulative_weight = np.cumsum([source.weight for source in self.sources])
+        midpoints = (np.arange(N_MEMBERS) + 0.5) / N_MEMBERS * cumulative_weight[-1]
+        source_of_member = np.searchsorted(cumulative_weight, midpoints)
+        members = speeds[source_of_member]
+        for member, number in enumerate(source_of_member):
+            source = self.sources[number]
+            ensemble = parts[number].members.get(source.speed)
+            if ensemble is not None:
+                members[member] = source.scale * take(ensemble[member], source_cells[number]) + source.offset
+        alternating_signs = np.resize(np.array([1, -1], np.float32), (N_MEMBERS, 1))
+        substitutes = mean + alternating_signs * (_MISSING_DEVIATIONS * self.usual_deviation)
+        return np.where(np.isnan(members), substitutes, members)
 
 
 def winds_and_leads(
-    sources: Sequence[BlendedSource], parts: Sequence[Prepared], places: Sequence[np.ndarray]
+    sources: Sequence[BlendedSource], parts: Sequence[PreparedSource], source_cells: Sequence[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At each source's `places`: its wind as (sources, 3, cells), and its run's lead in hours as (sources, cells)."""
+    """Return each source's wind, of shape (sources, 3, cells), and its run's lead in hours, of shape (sources, cells).
+
+    `source_cells` comes from `merge_runs`. For each source, it gives the source's own cell at each merged cell.
+    """
     winds, leads_h = [], []
-    for source, part, cells in zip(sources, parts, places, strict=True):
+    for source, part, cells in zip(sources, parts, source_cells, strict=True):
         winds.append(take(source.wind(part.quantities).T, cells).T)
         leads_h.append(take(part.runs.lead_hours, cells))
     return np.array(winds), np.array(leads_h)
 
 
 def freshness(leads_h: np.ndarray) -> np.ndarray:
-    """A factor on a source's weight, which falls with its run's lead."""
+    """Return the factor on a source's weight, which halves with every day of its run's lead."""
     return np.exp2(-np.nan_to_num(leads_h).clip(0, _MAX_LEAD_H) / _WEIGHT_HALF_LIFE_H)
 
 
 def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Along the first axis, over the values that are known. NaN where none is."""
+    """Return the weighted mean along the first axis, skipping NaN. It is NaN where all the values are."""
     total = (weights * ~np.isnan(values)).sum(axis=0)
     return (weights * np.nan_to_num(values)).sum(axis=0) / np.where(total > 0, total, np.nan)
 
 
-def _regression(coefficients: tuple[float, ...], wind: np.ndarray) -> np.ndarray:
+def _predict_from_wind(coefficients: tuple[float, ...], wind: np.ndarray) -> np.ndarray:
+    """Apply one of `Blend.regressions` to a wind of shape (3, cells). Missing values count as 0."""
     *slopes, intercept = coefficients
-    return intercept + np.sum([slope * row for slope, row in zip(slopes, np.nan_to_num(wind), strict=True)], axis=0)
+    terms = [slope * component for slope, component in zip(slopes, np.nan_to_num(wind), strict=True)]
+    return intercept + np.sum(terms, axis=0)

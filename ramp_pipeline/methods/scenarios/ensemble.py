@@ -1,6 +1,6 @@
-"""An ensemble's members as paths of power, which take over a part of each scenario's error.
+"""Turn a weather ensemble's members into paths of power, which then supply a part of each scenario's error.
 
-scenario = expected path + gain[lead] x member's deviation + what is left of the spread x a past error
+scenario = expected path + gain[lead] x a member's deviation + the remaining spread x a past error
 """
 
 from dataclasses import dataclass
@@ -12,35 +12,35 @@ from scipy.ndimage import uniform_filter1d
 from ramp_pipeline.history.past import History
 from ramp_pipeline.methods.scenarios.binned_curve import binned_curve
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, WEATHER_ALONE
-from ramp_pipeline.methods.scenarios.scaled_source import Scaled
+from ramp_pipeline.methods.scenarios.scaled_source import ScaledSource
 
 DEVIATION_PER_MEAN = 1.25  # Derived: a normal error's standard deviation over its mean size, the root of pi / 2.
-_MAX_GAIN = 1.5  # Guard: for an ensemble that is too sure of itself.
-_MAX_SHARE = 0.85  # Guard: of an error's variance, since no ensemble knows of outages.
-_POOLED = timedelta(hours=5)  # Guard: neighbouring leads share a gain, which alone would be noisy.
+_MAX_GAIN = 1.5  # Guard: the most by which the deviations of an overconfident ensemble are scaled up.
+_MAX_SHARE = 0.85  # Guard: the members' largest share of the error's variance, since no ensemble knows of outages.
+_POOLING_WINDOW = timedelta(hours=5)  # Guard: the leads in this window share a gain, since one lead's would be noisy.
 
 
 @dataclass(frozen=True)
 class MemberCurve:
-    """Power against the ensemble's most telling quantity."""
+    """A power curve in the ensemble's most relevant quantity, given by the points (`values`, `power`)."""
 
     quantity: str
     values: np.ndarray
     power: np.ndarray
 
-    def deviations(self, source: Scaled, history: History) -> np.ndarray:
-        """(members, cells): each member's power less their mean. One with no value has none."""
+    def deviations(self, source: ScaledSource, history: History) -> np.ndarray:
+        """Return each member's power minus the members' mean, of shape (members, cells). It is 0 where missing."""
         power = np.interp(source.prepared(history).members[self.quantity], self.values, self.power)
-        mean = np.nansum(power, axis=0) / np.maximum((~np.isnan(power)).sum(axis=0), 1)
+        n_known = (~np.isnan(power)).sum(axis=0)
+        mean = np.nansum(power, axis=0) / np.maximum(n_known, 1)
         return np.nan_to_num(power - mean).astype(np.float16)
 
 
-def fit_member_curve(source: Scaled, history: History, power: np.ndarray) -> MemberCurve | None:
-    """From the (cells,) `power` that the kernel gives. None for a source that is no ensemble."""
+def fit_member_curve(source: ScaledSource, history: History, power: np.ndarray) -> MemberCurve | None:
+    """Fit the curve to `power`, the source model's output at each cell. Return None if the source is no ensemble."""
     prepared = source.prepared(history)
-    relevance = {
-        name: each for name, each in zip(source.quantities, source.relevance, strict=True) if name in prepared.members
-    }
+    all_relevance = zip(source.quantities, source.relevance, strict=True)
+    relevance = {name: value for name, value in all_relevance if name in prepared.members}
     if not relevance:
         return None
     quantity = max(relevance, key=relevance.__getitem__)
@@ -48,28 +48,43 @@ def fit_member_curve(source: Scaled, history: History, power: np.ndarray) -> Mem
 
 
 def variance_of(members: np.ndarray) -> np.ndarray:
-    """From (members, leads, issues) to (leads, issues)."""
+    """Return the variance across members, from their deviations of shape (members, leads, issues)."""
     return np.square(members, dtype=np.float32).mean(axis=0)
 
 
 def fit_gain(members: np.ndarray, errors: np.ndarray, step: timedelta) -> np.ndarray:
-    """(leads,): the root of the slope of squared `errors` on the members' variance. An idle ensemble gets 0."""
+    """Return, for each lead, the factor that scales the members' deviations to the errors that they foretell.
+
+    It is the square root of the least-squares slope of the squared errors on the members' variance, so an ensemble
+    whose spread says nothing gets 0. `members` has shape (members, leads, issues), and `errors` (leads, issues).
+    """
     variance = variance_of(members)
-    known = ~np.isnan(errors) & (variance > 0)
-    mean = (variance * known).sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
-    centred = (variance - mean) * known
-    sums = (centred * np.nan_to_num(errors) ** 2).sum(axis=1), (centred**2).sum(axis=1)
-    together, alone = (uniform_filter1d(each, _POOLED // step | 1, mode="nearest") for each in sums)
-    return np.sqrt((together / np.maximum(alone, 1e-12)).clip(0, _MAX_GAIN**2))
+    is_usable = ~np.isnan(errors) & (variance > 0)
+    n_usable = np.maximum(is_usable.sum(axis=1, keepdims=True), 1)
+    mean_variance = (variance * is_usable).sum(axis=1, keepdims=True) / n_usable
+    centred = (variance - mean_variance) * is_usable
+
+    def pooled_sum(values: np.ndarray) -> np.ndarray:
+        window = _POOLING_WINDOW // step | 1  # odd, so that it is centred
+        return uniform_filter1d(values.sum(axis=1), window, mode="nearest")
+
+    slope = pooled_sum(centred * np.nan_to_num(errors) ** 2) / np.maximum(pooled_sum(centred**2), 1e-12)
+    return np.sqrt(slope.clip(0, _MAX_GAIN**2))
 
 
 def share_spread(members: np.ndarray, gain: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The members' part of the error, and what it leaves of the `spreads`, so that the whole keeps its variance."""
+    """Split the expected error between the ensemble and the error bank, so that its total variance stays the same.
+
+    `members` has shape (members, leads, issues), `gain` (leads,) and `spreads` (states, leads, issues). Return the
+    members' deviations times the gain, and the spreads that remain for the error bank.
+    """
     if not len(members):
         return members, spreads
-    variance, left = variance_of(members) / DEVIATION_PER_MEAN**2 + 1e-12, spreads.copy()
-    squared_gain = np.minimum(
-        gain[:, None] ** 2, _MAX_SHARE * spreads[[BOTH, WEATHER_ALONE]].min(axis=0) ** 2 / variance
-    )
-    left[[BOTH, WEATHER_ALONE]] = np.sqrt(spreads[[BOTH, WEATHER_ALONE]] ** 2 - squared_gain * variance)
-    return (members * np.sqrt(squared_gain)).astype(np.float16), left
+    weather_states = [BOTH, WEATHER_ALONE]
+    # A spread is a mean absolute error, so the members' variance is converted to a squared spread.
+    variance = variance_of(members) / DEVIATION_PER_MEAN**2 + 1e-12
+    max_squared_gain = _MAX_SHARE * spreads[weather_states].min(axis=0) ** 2 / variance
+    squared_gain = np.minimum(gain[:, None] ** 2, max_squared_gain)
+    remaining = spreads.copy()
+    remaining[weather_states] = np.sqrt(spreads[weather_states] ** 2 - squared_gain * variance)
+    return (members * np.sqrt(squared_gain)).astype(np.float16), remaining

@@ -1,4 +1,7 @@
-"""Power scenarios: an expected path plus error paths whose course in time is that of real past errors."""
+"""Draw power scenarios: the expected path, plus error paths that vary in time as real past errors did.
+
+scenario[lead, k] = expected path[lead] + sum over states of weight[state, lead] x size[state, level, rank of k]
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,45 +17,50 @@ from ramp_pipeline.methods.scenarios.ensemble import DEVIATION_PER_MEAN
 from ramp_pipeline.methods.scenarios.feed_states import state_weights
 
 # Errors are skewed near zero and full output, so their distribution is kept for each level of expected power.
-_LEVELS = 41  # Budget: evenly spaced in the square root of power.
-_LEVEL_GROUPS = 7  # Tuned: the groups of errors between which the levels are interpolated.
-_MIN_GROUP = 2000  # Guard: the fewest errors in one.
-_FLAT = 0.06  # Guard, in fractions of capacity: a path with a smaller standard deviation makes one group.
-_UNKNOWN_STEP_VARIANCE = 0.1  # Guard, in squared spreads: for errors that are never known at two leads in a row.
-_MAX_MEMORY = 0.999  # Guard: the highest correlation of an error with the lead before's.
-_MAX_CELLS = 60_000  # Budget: the sample of errors for each state.
+_LEVELS = 41  # Budget: the number of levels, evenly spaced in the square root of power.
+_LEVEL_GROUPS = 7  # Tuned: errors are sorted into this many groups by power, and the levels interpolate between them.
+_MIN_GROUP = 2000  # Guard: the fewest errors in a group.
+_FLAT = 0.06  # Guard, in fractions of capacity: if expected power has a smaller standard deviation, there is one group.
+_UNKNOWN_STEP_VARIANCE = 0.1  # Guard, in squared spreads: used if no error is known at two leads in a row.
+_MAX_AUTOCORRELATION = 0.999  # Guard: the highest correlation between the errors at two consecutive leads.
+_MAX_ERRORS = 60_000  # Budget: about this many errors are sampled for each state.
 
 
 def _level_of(power: np.ndarray) -> np.ndarray:
+    """Return the number of the level nearest to each value of `power`."""
     return np.rint(np.sqrt(power) * (_LEVELS - 1)).astype(np.intp)
 
 
 @dataclass(frozen=True)
 class PathForecast:
-    """One target's forecast before scenarios are drawn."""
+    """One target's forecast before scenarios are drawn. Indexing it selects issue times."""
 
     paths: np.ndarray
+    """The expected power in each feed state, of shape (states, leads, issues)."""
     spreads: np.ndarray
-    """Both are (states, leads, issues)."""
+    """The expected absolute error that the error bank supplies, of shape (states, leads, issues)."""
     weather_trust: np.ndarray
-    """(leads, issues)."""
+    """The trust in the weather, from 0 to 1, of shape (leads, issues)."""
     power_trust: np.ndarray
-    """(issues,)."""
+    """The trust in the last reading, from 0 to 1, of shape (issues,)."""
     past: np.ndarray
-    """(steps, issues): power up to the issue time, for the longest ramp window."""
+    """Power over the longest ramp window up to the issue time, of shape (steps, issues)."""
     members: np.ndarray
-    """(members, leads, issues): an ensemble's part of the error, beside `spreads`. Without one, no members."""
+    """A weather ensemble's part of the error, of shape (members, leads, issues). Empty if there is no ensemble."""
     roughness: np.ndarray
-    """(issues,): a factor on the fast part of the error paths."""
+    """The factor on the fast part of the error paths, of shape (issues,). See the module `roughness`."""
 
     @property
     def power(self) -> np.ndarray:
-        """The expected path, (leads, issues)."""
+        """The expected path, of shape (leads, issues): the states' paths, weighted by the trust in each feed."""
         return (state_weights(self.weather_trust, self.power_trust) * self.paths).sum(axis=0).clip(0, 1)
 
     @property
     def error_weights(self) -> np.ndarray:
-        """(states, leads, issues). Squared trust lets the errors widen sooner than the expected path gives way."""
+        """The factor on each state's errors, of shape (states, leads, issues): its spread times its weight.
+
+        The trusts are squared here, so that as a feed ages the errors widen before the expected path moves.
+        """
         return state_weights(self.weather_trust**2, self.power_trust**2) * self.spreads
 
     def __getitem__(self, rows: np.ndarray | slice) -> Self:
@@ -69,65 +77,88 @@ def _add_errors(
     levels: np.ndarray,
     weights: np.ndarray,
 ) -> None:
+    """Fill `members`, of shape (leads, issues, members), by the equation at the top of this module.
+
+    `ranks` has shape (sets, states, leads, members), with a set for each roughness, and `rank_sets` gives each issue
+    time's set. `levels` and `weights` have shape (states, leads, issues).
+    """
     for lead in range(power.shape[0]):
         for issue in range(power.shape[1]):
             row = members[lead, issue]
             row[:] = power[lead, issue]
             for state in range(len(weights)):
-                weight, size = weights[state, lead, issue], sizes[state, levels[state, lead, issue]]
+                weight = weights[state, lead, issue]
+                if weight == 0:
+                    continue
+                size = sizes[state, levels[state, lead, issue]]
                 rank = ranks[rank_sets[issue], state, lead]
-                for member in range(len(row) if weight else 0):
+                for member in range(len(row)):
                     row[member] += weight * size[rank[member]]
 
 
 @dataclass(frozen=True)
 class ErrorBank:
-    """Each member follows the ranks of one past error path, with sizes from all past errors (a Schaake shuffle)."""
+    """Past errors, from which scenarios are drawn by a Schaake shuffle.
+
+    Each member follows the ranks of one past error path, which gives it a realistic course in time. The size that goes
+    with a rank comes from all past errors at that level of power.
+    """
 
     ranks: np.ndarray
-    """(states, leads, members)."""
+    """Each member's rank among the members, of shape (states, leads, members)."""
     sizes: np.ndarray
-    """(states, levels, ranks), in units of the spread."""
+    """The error at each rank, in units of the spread, of shape (states, levels, ranks)."""
     slow_leads: int = 1
     """An error path's slow part is its mean over this many leads."""
 
     def thinned(self, members: int) -> "ErrorBank":
-        """About this many of the members."""
-        return ErrorBank(self.ranks[..., :: max(self.ranks.shape[-1] // members, 1)], self.sizes, self.slow_leads)
+        """Return a bank with only about this many of the members."""
+        stride = max(self.ranks.shape[-1] // members, 1)
+        return ErrorBank(self.ranks[..., ::stride], self.sizes, self.slow_leads)
 
     def ranks_at(self, roughness: float) -> np.ndarray:
-        """The ranks, with the fast part of each member's path scaled by this factor. The sizes at each lead stay."""
+        """Return the ranks after scaling the fast part of each member's error path by `roughness`.
+
+        At each lead the same ranks are only dealt out to other members, so no quantile changes.
+        """
         if roughness == 1 or self.slow_leads == 1:
             return self.ranks
-        count = self.sizes.shape[-1]
-        scores = ndtri((np.arange(count) + 0.5) / count)[self.ranks]
-        slow = uniform_filter1d(scores, self.slow_leads, axis=1, mode="nearest")
-        order, ranks = (slow + roughness * (scores - slow)).argsort(axis=-1), np.empty_like(self.ranks)
-        np.put_along_axis(ranks, order, np.sort(self.ranks), axis=-1)
+        n_ranks = self.sizes.shape[-1]
+        normal_scores = ndtri((np.arange(n_ranks) + 0.5) / n_ranks)[self.ranks]
+        slow = uniform_filter1d(normal_scores, self.slow_leads, axis=1, mode="nearest")
+        rescaled = slow + roughness * (normal_scores - slow)
+        ranks = np.empty_like(self.ranks)
+        np.put_along_axis(ranks, rescaled.argsort(axis=-1), np.sort(self.ranks), axis=-1)
         return ranks
 
     @cached_property
     def _last_ranks(self) -> dict[float, np.ndarray]:
-        """By roughness, for the last draw. The next one mostly needs the same."""
+        """A cache of the ranks that the last draw used, by roughness. The next draw mostly needs the same ones."""
         return {}
 
-    def _ranks_for(self, roughness: list[float]) -> np.ndarray:
-        last = dict(self._last_ranks)
-        found = {each: last[each] if each in last else self.ranks_at(each) for each in roughness}
+    def _ranks_for(self, factors: list[float]) -> np.ndarray:
+        """Return `ranks_at` for each of these roughness factors, of shape (factors, states, leads, members)."""
+        cached = dict(self._last_ranks)  # a copy, since other threads draw from the same bank
+        ranks = {factor: cached[factor] if factor in cached else self.ranks_at(factor) for factor in factors}
         self._last_ranks.clear()
-        self._last_ranks.update(found)
-        return np.array(list(found.values()), np.uint16)
+        self._last_ranks.update(ranks)
+        return np.array(list(ranks.values()), np.uint16)
 
     def draw(self, path_forecast: PathForecast, power: np.ndarray) -> np.ndarray:
-        """(leads, issues, members), around the expected path `power`."""
+        """Return scenarios of shape (leads, issues, members) around `power`, the expected path."""
         members = np.empty((*power.shape, self.ranks.shape[-1]), np.float32)
-        roughness, rank_sets = np.unique(path_forecast.roughness, return_inverse=True)
-        ranks, levels = self._ranks_for(roughness.tolist()), _level_of(path_forecast.paths).astype(np.uint8, order="C")
-        centre, sizes, weights = (
-            np.ascontiguousarray(each, np.float32) for each in (power, self.sizes, path_forecast.error_weights)
+        factors, rank_sets = np.unique(path_forecast.roughness, return_inverse=True)
+        _add_errors(
+            members,
+            np.ascontiguousarray(power, np.float32),
+            self._ranks_for(factors.tolist()),
+            rank_sets,
+            np.ascontiguousarray(self.sizes, np.float32),
+            _level_of(path_forecast.paths).astype(np.uint8, order="C"),
+            np.ascontiguousarray(path_forecast.error_weights, np.float32),
         )
-        _add_errors(members, centre, ranks, rank_sets, sizes, levels, weights)
         if len(path_forecast.members):
+            # The scenarios take the weather ensemble's members in turn.
             deviations = np.moveaxis(path_forecast.members * path_forecast.weather_trust**2, 0, -1)
             members += deviations.take(np.arange(members.shape[-1]), axis=-1, mode="wrap")
         return members.clip(0, 1, out=members)
@@ -135,45 +166,60 @@ class ErrorBank:
     def quantiles(
         self, path_forecast: PathForecast, power: np.ndarray, members: np.ndarray, levels: Sequence[float]
     ) -> np.ndarray:
-        """(levels, leads, issues) of the `members` that were drawn around `power`."""
-        count = members.shape[-1]
-        places = (np.array(levels) * count - 0.5).clip(0, count - 1)
-        wanted = np.minimum(places.astype(int) + np.arange(2)[:, None], count - 1).ravel()
-        # Where one state gives all the error, as it mostly does, a member's rank in the bank is its rank here too.
-        ordered = ErrorBank(np.tile(wanted, (*self.ranks.shape[:2], 1)), self.sizes).draw(path_forecast, power)
-        is_mixed = (np.count_nonzero(path_forecast.error_weights, axis=0) > 1) | bool(len(path_forecast.members))
-        ordered[is_mixed] = np.sort(members[is_mixed])[:, wanted]
-        low, high = np.split(np.moveaxis(ordered, -1, 0).astype(float, order="C"), 2)
-        return np.minimum(low + places[:, None, None] % 1 * (high - low), high)
+        """Return quantiles, of shape (levels, leads, issues), of the `members` that `draw` gave around `power`."""
+        # Each quantile is interpolated between the members of two consecutive ranks.
+        n_members = members.shape[-1]
+        positions = (np.array(levels) * n_members - 0.5).clip(0, n_members - 1)
+        lower_ranks = positions.astype(int)
+        upper_ranks = np.minimum(lower_ranks + 1, n_members - 1)
+        ranks = np.concatenate([lower_ranks, upper_ranks])
+
+        # Mostly one state gives all the error. Those ranks can then be drawn directly, which avoids a sort.
+        bank_of_ranks = ErrorBank(np.tile(ranks, (*self.ranks.shape[:2], 1)), self.sizes)
+        at_ranks = bank_of_ranks.draw(path_forecast, power)
+        has_several_states = np.count_nonzero(path_forecast.error_weights, axis=0) > 1
+        needs_sort = has_several_states | bool(len(path_forecast.members))
+        at_ranks[needs_sort] = np.sort(members[needs_sort])[:, ranks]
+
+        low, high = np.split(np.moveaxis(at_ranks, -1, 0).astype(float, order="C"), 2)
+        fraction = positions[:, None, None] % 1
+        return np.minimum(low + fraction * (high - low), high)
 
 
-def fit_error_bank(paths: np.ndarray, scaled_errors: np.ndarray, lenders: np.ndarray, seed: int) -> ErrorBank:
-    """`paths` and `scaled_errors` are (states, leads, issues). The issues in `lenders` each give one member."""
-    random, ranks, sizes = np.random.default_rng(seed), [], []
+def fit_error_bank(paths: np.ndarray, scaled_errors: np.ndarray, templates: np.ndarray, seed: int) -> ErrorBank:
+    """Build the bank from out-of-fold `paths` and their errors, both of shape (states, leads, issues).
+
+    `scaled_errors` are in units of the spread, and NaN where unknown. `templates` holds positions along the last axis:
+    the error path of each of those issue times gives one member its ranks.
+    """
+    random = np.random.default_rng(seed)
+    ranks, sizes = [], []
     for power, errors in zip(paths, scaled_errors, strict=True):
-        courses = _complete(errors[:, lenders], random)
-        ranks.append(courses.argsort(axis=1, kind="stable").argsort(axis=1).astype(np.int16))
+        error_paths = _fill_gaps(errors[:, templates], random)
+        ranks.append(error_paths.argsort(axis=1, kind="stable").argsort(axis=1).astype(np.int16))
         known = np.flatnonzero(~np.isnan(errors))
-        cells = known[:: max(len(known) // _MAX_CELLS, 1)]
-        sizes.append(_sizes_by_level(power.ravel()[cells], errors.ravel()[cells], len(lenders)))
+        sample = known[:: max(len(known) // _MAX_ERRORS, 1)]
+        sizes.append(_sizes_by_level(power.ravel()[sample], errors.ravel()[sample], len(templates)))
     return ErrorBank(np.stack(ranks), np.stack(sizes).astype(np.float32))
 
 
-def _complete(errors: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Carry error paths, (leads, members), across their gaps as an autoregression."""
+def _fill_gaps(errors: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Return error paths of shape (leads, members), with each NaN drawn from a first-order autoregression."""
     change = np.abs(np.diff(errors, axis=0))
-    variance = np.nanmean(change) ** 2 if np.isfinite(change).any() else _UNKNOWN_STEP_VARIANCE
-    memory = float(np.clip(1 - variance / 2, 0, _MAX_MEMORY))
-    errors, before = errors.copy(), random.normal(size=errors.shape[1])
-    for lead in errors:
-        carried = memory * before + DEVIATION_PER_MEAN * np.sqrt(1 - memory**2) * random.normal(size=len(lead))
-        np.copyto(lead, carried, where=np.isnan(lead), casting="same_kind")
-        before = lead
-    return errors
+    step_variance = np.nanmean(change) ** 2 if np.isfinite(change).any() else _UNKNOWN_STEP_VARIANCE
+    correlation = float(np.clip(1 - step_variance / 2, 0, _MAX_AUTOCORRELATION))
+    noise_scale = DEVIATION_PER_MEAN * np.sqrt(1 - correlation**2)
+    filled = errors.copy()
+    previous = random.normal(size=errors.shape[1])
+    for at_lead in filled:
+        simulated = correlation * previous + noise_scale * random.normal(size=len(at_lead))
+        np.copyto(at_lead, simulated, where=np.isnan(at_lead), casting="same_kind")
+        previous = at_lead
+    return filled
 
 
 def _sizes_by_level(power: np.ndarray, errors: np.ndarray, n_members: int) -> np.ndarray:
-    """The errors' quantiles, (levels, ranks)."""
+    """Return `n_members` evenly spaced quantiles of the errors at each level of power, of shape (levels, ranks)."""
     probabilities = (np.arange(n_members) + 0.5) / n_members
     if not len(errors):  # a state that training never met, and that is given no weight
         return np.tile(DEVIATION_PER_MEAN * ndtri(probabilities), (_LEVELS, 1))
@@ -183,5 +229,5 @@ def _sizes_by_level(power: np.ndarray, errors: np.ndarray, n_members: int) -> np
     centres = [np.sqrt(power[group].mean()) for group in groups]
     quantiles = np.array([np.sort(errors[group])[(probabilities * len(group)).astype(int)] for group in groups])
     quantiles -= quantiles.mean(axis=1, keepdims=True)  # so that the members average to the expected path
-    shares = [np.interp(np.linspace(0, 1, _LEVELS), centres, unit) for unit in np.eye(n_groups)]
-    return np.transpose(shares) @ quantiles
+    interpolation_weights = [np.interp(np.linspace(0, 1, _LEVELS), centres, unit) for unit in np.eye(n_groups)]
+    return np.transpose(interpolation_weights) @ quantiles

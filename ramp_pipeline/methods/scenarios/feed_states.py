@@ -1,4 +1,7 @@
-"""The four states of the feeds. Each has its own path and errors, and a forecast blends them."""
+"""The four feed states: a forecast may have both weather and power, either alone, or neither.
+
+The step predictor fits a path and errors for each state, and a forecast blends them by how far it trusts each feed.
+"""
 
 import numpy as np
 
@@ -7,6 +10,9 @@ BOTH, WEATHER_ALONE, POWER_ALONE, NEITHER = range(N_STATES)
 
 
 def state_weights(weather_trust: np.ndarray, power_trust: np.ndarray) -> np.ndarray:
-    """How much each state counts, as (states, leads, issues), from trusts of (leads, issues) and (issues,)."""
+    """Return the states' weights, which add up to 1, of shape (states, leads, issues).
+
+    `weather_trust` has shape (leads, issues) and `power_trust` (issues,). Both run from 0 to 1.
+    """
     weather, power = np.broadcast_arrays(weather_trust, power_trust)
     return np.stack([weather * power, weather * (1 - power), (1 - weather) * power, (1 - weather) * (1 - power)])

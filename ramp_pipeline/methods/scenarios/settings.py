@@ -10,11 +10,11 @@ from ramp_pipeline.config import Duration, Section
 from ramp_pipeline.learners.regressor_names import class_name
 from ramp_pipeline.learners.samplers import find_sampler
 
-_USUAL_SAMPLER = "RandomUnderSampler"
+_DEFAULT_SAMPLER = "RandomUnderSampler"
 
 
 class ScenarioSettings(Section):
-    """`[methods.scenarios]`."""
+    """The table `[methods.scenarios]`. docs/reference/scenarios.md describes each key."""
 
     members: int = Field(default=400, ge=20, le=5000)
     neighbours: int = Field(default=6, ge=0, le=50)
@@ -24,14 +24,14 @@ class ScenarioSettings(Section):
     issue_times: int = Field(default=5000, ge=200)
     folds: int = Field(default=10, ge=2, le=100)
     classifiers: bool = False
-    """Off, since they added no skill in validation. Setting `sampler` or `trees` turns them on."""
-    sampler: str = _USUAL_SAMPLER
+    """Off by default, since they added no skill in validation. Setting `sampler` or `trees` turns them on."""
+    sampler: str = _DEFAULT_SAMPLER
     trees: int = Field(default=30, ge=0, le=2000)
     regressor: Any = None
     """The full name of a class, or from Python an estimator. Reading these settings never imports it."""
     regressor_params: dict[str, Any] = Field(default_factory=dict)
     trusted_types: tuple[str, ...] = Field(default=(), exclude=True)
-    """They say what may be read back, and do not shape a model."""
+    """Further types that a stored regressor may hold. They do not shape a model, so they are not stored with it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -53,6 +53,6 @@ class ScenarioSettings(Section):
     @field_validator("sampler")
     @classmethod
     def _check_sampler(cls, name: str) -> str:
-        if name != _USUAL_SAMPLER:  # which spares a live forecast the import
+        if name != _DEFAULT_SAMPLER:  # skipping the default saves a live forecast from importing imbalanced-learn
             find_sampler(name)
         return name

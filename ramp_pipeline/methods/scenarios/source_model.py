@@ -1,4 +1,4 @@
-"""Power from one source of weather: a kernel ridge blended with a committee, or else the user's regressor."""
+"""Predict power from one weather source: a kernel ridge regression with the committee, or the user's regressor."""
 
 import re
 from dataclasses import dataclass, replace
@@ -16,78 +16,105 @@ from ramp_pipeline.learners.ridge import time_blocks
 from ramp_pipeline.learners.user_regressor import predict_power
 from ramp_pipeline.methods.scenarios.committee import Committee, fit_committee
 from ramp_pipeline.methods.scenarios.ensemble import MemberCurve, fit_member_curve
-from ramp_pipeline.methods.scenarios.learning import Learning
-from ramp_pipeline.methods.scenarios.lessons import Lesson
+from ramp_pipeline.methods.scenarios.fit_options import FitOptions
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks
+from ramp_pipeline.methods.scenarios.training_set import TrainingSet
 from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs, WindView
 
-_PENALTY = 1.2  # Tuned: against a weight of 1 for each hour, so that a finer step or more runs do not loosen the fit.
-_REFUSED_IN_NAMES = re.compile(r'[][{}<":,]')  # by LightGBM or XGBoost; a user's variable may hold them.
-_SPELL = timedelta(days=5)  # Tuned: each has an offset of its own while fitting.
+# Tuned: the kernel's ridge penalty. It is against a weight of 1 for each hour, so that a finer step or more runs do
+# not loosen the fit.
+_PENALTY = 1.2
+_REFUSED_IN_NAMES = re.compile(r'[][{}<":,]')  # LightGBM or XGBoost refuse these, and a user's variable may hold them.
+_DRIFT_PERIOD = timedelta(days=5)  # Tuned: each such period has an offset of its own while the kernel is fitted.
 
 
 @dataclass(frozen=True)
 class SourceModel:
+    """The model of one weather source, or of one blend of sources."""
+
     inputs: WindInputs
     ridge: KernelRidge | None
     weight: float
+    """Its weight in the mean over the target's sources."""
     curve: MemberCurve | None = None
+    """The power curve for the source's members, if it is the ensemble or blend that supplies them."""
     committee: Committee | None = None
     regressor: Any = None
-    """The user's own, fitted. There is then no ridge and no committee."""
+    """The user's fitted regressor. If there is one, `ridge` and `committee` are None."""
 
     def predict(self, history: History, issue: np.ndarray, valid: np.ndarray) -> np.ndarray:
-        """Power, (cells,), at those that `read` will ask for."""
-        prepared, steps = self.inputs.own.prepared(history), step_numbers(history.times, history.step)
-        is_read = np.zeros(len(prepared.previous) + 1, bool)  # the last stands for no cell
-        is_read[prepared.runs.find(issue, valid)] = True
-        is_read[prepared.previous[is_read[:-1]]] = is_read[prepared.runs.find(steps, steps)] = True
-        cells, power = np.flatnonzero(is_read[:-1]), np.zeros(len(is_read) - 1, np.float32)
+        """Return power at the source's cells, of shape (cells,), for paths with these issue and valid step numbers.
+
+        Only the cells that `HourlyKernel.assemble_paths` will read are predicted. The others are 0.
+        """
+        prepared = self.inputs.own.prepared(history)
+        steps = step_numbers(history.times, history.step)
+        n_cells = len(prepared.previous)
+        is_needed = np.zeros(n_cells + 1, bool)  # the extra entry takes the -1 that `find` gives for no cell
+        is_needed[prepared.runs.find(issue, valid)] = True  # the newest run
+        is_needed[prepared.previous[is_needed[:-1]]] = True  # the run before
+        is_needed[prepared.runs.find(steps, steps)] = True  # the estimate at each time of the history
+        cells = np.flatnonzero(is_needed[:-1])
+        power = np.zeros(n_cells, np.float32)
         power[cells] = self._power(self.inputs.gather(history, cells))
         return power
 
     def _power(self, view: WindView) -> np.ndarray:
         if self.ridge is None:
             return predict_power(self.regressor, _named_features(view))
-        kernel = self.ridge.predict(view.for_kernel())
-        return self.committee.blend(kernel, view.for_committee()) if self.committee else kernel
+        kernel_power = self.ridge.predict(view.for_kernel())
+        return self.committee.blend(kernel_power, view.for_committee()) if self.committee else kernel_power
 
 
 def _named_features(view: WindView) -> pd.DataFrame:
-    """What the user's regressor sees: the committee's inputs, with a row for each cell."""
+    """Return the table that the user's regressor sees: the committee's inputs, with a row for each cell."""
     names = [_REFUSED_IN_NAMES.sub("_", name) for name in view.inputs.committee_features or ()]
     return pd.DataFrame(view.for_committee().T, columns=names)
 
 
 def fit_source_model(
-    history: History, target: str, lesson: Lesson, learning: Learning, shared: SharedNetworks | None
+    history: History, target: str, training_set: TrainingSet, options: FitOptions, shared: SharedNetworks | None
 ) -> tuple[SourceModel, np.ndarray]:
-    """The model, and its out-of-fold power at each of the source's cells."""
-    view = lesson.inputs.gather(history, lesson.cells)
-    if learning.regressor:
-        folds = blocked_folds(lesson.valid, ~np.isnan(lesson.targets), learning.folds, learning.gap)
-        regressor, out_of_fold = learning.regressor.cross_fit(
-            _named_features(view), lesson.targets, lesson.weights, folds, lesson.seed
+    """Fit one source's model, and return it with its out-of-fold power at each of the source's cells."""
+    view = training_set.inputs.gather(history, training_set.cells)
+    if options.regressor:
+        folds = blocked_folds(training_set.valid, ~np.isnan(training_set.targets), options.folds, options.gap)
+        regressor, out_of_fold = options.regressor.cross_fit(
+            _named_features(view), training_set.targets, training_set.weights, folds, training_set.seed
         )
-        model = SourceModel(lesson.inputs, None, 1.0, regressor=regressor)
+        model = SourceModel(training_set.inputs, ridge=None, weight=1.0, regressor=regressor)
     else:
-        model, out_of_fold = _fit_own_learners(view, history.step, target, lesson, learning, shared)
+        model, out_of_fold = _fit_kernel_and_committee(view, history.step, target, training_set, options, shared)
     power = np.empty_like(out_of_fold)
-    power[lesson.cells] = out_of_fold
-    return replace(model, curve=fit_member_curve(lesson.inputs.own, history, power.clip(0, 1))), power
+    power[training_set.cells] = out_of_fold
+    curve = fit_member_curve(training_set.inputs.own, history, power.clip(0, 1))
+    return replace(model, curve=curve), power
 
 
-def _fit_own_learners(
-    view: WindView, step: timedelta, target: str, lesson: Lesson, learning: Learning, shared: SharedNetworks | None
+def _fit_kernel_and_committee(
+    view: WindView,
+    step: timedelta,
+    target: str,
+    training_set: TrainingSet,
+    options: FitOptions,
+    shared: SharedNetworks | None,
 ) -> tuple[SourceModel, np.ndarray]:
-    """The kernel ridge and, given `shared` networks, the committee; and their out-of-fold power."""
-    valid, targets = lesson.valid, lesson.targets
-    spells = valid // (_SPELL // step)
-    blocks = time_blocks(valid, ~np.isnan(targets), learning.folds, learning.gap)
+    """Fit the kernel, and the committee if there are `shared` networks. Also return their out-of-fold power."""
+    valid = training_set.valid
+    targets = training_set.targets
+    periods = valid // (_DRIFT_PERIOD // step)
+    blocks = time_blocks(valid, ~np.isnan(targets), options.folds, options.gap)
     ridge, out_of_fold = fit_kernel_ridge(
-        view.for_kernel(), targets, lesson.weights, spells, blocks, learning.landmarks, _PENALTY, lesson.seed
+        view.for_kernel(),
+        targets,
+        training_set.weights,
+        periods,
+        blocks,
+        options.landmarks,
+        _PENALTY,
+        training_set.seed,
     )
     committee = None
     if shared:
-        committee, out_of_fold = fit_committee(target, lesson, view.for_committee(), out_of_fold, shared)
-    return SourceModel(lesson.inputs, ridge, 1.0, committee=committee), out_of_fold
+        committee, out_of_fold = fit_committee(target, training_set, view.for_committee(), out_of_fold, shared)
+    return SourceModel(training_set.inputs, ridge, weight=1.0, committee=committee), out_of_fold

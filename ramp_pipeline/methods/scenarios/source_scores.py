@@ -9,32 +9,50 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.history.runs import take
 from ramp_pipeline.methods.protocol import SourceScore
 from ramp_pipeline.methods.scenarios.binned_curve import binned_curve, measured_at
+from ramp_pipeline.methods.scenarios.blend import BlendedSource
 from ramp_pipeline.methods.scenarios.prepared_source import prepare
 from ramp_pipeline.methods.scenarios.source_model import SourceModel
 
-_MIN_READINGS = 24  # Guard: fewer make no curve.
+_MIN_READINGS = 24  # Guard: a source with fewer readings beside it gets no score, since they make no curve.
 
 
 def score_sources(
     history: History, target: str, models: Sequence[SourceModel], estimate: np.ndarray
 ) -> tuple[SourceScore, ...]:
-    """`estimate` is the out-of-fold power from all the `models` together, on the history's grid."""
-    measured, scores = history.measured[target].to_numpy(np.float32), []
+    """Score every source that the `models` read, including each source inside a blend.
+
+    `estimate` is the out-of-fold power from all the models together, on the history's grid.
+    """
+    measured = history.measured[target].to_numpy(np.float32)
+    total_weight = sum(model.weight for model in models)
+    scores = []
     for model in models:
-        own, share = model.inputs.own, model.weight / sum(each.weight for each in models)
-        parts = [(own.source, own.variables, own.quantities[own.relevance.argmax()], 1.0)]
-        if own.blend:
-            parts = [(each.source, each.variables, each.speed, each.weight) for each in own.blend.sources]
-        for source, variables, quantity, weight in parts:
-            prepared = prepare(history, own.farm, source, variables)
+        for source in _sources_of(model):
+            prepared = prepare(history, model.inputs.own.farm, source.source, source.variables)
             steps = np.unique(prepared.runs.valid)
-            newest = take(prepared.quantities[quantity], prepared.runs.find(steps, steps))
-            power, combined = measured_at(history, measured, steps), measured_at(history, estimate, steps)
-            known = ~np.isnan(newest + power + combined)
-            if known.sum() < _MIN_READINGS:
+            speed = take(prepared.quantities[source.speed], prepared.runs.find(steps, steps))
+            power = measured_at(history, measured, steps)
+            combined = measured_at(history, estimate, steps)
+            is_known = ~np.isnan(speed + power + combined)
+            if is_known.sum() < _MIN_READINGS:
                 continue
-            newest, power, combined = newest[known], power[known], combined[known]
-            alone = np.interp(newest, *binned_curve(newest, power))
-            errors = float(np.abs(alone - power).mean()), float(np.abs(combined - power).mean())
-            scores.append(SourceScore(source, share * weight, len(power) * (history.step / timedelta(days=1)), *errors))
+            speed, power, combined = (values[is_known] for values in (speed, power, combined))
+            from_source_alone = np.interp(speed, *binned_curve(speed, power))
+            score = SourceScore(
+                source.source,
+                weight=model.weight / total_weight * source.weight,
+                days=len(power) * (history.step / timedelta(days=1)),
+                error=float(np.abs(from_source_alone - power).mean()),
+                combined_error=float(np.abs(combined - power).mean()),
+            )
+            scores.append(score)
     return tuple(scores)
+
+
+def _sources_of(model: SourceModel) -> tuple[BlendedSource, ...]:
+    """Return the sources of the model's blend. A lone source is described as a blend of one."""
+    source = model.inputs.own
+    if source.blend:
+        return source.blend.sources
+    most_relevant = source.quantities[source.relevance.argmax()]
+    return (BlendedSource(source.source, source.variables, speed=most_relevant, components=()),)

@@ -1,108 +1,142 @@
-"""The path ahead: a ridge regression for each lead, in each state of the feeds.
+"""Predict the path ahead, with a ridge regression for each lead and each feed state.
 
-path[state, lead] = first guess + coefficients[state, lead] . regressors[lead]
+    path[state, lead] = first guess + coefficients[state, lead] . regressors[lead]
+
+The first guess is the weather's path, or the mean power in the states without weather. See `step_regressors`.
 """
 
 from dataclasses import dataclass
 from datetime import timedelta
+from math import ceil
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from ramp_pipeline.errors import CannotFit
 from ramp_pipeline.learners.ridge import cross_fit_ridge, time_blocks
-from ramp_pipeline.methods.scenarios.feed_states import BOTH, POWER_ALONE
-from ramp_pipeline.methods.scenarios.learning import Learning
-from ramp_pipeline.methods.scenarios.situation import Situation
+from ramp_pipeline.methods.scenarios.feed_states import BOTH, NEITHER, POWER_ALONE, WEATHER_ALONE
+from ramp_pipeline.methods.scenarios.fit_options import FitOptions
+from ramp_pipeline.methods.scenarios.issue_inputs import IssueInputs
 from ramp_pipeline.methods.scenarios.step_regressors import StepRegressors
 from ramp_pipeline.methods.shared import released_features
 from ramp_pipeline.methods.shared.features import Names
 
-# Tuned: the ridge penalty, against a weight of 1 for each row. Errors at long leads last for hours, so there the rows
-# hold less than their number suggests.
-_PENALTY, _PENALTY_PER_HOUR, _MAX_PENALTY = 0.03, 0.25, 2.5
-_TRUST_POWER = 16  # Tuned: a value that is held past a run's end would teach the fit to distrust fresh ones.
-_LEAST_WEIGHT = 0.05  # Guard: of a row with stale power, since a history with gaps may have no other at long leads.
-_MIN_WEATHER_ROWS = 50  # Guard: a lead with fewer uses no weather.
-_SOUND_SHARE = 0.4  # Guard: a lead with less of the best lead's measurements borrows a model.
-_POOLED_SHARE = 0.4  # Tuned: a lead's coefficients are the mean of those within this share of it.
-_CELLS_AT_ONCE = 30_000  # Budget: leads by issue times.
+# Tuned: the ridge penalty at the first lead, its growth with the lead, and its limit, against a weight of 1 for each
+# row. Errors at long leads last for hours, so there the rows hold less information than their number suggests.
+_PENALTY = 0.03
+_PENALTY_PER_HOUR = 0.25
+_MAX_PENALTY = 2.5
+# Tuned: a row's weight is its trust in the weather to this power. Values that are held past a run's end would
+# otherwise teach the fit to distrust fresh ones.
+_TRUST_EXPONENT = 16
+_LEAST_WEIGHT = 0.05  # Guard: the weight of a row with stale power. A gappy history may have no others at long leads.
+_MIN_WEATHER_ROWS = 50  # Guard: a lead with fewer rows that have weather uses no weather.
+_MIN_MEASURED_SHARE = 0.4  # Guard: a lead needs this share of the best lead's measurements to get its own model.
+_POOLED_SHARE = 0.4  # Tuned: a lead's coefficients are averaged over the leads that are within this share of it.
+_ROWS_AT_ONCE = 30_000  # Budget: the pairs of a lead and an issue time in one batch.
 
 
-def _lead_batches(now: Situation) -> list[np.ndarray]:
-    return np.array_split(np.arange(1, now.n_leads + 1), -(-now.n_leads // max(_CELLS_AT_ONCE // len(now.rows), 1)))
+def _lead_batches(inputs: IssueInputs) -> list[np.ndarray]:
+    """Split the leads into batches, so that the table of regressors stays small."""
+    leads_per_batch = max(_ROWS_AT_ONCE // len(inputs.rows), 1)
+    n_batches = ceil(inputs.n_leads / leads_per_batch)
+    return np.array_split(np.arange(1, inputs.n_leads + 1), n_batches)
 
 
 @dataclass(frozen=True)
 class StepRidge:
+    """The fitted ridge regressions of one target."""
+
     coefficients: np.ndarray
-    """(states, leads, regressors)."""
+    """Of shape (states, leads, regressors). A regressor that a state may not use has 0."""
     has_weather: np.ndarray
-    """(leads,): whether training saw enough weather there to use it."""
+    """For each lead, whether training saw enough weather there to use it."""
     mean_power: float
     features: Names | None = None
     """The regressors' names. Models of releases 0.1 and 0.2 have none."""
 
-    def predict(self, now: Situation) -> np.ndarray:
-        """Power, (states, leads, issues)."""
-        regressors, parts = StepRegressors(now, self.mean_power), []
-        names = self.features or released_features.step_ridge(now.step, len(now.peer_power), len(now.members) > 0)
-        for leads in _lead_batches(now):
+    def predict(self, inputs: IssueInputs) -> np.ndarray:
+        """Return each state's expected power, of shape (states, leads, issues)."""
+        regressors = StepRegressors(inputs, self.mean_power)
+        has_members = len(inputs.members) > 0
+        names = self.features or released_features.step_ridge(inputs.step, len(inputs.peer_power), has_members)
+        parts = []
+        for leads in _lead_batches(inputs):
             table = regressors.table(leads, names).values.astype(float)
             corrections = self.coefficients[:, leads - 1].swapaxes(0, 1) @ table
             parts.append((regressors.first_guess(leads) + corrections.swapaxes(0, 1)).astype(np.float32))
         return np.concatenate(parts, axis=1).clip(0, 1)
 
 
-def fit_step_ridge(now: Situation, measured: np.ndarray, learning: Learning) -> tuple[StepRidge, np.ndarray]:
-    """The model and its out-of-fold paths, (states, leads, issues). `measured` is (leads, issues)."""
+def fit_step_ridge(inputs: IssueInputs, measured: np.ndarray, options: FitOptions) -> tuple[StepRidge, np.ndarray]:
+    """Fit the regressions, and return them with their out-of-fold paths, of shape (states, leads, issues).
+
+    `measured` is the power that followed each issue time, of shape (leads, issues), and NaN where unknown.
+    """
     if np.isnan(measured).all():
         raise CannotFit("No reading follows any of the issue times that it learns from. Add power history.")
     mean_power = float(np.nanmean(measured))
-    regressors = StepRegressors(now, mean_power)
+    regressors = StepRegressors(inputs, mean_power)
     names = regressors.names_to_fit()
-    blocks = time_blocks(now.issue_steps, ~np.isnan(measured).all(axis=0), learning.folds, learning.gap)
-    recency = learning.recency(now.issue_steps, now.step)
-    weights = recency * np.maximum(now.power_trust**2, _LEAST_WEIGHT)
+    blocks = time_blocks(inputs.issue_steps, ~np.isnan(measured).all(axis=0), options.folds, options.gap)
+    recency = options.recency(inputs.issue_steps, inputs.step)
+    weights = recency * np.maximum(inputs.power_trust**2, _LEAST_WEIGHT)
 
-    def fit(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        table, allowed, caution, prior = regressors.table(leads, names)
-        guess, ahead = regressors.first_guess(leads), measured[leads - 1]
-        penalty = np.minimum(_PENALTY + _PENALTY_PER_HOUR * (leads - 1) * (now.step / timedelta(hours=1)), _MAX_PENALTY)
-        penalty = penalty[:, None]
-        sighted = cross_fit_ridge(
-            table,
-            ahead - guess[BOTH],
-            weights * now.weather_trust[leads - 1] ** _TRUST_POWER,
+    def fit_batch(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return these leads' coefficients and out-of-fold paths, with the four states on the first axis."""
+        table = regressors.table(leads, names)
+        first_guess = regressors.first_guess(leads)
+        targets = measured[leads - 1]
+        penalty_growth = _PENALTY_PER_HOUR * (leads - 1) * (inputs.step / timedelta(hours=1))
+        penalty = np.minimum(_PENALTY + penalty_growth, _MAX_PENALTY)[:, None]
+
+        # The two states with weather correct the weather's path.
+        weather_coefficients, weather_corrections = cross_fit_ridge(
+            table.values,
+            targets - first_guess[BOTH],
+            weights * inputs.weather_trust[leads - 1] ** _TRUST_EXPONENT,
             blocks,
-            penalty * caution,
-            allowed[:2],
-            prior,
+            penalty * table.penalty_factors,
+            table.allowed[[BOTH, WEATHER_ALONE]],
+            table.prior,
         )
-        width = allowed[POWER_ALONE].sum()
-        blind = cross_fit_ridge(table[:, :width], ahead - mean_power, weights, blocks, penalty, allowed[2:, :width])
-        padded = np.pad(blind[0], [(0, 0), (0, 0), (0, table.shape[1] - width)])
-        return np.concatenate([sighted[0], padded]), guess + np.concatenate([sighted[1], blind[1]])
+        # The two without correct the mean power. Their regressors come first, so the rest are cut off for speed.
+        n_used = table.allowed[POWER_ALONE].sum()
+        allowed = table.allowed[[POWER_ALONE, NEITHER], :n_used]
+        other_coefficients, other_corrections = cross_fit_ridge(
+            table.values[:, :n_used], targets - mean_power, weights, blocks, penalty, allowed
+        )
+        other_coefficients = np.pad(other_coefficients, [(0, 0), (0, 0), (0, len(names) - n_used)])
+        corrections = np.concatenate([weather_corrections, other_corrections])
+        return np.concatenate([weather_coefficients, other_coefficients]), first_guess + corrections
 
-    coefficients, paths = zip(*Parallel(prefer="threads")(map(delayed(fit), _lead_batches(now))), strict=True)
-    has_weather = (now.weather_trust**2 * ~np.isnan(measured)).sum(axis=1) >= _MIN_WEATHER_ROWS
-    out_of_fold, sound = np.concatenate(paths, axis=1).clip(0, 1), well_measured(measured)
-    # In a history of short stretches the long leads have few rows or none. They take the nearest sound lead's model.
-    lender = np.flatnonzero(sound)[np.abs(np.arange(now.n_leads)[:, None] - np.flatnonzero(sound)).argmin(axis=1)]
-    smoothed = _smoothed(np.concatenate(coefficients, axis=1)[:, lender], has_weather[lender])
-    model = StepRidge(smoothed, has_weather[lender], mean_power, names)
-    if not sound.all():
-        out_of_fold[:, ~sound] = model.predict(now)[:, ~sound]
+    batches = Parallel(prefer="threads")(delayed(fit_batch)(leads) for leads in _lead_batches(inputs))
+    coefficients = np.concatenate([batch_coefficients for batch_coefficients, _ in batches], axis=1)
+    out_of_fold = np.concatenate([batch_paths for _, batch_paths in batches], axis=1).clip(0, 1)
+    has_weather = (inputs.weather_trust**2 * ~np.isnan(measured)).sum(axis=1) >= _MIN_WEATHER_ROWS
+
+    # In a history of short stretches the long leads have few rows or none. They take the nearest good lead's model.
+    is_good = well_measured(measured)
+    good_leads = np.flatnonzero(is_good)
+    distances = np.abs(np.arange(inputs.n_leads)[:, None] - good_leads)
+    nearest_good = good_leads[distances.argmin(axis=1)]
+    has_weather = has_weather[nearest_good]
+    model = StepRidge(_smoothed(coefficients[:, nearest_good], has_weather), has_weather, mean_power, names)
+    if not is_good.all():
+        out_of_fold[:, ~is_good] = model.predict(inputs)[:, ~is_good]
     return model, out_of_fold
 
 
 def _smoothed(coefficients: np.ndarray, has_weather: np.ndarray) -> np.ndarray:
+    """Average each lead's coefficients with those of nearby leads, never mixing leads with and without weather."""
     leads = np.arange(1, len(has_weather) + 1)
-    is_near = (np.abs(leads - leads[:, None]) <= _POOLED_SHARE * leads[:, None]) & (has_weather == has_weather[:, None])
-    return is_near / is_near.sum(axis=1, keepdims=True) @ coefficients
+    is_near = np.abs(leads - leads[:, None]) <= _POOLED_SHARE * leads[:, None]
+    is_pooled = is_near & (has_weather == has_weather[:, None])
+    averaging = is_pooled / is_pooled.sum(axis=1, keepdims=True)
+    return averaging @ coefficients
 
 
 def well_measured(measured: np.ndarray) -> np.ndarray:
-    """(leads,): whether it has enough measurements to learn from."""
+    """Return, for each lead, whether `measured`, of shape (leads, issues), has enough values there to learn from."""
     counts = (~np.isnan(measured)).sum(axis=1)
-    return counts >= _SOUND_SHARE * counts.max()
+    return counts >= _MIN_MEASURED_SHARE * counts.max()

@@ -1,4 +1,7 @@
-"""The default rule, `swing`, on every scenario in one pass. It gives the same sums as `ramps.rules.margins` would."""
+"""A compiled scan of every scenario for the default ramp rule, `swing`.
+
+It gives the same sums as `ramps.rules.margins` would, in one pass and without storing the margins.
+"""
 
 import numpy as np
 
@@ -7,39 +10,52 @@ from ramp_pipeline.learners.compiled import compiled
 
 @compiled
 def swing_sums(past: np.ndarray, members: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
-    """Over the members: the count of margins above 0, and the sums of all, of their squares and of those above 0.
+    """Return four sums of the rule's margins over the members, of shape (4, directions, leads, issues).
 
-    `past` is (window, issues), `members` (leads, issues, members) and `thresholds` (directions, issues).
-    The result is (4, directions, leads, issues).
+    They are the count of positive margins, and the sums of the margins, of their squares and of the positive ones.
+    `past` has shape (window, issues), `members` (leads, issues, members) and `thresholds` (directions, issues).
+
+    A rise is the power at a lead minus the lowest in the window before it, and a fall is a rise of the negated path.
+    The sliding minimum is van Herk's: the path is cut into blocks as long as the window, so that every window is the
+    end of one block and the start of the next.
     """
-    (n_leads, n_issues, count), width = members.shape, len(past)
+    n_leads, n_issues, n_members = members.shape
+    width = len(past)
     sums = np.empty((4, 2, n_leads, n_issues), np.float32)
-    # A fall is a rise of the negated path. A window spans two blocks of `width` points (van Herk): these are the
-    # earlier block's minima from each point on, and last the present block's so far.
-    lows = np.empty((width + 1, count), np.float32)
+    # For each member, row i is the previous block's minimum from its point i on. The last row is this block's so far.
+    minima = np.empty((width + 1, n_members), np.float32)
+    block_minimum = minima[width]
+    zero = np.float32(0)
     for issue in range(n_issues):
-        for side in range(2):
-            sign, threshold, low = np.float32(1 - 2 * side), thresholds[side, issue], lows[width]
+        for direction in range(2):
+            sign = np.float32(1 - 2 * direction)
+            threshold = thresholds[direction, issue]
             for lead in range(n_leads):
                 if lead % width == 0:
-                    low[:] = 1
-                    for back in range(width - 1, -1, -1):
-                        own, after = lows[back], lows[back + 1]
+                    # A block starts. The one before it is the measured past at first, and later the members' own.
+                    block_minimum[:] = 1
+                    for point in range(width - 1, -1, -1):
+                        from_point = minima[point]
+                        from_next_point = minima[point + 1]
                         if lead:
-                            point = members[lead + back - width, issue]
-                            for k in range(count):
-                                own[k] = min(after[k], sign * point[k])
+                            earlier_power = members[lead + point - width, issue]
+                            for k in range(n_members):
+                                from_point[k] = min(from_next_point[k], sign * earlier_power[k])
                         else:
-                            own[:] = min(after[0], sign * past[back, issue])
-                now, before = members[lead, issue], lows[lead % width]
-                ramping = total = square = excess = zero = np.float32(0)
-                for k in range(count):
-                    low[k] = least = min(low[k], sign * now[k])
-                    margin = sign * now[k] - min(least, before[k]) - threshold
-                    ramping += np.float32(1) if margin > zero else zero
+                            from_point[:] = min(from_next_point[0], sign * past[point, issue])
+                power = members[lead, issue]
+                previous_block_minimum = minima[lead % width]
+                n_ramping = total = total_squared = total_positive = zero
+                for k in range(n_members):
+                    lowest = min(block_minimum[k], sign * power[k])
+                    block_minimum[k] = lowest
+                    margin = sign * power[k] - min(lowest, previous_block_minimum[k]) - threshold
+                    n_ramping += np.float32(1) if margin > zero else zero
                     total += margin
-                    square += margin * margin
-                    excess += max(margin, zero)
-                sums[0, side, lead, issue], sums[1, side, lead, issue] = ramping, total
-                sums[2, side, lead, issue], sums[3, side, lead, issue] = square, excess
+                    total_squared += margin * margin
+                    total_positive += max(margin, zero)
+                sums[0, direction, lead, issue] = n_ramping
+                sums[1, direction, lead, issue] = total
+                sums[2, direction, lead, issue] = total_squared
+                sums[3, direction, lead, issue] = total_positive
     return sums

@@ -16,28 +16,34 @@ from ramp_pipeline.methods.shared.thresholds import choose_thresholds
 from ramp_pipeline.ramps.rules import DIRECTIONS, Direction, margins
 
 Scores = Mapping[str, Mapping[Direction, np.ndarray]]
-"""By rule name and direction: issue times by leads, higher where a ramp is likelier."""
-_MIN_RAMPS = 10
+"""Scores by rule name and direction, each of shape (issue times, leads). Higher means that a ramp is likelier."""
+_MIN_RAMPS = 10  # With fewer ramps at a lead, its probability is the base rate whatever the score.
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """By rule name: directions by leads by a logistic regression's slope, its intercept and the alert threshold."""
+    """A logistic regression on the score, and an alert threshold, for each rule, direction and lead."""
 
     rules: dict[str, np.ndarray]
+    """By rule name, an array of shape (directions, leads, 3) that holds the slope, intercept and threshold."""
 
     def predict(self, scores: Scores) -> dict[str, dict[Direction, RampForecast]]:
-        found: dict[str, dict[Direction, RampForecast]] = {name: {} for name in self.rules}
+        """Turn `scores` into probabilities and alerts, by rule name and direction."""
+        forecasts: dict[str, dict[Direction, RampForecast]] = {name: {} for name in self.rules}
         for name, fitted in self.rules.items():
-            for side, (slope, intercept, threshold) in zip(DIRECTIONS, fitted.transpose(0, 2, 1), strict=True):
-                probability = expit(slope * scores[name][side] + intercept)
-                found[name][side] = RampForecast(probability, probability > threshold, threshold=threshold)
-        return found
+            for direction, (slope, intercept, threshold) in zip(DIRECTIONS, fitted.transpose(0, 2, 1), strict=True):
+                probability = expit(slope * scores[name][direction] + intercept)
+                forecasts[name][direction] = RampForecast(probability, probability > threshold, threshold=threshold)
+        return forecasts
 
 
 def scan_path(config: Config, history: History, target: str, rows: np.ndarray, power: np.ndarray) -> Scores:
-    """Each rule's margins on the paths `power`, which are issued at the history's `rows`."""
-    scores, capacity_mw = {}, history.capacity_mw[target].to_numpy()[rows, None]
+    """Score `power`, of shape (issue times, leads), by how far it exceeds each rule's threshold.
+
+    `rows` are the issue times' positions on the history's grid.
+    """
+    capacity_mw = history.capacity_mw[target].to_numpy()[rows, None]
+    scores = {}
     for name, rule in config.rules.items():
         past = windows(history.power[target].to_numpy(), rows, np.arange(1 - rule.window // config.step, 1))
         path = pd.DataFrame(np.hstack([past, power])).bfill(axis=1).to_numpy()
@@ -46,19 +52,27 @@ def scan_path(config: Config, history: History, target: str, rows: np.ndarray, p
 
 
 def calibrate(config: Config, scores: Scores, rows: np.ndarray, labels: Mapping[str, pd.DataFrame]) -> Calibration:
-    """Learn from out-of-fold `scores`."""
-    rules = {name: np.zeros((len(DIRECTIONS), config.n_leads, 3)) for name in labels}
-    for name, fitted in rules.items():
-        for own, side in zip(fitted, DIRECTIONS, strict=True):
-            score, truth = (
-                scores[name][side],
-                windows(labels[name][side].to_numpy(), rows, np.arange(1, config.n_leads + 1)),
-            )
-            for lead, (values, label) in enumerate(zip(score.T, truth.T, strict=True)):
-                known = ~np.isnan(label)
-                own[lead, 1] = logit((np.nansum(label) + 0.5) / (known.sum() + 2))
-                if _MIN_RAMPS <= np.nansum(label) < known.sum():
-                    line = fit_logistic(values[known, None], label[known] == 1, None, penalty=1)
-                    own[lead, :2] = line.coefficients[0], line.intercept
-            own[:, 2] = choose_thresholds(expit(own[:, 0] * score + own[:, 1]), truth, config.alerts, config.step)
+    """Fit the calibration to out-of-fold `scores`, which were issued at the positions `rows` of the labels' grid."""
+    leads = np.arange(1, config.n_leads + 1)
+    rules = {}
+    for name, rule_labels in labels.items():
+        by_direction = []
+        for direction in DIRECTIONS:
+            score = scores[name][direction]
+            truth = windows(rule_labels[direction].to_numpy(), rows, leads)
+            slopes, intercepts = np.array([_fit_lead(*pair) for pair in zip(score.T, truth.T, strict=True)], float).T
+            thresholds = choose_thresholds(expit(slopes * score + intercepts), truth, config.alerts, config.step)
+            by_direction.append(np.column_stack([slopes, intercepts, thresholds]))
+        rules[name] = np.stack(by_direction)
     return Calibration(rules)
+
+
+def _fit_lead(score: np.ndarray, label: np.ndarray) -> tuple[float, float]:
+    """Return the slope and intercept of one lead's logistic regression. `label` is 1, 0 or NaN."""
+    is_known = ~np.isnan(label)
+    n_ramps = np.nansum(label)
+    if not _MIN_RAMPS <= n_ramps < is_known.sum():
+        smoothed_base_rate = (n_ramps + 0.5) / (is_known.sum() + 2)
+        return 0.0, logit(smoothed_base_rate)
+    regression = fit_logistic(score[is_known, None], label[is_known] == 1, None, penalty=1)
+    return regression.coefficients[0], regression.intercept

@@ -13,13 +13,13 @@ import numpy as np
 from ramp_pipeline.errors import FeatureMismatch
 
 Features = dict[str, np.ndarray]
-"""By name. A feature may be a block of columns in order of time, such as the power in each of the last 48 hours."""
+"""Features by name. One may be a block of columns in order of time, such as power in each of the last 48 hours."""
 Names = tuple[str, ...]
 Feature = TypeVar("Feature")
 
 
 def select(features: Mapping[str, Feature], names: Sequence[str]) -> list[Feature]:
-    """The features that a model names, in its order.
+    """Return the named features, in the order of `names`. Raise `FeatureMismatch` if one is missing.
 
     >>> select({"speed": 9.0, "shear": 0.2, "hour": 14}, ["hour", "speed"])
     [14, 9.0]
@@ -30,7 +30,7 @@ def select(features: Mapping[str, Feature], names: Sequence[str]) -> list[Featur
 
 
 def names_to_fit(names: Iterable[str], retired: Sequence[str] = ()) -> Names:
-    """The names that a new model takes: all but the `retired`, in which `*` stands for any text.
+    """Return the names that a new model takes: all but the `retired` ones, in which `*` stands for any text.
 
     >>> names_to_fit(["level", "doubt x level", "doubt x slope"], retired=["doubt x *"])
     ('level',)
@@ -39,7 +39,7 @@ def names_to_fit(names: Iterable[str], retired: Sequence[str] = ()) -> Names:
 
 
 def table_of(features: Features, names: Sequence[str] | None = None) -> np.ndarray:
-    """(rows, columns): the features that a model names, or else all, side by side.
+    """Return the named features side by side, as a table of shape (rows, columns). With no `names`, take them all.
 
     >>> table_of({"hour": np.array([14, 15]), "lags": np.array([[1, 2], [2, 3]])}, ["lags", "hour"]).tolist()
     [[1, 2, 14], [2, 3, 15]]

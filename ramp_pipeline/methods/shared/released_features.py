@@ -18,6 +18,8 @@ _CLOCK = ("sine of the hour", "cosine of the hour", "run's lead")
 
 
 class _Source(Protocol):
+    """What the functions below read of a `ScaledSource`."""
+
     @property
     def quantities(self) -> tuple[str, ...]: ...
 
@@ -33,27 +35,32 @@ def _last_wind(source: _Source) -> list[str]:
     return [name for pair in list(components(source.quantities).items())[-1:] for name in pair]
 
 
-def kernel(own: _Source, neighbours: Sequence[_Source], n_seasons: int) -> Names:
+def kernel(source: _Source, neighbours: Sequence[_Source], n_seasons: int) -> Names:
+    """Return the names of the kernel's features in `scenarios.wind_inputs`."""
     shifts = ("+0", "-1 -2 -3", "+1 +2 +3", "-5 -7", "+5 +7")
-    names = [f"{quantity} at {hours} h" for hours in shifts for quantity in own.quantities]
-    names += [f"{quantity} in the run before" for quantity in own.quantities]
+    names = [f"{quantity} at {hours} h" for hours in shifts for quantity in source.quantities]
+    names += [f"{quantity} in the run before" for quantity in source.quantities]
     names += _CLOCK
     for number, neighbour in enumerate(neighbours):
         names += [f"neighbour {number}'s {quantity}" for quantity in neighbour.quantities]
-    if any(neighbour.quantities == own.quantities for neighbour in neighbours):
-        names += [f"neighbours' {quantity} at {hours} h" for hours in ("-2 -4", "+2 +4") for quantity in own.quantities]
+    if any(neighbour.quantities == source.quantities for neighbour in neighbours):
+        names += [
+            f"neighbours' {quantity} at {hours} h" for hours in ("-2 -4", "+2 +4") for quantity in source.quantities
+        ]
     return (*names, *_seasons(n_seasons))
 
 
-def committee(own: _Source, neighbours: Sequence[_Source], n_seasons: int) -> Names:
+def committee(source: _Source, neighbours: Sequence[_Source], n_seasons: int) -> Names:
+    """Return the names of the committee's features in `scenarios.wind_inputs`."""
     names = [f"key at {hours:+} h" for hours in (-7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 7)]
     names += ["key in the run before", *_CLOCK]
     names += [f"key's mean within {hours} h" for hours in (1, 3, 7)]
-    pairs, others = components(own.quantities), np.argsort(-own.relevance, kind="stable")[1:13]
-    for place in sorted(others):
-        if own.quantities[place] not in {*pairs, *pairs.values()}:
-            names.append(f"other quantity {own.quantities[place]}")
-    if wind := _last_wind(own):
+    pairs = components(source.quantities)
+    others = np.argsort(-source.relevance, kind="stable")[1:13]
+    for row in sorted(others):
+        if source.quantities[row] not in {*pairs, *pairs.values()}:
+            names.append(f"other quantity {source.quantities[row]}")
+    if wind := _last_wind(source):
         names += ["direction's u", "direction's v"]
         names += [f"{component} at {hours:+} h" for component in wind for hours in (-4, 0, 4)]
     if neighbours:
@@ -67,6 +74,7 @@ def committee(own: _Source, neighbours: Sequence[_Source], n_seasons: int) -> Na
 
 
 def step_ridge(step: timedelta, n_peers: int, has_members: bool) -> Names:
+    """Return the names of the regressors in `scenarios.step_regressors`."""
     hour = _HOUR // step
     names = ["intercept", "sine of 1 a day", "cosine of 1 a day", "sine of 2 a day", "cosine of 2 a day"]
     names += ["last reading", "mean of 24 h", "mean of 168 h"]
@@ -74,7 +82,7 @@ def step_ridge(step: timedelta, n_peers: int, has_members: bool) -> Names:
     for number in range(min(n_peers, 7)):
         names += [f"peer {number}'s excess", f"peer {number}'s change in 1 h"]
     shape = [f"path {hours:+} h" for hours in (-6, -3, -2, -1, 1, 2, 3, 6)]
-    shape += [f"{opinion} {hours:+} h" for opinion in ("run before", "peers' path") for hours in (-2, 0, 2)]
+    shape += [f"{other_path} {hours:+} h" for other_path in ("run before", "peers' path") for hours in (-2, 0, 2)]
     names += ["level", "level squared", "steepness", "level x run's lead", *shape]
     if has_members:
         names += [f"doubt x {name}" for name in ("level", *shape)]
@@ -85,8 +93,9 @@ def step_ridge(step: timedelta, n_peers: int, has_members: bool) -> Names:
 
 
 def spread(has_members: bool) -> tuple[Names, ...]:
-    """With both feeds, with weather alone, with power alone, and with neither."""
-    level, clock = ("room", "room x near", "level", "level squared"), ("sine", "cosine")
+    """Return the names in `scenarios.spread` for each state: both feeds, weather alone, power alone, and neither."""
+    level = ("room", "room x near", "level", "level squared")
+    clock = ("sine", "cosine")
     power = ("unrest just now", "unrest of the day")
     weather: Names = ("slope", "slope x near", "change from the run before", "gap to the peers", "run's lead in days")
     if has_members:
@@ -120,12 +129,13 @@ EVIDENCE = (
 
 
 def fujimoto_hourly(sources: Sequence[tuple[str, Sequence[str]]]) -> Names:
-    """From each source's `farm/name` and variables."""
+    """Return the names of the hourly forest's features. `sources` gives each source's `farm/name` and variables."""
     names = ["run's lead", "hour"]
     for variable in dict.fromkeys(variable for _, variables in sources for variable in variables):
         names.append(f"{variable} within 2 h")
-        if len(having := [source for source, variables in sources if variable in variables]) > 1:
-            names += [f"{variable} within 2 h, of {source}" for source in having]
+        sources_with_it = [source for source, variables in sources if variable in variables]
+        if len(sources_with_it) > 1:
+            names += [f"{variable} within 2 h, of {source}" for source in sources_with_it]
     return tuple(names)
 
 
@@ -145,6 +155,7 @@ FUJIMOTO_STEP = (
 
 
 def fujimoto_ramps(has_sums: bool) -> Names:
+    """Return the names of the ramp forests' features."""
     return ("first differences", "changes up to the valid time") if has_sums else ("first differences",)
 
 
@@ -156,10 +167,11 @@ XU_PATTERNS = tuple(
 )
 YU = ("power at each lag",)
 RECENT_POWER = ("power over 48 h",)
-"""Of Ren's classifiers, and of the power path beside them and beside Morales's."""
+"""The features of Ren's classifiers, and of the power path in both `ren` and `morales`."""
 
 
 def morales(approach: str) -> Names:
+    """Return the names of the features of Morales's classifiers."""
     if approach == "transition":
         return ("last known class",)
     return (

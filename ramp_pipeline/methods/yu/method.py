@@ -19,7 +19,7 @@ from ramp_pipeline.methods.yu.month_ranks import rank_months
 
 
 class YuSettings(SeriesSettings):
-    """`[methods.yu]`."""
+    """The table `[methods.yu]`. docs/reference/methods.md describes each key."""
 
     lags: int = Field(default=12, ge=2, le=48)
     units: int = Field(default=16, ge=1, le=512)
@@ -28,14 +28,19 @@ class YuSettings(SeriesSettings):
 
 @dataclass(frozen=True)
 class Differences:
+    """The step predictor: an LSTM that predicts the next change of power from the last changes."""
+
     lstm: Lstm
     scale: float
+    """The standard deviation of a change in training. The LSTM's inputs and output are in this unit."""
     months: list[str] = field(default_factory=list)
-    """Those of training, the most volatile first."""
+    """The months of the training period, the most volatile first. They are only reported."""
     features: Names = released_features.YU
 
 
 class Yu(SeriesMethod[YuSettings]):
+    """Roll an LSTM forward step by step from recent power, and apply the ramp rules to its path."""
+
     settings_type = YuSettings
     model_types = (MeanPower, Differences, Calibration)
 
@@ -44,15 +49,19 @@ class Yu(SeriesMethod[YuSettings]):
         return {"power at each lag": fill(past, mean_power)}
 
     def fit_step(self, history: History, target: str, hourly: Mapping[str, Fitted[Any]]) -> Fitted[Differences]:
-        rows, settings = self.sample(history, target), self.settings
+        settings = self.settings
+        rows = self.sample(history, target)
         features = self._features(history, target, rows, hourly[target].model.power)
-        past, measured = table_of(features), self.ahead(history.measured[target], rows)
-        scale, change = float(np.diff(past).std()) + 1e-6, measured[:, 0] - past[:, -1]
+        past = table_of(features)
+        measured = self.ahead(history.measured[target], rows)
+        scale = float(np.diff(past).std()) + 1e-6
+        next_change = measured[:, 0] - past[:, -1]
         trainer = LstmTrainer((settings.lags, 1), settings.units, self.seed("lstm"))
 
         def fit(train: np.ndarray) -> Lstm:
-            train = train[~np.isnan(change[train])]
-            return trainer.fit(np.diff(past[train])[..., None] / scale, change[train] / scale, settings.epochs)
+            train = train[~np.isnan(next_change[train])]
+            sequences = np.diff(past[train])[..., None] / scale
+            return trainer.fit(sequences, next_change[train] / scale, settings.epochs)
 
         paths = [roll_changes(fit(train), past[test], scale, self.config.n_leads) for train, test in self.folds(rows)]
         months = rank_months(history.measured[target].dropna()).sort_values(kind="stable").index.tolist()

@@ -6,9 +6,12 @@ from ramp_pipeline.months import month_of_interval
 
 
 def rank_months(power: pd.Series) -> pd.Series:
-    """1 for the most volatile, by the sum of the ranks of standard deviation and interquartile range."""
+    """Rank the months of a series of power by volatility, with 1 for the most volatile.
+
+    A month's volatility is the sum of its ranks by standard deviation and by interquartile range.
+    """
     months = power.groupby(month_of_interval(power.index))
-    ranks = months.std().fillna(0).rank(ascending=False) + (months.quantile(0.75) - months.quantile(0.25)).rank(
-        ascending=False
-    )
-    return ranks.rank(method="min").astype(int)
+    deviation = months.std().fillna(0)
+    interquartile_range = months.quantile(0.75) - months.quantile(0.25)
+    rank_sum = deviation.rank(ascending=False) + interquartile_range.rank(ascending=False)
+    return rank_sum.rank(method="min").astype(int)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ramp_pipeline.methods.scenarios.error_bank import PathForecast, fit_error_bank
+from ramp_pipeline.methods.scenarios.issue_inputs import IssueInputs
 from ramp_pipeline.methods.scenarios.roughness import roughness_factor, usual_roughness
-from ramp_pipeline.methods.scenarios.situation import Situation
 from ramp_pipeline_tests.fleets import HOUR
 
 
@@ -38,8 +38,8 @@ def test_roughness_changes_how_members_move_from_lead_to_lead_and_not_their_size
 
 def test_the_factor_follows_the_roughness_of_the_last_weeks_and_reads_nothing_later():
     def situation(error, rows):
-        own = SimpleNamespace(error=error, error_known=np.ones(len(error)))
-        return Situation(HOUR, np.array(rows), *[None] * 6, own, [], None)
+        recent = SimpleNamespace(error=error, error_known=np.ones(len(error)))
+        return IssueInputs(HOUR, np.array(rows), *[None] * 6, recent, [], None)
 
     hours = np.arange(3000)
     fast, slow = (0.2 * np.sin(2 * np.pi * hours / period) for period in (24, 32))

@@ -9,7 +9,7 @@ from ramp_pipeline.chain.fitting import fit_chain, make_training_set
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import RawData, label_history
 from ramp_pipeline.methods.catalogue import with_method
-from ramp_pipeline.methods.scenarios.situation import recent_power
+from ramp_pipeline.methods.scenarios.issue_inputs import recent_power
 from ramp_pipeline.storage.chain_folder import load_chain, save_chain
 from ramp_pipeline.verification.scorer import score_chain
 from ramp_pipeline.verification.tallies import ahead, summarise

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ramp_pipeline.methods.scenarios.learning import Learning
-from ramp_pipeline.methods.scenarios.lessons import lessons_of
-from ramp_pipeline.methods.scenarios.shared_networks import fit_shared_networks, kind_of, scaling_of
+from ramp_pipeline.methods.scenarios.fit_options import FitOptions
+from ramp_pipeline.methods.scenarios.shared_networks import fit_shared_networks, input_layout, mean_and_deviation
+from ramp_pipeline.methods.scenarios.training_set import training_sets
 from ramp_pipeline_tests.fleets import DAY, make_config, make_history
 
 
@@ -13,11 +13,14 @@ from ramp_pipeline_tests.fleets import DAY, make_config, make_history
 def test_shared_networks_tell_apart_the_farms_that_taught_them():
     history = make_history(make_config())
     history = replace(history, measured=history.measured.assign(farm2=0.4 * history.measured["farm2"]))
-    learning = Learning(folds=4, gap=8, half_life=730 * DAY, neighbours=0, landmarks=60, seed=0)
-    shared = fit_shared_networks(history, learning)
+    options = FitOptions(folds=4, gap=8, half_life=730 * DAY, neighbours=0, landmarks=60, seed=0)
+    shared = fit_shared_networks(history, options)
     for farm in ("farm1", "farm2"):
-        lesson = next(lessons_of(history, farm, learning))
-        table = lesson.inputs.gather(history, lesson.cells).for_committee()
-        mean, deviation = scaling_of(table)
-        power = [network.mean((table - mean) / deviation) for network in shared.starts(farm, kind_of(lesson, table))]
-        assert np.mean(power) == pytest.approx(np.nanmean(lesson.targets), rel=0.1)
+        training_set = next(training_sets(history, farm, options))
+        table = training_set.inputs.gather(history, training_set.cells).for_committee()
+        mean, deviation = mean_and_deviation(table)
+        power = [
+            network.mean((table - mean) / deviation)
+            for network in shared.initial_networks(farm, input_layout(training_set, table))
+        ]
+        assert np.mean(power) == pytest.approx(np.nanmean(training_set.targets), rel=0.1)

@@ -5,13 +5,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ramp_pipeline.methods.scenarios.learning import Learning
-from ramp_pipeline.methods.scenarios.lessons import lessons_of
+from ramp_pipeline.methods.scenarios.fit_options import FitOptions
 from ramp_pipeline.methods.scenarios.seasons import fit_seasons
-from ramp_pipeline.methods.scenarios.shared_networks import Stripes, fit_shared_networks, kind_of, scaling_of
+from ramp_pipeline.methods.scenarios.shared_networks import (
+    Stripes,
+    fit_shared_networks,
+    input_layout,
+    mean_and_deviation,
+)
+from ramp_pipeline.methods.scenarios.training_set import training_sets
 from ramp_pipeline_tests.fleets import DAY, HOUR, make_config, make_history
 
-LEARNING = Learning(folds=4, gap=8, half_life=730 * DAY, neighbours=1, landmarks=60, seed=0)
+OPTIONS = FitOptions(folds=4, gap=8, half_life=730 * DAY, neighbours=1, landmarks=60, seed=0)
 
 
 @pytest.mark.parametrize(("days", "waves"), [(60, 0), (200, 1), (400, 2)])
@@ -35,7 +40,7 @@ def test_each_step_is_predicted_once_by_a_fold_that_trained_on_nothing_near_it(f
 
 def test_the_hours_before_a_runs_start_come_from_a_run_that_had_arrived():
     history = make_history(make_config())
-    prepared = next(lessons_of(history, "farm1", LEARNING)).inputs.own.prepared(history)
+    prepared = next(training_sets(history, "farm1", OPTIONS)).inputs.own.prepared(history)
     runs, before = prepared.runs, prepared.shifted(np.arange(len(prepared.previous)), -3)
     assert (runs.valid[before] == runs.valid - 3)[runs.run > 0].all()
     assert (runs.arrival[before] <= runs.arrival).all() and (runs.run[before] < runs.run).any()
@@ -44,9 +49,9 @@ def test_the_hours_before_a_runs_start_come_from_a_run_that_had_arrived():
 def test_shared_networks_know_a_farm_that_did_not_teach_them():
     history = make_history(make_config())
     without = replace(history, measured=history.measured.assign(farm2=np.nan))
-    shared, lesson = fit_shared_networks(without, LEARNING), next(lessons_of(history, "farm2", LEARNING))
-    table = lesson.inputs.gather(history, lesson.cells).for_committee()
-    mean, deviation = scaling_of(table)
-    for network in shared.starts("farm2", kind_of(lesson, table)):
-        errors = network.mean((table - mean) / deviation) - lesson.targets
-        assert np.nanmean(errors**2) < 0.5 * np.nanvar(lesson.targets)
+    shared, training_set = fit_shared_networks(without, OPTIONS), next(training_sets(history, "farm2", OPTIONS))
+    table = training_set.inputs.gather(history, training_set.cells).for_committee()
+    mean, deviation = mean_and_deviation(table)
+    for network in shared.initial_networks("farm2", input_layout(training_set, table)):
+        errors = network.mean((table - mean) / deviation) - training_set.targets
+        assert np.nanmean(errors**2) < 0.5 * np.nanvar(training_set.targets)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ramp_pipeline.methods.scenarios.learning import Learning
-from ramp_pipeline.methods.scenarios.lessons import lessons_of
+from ramp_pipeline.methods.scenarios.fit_options import FitOptions
+from ramp_pipeline.methods.scenarios.training_set import training_sets
 from ramp_pipeline_tests.fleets import DAY, make_config, make_history
 
 
@@ -19,9 +19,9 @@ def table():
     speed = 8 + 10 * history.power["farm1"].reindex(runs["valid_time"]).fillna(0).to_numpy()
     runs = runs.assign(u10=0.2 * speed, v10=-0.45 * speed, u100=0.6 * speed, v100=0.8 * speed)
     history = replace(history, weather=(replace(feed, table=runs),))
-    learning = Learning(folds=4, gap=8, half_life=730 * DAY, neighbours=0, landmarks=60, seed=0)
-    lesson = next(lessons_of(history, "farm1", learning))
-    return lesson.inputs.gather(history, lesson.cells[::50]).for_committee()
+    options = FitOptions(folds=4, gap=8, half_life=730 * DAY, neighbours=0, landmarks=60, seed=0)
+    training_set = next(training_sets(history, "farm1", options))
+    return training_set.inputs.gather(history, training_set.cells[::50]).for_committee()
 
 
 @pytest.mark.parametrize("component", [0.6, 0.8])

@@ -11,8 +11,8 @@ from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.methods.scenarios.committee import fit_committee
 from ramp_pipeline.methods.scenarios.ensemble import fit_gain, share_spread
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, N_STATES, NEITHER, POWER_ALONE, WEATHER_ALONE
-from ramp_pipeline.methods.scenarios.lessons import Lesson
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks, Stripes
+from ramp_pipeline.methods.scenarios.training_set import TrainingSet
 
 HOUR = pd.Timedelta("1h")
 
@@ -27,9 +27,9 @@ def committee():
     speed = np.random.default_rng(0).uniform(0, 15, (1, 1800)).astype(np.float32)
     power, hours = power_curve(speed[0]), np.arange(1800)
     inputs = SimpleNamespace(own=SimpleNamespace(variables=("speed",)))
-    lesson = Lesson(inputs, hours, hours, power, np.ones_like(power), seed=0)
+    training_set = TrainingSet(inputs, hours, hours, power, np.ones_like(power), seed=0)
     shared = SharedNetworks(Stripes(first=0, width=100, gap=5), {})
-    return *fit_committee("north", lesson, speed, np.full_like(power, 0.5), shared), power
+    return *fit_committee("north", training_set, speed, np.full_like(power, 0.5), shared), power
 
 
 SPEEDS = np.array([[1, 6, 8, 10, 14]], np.float32)
