@@ -45,7 +45,7 @@ def count_periods(
     if interval:
         per_hour = _HOUR // np.timedelta64(interval)
     elif "quarter" in name:
-        per_hour = 4
+        per_hour = np.int64(4)
     else:
         per_hour = within.max()
         if per_hour not in _PERIODS_PER_HOUR or len(set(counts)) < 2:

@@ -336,7 +336,7 @@ def without_zone_names(table: Table, column: int, clock: Clock) -> tuple[pa.Arra
     text = pc.replace_substring_regex(text, r"(^|[ T])(\d\d?)[AB]:", r"\1\2:")
     text = pc.replace_substring_regex(text, r" *\((UTC|GMT)\)", " UTC")
     text = pc.replace_substring_regex(text, r"GMT($|[^/])", r"UTC\1")
-    names = set()
+    names: set[str] = set()
     for pattern in (_IN_CELL, rf".*\d.*[^A-Z/]{_IN_CELL}$"):  # a cell's first name and its last, as a range has two
         matched = pc.struct_field(pc.extract_regex(text, pattern), "name")
         names.update(name for name in pc.unique(matched).to_pylist() if name)

@@ -26,7 +26,7 @@ LEAD_NAMES = ("lead", "lead_time", "lead_hours", "step", "horizon", "hors", "for
 
 @dataclass(frozen=True)
 class Layout:
-    """An opened table, with the positions of its columns of times and places. Each is None if there is none."""
+    """An opened table, with the positions of its columns of times and coordinates. Each is None if absent."""
 
     table: Table
     issue: int | None
@@ -38,7 +38,7 @@ class Layout:
 
     @property
     def taken(self) -> set[int | None]:
-        """The positions of the columns that give times or places, and so are not variables."""
+        """The positions of the columns that give times or coordinates, and so are not variables."""
         valid = self.valid.places if self.valid else ()
         return {self.issue, self.lead, self.latitude, self.longitude, zone_column(self.table), *valid}
 
