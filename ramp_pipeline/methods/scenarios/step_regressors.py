@@ -223,7 +223,7 @@ class StepRegressors:
 
     def _from_clock(self, leads: np.ndarray) -> Regressors:
         valid = self.inputs.issue_steps + leads[:, None]
-        regressors = {"intercept": np.asarray(_INTERCEPT_SCALE)}
+        regressors: Regressors = {"intercept": np.asarray(_INTERCEPT_SCALE)}
         for cycles in (1, 2):
             sine, cosine = daily_wave(valid, self.inputs.step, cycles)
             regressors[f"sine of {cycles} a day"] = _DAILY_WAVE_SCALE * sine
