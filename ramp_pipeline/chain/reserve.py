@@ -96,7 +96,7 @@ def block_reserve_table(
     Only blocks that lie wholly between the issue time and the horizon are included.
     """
     step = history.step
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for target, issue_times, paths, capacity_mw in _scenario_paths(chain, history, times, targets):
         for index, issue_time in enumerate(issue_times):
             for start, end in pairwise(block_edges(issue_time, settings.block, timezone)):
