@@ -5,7 +5,7 @@ from functools import partial
 import dagster as dg
 
 from ramp_pipeline.defs import partitions
-from ramp_pipeline.defs.materializing import add_plots, materialize_table
+from ramp_pipeline.defs.materializing import materialize_table
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.clean_tables import CLEAN_NWP, CLEAN_POWER, RAMP_LABELS, total_by_month
 from ramp_pipeline.pipeline.ingestion.outage_tables import RAW_OUTAGES
@@ -41,8 +41,7 @@ def raw_outages(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build
 @monthly(deps=[raw_power])
 def clean_power(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Power at the project's step as a fraction of capacity: as measured, and cleaned causally with flags."""
-    materialize_table(context, build, CLEAN_POWER)
-    add_plots(context, "total_power_plot", total_by_month(build, context.partition_keys))
+    materialize_table(context, build, CLEAN_POWER, total_power_plot=total_by_month)
 
 
 @monthly(deps=[raw_nwp])

@@ -1,6 +1,7 @@
 """The steps that every partitioned asset takes: build the run's partitions, and report each one to Dagster."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import dagster as dg
 import pandas as pd
@@ -15,16 +16,28 @@ from ramp_pipeline.pipeline.ingestion.table_asset import TableAsset
 from ramp_pipeline.pipeline.training.stages import ASSETS, refresh_stage, training_key
 
 
-def materialize_table(context: dg.AssetExecutionContext, build: Build, table: TableAsset) -> None:
-    """Build the run's partitions of a table where they are stale or forced. Each reports its key as data version."""
+def materialize_table(
+    context: dg.AssetExecutionContext,
+    build: Build,
+    table: TableAsset,
+    **plots: Callable[[Build, Sequence[str]], Mapping[str, pd.Series]],
+) -> None:
+    """Build the run's partitions of a table where they are stale or forced. Each reports its key as data version.
+
+    Each of `plots` returns a series of values from 0 to 1 for some of the partitions, which is drawn under its name.
+    """
     ledger = build.project.ledger(table.name)
     if is_forced(context.run):
         ledger.mark_stale(context.partition_keys)
     earlier_entries = ledger.read()
     entries = table.refresh(build, context.partition_keys)
+    plotted = {name: plot(build, context.partition_keys) for name, plot in plots.items()}
     for partition, entry in entries.items():
-        metadata = entry_metadata(build, entry) | stored_table_metadata(build.project.tables, table.name, entry)
-        metadata["rebuilt"] = entry != earlier_entries.get(partition)
+        # The UI folds away all but the first entries, so the many metrics come last.
+        metadata: dict[str, Any] = {"rebuilt": entry != earlier_entries.get(partition)}
+        metadata |= {name: sparkline(series[partition]) for name, series in plotted.items() if partition in series}
+        metadata |= stored_table_metadata(build.project.tables, table.name, entry)
+        metadata |= entry_metadata(build, entry)
         context.add_asset_metadata(metadata, partition_key=partition)
     set_data_versions(context, {partition: entry.key for partition, entry in entries.items()})
 
@@ -39,15 +52,8 @@ def materialize_stage(context: dg.AssetExecutionContext, build: Build, stage: St
     entries = refresh_stage(build, stage, targets)
     for target in targets:
         if target in entries:
-            metadata = entry_metadata(build, entries[target]) | {"rebuilt": entries[target] not in earlier_entries}
+            metadata = {"rebuilt": entries[target] not in earlier_entries} | entry_metadata(build, entries[target])
         else:
             metadata = {"rebuilt": False, "note": "This target has no model of its own. Other targets' serve it."}
         context.add_asset_metadata(metadata, partition_key=target)
     set_data_versions(context, dict.fromkeys(targets, training_key(build)))
-
-
-def add_plots(context: dg.AssetExecutionContext, name: str, series_by_partition: Mapping[str, pd.Series]) -> None:
-    """Show a small plot of values from 0 to 1 under `name`, on each of the run's partitions that has a series."""
-    for partition in context.partition_keys:
-        if partition in series_by_partition:
-            context.add_asset_metadata({name: sparkline(series_by_partition[partition])}, partition_key=partition)

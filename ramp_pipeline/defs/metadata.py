@@ -27,11 +27,11 @@ def mlflow_link(build: Build, run_id: str) -> dict[str, Any]:
 
 
 def entry_metadata(build: Build, entry: Entry) -> dict[str, Any]:
-    """Return a partition's metrics, the fingerprint of its data, and a link to its MLflow run."""
-    metadata: dict[str, Any] = {name: round(float(value), 4) for name, value in entry.metrics.items()}
-    if "rows" in metadata:
-        metadata["dagster/row_count"] = int(metadata.pop("rows"))
-    return metadata | {"data_fingerprint": entry.fingerprint, **mlflow_link(build, entry.mlflow_run_id)}
+    """Return a link to a partition's MLflow run, the fingerprint of its data, and its metrics."""
+    metadata = mlflow_link(build, entry.mlflow_run_id) | {"data_fingerprint": entry.fingerprint}
+    if "rows" in entry.metrics:
+        metadata["dagster/row_count"] = int(entry.metrics["rows"])
+    return metadata | {name: round(float(value), 4) for name, value in entry.metrics.items() if name != "rows"}
 
 
 def sparkline(series: pd.Series) -> dg.MetadataValue:

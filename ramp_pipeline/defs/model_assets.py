@@ -6,7 +6,7 @@ import dagster as dg
 
 from ramp_pipeline.defs import partitions
 from ramp_pipeline.defs.data_assets import clean_nwp, clean_power, monthly, ramp_labels, raw_outages
-from ramp_pipeline.defs.materializing import add_plots, materialize_stage, materialize_table
+from ramp_pipeline.defs.materializing import materialize_stage, materialize_table
 from ramp_pipeline.defs.resources import BACKTEST_TAG
 from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.training.backtests import BacktestPlan, backtest_asset
@@ -47,8 +47,7 @@ def ramp_classifier(context: dg.AssetExecutionContext, build: dg.ResourceParam[B
 @by_target(deps=[ramp_classifier, *HISTORY], kinds={"parquet"})
 def evaluation(context: dg.AssetExecutionContext, build: dg.ResourceParam[Build]) -> None:
     """Scores by lead and month, beside persistence and the direct scan, on a held-out end of the history."""
-    materialize_table(context, build, EVALUATION)
-    add_plots(context, "csi_by_lead_plot", csi_by_lead(build, context.partition_keys))
+    materialize_table(context, build, EVALUATION, csi_by_lead_plot=csi_by_lead)
 
 
 @monthly(deps=HISTORY, group_name="backtests")

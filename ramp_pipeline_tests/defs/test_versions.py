@@ -87,7 +87,7 @@ def test_after_a_run_nothing_is_stale_and_each_partition_has_its_key_as_data_ver
     assert parents == {"champion", "raw_power", "raw_nwp", "raw_outages"}
     assert not graph.get(dg.AssetKey("raw_power")).parent_keys  # this project fetches nothing
 
-    metadata = events(instance, "clean_power")[0].metadata
+    (metadata,) = (event.metadata for event in events(instance, "clean_power") if event.partition == "2021-01")
     stored = pd.read_parquet(trained / "data/tables/clean_power")
     assert {column.name for column in metadata["dagster/column_schema"].schema.columns} == set(stored)
     assert [row.data["time"] for row in metadata["preview"].records] == list(map(str, stored["time"][:5]))
