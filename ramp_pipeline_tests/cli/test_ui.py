@@ -42,6 +42,15 @@ def test_the_daemon_takes_in_a_file_a_browser_backfills_and_everything_stops(tra
         assert [(run_months(run), run.is_success) for run in finished("dagster/sensor_name")] == [(["2021-03"], True)]
         assert pd.read_parquet(trained / "data/tables/raw_power/farm=farm1")["power_mw"].iloc[-1] == 7
 
+        def stale_status(asset):
+            query = f'{{ assetNodeOrError(assetKey: {{path: ["{asset}"]}}) {{ ... on AssetNode {{ staleStatus }} }} }}'
+            answer = page.request.post(f"{dagster}/graphql", data={"query": query}).json()
+            return answer["data"]["assetNodeOrError"].get("staleStatus")
+
+        assert stale_status("registered_model") == "FRESH"
+        edit_settings(trained, "", "[training]\nseed = 7\n")
+        wait_until(lambda: stale_status("registered_model") == "STALE", 300)
+
         before = {name: content for name, content in stored_tables(trained).items() if name.startswith("clean_")}
         remove(trained / "data/tables/clean_power")
         page.goto(f"{dagster}/locations/ramp_pipeline.definitions/jobs/prepare")

@@ -63,7 +63,7 @@ def events(instance, asset):
     [
         ('[schedule]\npoll = "5s"\n', set()),
         ("[training]\nseed = 7\n", MODELS),
-        ('[promotion]\nautomatic = false\n', {"champion"}),
+        ("[promotion]\nautomatic = false\n", {"champion"}),
         ('[delivery]\nexport = ["now.csv"]\n', {"alerts"}),
         ("[cleaning]\noutlier_threshold = 4\n", {"clean_power", "ramp_labels", "live_scores", *MODELS}),
     ],
