@@ -104,7 +104,11 @@ class RunFetch:
         rows = answer.runs.get(run)
         if rows is None or (self._is_awaited(run) and not self.request.is_whole(rows)):
             return None
-        rows = rows.dropna(subset=rows.columns.difference(RUN_KEYS), how="all")
+        # This runs for each of thousands of runs, and `dropna` would take several times as long.
+        is_variable = [column not in RUN_KEYS for column in rows.columns.tolist()]
+        has_values = rows.notna().to_numpy()[:, is_variable].any(axis=1)
+        if not has_values.all():
+            rows = rows[has_values]
         return rows if len(rows) else None
 
     def _skip_in_other_cells(self, answers: list[Answer], wanted: Wanted) -> list[Answer]:
@@ -112,7 +116,7 @@ class RunFetch:
 
         A run is published for all cells at once, so there is no point in requesting it for the other cells.
         """
-        absent = set()
+        absent: set[pd.Timestamp] = set()
         for answer in answers:
             absent.update(run for run in answer.asked if self._usable(answer, run) is None)
         if not absent:
