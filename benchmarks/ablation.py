@@ -16,7 +16,7 @@ from benchmarks.cases import Case, load_case
 from ramp_pipeline.chain.fitting import StageCache, fit_chain
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.history.past import label_history
-from ramp_pipeline.methods.scenarios import committee, shared_networks, training_set
+from ramp_pipeline.methods.scenarios import committee, shared_networks, source_training_set
 from ramp_pipeline.methods.scenarios.seasons import Seasons
 from ramp_pipeline.verification.references import DIRECT_SCAN
 from ramp_pipeline.verification.scorer import score_chain
@@ -47,7 +47,7 @@ def _switches() -> dict[str, AbstractContextManager]:
         "no shared networks": patch.object(
             shared_networks.SharedNetworks, "initial_networks", return_value=fresh_networks
         ),
-        "no seasons": patch.object(training_set, "fit_seasons", return_value=Seasons()),
+        "no seasons": patch.object(source_training_set, "fit_seasons", return_value=Seasons()),
     }
 
 

@@ -136,7 +136,7 @@ def test_a_farm_that_cannot_teach_the_shared_networks_borrows(monkeypatch):
     config, history = project()
     config = with_method(config, "scenarios", committee=True)
     training = make_training_set(config, history.until(SPLIT)).history
-    monkeypatch.setattr("ramp_pipeline.methods.scenarios.training_set.fit_scaling", scale)
+    monkeypatch.setattr("ramp_pipeline.methods.scenarios.source_training_set.fit_scaling", scale)
     assert fit_chain(config, history.until(SPLIT)).borrowers == ("farm2",)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ramp_pipeline.learners.boosted_trees import BoostedTrees, Boosting, fit_boosted_trees
 from ramp_pipeline.learners.quantile_network import QuantileNetwork, fit_quantile_network
 from ramp_pipeline.methods.scenarios.shared_networks import MIN_CASES, SharedNetworks, input_layout, mean_and_deviation
-from ramp_pipeline.methods.scenarios.training_set import TrainingSet
+from ramp_pipeline.methods.scenarios.source_training_set import TrainingSet
 
 # Tuned: the learners' weights in the mean. The kernel ridge regression has the rest.
 _NETWORK_SHARE = 0.35

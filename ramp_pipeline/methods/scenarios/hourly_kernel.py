@@ -18,7 +18,7 @@ from ramp_pipeline.methods.scenarios.fit_options import FitOptions
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks
 from ramp_pipeline.methods.scenarios.source_model import SourceModel, fit_source_model
 from ramp_pipeline.methods.scenarios.source_scores import score_sources
-from ramp_pipeline.methods.scenarios.training_set import MIN_CELLS, training_sets
+from ramp_pipeline.methods.scenarios.source_training_set import MIN_CELLS, training_sets
 
 MARGIN = timedelta(hours=6)
 """How far a path runs before the issue time and beyond the horizon."""

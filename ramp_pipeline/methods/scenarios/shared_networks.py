@@ -15,7 +15,7 @@ from ramp_pipeline.learners.quantile_network import QuantileNetwork, fit_quantil
 from ramp_pipeline.learners.seeds import derive_seed
 from ramp_pipeline.methods.protocol import ODD_DATA
 from ramp_pipeline.methods.scenarios.fit_options import FitOptions
-from ramp_pipeline.methods.scenarios.training_set import TrainingSet, training_sets
+from ramp_pipeline.methods.scenarios.source_training_set import TrainingSet, training_sets
 
 FOLDS = 3  # Budget: each network leaves out every third stripe of time, for all farms alike.
 _LONGEST_STRIPE = timedelta(days=20)  # Tuned: short enough that each network meets every season.

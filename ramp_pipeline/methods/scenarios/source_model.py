@@ -18,7 +18,7 @@ from ramp_pipeline.methods.scenarios.committee import Committee, fit_committee
 from ramp_pipeline.methods.scenarios.ensemble import MemberCurve, fit_member_curve
 from ramp_pipeline.methods.scenarios.fit_options import FitOptions
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks
-from ramp_pipeline.methods.scenarios.training_set import TrainingSet
+from ramp_pipeline.methods.scenarios.source_training_set import TrainingSet
 from ramp_pipeline.methods.scenarios.wind_inputs import WindInputs, WindView
 
 # Tuned: the kernel's ridge penalty. It is against a weight of 1 for each hour, so that a finer step or more runs do

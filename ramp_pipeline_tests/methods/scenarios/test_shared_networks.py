@@ -5,7 +5,7 @@ import pytest
 
 from ramp_pipeline.methods.scenarios.fit_options import FitOptions
 from ramp_pipeline.methods.scenarios.shared_networks import fit_shared_networks, input_layout, mean_and_deviation
-from ramp_pipeline.methods.scenarios.training_set import training_sets
+from ramp_pipeline.methods.scenarios.source_training_set import training_sets
 from ramp_pipeline_tests.fleets import DAY, make_config, make_history
 
 

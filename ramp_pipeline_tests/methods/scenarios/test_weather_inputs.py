@@ -13,7 +13,7 @@ from ramp_pipeline.methods.scenarios.shared_networks import (
     input_layout,
     mean_and_deviation,
 )
-from ramp_pipeline.methods.scenarios.training_set import training_sets
+from ramp_pipeline.methods.scenarios.source_training_set import training_sets
 from ramp_pipeline_tests.fleets import DAY, HOUR, make_config, make_history
 
 OPTIONS = FitOptions(folds=4, gap=8, half_life=730 * DAY, neighbours=1, landmarks=60, seed=0)

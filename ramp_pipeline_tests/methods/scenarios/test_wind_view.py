@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ramp_pipeline.methods.scenarios.fit_options import FitOptions
-from ramp_pipeline.methods.scenarios.training_set import training_sets
+from ramp_pipeline.methods.scenarios.source_training_set import training_sets
 from ramp_pipeline_tests.fleets import DAY, make_config, make_history
 
 

@@ -12,7 +12,7 @@ from ramp_pipeline.methods.scenarios.committee import fit_committee
 from ramp_pipeline.methods.scenarios.ensemble import fit_gain, share_spread
 from ramp_pipeline.methods.scenarios.feed_states import BOTH, N_STATES, NEITHER, POWER_ALONE, WEATHER_ALONE
 from ramp_pipeline.methods.scenarios.shared_networks import SharedNetworks, Stripes
-from ramp_pipeline.methods.scenarios.training_set import TrainingSet
+from ramp_pipeline.methods.scenarios.source_training_set import TrainingSet
 
 HOUR = pd.Timedelta("1h")
 
