@@ -26,9 +26,9 @@ def asset_graph(config: Config = NO_PROJECT) -> dg.Definitions:
     never_fetched = {f"fetched_{kind}" for kind, sources in fetched_sources(config).items() if not sources}
 
     def for_project(spec: dg.AssetSpec) -> dg.AssetSpec:
-        spec = spec.replace_attributes(code_version=versions[spec.key.to_user_string()])
+        # Dagster skips a step whose parent has produced nothing, so nothing may wait for a fetch that never happens.
         true_deps = [dep for dep in spec.deps if dep.asset_key.to_user_string() not in never_fetched]
-        return spec if config is NO_PROJECT else spec.replace_attributes(deps=true_deps)
+        return spec.replace_attributes(code_version=versions[spec.key.to_user_string()], deps=true_deps)
 
     assets = [
         *dg.load_assets_from_modules([fetch_assets, data_assets, model_assets, release_assets]),
