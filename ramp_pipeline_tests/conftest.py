@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import shutil
@@ -8,10 +9,11 @@ import absl.logging
 import pytest
 from filelock import FileLock
 
+from ramp_pipeline.allocator import keep_freed_memory
 from ramp_pipeline.cli.main import main
 from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline_tests.fleets import SPLIT, ramp_process, write_project
-from ramp_pipeline_tests.shortcuts import shrink_default_method, skip_charts
+from ramp_pipeline_tests.shortcuts import run_without_dagster, shrink_default_method, skip_charts
 
 LONGEST = {"test_install", "test_ui", "test_manual", "test_kills", "test_stores", "test_api", "test_live_faults"}
 SMALL_MODEL = {
@@ -20,6 +22,17 @@ SMALL_MODEL = {
     "test_turbines_guide",
     "test_api",
     "test_fetched_project",
+}
+WITHOUT_DAGSTER = {
+    "test_asset_code",
+    "test_calendar",
+    "test_cluster",
+    "test_held_back",
+    "test_leak_guard",
+    "test_manual",
+    "test_printed_alerts",
+    "test_promotion",
+    "test_turbines_guide",
 }
 # Keras brings absl, whose handler closes its stream when logging is set up anew. That must not be pytest's.
 absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
@@ -33,6 +46,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.stem not in LONGEST)
 
 
+def pytest_collection_finish():
+    """Spare Python's collector from walking the imported libraries again and again."""
+    keep_freed_memory()
+    gc.freeze()
+
+
 @pytest.fixture(scope="module", autouse=True)
 def shortcuts(request):
     """In this process, only the tests of pages draw charts, and those of the docs train a small model."""
@@ -41,6 +60,8 @@ def shortcuts(request):
             skip_charts(patch)
         if request.path.stem in SMALL_MODEL:
             shrink_default_method(patch)
+        if request.path.stem in WITHOUT_DAGSTER:
+            run_without_dagster(patch)
         yield
 
 

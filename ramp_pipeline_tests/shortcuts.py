@@ -1,7 +1,10 @@
-"""Less work for tests that are about neither the method's skill nor the charts."""
+"""Less work for tests that are not about the method's skill, the charts or Dagster."""
+
+from contextlib import nullcontext
 
 from ramp_pipeline.methods.scenarios.method import Scenarios
 from ramp_pipeline.methods.scenarios.settings import ScenarioSettings
+from ramp_pipeline.pipeline.main_job import PlainRunner
 
 TRUST_CHARTS = ("skill_chart", "reliability_chart", "performance_chart", "value_chart", "event_chart")
 
@@ -24,3 +27,9 @@ def skip_charts(patch):
     patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     for name in TRUST_CHARTS:
         patch.setattr(f"ramp_pipeline.report.trust.{name}", lambda *_: "")
+
+
+def run_without_dagster(patch):
+    """The commands build as the Python API does. Recording Dagster's events takes a third of a small run."""
+    patch.setattr("ramp_pipeline.defs.instance.open_instance", lambda *_: nullcontext())
+    patch.setattr("ramp_pipeline.defs.launching.DagsterRunner", lambda build, _: PlainRunner(build))

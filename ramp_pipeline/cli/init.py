@@ -57,7 +57,7 @@ def init(
     latitude: Annotated[
         list[float] | None, Option(help="Once, or for each farm. With no weather, that is fetched.")
     ] = None,
-    longitude: Annotated[list[float] | None, Option(help="Likewise.")] = None,
+    longitude: Annotated[list[float] | None, Option(help="Degrees east, given as --latitude is.")] = None,
     weather_key: Annotated[
         Texts, Option(metavar="KEY=VALUE", help="Any other key of the weather, as timezone=UTC.")
     ] = None,

@@ -13,8 +13,9 @@ import urllib.request
 import psutil
 import pytest
 
+from ramp_pipeline.onboarding.demo_project import write_demo
 from ramp_pipeline.service.cleanup import is_alive
-from ramp_pipeline_tests.fleets import tool
+from ramp_pipeline_tests.fleets import QUICK, edit_settings, tool
 from ramp_pipeline_tests.manual import ROOT, commands
 from ramp_pipeline_tests.servers import free_port, process, wait_until
 
@@ -55,6 +56,10 @@ def test_a_git_url_and_a_wheel_install_the_whole_package_which_runs_elsewhere(tm
     shutil.rmtree(checkout)
     assert str(site) in shell("python -c 'import ramp_pipeline; print(ramp_pipeline)'", tmp_path, environment).stdout
 
+    # The demo keeps the settings of an earlier one, so it can be given a small model.
+    write_demo(project := tmp_path / "ramp-demo")
+    edit_settings(project, 'horizon = "48h"', 'horizon = "8h"')
+    edit_settings(project, "", QUICK)
     demo, report, ui = commands("docs/guides/install.md", "ramp")
     done = shell(demo, tmp_path, environment)
     assert "simulated" in done.stdout and all(re.match(r"\d\d:\d\d:\d\d  ", line) for line in done.stderr.splitlines())
