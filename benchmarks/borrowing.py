@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import load_case
+from ramp_pipeline.chain.borrowed_models import with_borrowers
 from ramp_pipeline.chain.fitting import fit_chain
-from ramp_pipeline.chain.lending import with_borrowers
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.history.assembly import with_sums
 from ramp_pipeline.history.past import History

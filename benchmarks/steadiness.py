@@ -10,7 +10,7 @@ import sys
 import pandas as pd
 
 from benchmarks.cases import load_case
-from ramp_pipeline.alerts.following import Sighting, follow, open_match
+from ramp_pipeline.alerts.following import DirectionForecast, follow, open_match
 from ramp_pipeline.alerts.steady_start import steady_start
 from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.config import TOTAL
@@ -32,7 +32,7 @@ def starts(name: str) -> pd.DataFrame:
         for time, rows in table.set_index("valid_time").groupby("issue_time"):
             leads = pd.DataFrame({"probability": rows[f"{side}_probability"], "alert": rows[f"{side}_alert"]})
             seen = list(episodes[(episodes["issue_time"] == time) & (episodes["direction"] == side)].itertuples())
-            sighting = Sighting(side, time, seen, leads.assign(sound=True))
+            sighting = DirectionForecast(side, time, seen, leads.assign(sound=True))
             known, _ = follow(known, sighting, config.ramp.window / 2, config.delivery.cancel_after)
             for episode in seen:
                 if episode.start > time and (followed := open_match(known, episode)):

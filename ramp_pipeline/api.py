@@ -18,7 +18,7 @@ import pandas as pd
 
 from ramp_pipeline.alerts.announcer import read_alerts
 from ramp_pipeline.arguments import Time, parse_issue_times, parse_month, parse_time
-from ramp_pipeline.chain.trained import modelled_as
+from ramp_pipeline.chain.model_names import modelled_as
 from ramp_pipeline.config import MAIN_RULE, TOTAL, Config, parse_section
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import ConfigError, RampError, TrainingError, suggest
@@ -37,7 +37,7 @@ from ramp_pipeline.pipeline.training.backtests import make_plan
 from ramp_pipeline.pipeline.training.holdout import stored_evaluation
 from ramp_pipeline.pipeline.training.rivals import score_outside
 from ramp_pipeline.storage import project as stored
-from ramp_pipeline.verification.findings import Findings, at_leads, check_leads, draw_findings
+from ramp_pipeline.verification.findings import Findings, at_leads, check_leads, compute_findings
 from ramp_pipeline.verification.scorecard import Scorecard
 from ramp_pipeline.verification.tallies import SCORES, summarise
 
@@ -520,6 +520,6 @@ def _prepare_findings(config: Config, target: str, rule: str, leads_h: LeadHours
 
     def to_findings(scorecard: Scorecard) -> Findings:
         chosen = at_leads(scorecard.where("rule", [rule]), leads_h)
-        return draw_findings(config, chosen)
+        return compute_findings(config, chosen)
 
     return to_findings

@@ -15,7 +15,17 @@ from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline_tests.fleets import SPLIT, ramp_process, write_project
 from ramp_pipeline_tests.shortcuts import run_without_dagster, shrink_default_method, skip_charts
 
-LONGEST = {"test_install", "test_ui", "test_manual", "test_kills", "test_stores", "test_api", "test_live_faults"}
+LONGEST = {
+    "test_install",
+    "test_ui",
+    "test_manual",
+    "test_kills",
+    "test_stores",
+    "test_api",
+    "test_live_faults",
+    "test_run",
+    "test_stored",
+}
 SMALL_MODEL = {
     "test_manual",
     "test_notebook_guide",

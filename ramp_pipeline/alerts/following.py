@@ -57,7 +57,7 @@ class Followed:
 
 
 @dataclass(frozen=True)
-class Sighting:
+class DirectionForecast:
     """What one forecast says of one target, rule and direction."""
 
     name: str
@@ -84,7 +84,7 @@ class Change:
 
 
 def follow(
-    known: Sequence[Followed], forecast: Sighting, tolerance: timedelta, cancel_after: int
+    known: Sequence[Followed], forecast: DirectionForecast, tolerance: timedelta, cancel_after: int
 ) -> tuple[list[Followed], list[Change]]:
     """Compare a forecast with the `known` episodes. Return the episodes to remember, and the changes to announce.
 
@@ -155,7 +155,7 @@ def _release_probability(leads: pd.DataFrame) -> float:
 
 
 def _announced(
-    action: Action, episode_id: str, new: Episode, forecast: Sighting, cancellations: int = 0
+    action: Action, episode_id: str, new: Episode, forecast: DirectionForecast, cancellations: int = 0
 ) -> tuple[Followed, Change | None]:
     """Return the record of an episode that is announced now, and the change that announces it."""
     followed = Followed(
@@ -173,7 +173,7 @@ def _announced(
     return followed, Change(action, followed, new)
 
 
-def _seen_again(old: Followed, new: Episode, forecast: Sighting) -> tuple[Followed, Change | None]:
+def _seen_again(old: Followed, new: Episode, forecast: DirectionForecast) -> tuple[Followed, Change | None]:
     """Update a known episode that is in this forecast too. Returns it, and the change to announce, if any."""
     if old.cancelled:
         return _announced("raised", old.id, new, forecast, old.cancellations)
@@ -214,7 +214,7 @@ def _differs(old: Followed, new: Episode, now: pd.Timestamp, is_sound: bool) -> 
     return max(map(abs, changes)) > 1
 
 
-def _not_seen(old: Followed, forecast: Sighting, cancel_after: int) -> tuple[Followed, Change | None]:
+def _not_seen(old: Followed, forecast: DirectionForecast, cancel_after: int) -> tuple[Followed, Change | None]:
     """Update a known episode that this forecast does not have. Returns it, and its cancellation, if that is due."""
     has_begun = old.first_valid_time <= forecast.issue_time
     if old.cancelled or forecast.repeat or has_begun:

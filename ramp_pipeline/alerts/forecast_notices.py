@@ -9,7 +9,7 @@ import pandas as pd
 
 from ramp_pipeline.alerts.announcer import Announcer
 from ramp_pipeline.alerts.endings import close_unfollowed, end_episodes, forget_ended, name_ramp, tolerance_of
-from ramp_pipeline.alerts.following import Change, Followed, Sighting, follow, open_match
+from ramp_pipeline.alerts.following import Change, DirectionForecast, Followed, follow, open_match
 from ramp_pipeline.alerts.incident_notices import announce_incidents
 from ramp_pipeline.alerts.priority import Priority, episode_priority, rank
 from ramp_pipeline.alerts.status_notices import announce_status, degrading_causes
@@ -86,7 +86,7 @@ def _announce_ramps(
                 "sound": is_sound,
             }
             leads = pd.DataFrame(columns, index=pd.DatetimeIndex(rows["valid_time"]))
-            forecast = Sighting(key, time, list(key_episodes.itertuples()), leads, repeat)
+            forecast = DirectionForecast(key, time, list(key_episodes.itertuples()), leads, repeat)
 
             known = state.episodes.get(key, [])
             # `follow` drops episodes whose time has passed, but they stay open until `end_episodes` can judge them.

@@ -34,14 +34,16 @@ def watched(
         yield
     except Exception as error:
         log.warning("%s failed. %s", subject.capitalize(), reason(error))
-        tell_of(root, config, subject, time, reason(error))
+        report_failure_or_recovery(root, config, subject, time, reason(error))
         if is_vital:
             raise
     else:
-        tell_of(root, config, subject, time, None)
+        report_failure_or_recovery(root, config, subject, time, None)
 
 
-def tell_of(root: Path, config: Config | None, subject: str, time: pd.Timestamp, fault: str | None) -> None:
+def report_failure_or_recovery(
+    root: Path, config: Config | None, subject: str, time: pd.Timestamp, fault: str | None
+) -> None:
     """Raise the alarm `failure/SUBJECT` with the text `fault`, or clear it if `fault` is None.
 
     If that changes the alarm, the notice is delivered at once. If the outbox cannot be used, a warning is logged.

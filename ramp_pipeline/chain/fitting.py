@@ -15,21 +15,19 @@ from threadpoolctl import threadpool_limits
 
 from ramp_pipeline.chain.as_run.farm_state import farm_state
 from ramp_pipeline.chain.as_run.possible_power import possible_history
-from ramp_pipeline.chain.lending import with_borrowers
+from ramp_pipeline.chain.borrowed_models import with_borrowers
 from ramp_pipeline.chain.model_names import models_of
 from ramp_pipeline.chain.spool import Spool
 from ramp_pipeline.chain.status import usual_run_gaps
 from ramp_pipeline.chain.trained import Chain
-from ramp_pipeline.chain.training_set import TrainingSet as TrainingSet
-from ramp_pipeline.chain.training_set import make_training_set as make_training_set
-from ramp_pipeline.chain.training_set import trainable as trainable
+from ramp_pipeline.chain.training_set import TrainingSet, make_training_set
 from ramp_pipeline.chain.workers import run_all, run_here
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import CannotFit
 from ramp_pipeline.history.past import History
 from ramp_pipeline.lazy import Lazy
 from ramp_pipeline.methods.catalogue import make_method
-from ramp_pipeline.methods.protocol import ODD_DATA, Fitted, Method, Stage, Stages
+from ramp_pipeline.methods.protocol import CANNOT_FIT_ERRORS, Fitted, Method, Stage, Stages
 
 log = logging.getLogger(__name__)
 STAGES: tuple[Stage, ...] = ("hourly", "step", "classifier")
@@ -136,7 +134,7 @@ def _result_or_error(fit: Callable[..., Fitted[Any]], *inputs: Any) -> Fitted[An
     """Call `fit`. If its data cannot be fitted, return the error instead of raising it, so that other fits go on."""
     try:
         return fit(*inputs)
-    except ODD_DATA as error:
+    except CANNOT_FIT_ERRORS as error:
         return error
 
 

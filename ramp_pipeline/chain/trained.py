@@ -25,8 +25,7 @@ from ramp_pipeline.chain.as_run.fleet_state import FleetState
 from ramp_pipeline.chain.as_run.record import Record
 from ramp_pipeline.chain.episode_table import episode_rows, episode_table, has_alert, make_target_paths
 from ramp_pipeline.chain.forecast_table import forecast_table, scenario_table
-from ramp_pipeline.chain.model_names import modelled_as as modelled_as
-from ramp_pipeline.chain.model_names import models_of as models_of
+from ramp_pipeline.chain.model_names import modelled_as, models_of
 from ramp_pipeline.chain.status import ASSUMED_ISSUE_TIME, BORROWED, LEFT_OUT, assumed_sources, faults_of, find_status
 from ramp_pipeline.config import TOTAL, Config
 from ramp_pipeline.errors import ConfigError

@@ -27,7 +27,7 @@ def forecast(
 
     With no time given, the forecast is issued: it is archived, and its alerts are delivered.
     """
-    from ramp_pipeline.chain.trained import modelled_as
+    from ramp_pipeline.chain.model_names import modelled_as
     from ramp_pipeline.cli.printed_alerts import print_alerts
     from ramp_pipeline.pipeline.live.issuer import open_issuer
     from ramp_pipeline.pipeline.live.live_step import issue_live, open_live

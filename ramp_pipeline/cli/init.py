@@ -72,9 +72,9 @@ def init(
     from ramp_pipeline.config import Config, parse_section
     from ramp_pipeline.onboarding.discovery import Feeds, discover, relative
     from ramp_pipeline.onboarding.outage_draft import OutageDraftError
-    from ramp_pipeline.onboarding.power_draft import first_look
+    from ramp_pipeline.onboarding.power_draft import source_from_options
     from ramp_pipeline.onboarding.project_draft import draft_settings
-    from ramp_pipeline.onboarding.questions import OPEN, Questions
+    from ramp_pipeline.onboarding.questions import UNANSWERED, Questions
     from ramp_pipeline.onboarding.weather_draft import WeatherDraftError
     from ramp_pipeline.storage.files import atomic
     from ramp_pipeline.storage.project import CONFIG_FILE
@@ -98,7 +98,7 @@ def init(
 
     try:
         named = Feeds(in_project(power), in_project(weather), in_project(outages))
-        feeds = discover(root, places, named, first_look("*", flags))
+        feeds = discover(root, places, named, source_from_options("*", flags))
         draft = draft_settings(root, feeds.power, feeds.weather, questions, feeds.outages)
     except OutageDraftError as error:
         raise InputError(name_options(str(error), ["part_mw"], "--outage-key {}=…")) from None
@@ -116,7 +116,7 @@ def init(
     if questions.unanswered:
         asked = "".join(f"\n  {option}  {question}" for option, question in questions.unanswered.items())
         raise ConfigError(
-            f'The files cannot tell everything. Fill in each "{OPEN}" in {file}, or run this again with:{asked}'
+            f'The files cannot tell everything. Fill in each "{UNANSWERED}" in {file}, or run this again with:{asked}'
         )
     print(f"Wrote {file}. Check it, then try `ramp run`.")
 

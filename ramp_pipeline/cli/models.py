@@ -78,10 +78,10 @@ def _print_versions(registry: "Registry") -> None:
 @models.command()
 def promote(context: typer.Context, version: int, project: ProjectOption = None) -> None:
     """Make this version the champion, with no trial."""
-    from ramp_pipeline.pipeline.registry.champion import crown, find_version
+    from ramp_pipeline.pipeline.registry.champion import find_version, promote_version
 
     registry = _open_registry(context, project)
-    crown(registry, find_version(registry, version), "by hand")
+    promote_version(registry, find_version(registry, version), "by hand")
     print(f"Version {version} is the champion.")
 
 

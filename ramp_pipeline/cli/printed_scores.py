@@ -5,7 +5,7 @@ import textwrap
 import pandas as pd
 
 from ramp_pipeline.config import MAIN_RULE, Config
-from ramp_pipeline.verification.findings import Findings, draw_findings
+from ramp_pipeline.verification.findings import Findings, compute_findings
 from ramp_pipeline.verification.score_text import (
     HEADLINE,
     cause_tables,
@@ -53,7 +53,7 @@ def print_findings(title: str, config: Config, card: Scorecard) -> list[Findings
     for (target, rule), days in card.days[card.days["n"] > 0].groupby(["target", "rule"], sort=False):
         under = "" if rule == MAIN_RULE else f" under the rule '{rule}'"
         print(f"\n{title} of {target}{under}, {_months(days)}, as means over leads and both directions")
-        findings = draw_findings(config, card.where("target", [target]).where("rule", [rule]))
+        findings = compute_findings(config, card.where("target", [target]).where("rule", [rule]))
         tables = score_tables(findings) | cause_tables(findings) | interval_tables(findings)
         for heading, table in tables.items():
             _print_table(heading, table)

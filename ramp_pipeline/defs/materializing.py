@@ -6,7 +6,7 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from ramp_pipeline.chain.trained import modelled_as
+from ramp_pipeline.chain.model_names import modelled_as
 from ramp_pipeline.defs.dagster_internals import set_data_versions
 from ramp_pipeline.defs.metadata import entry_metadata, sparkline, stored_table_metadata
 from ramp_pipeline.defs.resources import is_forced

@@ -13,7 +13,7 @@ It is not a weather variable. A source with several points has one such column f
 """
 
 
-def as_they_came(runs: pd.DataFrame, delay: timedelta) -> pd.DataFrame:
+def with_actual_arrivals(runs: pd.DataFrame, delay: timedelta) -> pd.DataFrame:
     """Move each late run's issue time, so that the issue time plus `delay` is when the run really arrived.
 
     A late run that arrived no sooner than a newer one is dropped, and so are the `ARRIVAL` columns.

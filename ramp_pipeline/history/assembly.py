@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ramp_pipeline.config import TOTAL, Config
-from ramp_pipeline.history.arrivals import as_they_came
+from ramp_pipeline.history.arrivals import with_actual_arrivals
 from ramp_pipeline.history.deferred import Table, changed
 from ramp_pipeline.history.past import History, RawData, Weather, make_grid, no_runs, runs_between
 from ramp_pipeline.history.signals import with_signals
@@ -82,7 +82,7 @@ def build_history(
     for farm in config.farms:
         for name, source in farm.sources.items():
             table = runs.get((farm.name, name), empty_runs)
-            table = changed(table, partial(as_they_came, delay=source.delay))
+            table = changed(table, partial(with_actual_arrivals, delay=source.delay))
             weather.append(Weather(farm.name, name, source.delay, table))
 
     history = History(

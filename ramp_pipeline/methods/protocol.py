@@ -15,7 +15,7 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.ramps.rules import Direction
 
 Stage = Literal["hourly", "step", "classifier"]
-ODD_DATA = (CannotFit, np.linalg.LinAlgError)
+CANNOT_FIT_ERRORS = (CannotFit, np.linalg.LinAlgError)
 """The errors that mean that a target's data cannot be fitted. Such a farm borrows. Any other error ends training."""
 Model = TypeVar("Model")
 Settings = TypeVar("Settings", bound=Section)

@@ -8,7 +8,7 @@ from typing import Any
 from ramp_pipeline.config.outage_source import PART_BY_FILE, UNTIL_NEXT_ROW, OutageSource
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.onboarding.power_draft import PowerDraft
-from ramp_pipeline.onboarding.questions import OPEN, Questions, as_number, parse_answered
+from ramp_pipeline.onboarding.questions import UNANSWERED, Questions, as_number, parse_answered
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.outage_joining import join_messages
@@ -71,11 +71,11 @@ def _draft(root: Path, pattern: str, farm: str, power: PowerDraft, questions: Qu
     if "timezone" not in keys and not survey.states_zone:
         question = f"{farm}: in what zone are the times of {pattern}, such as UTC or Europe/Brussels?"
         keys["timezone"] = power.keys.get("timezone") or questions.ask("timezone", question)
-        if keys["timezone"] != OPEN:
+        if keys["timezone"] != UNANSWERED:
             findings.append(f"It states no zone, so its times are taken to be in {keys['timezone']}.")
 
     summary = f"outages at {pattern}"
-    if OPEN not in keys.values():
+    if UNANSWERED not in keys.values():
         counts, reader_notes = _read_and_count(paths, keys)
         summary += f": {counts}"
         findings += reader_notes
@@ -118,8 +118,8 @@ def _turbine_capacity(farm: str, power: PowerDraft, questions: Questions) -> tup
     The turbines are counted in the power files, since a log leaves out any that never stopped.
     """
     if power.n_turbines and not questions.flags.get("part_mw"):
-        if power.capacity_mw == OPEN:
-            return OPEN, []
+        if power.capacity_mw == UNANSWERED:
+            return UNANSWERED, []
         part_mw = round(power.capacity_mw / power.n_turbines, 4)
         return part_mw, [f"Each turbine is taken to have {part_mw:g} MW, an equal share. If not, pass --part-mw."]
     return as_number(questions.ask("part_mw", f"{farm}: what is the capacity of one turbine in MW?")), []

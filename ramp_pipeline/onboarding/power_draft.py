@@ -14,7 +14,7 @@ from ramp_pipeline.config import PowerSource, format_duration, parse_section
 from ramp_pipeline.config.power_source import COLUMNS, FILES
 from ramp_pipeline.errors import InputError
 from ramp_pipeline.onboarding.power_columns import is_active_power, likeliest_first, turbine_columns
-from ramp_pipeline.onboarding.questions import MAX_LISTED, OPEN, Questions, as_number, parse_answered
+from ramp_pipeline.onboarding.questions import MAX_LISTED, UNANSWERED, Questions, as_number, parse_answered
 from ramp_pipeline.onboarding.reading_delay import SuggestedDelay, suggest_delay
 from ramp_pipeline.readers.file_facts import Facts
 from ramp_pipeline.readers.file_patterns import find_files
@@ -53,7 +53,7 @@ class PowerDraft:
     keys: dict[str, Any]
     """The keys of its table in `ramp.toml`."""
     capacity_mw: Any
-    """The farm's capacity, or `OPEN` if the user has still to give it."""
+    """The farm's capacity, or `UNANSWERED` if the user has still to give it."""
     findings: list[str]
     """Lines that tell the user what was found."""
     forecasts: list[str]
@@ -70,7 +70,7 @@ class PowerDraft:
     """The time of the first row, if the files could be read."""
 
 
-def first_look(pattern: str, flags: Mapping[str, Any]) -> PowerSource:
+def source_from_options(pattern: str, flags: Mapping[str, Any]) -> PowerSource:
     """Return the settings for reading power that the command's options give, before any file has been looked at."""
     keys = {key: flags[key] for key in ("time", "column", "timezone", "sum_over", *LAYOUT_KEYS) if flags.get(key)}
     return parse_section(PowerSource, {"files": pattern} | keys, file="ramp init")
@@ -115,7 +115,7 @@ def draft_power(root: Path, pattern: str, farm: str, questions: Questions) -> Po
     wind = [] if is_scada else _wind_columns(survey, columns)
     draft = PowerDraft(keys, capacity_mw, findings, forecasts, wind)
     # Rows that are stamped with a period's number cannot be placed in time until the zone is known.
-    if columns == [OPEN] or (keys.get("timezone") == OPEN and survey.needs_zone):
+    if columns == [UNANSWERED] or (keys.get("timezone") == UNANSWERED and survey.needs_zone):
         return draft
     return _complete_from_readings(draft, paths, unit, survey.is_of_one_turbine)
 
@@ -124,10 +124,10 @@ def _survey(path: Path, pattern: str, flags: Mapping[str, Any]) -> Survey:
     """Survey one file. If it states its own zone, `--timezone` is meant for other files, and is ignored here."""
     if flags.get("timezone"):
         with suppress(InputError):
-            survey = survey_power(path, first_look(pattern, {**flags, "timezone": None}))
+            survey = survey_power(path, source_from_options(pattern, {**flags, "timezone": None}))
             if survey.has_offset:
                 return survey
-    return survey_power(path, first_look(pattern, flags))
+    return survey_power(path, source_from_options(pattern, flags))
 
 
 def _surveyed(survey: Survey, names: Sequence[str]) -> list[NumericColumn]:
@@ -247,7 +247,7 @@ def _complete_from_readings(draft: PowerDraft, paths: Sequence[Path], unit: str,
     rows_by_file, rows, reader_notes, inferred = _read_files(paths, draft.keys, capacity_mw, is_of_one_turbine)
     keys = draft.keys | inferred
     source = parse_answered(PowerSource, keys)
-    is_complete = OPEN not in keys.values()
+    is_complete = UNANSWERED not in keys.values()
     findings = draft.findings + [_FINDING_BY_INFERRED_KEY[key] for key in inferred]
 
     peak_mw = rows["power_mw"].quantile(0.99)
@@ -259,7 +259,7 @@ def _complete_from_readings(draft: PowerDraft, paths: Sequence[Path], unit: str,
     gaps = readings["time"].diff() - pd.to_timedelta(readings["interval_s"], unit="s")
     findings.append(f"{keys['column']} in {unit}: {_describe_readings(readings, gaps, interval)}")
     findings += reader_notes
-    if gaps.max() == timedelta(hours=1) and reader_notes and keys.get("timezone", OPEN) != OPEN:
+    if gaps.max() == timedelta(hours=1) and reader_notes and keys.get("timezone", UNANSWERED) != UNANSWERED:
         findings.append("Hours that are skipped and repeated may be clock changes. Check --timezone.")
 
     # While the zone or the stamp is unknown, an error in either would look like a delay.

@@ -17,7 +17,7 @@ from ramp_pipeline.onboarding.fetch_cost import describe_first_fetch
 from ramp_pipeline.onboarding.outage_draft import OutageDraft, draft_outages
 from ramp_pipeline.onboarding.power_draft import PowerDraft, draft_power
 from ramp_pipeline.onboarding.provider_draft import ask_position, describe_providers, draft_providers
-from ramp_pipeline.onboarding.questions import OPEN, Questions
+from ramp_pipeline.onboarding.questions import UNANSWERED, Questions
 from ramp_pipeline.onboarding.weather_draft import WeatherDraft, draft_weather
 
 _HOUR = timedelta(hours=1)
@@ -244,8 +244,8 @@ def _project_tables(root: Path, farms: Sequence[_FarmDraft], horizon: timedelta,
         "horizon": format_duration(horizon),
     }
     # If all the power files keep one local time, the control room probably does too.
-    zones = {farm.power.keys.get("timezone", OPEN) for farm in farms}
-    if len(zones) == 1 and OPEN not in zones:
+    zones = {farm.power.keys.get("timezone", UNANSWERED) for farm in farms}
+    if len(zones) == 1 and UNANSWERED not in zones:
         keys["timezone"] = zones.pop()
     comments = _COMMENTS | {"timezone": "the control room's, for what people read"}
     return [

@@ -4,7 +4,7 @@ from typing import Any
 
 from ramp_pipeline.config import WeatherSource, parse_section
 from ramp_pipeline.config.weather_providers import PROVIDERS
-from ramp_pipeline.onboarding.questions import OPEN, Questions, as_number
+from ramp_pipeline.onboarding.questions import UNANSWERED, Questions, as_number
 from ramp_pipeline.onboarding.weather_draft import WeatherDraft
 
 # Both cover the globe four times a day, and they differ in kind: one is physical, and one is machine-learned.
@@ -39,7 +39,7 @@ def ask_position(farm: str, questions: Questions, has_weather: bool) -> dict[str
         question = f"{farm}: to fetch its weather, where is it, as in 55.49 7.84? (empty for no weather)"
         words = questions.prompt(question).replace(",", " ").split()
         if words:
-            longitude = as_number(words[1]) if len(words) > 1 else OPEN
+            longitude = as_number(words[1]) if len(words) > 1 else UNANSWERED
             return {"latitude": as_number(words[0]), "longitude": longitude}
     return {}
 
@@ -66,7 +66,7 @@ def draft_providers(position: dict[str, Any], questions: Questions, is_only_weat
         if flags.get("delay"):
             given["delay"] = flags["delay"]
         given |= flags.get("weather_key") or {}
-    has_position = OPEN not in position.values()
+    has_position = UNANSWERED not in position.values()
 
     def parse(name: str) -> WeatherSource:
         # Any position will do for checking the other keys.

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from ramp_pipeline.config import parse_section
 from ramp_pipeline.config.base import Section
 
-OPEN = "?"
+UNANSWERED = "?"
 """Stands in `ramp.toml` for a value that the user has still to give."""
 MAX_LISTED = 12
 """The most names that a question or a finding lists."""
@@ -26,7 +26,7 @@ class Questions:
     """Each question that got no answer, by the option that would answer it, such as `--capacity-mw`."""
 
     def ask(self, key: str, question: str, choices: Sequence[str] = ()) -> Any:
-        """Return the value of the option `key`, or else the user's answer, or else `OPEN`."""
+        """Return the value of the option `key`, or else the user's answer, or else `UNANSWERED`."""
         given = self.flags.get(key)
         if given not in (None, [], ()):
             return given
@@ -36,7 +36,7 @@ class Questions:
         if self.prompt and (answer := self.prompt(question).strip()):
             return answer
         self.unanswered.setdefault(f"--{key.replace('_', '-')}", question)
-        return OPEN
+        return UNANSWERED
 
 
 def as_number(answer: Any) -> Any:
@@ -48,6 +48,6 @@ def as_number(answer: Any) -> Any:
 
 
 def parse_answered(section: type[SectionT], keys: Mapping[str, Any]) -> SectionT:
-    """Parse drafted keys as a section of `ramp.toml`. A key that is still `OPEN` takes its default."""
-    answered = {key: value for key, value in keys.items() if value != OPEN}
+    """Parse drafted keys as a section of `ramp.toml`. A key that is still `UNANSWERED` takes its default."""
+    answered = {key: value for key, value in keys.items() if value != UNANSWERED}
     return parse_section(section, answered, file="ramp init")

@@ -81,7 +81,7 @@ def _from_published_column(path: Path, source: PowerSource, interval: timedelta)
     time_columns = find_time_columns(table, source.time_columns, [])
     for position, heading in enumerate(table.names):
         name = heading.strip()
-        if position in time_columns.places or not _PUBLISHED.search(name):
+        if position in time_columns.positions or not _PUBLISHED.search(name):
             continue
         try:
             stamps = read_times(table, time_columns, source)

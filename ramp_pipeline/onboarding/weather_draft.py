@@ -11,7 +11,7 @@ from ramp_pipeline.config import PowerSource, WeatherSource, format_duration
 from ramp_pipeline.config.sources import as_tuple
 from ramp_pipeline.errors import ConfigError, InputError
 from ramp_pipeline.onboarding.power_draft import LAYOUT_KEYS, PowerDraft
-from ramp_pipeline.onboarding.questions import MAX_LISTED, OPEN, Questions, as_number, parse_answered
+from ramp_pipeline.onboarding.questions import MAX_LISTED, UNANSWERED, Questions, as_number, parse_answered
 from ramp_pipeline.readers.file_patterns import find_files
 from ramp_pipeline.readers.joining import RUN_KEYS, read_feed
 from ramp_pipeline.readers.nwp.weather_survey import WeatherSurvey, survey_weather
@@ -84,7 +84,7 @@ def _draft(root: Path, pattern: str, farm: str, power: PowerDraft, questions: Qu
 
     shown_variables = variables or (*survey.wind, *survey.others)[:MAX_LISTED]
     summary = f"weather at {pattern}: {', '.join(shown_variables)}"
-    if OPEN in (*keys.values(), *variables, *as_tuple(power.keys["column"])):
+    if UNANSWERED in (*keys.values(), *variables, *as_tuple(power.keys["column"])):
         return WeatherDraft(keys, None, [summary, *findings])
 
     source = parse_answered(WeatherSource, keys)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from ramp_pipeline.alerts.monitoring import tell_of, watched
+from ramp_pipeline.alerts.monitoring import report_failure_or_recovery, watched
 from ramp_pipeline.chain.fitting import STAGES
 from ramp_pipeline.fetching.outcome import Outcome
 from ramp_pipeline.pipeline.ingestion.build import Build
@@ -70,7 +70,7 @@ def run_main_job(runner: Runner) -> Issued:
     if build.until is None and record_path(build.project.data).exists():  # a run by hand makes up for a night
         now = pd.Timestamp.now("UTC").floor("s")
         record_night(build.project.data, now, has_ended=True)
-        tell_of(build.project.root, build.config, RETRAINING, now, None)
+        report_failure_or_recovery(build.project.root, build.config, RETRAINING, now, None)
     return issued
 
 

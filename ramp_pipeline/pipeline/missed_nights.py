@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ramp_pipeline.alerts.monitoring import tell_of
+from ramp_pipeline.alerts.monitoring import report_failure_or_recovery
 from ramp_pipeline.config import Config
 from ramp_pipeline.storage.files import read_json, write_json
 from ramp_pipeline.storage.locks import try_lock
@@ -65,5 +65,5 @@ def announce_missed_night(project: Project, now: pd.Timestamp) -> pd.Timestamp |
     remedy = (
         "Forecasts go on with the current champion. It is run once more now. If no recovery follows, run `ramp run`."
     )
-    tell_of(project.root, project.config, RETRAINING, now, f"{cause} {remedy}")
+    report_failure_or_recovery(project.root, project.config, RETRAINING, now, f"{cause} {remedy}")
     return due

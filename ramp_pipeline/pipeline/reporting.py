@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ramp_pipeline.alerts.announcer import read_state
-from ramp_pipeline.chain.trained import modelled_as
+from ramp_pipeline.chain.model_names import modelled_as
 from ramp_pipeline.config import TOTAL
 from ramp_pipeline.errors import ConfigError
 from ramp_pipeline.pipeline.ingestion.data_warnings import flag_counts, stored_warnings

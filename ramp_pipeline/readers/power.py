@@ -53,7 +53,7 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
 
     # The times.
     time_columns = find_time_columns(table, source.time_columns, columns)
-    source = with_stated_stamp(table, time_columns.places, source)
+    source = with_stated_stamp(table, time_columns.positions, source)
     series = find_series(table, source)
     row_times = read_times(table, time_columns, source, series.number)
 
@@ -72,7 +72,7 @@ def read_power(path: Path, source: PowerSource, capacity_mw: float, default_inte
         others["curtailed"] = take_flags(table, column, source, "Check `curtailment_column`.")
 
     # The checks. A reading that the file marks as bad becomes a gap.
-    taken = [*columns, *time_columns.places, *(table.find(name, "column") for name in extras), *series.label_columns]
+    taken = [*columns, *time_columns.positions, *(table.find(name, "column") for name in extras), *series.label_columns]
     keys = pd.DataFrame({"time": row_times.times, "series": series.number})
     refuse_mixed_series(table, source, keys, readings[list(dict.fromkeys(columns))], taken)
     good, n_set_aside, reason = table.usable()

@@ -74,12 +74,12 @@ def survey_power(path: Path, source: PowerSource | None = None) -> Survey:
     # The zone may be unknown as yet, and numbered periods cannot be placed without it.
     needs_zone = time_columns.form == "date and number" and source.timezone == "UTC"
     row_times = None if needs_zone else read_times(table, time_columns, source, series)
-    says_utc = _says_utc(table, time_columns.places)
-    numeric, labels = _survey_columns(table, source, skipped={*time_columns.places, *turbine_columns})
+    says_utc = _says_utc(table, time_columns.positions)
+    numeric, labels = _survey_columns(table, source, skipped={*time_columns.positions, *turbine_columns})
 
     span = None
     if row_times is None:  # periods are counted from 1, and the hours of the clock from 0
-        states_intervals = parse_numbers(table, time_columns.places[1], source).values.min() != 0
+        states_intervals = parse_numbers(table, time_columns.positions[1], source).values.min() != 0
     else:
         states_intervals = row_times.widths is not None
         if not np.isnat(row_times.times).all():
@@ -87,9 +87,9 @@ def survey_power(path: Path, source: PowerSource | None = None) -> Survey:
 
     has_several_turbines = len(turbine_names) > 1
     return Survey(
-        time=tuple(table.names[column].strip() for column in time_columns.places),
+        time=tuple(table.names[column].strip() for column in time_columns.positions),
         has_offset=says_utc or bool(row_times and row_times.has_offset),
-        states_edge=bool(states_intervals or stated_stamp(table, time_columns.places)),
+        states_edge=bool(states_intervals or stated_stamp(table, time_columns.positions)),
         numeric=numeric,
         labels=labels,
         span=span,

@@ -40,14 +40,14 @@ def read_times(
     """
 
     def make_reader(table: Table, time_columns: TimeColumns, source: Source) -> _TimeReader:
-        clock = find_clock(table, time_columns.places, source.timezone, source.is_set("timezone"))
+        clock = find_clock(table, time_columns.positions, source.timezone, source.is_set("timezone"))
         return _TimeReader(table, time_columns, source, clock, series, beside)
 
     reader = make_reader(table, time_columns, source)
     times = reader.read()
     if reader.written is None:
         return times
-    cross_check = TimeCrossCheck(table, time_columns.places, source, read=lambda *other: make_reader(*other).read())
+    cross_check = TimeCrossCheck(table, time_columns.positions, source, read=lambda *other: make_reader(*other).read())
     return cross_check.reconcile(reader.written, times)
 
 
@@ -68,13 +68,13 @@ class _TimeReader:
         """Read the times in the way that suits their form."""
         table = self.table
         time_columns = self.time_columns
-        first, *others = time_columns.places
+        first, *others = time_columns.positions
         if time_columns.form == "start and end":
             return self._read_ranges(first, self._text(first), self._text(others[0]))
         if time_columns.form == "stamp" and not pa.types.is_string(table.columns[first].type):
             return self._read_instants(read_stamps(table, first, self.source.date_order))
         if time_columns.form == "parts":
-            dates = _join_cells("-", *map(table.text, time_columns.places[:3]))
+            dates = _join_cells("-", *map(table.text, time_columns.positions[:3]))
             return self._read_numbered(first, dates, others[2:])
         text = self._text(first)
         if time_columns.form == "date and number":
@@ -107,7 +107,7 @@ class _TimeReader:
     def _read_instants(self, stamps: Stamps) -> RowTimes:
         """Check times that are single instants, and convert them to UTC."""
         if not self.source.revision_column:
-            refuse_incomplete_times(self.table, stamps, self.time_columns.places, self.series)
+            refuse_incomplete_times(self.table, stamps, self.time_columns.positions, self.series)
         is_date_apart = self.time_columns.form == "date and clock"
         stamps = move_closing_midnights(self.table, stamps, self.series, is_date_apart)
         self.written = stamps
@@ -129,7 +129,7 @@ class _TimeReader:
         ends = self._parse(column, pc.if_else(end_lacks_date, _join_cells(" ", dates, end_text), end_text))
         starts = self._parse(column, start_text)
         if not self.source.revision_column:
-            refuse_incomplete_times(self.table, starts, self.time_columns.places, self.series)
+            refuse_incomplete_times(self.table, starts, self.time_columns.positions, self.series)
         written_widths = ends.times - starts.times
         passes_midnight = written_widths <= -12 * _HOUR  # as in `23:00 - 00:00`
         written_widths = np.where(passes_midnight, written_widths + _DAY, written_widths)

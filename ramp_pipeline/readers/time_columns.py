@@ -56,7 +56,7 @@ class TimeColumns:
     """The form of a table's times, and the positions of their columns in the order that `Form` gives."""
 
     form: Form
-    places: tuple[int, ...]
+    positions: tuple[int, ...]
 
 
 def is_period_name(name: str) -> bool:

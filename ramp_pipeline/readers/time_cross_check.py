@@ -95,7 +95,7 @@ class TimeCrossCheck:
         notes = self.table.notes
         stamp = self.source.stamp if self.source.is_set("stamp") else None
         time_names = self._quoted_names(self.columns)
-        period_names = self._quoted_names(period_columns.places)
+        period_names = self._quoted_names(period_columns.positions)
         edges = {"end": periods.times + periods.widths, "start": periods.times}
         readings = [first]
         if not first.has_offset and not re.search("local|lokal", time_names, re.I):

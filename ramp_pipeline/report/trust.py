@@ -9,7 +9,7 @@ from ramp_pipeline.ramps.rules import DIRECTIONS, threshold
 from ramp_pipeline.report.power_charts import event_chart
 from ramp_pipeline.report.skill_charts import performance_chart, reliability_chart, skill_chart, value_chart
 from ramp_pipeline.verification.events import FALSE_ALARM, HIT, MISS
-from ramp_pipeline.verification.findings import draw_findings
+from ramp_pipeline.verification.findings import compute_findings
 from ramp_pipeline.verification.rate_matrix import matrix_scores, ramp_matrix
 from ramp_pipeline.verification.score_text import cause_tables, interval_tables, score_tables
 from ramp_pipeline.verification.scorecard import Scorecard, shown_lead
@@ -25,7 +25,7 @@ def trust_content(config: Config, card: Scorecard) -> dict[str, Any]:
 
     `card` holds one target under the main rule, with the project's method as its first forecaster.
     """
-    findings = draw_findings(config, card)
+    findings = compute_findings(config, card)
     method = findings.scores.index[0]
     lead_h = lead_hours(config)[shown_lead(config) - 1]
     card_at_lead = card.where("forecaster", [method]).where("lead_h", [lead_h])

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ramp_pipeline.alerts.monitoring import tell_of
+from ramp_pipeline.alerts.monitoring import report_failure_or_recovery
 from ramp_pipeline.storage.project import Project
 
 READING_SETTINGS = "reading the settings"
@@ -10,4 +10,4 @@ READING_SETTINGS = "reading the settings"
 
 def announce_settings(project: Project, now: pd.Timestamp) -> None:
     """Raise a notice if the project was opened on its last good settings, and otherwise end any such notice."""
-    tell_of(project.root, project.config, READING_SETTINGS, now, project.settings_fault)
+    report_failure_or_recovery(project.root, project.config, READING_SETTINGS, now, project.settings_fault)

@@ -15,7 +15,7 @@ from typing import NoReturn
 import pandas as pd
 
 from ramp_pipeline.alerts.announcer import read_state
-from ramp_pipeline.alerts.monitoring import tell_of
+from ramp_pipeline.alerts.monitoring import report_failure_or_recovery
 from ramp_pipeline.arguments import PROJECT_VARIABLE, UNATTENDED_VARIABLE
 from ramp_pipeline.console.access import TOKEN_VARIABLE, is_loopback
 from ramp_pipeline.errors import ConfigError, RampError
@@ -84,7 +84,7 @@ def plan_service(project: Project, port: int, ui: UiPorts | None = None) -> Plan
         dropped.add(REACHING_DAGSTER)
     failing = _open_failures(project.root)
     for subject in sorted(failing & dropped):
-        tell_of(project.root, project.config, subject, pd.Timestamp.now("UTC").floor("s"), None)
+        report_failure_or_recovery(project.root, project.config, subject, pd.Timestamp.now("UTC").floor("s"), None)
     notice_command = python_module("ramp_pipeline.service.failure_notices")
     logs = str(project.data / "logs")
     return Plan(planned, logs, notice_command, environment, sorted(failing & subjects), scratch=scratch)

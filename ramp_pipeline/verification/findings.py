@@ -62,7 +62,7 @@ class Findings:
     by_cause: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def draw_findings(config: Config, card: Scorecard) -> Findings:
+def compute_findings(config: Config, card: Scorecard) -> Findings:
     """Compute every score from a scorecard of one target and one rule, which must have a scored interval."""
     summary = summarise(card.days)
     forecasters = list(summary.index)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ramp_pipeline.alerts.following import Sighting, follow
+from ramp_pipeline.alerts.following import DirectionForecast, follow
 from ramp_pipeline.chain.episodes import alert_spans
 from ramp_pipeline_tests.fleets import HOUR, SPLIT
 
@@ -28,7 +28,7 @@ def sighting(hour, chances, sound=True, size_mw=50.0):
         for first, last in alert_spans(chance > THRESHOLD, 1)
     ]
     leads = pd.DataFrame({"probability": chance, "alert": chance > THRESHOLD, "sound": sound}, index=times)
-    return Sighting("total/ramp/up", times[0] - HOUR, episodes, leads)
+    return DirectionForecast("total/ramp/up", times[0] - HOUR, episodes, leads)
 
 
 def ramp_at(first, last, chance=0.6):

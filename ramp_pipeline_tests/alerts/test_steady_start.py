@@ -1,6 +1,6 @@
 import pandas as pd
 
-from ramp_pipeline.alerts.following import Sighting, follow
+from ramp_pipeline.alerts.following import DirectionForecast, follow
 from ramp_pipeline.alerts.steady_start import with_steady_starts
 from ramp_pipeline.chain.episode_table import episode_table
 from ramp_pipeline_tests.fleets import HOUR, SPLIT
@@ -14,7 +14,9 @@ def shown(starts_h, cause="wind"):
         row = {"issue_time": SPLIT + number * HOUR / 4, "start": SPLIT + start_h * HOUR, "duration_h": 12 - start_h}
         row |= {"first_valid_time": SPLIT + 10 * HOUR, "last_valid_time": SPLIT + 13 * HOUR, "cause": cause}
         table = episode_table([row | {"probability": 0.8, "size_mw": 50}])
-        known, _ = follow(known, Sighting("total/ramp/up", row["issue_time"], list(table.itertuples()), leads), HOUR, 3)
+        known, _ = follow(
+            known, DirectionForecast("total/ramp/up", row["issue_time"], list(table.itertuples()), leads), HOUR, 3
+        )
         (episode,) = with_steady_starts(table.assign(followed=known)).itertuples()
         found.append((episode.start - SPLIT) / HOUR)
         assert found[-1] + episode.duration_h == 12

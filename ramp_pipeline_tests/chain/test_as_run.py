@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ramp_pipeline.chain.as_run.record import Record
-from ramp_pipeline.chain.fitting import fit_chain, make_training_set
-from ramp_pipeline.chain.misfits import adapt
+from ramp_pipeline.chain.compatibility import adapt
+from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.chain.reserve import reserve_table
+from ramp_pipeline.chain.training_set import make_training_set
 from ramp_pipeline.config.period_settings import CapacityChange, Period
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import label_history

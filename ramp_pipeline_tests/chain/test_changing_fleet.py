@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ramp_pipeline.chain.fitting import fit_chain, make_training_set
-from ramp_pipeline.chain.misfits import adapt
+from ramp_pipeline.chain.compatibility import adapt
+from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.chain.training_set import make_training_set
 from ramp_pipeline.errors import CannotFit
 from ramp_pipeline.history.assembly import clean_history, with_sums
 from ramp_pipeline.history.past import RawData

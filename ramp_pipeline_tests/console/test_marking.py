@@ -56,7 +56,7 @@ def test_the_page_marks_a_farm_and_its_return_and_polling_spares_the_form(traine
 
         issue_live(project, SPLIT + HOUR)
         expect(listed).not_to_contain_text("Waiting")
-        assert "available" in page.get_attribute("#outlook", "data-tips")
+        assert "available" in page.get_attribute("#forecast-chart", "data-tips")
         page.get_by_role("button", name="Mark", exact=True).click()
         expect(page.locator("#marking")).to_contain_text("The limit cannot be 9000 MW")
         page.get_by_label("Limit, MW").fill("20")

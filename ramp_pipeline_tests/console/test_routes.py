@@ -88,7 +88,7 @@ def test_the_page_follows_the_forecasts_keeps_an_acknowledgement_and_says_when_i
         expect(page.locator(".meta")).to_contain_text(f"issued {time:%Y-%m-%d %H:%M}")
         expect(page.locator("#episodes")).to_contain_text("The forecast wind goes from")
 
-        page.hover("#outlook", position={"x": 700, "y": 150})
+        page.hover("#forecast-chart", position={"x": 700, "y": 150})
         expect(page.locator("#tip")).to_contain_text("expected")
         page.get_by_role("button", name="Acknowledge").first.click()
         page.get_by_role("textbox", name="Your name").fill("<b>desk 2</b>")

@@ -116,11 +116,11 @@ def test_it_fits_each_screen_and_reads_well_in_the_theme(page, theme):
     for width, height in (PHONE, LAPTOP, WALL):
         page.set_viewport_size({"width": width, "height": height})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        for selector in ("#clock", "h1", "#figures", *(["#outlook"] if width > PHONE[0] else [])):
+        for selector in ("#clock", "h1", "#figures", *(["#forecast-chart"] if width > PHONE[0] else [])):
             box = page.locator(selector).bounding_box()
             assert box["y"] + box["height"] <= height, (selector, width)
     assert page.evaluate(FAINT_TEXTS) == []
-    brightness = imread(io.BytesIO(page.locator("#outlook").screenshot()))[..., :3].mean(axis=2)
+    brightness = imread(io.BytesIO(page.locator("#forecast-chart").screenshot()))[..., :3].mean(axis=2)
     paper, axis_labels = np.median(brightness), brightness[:, :40]
     assert paper < 0.15 if theme == "dark" else paper > 0.95
     assert np.abs(axis_labels - paper).max() > 0.7

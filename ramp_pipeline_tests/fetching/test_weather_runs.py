@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from ramp_pipeline.history.arrivals import ARRIVAL, as_they_came
+from ramp_pipeline.history.arrivals import ARRIVAL, with_actual_arrivals
 from ramp_pipeline_tests.fetching.stand_ins import (
     DAY,
     HOUR,
@@ -139,7 +139,7 @@ def test_a_late_run_counts_from_the_fetch_that_got_it(tmp_path, fault):
         assert LAST not in runs(tmp_path) and len(server.requests) == asked + 1
         getattr(service, fault).clear()
         fetch(tmp_path, server, NOW + 2 * HOUR, places=[(50, 4), (51, 4)])
-    known = as_they_came(downloaded(tmp_path), 6 * HOUR)
+    known = with_actual_arrivals(downloaded(tmp_path), 6 * HOUR)
     assert sorted(set(known["issue_time"] + 6 * HOUR))[-2:] == [LAST, NOW + 2 * HOUR] and ARRIVAL not in known
 
 

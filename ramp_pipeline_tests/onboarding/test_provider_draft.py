@@ -12,7 +12,7 @@ from ramp_pipeline.config import WeatherSource
 from ramp_pipeline.config.weather_providers import PROVIDERS
 from ramp_pipeline.onboarding.fetch_cost import describe_first_fetch
 from ramp_pipeline.onboarding.provider_draft import draft_providers
-from ramp_pipeline.onboarding.questions import OPEN, Questions
+from ramp_pipeline.onboarding.questions import UNANSWERED, Questions
 from ramp_pipeline_tests.fetching.stand_ins import DAY, HOUR, NOW, Dynamical
 from ramp_pipeline_tests.web import serving
 
@@ -30,7 +30,7 @@ def drafts(latitude, longitude, **flags):
         (32.4, -100.4, ["hrrr"]),
         (21.6, -158.0, []),  # Hawaii
         (-33.0, 138.5, []),
-        (OPEN, OPEN, []),
+        (UNANSWERED, UNANSWERED, []),
     ],
 )
 def test_a_position_gets_two_global_models_and_its_regional_one(latitude, longitude, regional):

@@ -37,7 +37,7 @@ def test_the_page_is_whole_offline_and_answers_on_its_first_screen(first_run, tm
         assert [url for url in fetched if not url.startswith("data:")] == [page.url] and not errors
         assert page.evaluate("[...document.images].every(image => image.naturalWidth && image.alt)")
         assert page.locator("#trust img").count() >= 11 and page.locator("#matrix td small").count() == 16
-        for selector in ("h1", "#outlook", "a[href='#feeds']", *(["#feeds"] if size == LAPTOP else [])):
+        for selector in ("h1", "#forecast-chart", "a[href='#feeds']", *(["#feeds"] if size == LAPTOP else [])):
             box = page.locator(selector).bounding_box()
             assert box["y"] + box["height"] <= size[1], selector
         # A chart is drawn for its width, so its text is never shrunk to fit.

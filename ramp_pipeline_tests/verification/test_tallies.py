@@ -7,7 +7,7 @@ from sklearn import metrics
 
 from ramp_pipeline.chain.fitting import fit_chain
 from ramp_pipeline.history.past import label_history
-from ramp_pipeline.verification.findings import draw_findings
+from ramp_pipeline.verification.findings import compute_findings
 from ramp_pipeline.verification.references import direct_scan
 from ramp_pipeline.verification.score_text import score_tables
 from ramp_pipeline.verification.scorer import score_chain
@@ -114,6 +114,6 @@ def test_a_month_with_no_ramps_says_so(history, score):
     calm = history.measured.copy()
     calm["2021-03-31":] = np.nan
     calm["2021-04-01":] = 0.3
-    tables = score_tables(draw_findings(score[0].config, score[2](replace(history, measured=calm))))
+    tables = score_tables(compute_findings(score[0].config, score[2](replace(history, measured=calm))))
     assert set(tables["CSI by month"].loc["2021-04"]) == {"no events"}
     assert float(tables["CSI by month"].loc["2021-03", "scenarios"]) > 0.1

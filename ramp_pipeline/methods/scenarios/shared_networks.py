@@ -13,7 +13,7 @@ from ramp_pipeline.history.past import History
 from ramp_pipeline.history.steps import step_numbers
 from ramp_pipeline.learners.quantile_network import QuantileNetwork, fit_quantile_network
 from ramp_pipeline.learners.seeds import derive_seed
-from ramp_pipeline.methods.protocol import ODD_DATA
+from ramp_pipeline.methods.protocol import CANNOT_FIT_ERRORS
 from ramp_pipeline.methods.scenarios.fit_options import FitOptions
 from ramp_pipeline.methods.scenarios.source_training_set import TrainingSet, training_sets
 
@@ -114,7 +114,7 @@ def _sample_farms(
     """Draw farms, and cases from each of their sources. Group the samples by their layout of inputs."""
     samples = defaultdict(list)
     for farm in map(str, random.permutation(list(history.feeds))[:_MAX_FARMS]):
-        with suppress(*ODD_DATA):  # the farm's own fit will meet the same error, and the farm then borrows
+        with suppress(*CANNOT_FIT_ERRORS):  # the farm's own fit will meet the same error, and the farm then borrows
             for training_set in training_sets(history, farm, options):
                 rows = np.sort(training_set.draw(training_set.weights > 0, _CASES_PER_SOURCE, random))
                 table = training_set.inputs.gather(history, training_set.cells[rows]).for_committee()

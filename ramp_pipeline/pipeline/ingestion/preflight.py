@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from ramp_pipeline.chain.fitting import trainable
+from ramp_pipeline.chain.training_set import trainable
 from ramp_pipeline.errors import TrainingError
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.deferred import Deferred

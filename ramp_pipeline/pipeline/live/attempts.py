@@ -10,7 +10,7 @@ from typing import Self
 import pandas as pd
 
 from ramp_pipeline.alerts.announcer import Alarm, open_announcer, read_state
-from ramp_pipeline.alerts.monitoring import reason, tell_of
+from ramp_pipeline.alerts.monitoring import reason, report_failure_or_recovery
 from ramp_pipeline.alerts.sending import deliver
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import RampError
@@ -53,7 +53,7 @@ class Attempts:
             return
         for subject, fault in faults.items():
             if fault or f"failure/{subject}" in open_alarms:
-                tell_of(self.root, self.config, subject, self.time, fault)
+                report_failure_or_recovery(self.root, self.config, subject, self.time, fault)
 
     def __enter__(self) -> Self:
         return self

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.chain.misfits import adapt, misfits
+from ramp_pipeline.chain.compatibility import adapt, incompatible_changes
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import Config
 from ramp_pipeline.errors import ConfigError, StorageError
@@ -51,7 +51,7 @@ def record_decision(
     log.info("Version %d %s: %s", version.number, decision, reason)
 
 
-def crown(
+def promote_version(
     registry: Registry,
     version: Version,
     reason: str,
@@ -74,7 +74,7 @@ def current_champion(registry: Registry) -> Version | None:
         logged_champions = DecisionLog(registry.data).champions()
         logged_run_id = logged_champions[0].run_id if logged_champions else None
         if version and version.run_id != logged_run_id:
-            crown(registry, version, "the alias was moved in MLflow")
+            promote_version(registry, version, "the alias was moved in MLflow")
         return version
 
 
@@ -100,14 +100,14 @@ def roll_back(registry: Registry) -> Version:
         earlier = rollback_version(registry)
         if not (champion and earlier):
             raise ConfigError("There is no earlier champion to roll back to. Name one with `ramp models promote`.")
-        crown(registry, earlier, f"by hand, from version {champion.number}", decision=ROLLED_BACK)
+        promote_version(registry, earlier, f"by hand, from version {champion.number}", decision=ROLLED_BACK)
         record_decision(registry, champion, "refused", "it was rolled back from")
         return earlier
 
 
 def usable(chain: Chain, number: int, config: Config) -> Chain:
     """Return the chain of version `number`, adapted to today's settings. Raise if it cannot forecast under them."""
-    if changes := misfits(chain.config, config):
+    if changes := incompatible_changes(chain.config, config):
         raise MisfitError(
             f"Model version {number} does not fit ramp.toml: {'; '.join(changes)}. "
             "Run `ramp run` to train one that does, or put the settings back."

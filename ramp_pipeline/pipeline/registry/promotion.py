@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from ramp_pipeline.chain.misfits import adapt, chosen_otherwise, misfits
+from ramp_pipeline.chain.compatibility import adapt, incompatible_changes, unapplied_changes
 from ramp_pipeline.chain.trained import Chain
 from ramp_pipeline.config import TOTAL, format_duration
 from ramp_pipeline.errors import StorageError
@@ -15,10 +15,10 @@ from ramp_pipeline.pipeline.ingestion.build import Build
 from ramp_pipeline.pipeline.ingestion.run_coverage import describe_failed_fetches
 from ramp_pipeline.pipeline.registry.champion import (
     MisfitError,
-    crown,
     current_champion,
     find_version,
     open_version,
+    promote_version,
     record_decision,
     rollback_version,
 )
@@ -59,7 +59,7 @@ def choose_champion(build: Build) -> Version:
         reason = reason_to_replace
         if failed_fetch:
             reason = f"{reason.rstrip('.')}. It was trained on too few weather runs. {failed_fetch}"
-        crown(registry, newest, reason, build.clock)
+        promote_version(registry, newest, reason, build.clock)
         _mark_outdated(registry, newest)
 
     champion = registry.aliased(CHAMPION) or newest
@@ -91,8 +91,8 @@ def _check_champion(registry: Registry) -> tuple[str, bool]:
         trained_under = open_version(registry, champion).config
     except (StorageError, MisfitError) as error:
         return f"the champion cannot be used. {error}", False
-    conflicts = misfits(trained_under, registry.config)
-    changes = conflicts or chosen_otherwise(trained_under, registry.config)
+    conflicts = incompatible_changes(trained_under, registry.config)
+    changes = conflicts or unapplied_changes(trained_under, registry.config)
     reason = f"version {champion.number} no longer fits ramp.toml: {'; '.join(changes)}" if changes else ""
     return reason, not conflicts
 
@@ -162,7 +162,7 @@ def _hold_trials(build: Build, registry: Registry, champion: Version, code: str)
                 may_promote = verdict == "passed" and build.config.promotion.automatic
                 # A champion chosen by hand during the trial stands.
                 if may_promote and registry.aliased(CHAMPION) == champion:
-                    crown(registry, version, reason, build.clock, figures)
+                    promote_version(registry, version, reason, build.clock, figures)
                     winner = version
                 else:
                     record_decision(registry, version, verdict, reason, build.clock, figures)
@@ -187,7 +187,7 @@ def _run_trial(build: Build, registry: Registry, champion: Version, version: Ver
         challenger = open_version(registry, version)
     except StorageError as error:
         return "refused", str(error), {}
-    if changes := misfits(challenger.config, config) or chosen_otherwise(challenger.config, config):
+    if changes := incompatible_changes(challenger.config, config) or unapplied_changes(challenger.config, config):
         return "superseded", "; ".join(changes), {}
 
     stride = math.ceil(len(unseen_times) / _MAX_ISSUE_TIMES)

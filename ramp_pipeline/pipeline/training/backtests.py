@@ -6,8 +6,8 @@ from functools import partial
 
 import pandas as pd
 
-from ramp_pipeline.chain.fitting import trainable
-from ramp_pipeline.chain.trained import modelled_as
+from ramp_pipeline.chain.model_names import modelled_as
+from ramp_pipeline.chain.training_set import trainable
 from ramp_pipeline.config import TOTAL, Config, Section
 from ramp_pipeline.errors import ConfigError, TrainingError, suggest
 from ramp_pipeline.history.past import History

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ramp_pipeline.chain.trained import modelled_as
+from ramp_pipeline.chain.model_names import modelled_as
 from ramp_pipeline.config import Farm, format_duration
 from ramp_pipeline.config.forecast_source import ForecastSource
 from ramp_pipeline.errors import InputError, TrainingError

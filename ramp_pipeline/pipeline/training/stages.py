@@ -7,16 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from ramp_pipeline.chain.fitting import (
-    STAGES,
-    FitsFailed,
-    TrainingSet,
-    assemble_chain,
-    fit_stage,
-    make_training_set,
-    stage_targets,
-)
-from ramp_pipeline.chain.trained import Chain, models_of
+from ramp_pipeline.chain.fitting import STAGES, FitsFailed, assemble_chain, fit_stage, stage_targets
+from ramp_pipeline.chain.model_names import models_of
+from ramp_pipeline.chain.trained import Chain
+from ramp_pipeline.chain.training_set import TrainingSet, make_training_set
 from ramp_pipeline.config import Config
 from ramp_pipeline.history.newcomers import established
 from ramp_pipeline.lazy import Lazy

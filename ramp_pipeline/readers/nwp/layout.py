@@ -39,7 +39,7 @@ class Layout:
     @property
     def taken(self) -> set[int | None]:
         """The positions of the columns that give times or coordinates, and so are not variables."""
-        valid = self.valid.places if self.valid else ()
+        valid = self.valid.positions if self.valid else ()
         return {self.issue, self.lead, self.latitude, self.longitude, zone_column(self.table), *valid}
 
 

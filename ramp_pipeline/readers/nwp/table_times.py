@@ -37,8 +37,8 @@ def read_run_times(layout: Layout, source: WeatherSource, series: np.ndarray) ->
         series = run_of_row * (series.max() + 2) + series  # a number for each pair of a run and a series
 
     if valid:
-        column = valid.places[0]
-        stated = with_stated_stamp(table, valid.places, source)
+        column = valid.positions[0]
+        stated = with_stated_stamp(table, valid.positions, source)
         row_times = read_times(table, valid, stated, series, layout.issue)
         widths = row_times.widths
         if widths is None and source.stamp is None and stated.stamp == "start":
@@ -61,7 +61,7 @@ def _read_issue_times(table: Table, column: int, valid: TimeColumns | None, sour
     as_instants = source.model_copy(update={"stamp": None})
     # Issue times repeat in every row of a run, so their order says nothing about a repeated hour.
     one_series_per_row = np.arange(len(table.lines))
-    beside = valid.places[0] if valid else None
+    beside = valid.positions[0] if valid else None
     return read_times(table, TimeColumns("stamp", (column,)), as_instants, one_series_per_row, beside).times
 
 

@@ -73,7 +73,7 @@ def _survey_table(path: Path, source: WeatherSource) -> WeatherSurvey:
     table = layout.table
     lead = layout.lead
     issue = None if layout.issue is None else table.names[layout.issue].strip()
-    valid = [table.names[column].strip() for column in (layout.valid.places if layout.valid else ())]
+    valid = [table.names[column].strip() for column in (layout.valid.positions if layout.valid else ())]
     # A single column of times, which is not called valid, may hold the issue times for a column of leads.
     has_valid_times = (issue and valid) or len(valid) >= 2 or "valid" in "".join(valid).lower()
     if lead is None and not has_valid_times:

@@ -25,7 +25,7 @@ setInterval(showAge, 10000);
 // The chart is an image, so its values on hover come from a list beside it.
 document.addEventListener("pointermove", (event) => {
   const tip = document.getElementById("tip");
-  const chart = event.target.closest?.("#outlook");
+  const chart = event.target.closest?.("#forecast-chart");
   tip.hidden = true;
   if (!chart) return;
   const box = chart.getBoundingClientRect();

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from ramp_pipeline.chain.as_run.fleet_state import FleetState
-from ramp_pipeline.chain.fitting import fit_chain, make_training_set
+from ramp_pipeline.chain.fitting import fit_chain
+from ramp_pipeline.chain.training_set import make_training_set
 from ramp_pipeline.history.assembly import clean_history
 from ramp_pipeline.history.past import RawData, label_history
 from ramp_pipeline.methods.catalogue import with_method

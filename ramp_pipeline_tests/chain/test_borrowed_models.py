@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ramp_pipeline.chain.lending import _distance
+from ramp_pipeline.chain.borrowed_models import _distance
 
 
 @pytest.mark.parametrize(

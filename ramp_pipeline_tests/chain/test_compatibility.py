@@ -2,7 +2,7 @@
 
 import pytest
 
-from ramp_pipeline.chain.misfits import chosen_otherwise, misfits
+from ramp_pipeline.chain.compatibility import incompatible_changes, unapplied_changes
 from ramp_pipeline_tests.fleets import make_config
 
 
@@ -17,4 +17,4 @@ from ramp_pipeline_tests.fleets import make_config
 )
 def test_a_change_either_makes_the_output_wrong_or_is_only_not_followed(changes, wrong, not_followed):
     trained, now = make_config(), make_config(**changes)
-    assert (misfits(trained, now), chosen_otherwise(trained, now)) == (wrong, not_followed)
+    assert (incompatible_changes(trained, now), unapplied_changes(trained, now)) == (wrong, not_followed)

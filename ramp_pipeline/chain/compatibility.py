@@ -10,7 +10,7 @@ _LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 _MAX_NAMED_TARGETS = 5
 
 
-def misfits(trained: Config, now: Config) -> list[str]:
+def incompatible_changes(trained: Config, now: Config) -> list[str]:
     """Describe each change of the settings that would make the model's output wrong. With none, it can be used."""
     changes = []
     for key in ("step", "horizon"):
@@ -27,7 +27,7 @@ def misfits(trained: Config, now: Config) -> list[str]:
     return changes
 
 
-def chosen_otherwise(trained: Config, now: Config) -> list[str]:
+def unapplied_changes(trained: Config, now: Config) -> list[str]:
     """Describe each change of the settings that takes effect only after retraining. The model is still usable."""
     changes = []
     if trained.method != now.method:
