@@ -13,19 +13,26 @@ from ramp_pipeline.allocator import keep_freed_memory
 from ramp_pipeline.cli.main import main
 from ramp_pipeline.storage.tracking import Tracker
 from ramp_pipeline_tests.fleets import SPLIT, ramp_process, write_project
-from ramp_pipeline_tests.shortcuts import run_without_dagster, shrink_default_method, skip_charts
+from ramp_pipeline_tests.shortcuts import run_without_dagster, shrink_default_method, skip_charts, skip_data_docs
 
 LONGEST = {
-    "test_install",
-    "test_ui",
-    "test_manual",
-    "test_kills",
-    "test_stores",
     "test_api",
+    "test_as_run",
+    "test_conformance",
+    "test_damage",
+    "test_install",
+    "test_kills",
     "test_live_faults",
+    "test_manual",
+    "test_page",
     "test_run",
+    "test_service",
     "test_stored",
+    "test_stores",
+    "test_ui",
+    "test_versions",
 }
+WITH_DATA_DOCS = {"test_run", "test_table_checks"}
 SMALL_MODEL = {
     "test_manual",
     "test_notebook_guide",
@@ -36,12 +43,14 @@ SMALL_MODEL = {
 WITHOUT_DAGSTER = {
     "test_asset_code",
     "test_calendar",
+    "test_changed_features",
     "test_cluster",
+    "test_damage",
     "test_held_back",
     "test_leak_guard",
-    "test_manual",
     "test_printed_alerts",
     "test_promotion",
+    "test_stored",
     "test_turbines_guide",
 }
 # Keras brings absl, whose handler closes its stream when logging is set up anew. That must not be pytest's.
@@ -64,15 +73,23 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="module", autouse=True)
 def shortcuts(request):
-    """In this process, only the tests of pages draw charts, and those of the docs train a small model."""
+    """In this process, a file of tests skips the slow work that it is not about. `shortcuts.py` has the ways."""
     with pytest.MonkeyPatch.context() as patch:
         if request.path.parent.name not in ("report", "console"):
             skip_charts(patch)
+        if request.path.stem not in WITH_DATA_DOCS:
+            skip_data_docs(patch)
         if request.path.stem in SMALL_MODEL:
             shrink_default_method(patch)
         if request.path.stem in WITHOUT_DAGSTER:
             run_without_dagster(patch)
         yield
+
+
+@pytest.fixture
+def without_dagster(monkeypatch):
+    """For one test, what `WITHOUT_DAGSTER` does for a file."""
+    run_without_dagster(monkeypatch)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -30,10 +30,14 @@ def dead_address():
 
 
 def wait_until(holds, seconds=120):
+    """A condition that is costly to ask is asked less often, so that asking takes little from what is awaited."""
     deadline = time.monotonic() + seconds
-    while not holds():
+    while True:
+        asked_at = time.monotonic()
+        if holds():
+            return
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(min(0.02 + 20 * (time.monotonic() - asked_at), 2))
 
 
 @contextmanager

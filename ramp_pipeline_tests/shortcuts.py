@@ -1,4 +1,4 @@
-"""Less work for tests that are not about the method's skill, the charts or Dagster."""
+"""Less work for tests that are not about the method's skill, the charts, Data Docs or Dagster."""
 
 from contextlib import nullcontext
 
@@ -27,6 +27,11 @@ def skip_charts(patch):
     patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     for name in TRUST_CHARTS:
         patch.setattr(f"ramp_pipeline.report.trust.{name}", lambda *_: "")
+
+
+def skip_data_docs(patch):
+    """The tables are still validated, but the results are not drawn as pages."""
+    patch.setattr("ramp_pipeline.pipeline.ingestion.validation.render_validation_page", lambda *_: "<html></html>")
 
 
 def run_without_dagster(patch):

@@ -78,6 +78,7 @@ def test_a_run_with_nothing_new_builds_nothing(trained, ramp):
     assert built(trained) == before
 
 
+@pytest.mark.usefixtures("without_dagster")
 def test_new_data_rebuilds_its_own_month_and_gives_what_a_run_from_nothing_gives(trained, ramp, tmp_path):
     later, before = SPLIT + 9 * DAY, built(trained)
     deliver(trained, later)
@@ -114,6 +115,7 @@ def test_until_hides_later_data_even_if_it_is_broken(trained, ramp):
     assert "2021-03, 2021-04 failed validation" in ramp(trained, "run", code=2).err
 
 
+@pytest.mark.usefixtures("without_dagster")
 def test_the_later_file_wins_and_is_counted(trained, ramp):
     (trained / "raw/farm1_power_fix.csv").write_text("time,power_mw\n2021-03-20T01:00Z,1\n2021-03-20T01:00Z,7\n")
     (trained / "raw/farm1_power_fix2.csv").write_text("time,power_mw\n2021-03-20T01:00Z,9\n")

@@ -22,7 +22,7 @@ def test_a_busy_port_is_named(trained, ramp):
 
 
 def test_the_daemon_takes_in_a_file_a_browser_backfills_and_everything_stops(trained, ramp, tmp_path):
-    edit_settings(trained, "", '[schedule]\npoll = "2s"\nsettle = "1s"\n')
+    edit_settings(trained, "", '[schedule]\npoll = "6s"\nsettle = "1s"\n')
     (trained / "raw/farm1_power_late.csv").write_text("time,power_mw\n2021-03-10T01:00Z,9\n2021-03-10T02:00Z,7\n")
     ports = ("--dagster-port", free_port(), "--mlflow-port", free_port(), "--port", free_port())
     options = {"cwd": trained, "stdout": subprocess.PIPE, "text": True, "stop": signal.SIGTERM}

@@ -152,7 +152,7 @@ def test_the_clock_the_reading_and_the_countdown_follow_the_time(page):
 def test_it_explains_the_two_probabilities_and_lists_the_blocks(page, room):
     expect(page.locator("#timing")).to_contain_text("67% is the chance that it comes at some time")
     expect(page.locator("#timing")).to_contain_text("peaks at 42%")
-    chart = page.evaluate("decodeURIComponent(escape(atob(outlook.src.split(',')[1])))")
+    chart = page.locator("#forecast-chart").evaluate("img => decodeURIComponent(escape(atob(img.src.split(',')[1])))")
     assert all(f"{number}▲ 67%" in chart for number in (1, 2, 3)) and "each time" in chart
     assert " ".join(page.locator("#blocks table").inner_text().split()) == "Wed 12\N{EN DASH}16 Up 71 Down 58"
     total, farm = (

@@ -44,6 +44,7 @@ def test_two_first_runs_at_once_both_succeed_and_register_one_version(undisturbe
     assert_same_outcome(folder, undisturbed)
 
 
+@pytest.mark.usefixtures("without_dagster")
 def test_runs_that_are_cut_short_at_one_write_after_another_end_as_an_undisturbed_one(
     undisturbed, tmp_path, ramp, monkeypatch
 ):

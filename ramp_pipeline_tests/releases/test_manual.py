@@ -54,6 +54,7 @@ def test_the_two_make_commands_lead_to_the_demo_and_to_these_tests():
     assert b"ramp demo ." in planned[0] and b"pytest" in planned[1]
 
 
+@pytest.mark.usefixtures("without_dagster")
 def test_the_readme_leads_from_files_to_scores(tmp_path, ramp, monkeypatch):
     deliver(tmp_path, SPLIT)
     for path in tmp_path.glob("raw/farm2*"):
@@ -105,6 +106,7 @@ def test_the_architecture_page_names_real_files():
 
 
 @pytest.mark.skipif(not DATA.exists(), reason="needs the publishers' data")
+@pytest.mark.usefixtures("without_dagster")
 def test_elias_workbooks_become_a_project_and_are_scored(tmp_path, ramp):
     raw = tmp_path / "data/raw"
     raw.mkdir(parents=True)

@@ -90,6 +90,7 @@ def test_switching_to_a_bucket_and_back_brings_the_issued_forecasts_along(projec
     assert set(stored(project, "forecast")["issue_time"]) == {SPLIT, SPLIT + HOUR}
 
 
+@pytest.mark.usefixtures("without_dagster")
 def test_a_tracking_server_gets_every_partition_and_the_champion_forecasts_once_it_is_down(project, tmp_path, ramp):
     before = replay(ramp, project)
     (home := tmp_path / "server").mkdir()
@@ -163,6 +164,7 @@ def test_an_old_mlflow_schema_names_a_command_that_mends_it_and_stops_no_forecas
     assert not replay(ramp, project)["status"].str.contains("registry_unreachable").any()
 
 
+@pytest.mark.usefixtures("without_dagster")
 def test_workers_read_the_bucket_themselves_and_give_the_local_results(undisturbed, endpoint, tmp_path, ramp):
     class Counter(SchedulerPlugin):
         finished = 0
