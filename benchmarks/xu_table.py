@@ -75,7 +75,7 @@ def table_two(history) -> None:
 
 def around_the_default(case, history) -> None:
     config, history, fitted = case.config(), history.until(case.split), {}
-    rows = fit_chain(config, history, ["total"], fitted).method._sample(history)
+    rows = fit_chain(config, history, ["total"], fitted).method._training_rows(history)
     paths = fitted["step", "total"].out_of_fold["paths"][0].T
     speeds, past, measured = inputs(history, rows, "total", config.n_leads)
     power = sliding_window_view(np.hstack([past, paths[:, :-1]]), SPAN_H, axis=1)

@@ -73,7 +73,7 @@ def run_expectations(rows: pd.DataFrame, expectations: Sequence[Expectation]) ->
         # The context outlives this call, and would keep the rows in memory.
         context.data_sources.delete("ramp")
 
-    by_position = {native.expectation_config.meta["position"]: native for native in outcome.results}  # type: ignore[union-attr]
+    by_position = {native.expectation_config.meta["position"]: native for native in outcome.results}
     return [_as_result(expectation, by_position[position]) for position, expectation in enumerate(expectations)]
 
 
