@@ -45,7 +45,6 @@ WITHOUT_DAGSTER = {
     "test_calendar",
     "test_changed_features",
     "test_cluster",
-    "test_damage",
     "test_held_back",
     "test_leak_guard",
     "test_printed_alerts",

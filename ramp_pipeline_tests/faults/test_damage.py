@@ -22,6 +22,7 @@ def truncate(folder, *patterns):
             os.truncate(path, path.stat().st_size // 2)
 
 
+@pytest.mark.usefixtures("without_dagster")
 def test_truncated_tables_parsed_copies_and_stages_are_rebuilt(project, undisturbed, ramp):
     tables = ("tables/raw_power/*/month=2021-02/*", "tables/clean_nwp/*/month=2021-01/*")
     truncate(project, *tables, "intake/*.parquet", "models/step_predictor/*/*", "ledger/ramp_labels.json")
@@ -38,6 +39,7 @@ def test_either_copy_of_the_champion_forecasts_when_the_other_is_truncated(proje
     pd.testing.assert_frame_equal(replay(ramp, project), before)
 
 
+@pytest.mark.usefixtures("without_dagster")
 def test_a_champion_with_no_whole_copy_is_replaced_by_the_next_run(project, ramp):
     before = replay(ramp, project)
     truncate(project, LOCAL_COPY, ARTIFACT)
