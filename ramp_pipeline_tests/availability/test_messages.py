@@ -73,7 +73,7 @@ rows = st.builds(
 )
 
 
-@settings(max_examples=80, deadline=None, derandomize=True)
+@settings(max_examples=150, deadline=None, derandomize=True)
 @given(st.lists(rows, max_size=8), hours)
 def test_what_is_declared_follows_from_the_rows_that_stand_and_from_nothing_published_later(drawn, issued):
     table = messages(*drawn)

@@ -300,7 +300,7 @@ any_stop = st.builds(
 )
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.data(), st.sampled_from([np.nan, 0, 0.2]), st.integers(-3, 9))
 def test_no_later_message_changes_a_forecast_and_no_more_is_delivered_than_is_possible(data, level, hours):
     rows, now, chain = data.draw(st.lists(any_stop, min_size=1, max_size=4)), windy(), trained()
